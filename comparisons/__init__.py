@@ -1,0 +1,1 @@
+"""From traces to answers: valuation, decisions, divergence, uncertainty, audits and reports."""

@@ -1,0 +1,1 @@
+"""From a model to a trace of occupancy and flows. Nothing here knows of money."""

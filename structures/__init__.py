@@ -1,0 +1,1 @@
+"""What is declared: the graph, curves, rewards, conventions, parameters and evidence."""

@@ -1,0 +1,1 @@
+"""Survival curves, each defined by its cumulative hazard."""

@@ -1,0 +1,39 @@
+"""A member of one of the parametric families."""
+
+from collections.abc import Mapping
+
+from attrs import frozen
+
+from structures.arrays import Array
+from structures.curves.baseline import Baseline
+from structures.curves.families import FAMILIES
+from structures.declaring import as_mapping, check_keys
+from structures.durations import YEARS_IN
+from structures.errors import under
+from structures.quantities import Number
+from structures.values import Values
+
+
+@frozen
+class Parametric(Baseline):
+    """`parameters` are in `time_unit`, or in the model's where that is None."""
+
+    family: str
+    parameters: Mapping[str, Number]
+    time_unit: str | None = None
+
+    @classmethod
+    def read(cls, family: str, value: object) -> "Parametric":
+        ranges = FAMILIES[family].parameters
+        given = as_mapping(value, ranges)
+        check_keys(given, ranges, ranges)
+        parameters = {}
+        for name, allowed in ranges.items():
+            with under(name):
+                parameters[name] = allowed.read(given[name])
+        return cls(family, parameters)
+
+    def cumulative_hazard(self, years: Array, values: Values) -> Array:
+        family = FAMILIES[self.family]
+        t = years / YEARS_IN[self.time_unit or values.time_unit]
+        return family.cumulative_hazard(t, *(values[self.parameters[name]] for name in family.parameters))

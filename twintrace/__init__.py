@@ -1,0 +1,1 @@
+"""Does the structure of a cost-effectiveness model change the decision?"""
