@@ -1,0 +1,92 @@
+"""Text tables, whatever their encoding and delimiter."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+from structures.errors import InputError
+from structures.files import decode
+from structures.findings import Finding
+from structures.tables.grid import MOST_ROWS, SEARCHED_ROWS, Grid, best_match, too_long
+
+_DELIMITERS = "\t;|, "
+
+
+def text_grid(raw: bytes, file: str, expect: Sequence[str], encoding: str | None) -> Grid:
+    text, findings = _decoded(raw, file, encoding)
+    if declared := re.match(r'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', text[:200]):
+        delimiter, text = declared[1], text[declared.end() :]
+    else:
+        delimiter = max(_DELIMITERS, key=lambda option: _merit(text[:200_000], option, expect))
+    if delimiter not in _DELIMITERS + ":":
+        raise InputError("The first line names an unusual separator. Save the file again as CSV.", file=file)
+    if len(text) > 2 * MOST_ROWS and _lines(text) > MOST_ROWS + SEARCHED_ROWS:
+        raise too_long(file)
+    rows: list[int] = []
+    cells: list[list[str]] = []
+    try:
+        for number, row in _records(text, delimiter):
+            rows.append(number)
+            cells.append(row)
+    except csv.Error:
+        raise InputError(
+            "A quotation mark opens a cell and does not close at the cell's end. Remove it or close it.",
+            file=f"{file}, after row {rows[-1]}" if rows else file,
+        ) from None
+    return Grid(file, cells, rows, delimiter=delimiter, findings=findings)
+
+
+def _decoded(raw: bytes, file: str, encoding: str | None) -> tuple[str, tuple[Finding, ...]]:
+    try:
+        text, guess = decode(raw, encoding)
+    except InputError as error:
+        raise InputError(error.message, file=file) from None
+    text = text.rstrip("\x1a\0")
+    if "\0" in text:
+        raise InputError("This is not a table. Give a CSV, TSV or .xlsx file.", file=file)
+    if guess is None:
+        return text, ()
+    message = f"{file} is not UTF-8 and was read as {guess}. If a name looks wrong, set `encoding`."
+    return text, (Finding("encoding_guessed", message),)
+
+
+def _lines(text: str) -> int:
+    """The lines that hold something; counting stops once there are too many."""
+    if max(text.count("\n"), text.count("\r")) <= MOST_ROWS:
+        return 0
+    return sum(1 for _ in islice(re.finditer(r"\w[^\r\n]*", text), MOST_ROWS + SEARCHED_ROWS + 1))
+
+
+def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row that holds something, numbered as a spreadsheet would show it."""
+    lines: Iterator[str] = io.StringIO(text, newline=None)
+    if delimiter == " ":
+        lines = (line.strip() for line in lines)
+    elif '" ' in text:
+        padding = re.compile(rf'" +(?=[{delimiter}]|$)')
+        lines = (padding.sub('"', line) for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    for number, record in enumerate(reader, 1):
+        row = [cell.strip() for cell in record]
+        if any(row):
+            yield number, row
+
+
+def _merit(sample: str, delimiter: str, expect: Sequence[str]) -> tuple[int, int]:
+    """How many expected headers the delimiter reveals, then how many rows it splits alike."""
+    rows: list[list[str]] = []
+    try:
+        for _, row in islice(_records(sample, delimiter), SEARCHED_ROWS):
+            rows.append(row)
+    except csv.Error:
+        pass
+    width, alike = Counter(map(len, rows)).most_common(1)[0] if rows else (0, 0)
+    matches = best_match(rows, expect)[0]
+    if delimiter == " ":
+        words = [cell for row in rows[1:] for cell in row]
+        bare = width > 1 and alike == len(rows) > 1 and not any(re.search("[,;|\t]", cell) for cell in words)
+        return (matches, 1) if bare else (-1, 0)
+    return matches, alike if width > 1 else 0
