@@ -84,7 +84,7 @@ def _minus_log_gamma_tail(shape: Array, log_x: Array, upper: Array | bool) -> Ar
     """-log of one tail of the regularised incomplete gamma function, accurate at both extremes."""
     shape, log_x, is_upper = np.broadcast_arrays(shape, log_x, upper)
     x = np.exp(log_x)
-    beyond = x > shape
+    beyond = x > np.where(shape > 0.02, np.maximum(shape, 1), shape)  # the upper tail is slow below 1
     smaller = np.empty(x.shape)
     smaller[beyond] = special.gammaincc(shape[beyond], x[beyond])
     smaller[~beyond] = special.gammainc(shape[~beyond], x[~beyond])

@@ -177,8 +177,8 @@ class Table:
         mark = shown.pop()
         if mark not in cell:
             message = (
-                f"{self.place}: {quoted(cell)} in row {row} was read as {read_number(cell, mark):.12g}, since "
-                f"other numbers there have {quoted(mark)} as their decimal mark. If not, set `decimal`."
+                f"{self.place}: {quoted(cell)} in row {row} was read as {read_number(cell, mark):.12g}, "
+                f"since other numbers there have {quoted(mark)} as their decimal mark. If not, set `decimal`."
             )
             self._noticed.append(Finding("thousands_separator", message))
         return mark

@@ -1,0 +1,1 @@
+"""Evidence: patients, published figures and summaries, and the curves that are fitted to them."""

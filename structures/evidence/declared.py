@@ -1,0 +1,98 @@
+"""The files that a model's `data` names, and the patients in those that hold one curve."""
+
+import hashlib
+import os
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from attrs import evolve, field, fields, frozen
+from attrs.converters import optional
+
+from structures.declaring import as_text, as_texts, build, described, keyed, mapping_of
+from structures.errors import InputError
+from structures.evidence.patient_tables import Layout, as_names, patients_in
+from structures.evidence.patients import Patients
+from structures.evidence.reconstruction import as_interpolation, reconstruct
+from structures.files import read_bytes
+from structures.quantities import whole_number
+from structures.tables.numerals import as_decimal_mark
+
+
+def as_source(value: Any) -> Any:
+    """A path, or a copy of a DataFrame."""
+    if isinstance(value, str | os.PathLike):
+        return Path(value)
+    if hasattr(value, "to_frame") and not hasattr(value, "to_csv"):
+        return value.to_frame()
+    if not hasattr(value, "columns"):
+        raise InputError(f"Expected the path of a table or a pandas DataFrame, not {described(value)}.")
+    return value.copy()
+
+
+@frozen(eq=False, kw_only=True, field_transformer=keyed)
+class OneCurve:
+    """One endpoint of one arm: digitised `points`, or a `table` with the columns time and event."""
+
+    points: Any = field(default=None, converter=optional(as_source))
+    at_risk: Any = field(default=None, converter=optional(as_source))
+    size: int | None = field(default=None, converter=optional(whole_number))
+    events: int | None = field(default=None, converter=optional(whole_number))
+    interpolation: str = field(default="linear", converter=as_interpolation)
+    table: Any = field(default=None, converter=optional(as_source))
+    columns: Mapping[str, str] = field(factory=dict, converter=as_names)
+    event_value: tuple[str, ...] = field(default=(), converter=as_texts)
+    sheet: str | None = field(default=None, converter=optional(as_text))
+    cells: str | None = field(default=None, converter=optional(as_text))
+    decimal: str | None = field(default=None, converter=optional(as_decimal_mark))
+    encoding: str | None = field(default=None, converter=optional(as_text))
+
+    def __attrs_post_init__(self) -> None:
+        if (self.points is None) == (self.table is None):
+            raise InputError("Give either points, digitised from a figure, or a table of time and event.")
+        if self.table is None:
+            refuse_unused(self, ("columns", "event_value", "sheet", "cells"), "a table")
+        else:
+            refuse_unused(self, ("at_risk", "size", "events", "interpolation"), "points")
+
+    def patients(self, arm: str, endpoint: str, time_unit: str) -> Patients:
+        reading: dict[str, Any] = {"decimal": self.decimal, "encoding": self.encoding}
+        if self.table is not None:
+            layout = Layout([endpoint], self.columns, None, self.event_value)
+            table = layout.read(self.table, time_unit, sheet=self.sheet, cells=self.cells, **reading)
+            return patients_in(table, layout)
+        rebuilt = reconstruct(
+            self.points,
+            at_risk=self.at_risk,
+            size=self.size,
+            events=self.events,
+            interpolation=self.interpolation,
+            **reading,
+        )
+        patients = Patients.from_arrays({endpoint: rebuilt.time}, {endpoint: rebuilt.event}, arm=arm)
+        said = (evolve(f, message=f"{endpoint} in {arm}: {f.message}") for f in rebuilt.findings)
+        return evolve(patients, findings=tuple(said))
+
+
+def as_curves(value: object) -> Mapping[str, Mapping[str, OneCurve]]:
+    return mapping_of(partial(mapping_of, partial(build, OneCurve)), value)
+
+
+def refuse_unused(owner: Any, keys: tuple[str, ...], partner: str) -> None:
+    for key in keys:
+        value, default = getattr(owner, key), getattr(fields(type(owner)), key).default
+        if hasattr(value, "columns") or value not in (default, None, {}):
+            raise InputError(f"This key goes with {partner}. Remove it.", key)
+
+
+def digest(value: Any) -> str:
+    """A hash of a declaration, with each table standing for its contents."""
+    if isinstance(value, Path):
+        return hashlib.sha256(read_bytes(value, most=1_000_000_001)).hexdigest()
+    if isinstance(value, OneCurve):
+        value = {item.name: getattr(value, item.name) for item in fields(OneCurve)}
+    if isinstance(value, Mapping):
+        value = [(key, digest(item)) for key, item in value.items()]
+    text = value.to_csv() if hasattr(value, "to_csv") else repr(value)
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()

@@ -1,0 +1,133 @@
+"""The keys with which a model's curve is taken from evidence."""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from attrs import evolve, field, frozen
+from attrs.converters import optional
+
+from structures.curves.baseline import Baseline, Deferred, Slot
+from structures.declaring import as_flag, as_text, build, keyed, one_of, tuple_of
+from structures.durations import Duration, positive_duration
+from structures.errors import InputError, quoted
+from structures.evidence.fitted import Fitted, Stepped
+from structures.evidence.fitting import usual_families
+from structures.evidence.shapes import as_family, as_joint
+from structures.evidence.summaries import as_landmarks, as_median
+from structures.quantities import Reference
+
+if TYPE_CHECKING:
+    from structures.evidence.data import Data
+
+
+def _family_or_best(value: object) -> str:
+    return as_family(value, "best")
+
+
+def _families(value: object) -> tuple[str, ...]:
+    return tuple_of(as_family, value)
+
+
+def as_criterion(value: object) -> str:
+    return one_of(value, "aic", "bic")
+
+
+def _data_of(slot: Slot) -> "Data":
+    if slot.model.data is None:
+        raise InputError("This curve is estimated from data. Add data: {patients: FILE, time_unit: UNIT}.")
+    return slot.model.data
+
+
+@frozen(field_transformer=keyed)
+class FitTo(Deferred):
+    """`fit:` a family, or the `best` of `among` by the criterion `by`.
+
+    `joint` fits every arm of the model at once. `endpoint` names the endpoint in the data, where the
+    curve's own key does not.
+    """
+
+    family: str = field(converter=_family_or_best)
+    joint: str | None = field(default=None, converter=optional(as_joint))
+    cure: bool = field(default=False, converter=as_flag)
+    among: tuple[str, ...] = field(default=(), converter=_families)
+    by: str = field(default="aic", converter=as_criterion)
+    endpoint: str | None = field(default=None, converter=optional(as_text))
+
+    def __attrs_post_init__(self) -> None:
+        if self.family != "best" and (self.among or self.by != "aic"):
+            raise InputError("`among` and `by` choose the best family. Remove them, or write best.", "family")
+
+    @property
+    def families(self) -> tuple[str, ...]:
+        return (self.among or usual_families(cure=self.cure)) if self.family == "best" else (self.family,)
+
+    def resolve(self, slot: Slot) -> Fitted:
+        data, model = _data_of(slot), slot.model
+        own = data.series(slot, self.endpoint)
+        series = {own.arm: own}
+        if self.joint:
+            others = (
+                evolve(slot, strategy=name) for name in model.arms if model.arm(name) in data.arms(model)
+            )
+            series = {s.arm: s for s in (data.series(other, self.endpoint) for other in others)}
+            if len(series) < 2:
+                raise InputError(
+                    "A joint fit needs strategies with two arms of the data. Remove it.", "joint"
+                )
+        estimate = data.store.estimate(
+            tuple(series.values()), self.families, cure=self.cure, joint=self.joint, by=self.by
+        )
+        return Fitted(estimate, list(series).index(own.arm), data.unit)
+
+
+def _fixed_duration(value: object) -> Duration:
+    length = positive_duration(value)
+    if isinstance(length.amount, Reference):
+        raise InputError(f"Write a length of time, such as 3 years. {quoted(value)} cannot be a parameter.")
+    return length
+
+
+def _tail_data(value: object) -> str:
+    return one_of(value, "after", "all")
+
+
+@frozen(field_transformer=keyed)
+class KaplanMeierWithTail(Deferred):
+    """`kaplan_meier:` the observed curve `until` a time, and then the hazard of the family `tail`.
+
+    The tail is fitted to the data `after` that time, on a clock that starts there, or to `all` of them.
+    """
+
+    until: Duration = field(converter=_fixed_duration)
+    tail: str = field(default="exponential", converter=_family_or_best)
+    tail_data: str = field(default="after", converter=_tail_data)
+    endpoint: str | None = field(default=None, converter=optional(as_text))
+
+    def resolve(self, slot: Slot) -> Stepped:
+        data = _data_of(slot)
+        series = data.series(slot, self.endpoint)
+        cut, last = slot.model.years(self.until) / data.unit, series.sample.time.max(initial=0)
+        if cut > last * (1 + 1e-12):
+            message = f"The arm {quoted(series.arm)} is followed for {last:g} {data.time_unit}. Stop by then."
+            raise InputError(message, "until")
+        after = self.tail_data == "after"
+        behind = data.store.after(series, cut, f"after {self.until}") if after else series
+        families = usual_families() if self.tail == "best" else (self.tail,)
+        tail = Fitted(data.store.estimate((behind,), families), 0, data.unit)
+        return Stepped(series, cut, tail, cut if after else 0.0)
+
+
+def as_fit(value: object) -> FitTo:
+    return build(FitTo, value) if isinstance(value, Mapping | FitTo) else FitTo(_family_or_best(value))
+
+
+def as_kaplan_meier(value: object) -> KaplanMeierWithTail:
+    return build(KaplanMeierWithTail, value)
+
+
+SOURCES: Mapping[str, Callable[[Any], Baseline | Deferred]] = {
+    "fit": as_fit,
+    "kaplan_meier": as_kaplan_meier,
+    "median": as_median,
+    "landmarks": as_landmarks,
+}

@@ -1,0 +1,74 @@
+"""What has been read and fitted for one body of data, kept so that no copy of a model does it again."""
+
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, TypeVar
+
+from attrs import define, evolve, field
+
+from structures.errors import InputError, listed, quoted
+from structures.evidence.fitted import Estimate, Series
+from structures.evidence.fitting import Fit, best_of, fit_family
+
+T = TypeVar("T")
+
+_RECENT: dict[str, "Store"] = {}
+_KEPT = 4
+
+
+@define(eq=False)
+class Store:
+    """Everything in it follows from the contents that `fingerprint` is the hash of."""
+
+    fingerprint: str
+    _kept: dict[Hashable, Any] = field(factory=dict, repr=False)
+
+    @classmethod
+    def of(cls, fingerprint: str) -> "Store":
+        """The store of these contents, shared with any recent declaration of the same."""
+        store = _RECENT[fingerprint] = _RECENT.pop(fingerprint, None) or cls(fingerprint)
+        if len(_RECENT) > _KEPT:
+            del _RECENT[next(iter(_RECENT))]
+        return store
+
+    def keep(self, key: Hashable, make: Callable[[], T]) -> T:
+        if key not in self._kept:
+            self._kept.setdefault(key, make())
+        kept: T = self._kept[key]
+        return kept
+
+    def after(self, series: Series, cut: float, words: str) -> Series:
+        def make() -> Series:
+            return evolve(series, curve=f"{series.curve} {words}", sample=series.sample.after(cut))
+
+        return self.keep((series, cut, words), make)
+
+    def fit(self, series: tuple[Series, ...], family: str, *, cure: bool, joint: str | None) -> Fit:
+        data = {one.arm: one.sample for one in series} if joint else series[0].sample
+        return self.keep(
+            (series, family, cure, joint), lambda: fit_family(data, family, cure=cure, joint=joint)
+        )
+
+    def estimate(
+        self,
+        series: tuple[Series, ...],
+        families: Sequence[str],
+        *,
+        cure: bool = False,
+        joint: str | None = None,
+        by: str = "aic",
+    ) -> Estimate:
+        """The best sound fit among `families`, or an error that says why there is none."""
+        fits = tuple(self.fit(series, family, cure=cure, joint=joint) for family in families)
+        best = best_of(fits, by)
+        if best is not None:
+            return Estimate(best, series, fits)
+        what = f"{series[0].label} in {listed(quoted(one.arm) for one in series)}"
+        subject = (
+            f"The {fits[0].shape} fit to {what} cannot be used"
+            if len(fits) == 1
+            else f"No family fits {what}"
+        )
+        advice = "Choose another family; `twintrace fit` ranks them."
+        if not all(one.sample.events for one in series):
+            advice = "Write this curve's own parameters, such as exponential: {rate: 0}."
+        raise InputError(f"{subject}: {fits[0].problem}. {advice}")

@@ -1,0 +1,82 @@
+"""The fits that a model uses: finding them, describing them and drawing from them."""
+
+from collections.abc import Collection, Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+from attrs import frozen
+
+from structures.arrays import Array
+from structures.curves.baseline import Baseline, Slot
+from structures.curves.modified import Modified
+from structures.evidence.fits import parameter_rows
+from structures.evidence.fitted import Fitted, Stepped
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from structures.model import Model
+
+_DESCRIPTION = ["strategy", "curve", "arm", "family", "patients", "events", "loglik", "aic", "bic"]
+
+
+@frozen(eq=False)
+class Use:
+    """A curve from the data under a strategy's `key`, without the modifiers that the model puts on it."""
+
+    strategy: str
+    key: str
+    curve: Fitted | Stepped
+
+    @property
+    def fitted(self) -> Fitted:
+        return self.curve.tail if isinstance(self.curve, Stepped) else self.curve
+
+
+def unmodified(curve: Baseline) -> Baseline:
+    return unmodified(curve.inner) if isinstance(curve, Modified) else curve
+
+
+def uses(model: "Model", clocks: Collection[str]) -> list[Use]:
+    """Each distinct use, for endpoints, for time on treatment, and for transitions on `clocks`."""
+    found = {}
+    for strategy in model.arms:
+        for key, declared in _curves(model, strategy, clocks):
+            if isinstance(curve := unmodified(declared), Fitted | Stepped):
+                found[strategy, key, curve.series] = Use(strategy, key, curve)
+    return list(found.values())
+
+
+def estimates(model: "Model", clocks: Collection[str]) -> "pd.DataFrame":
+    import pandas as pd
+
+    rows = []
+    for use in uses(model, clocks):
+        series, fit = use.fitted.series, use.fitted.estimate.fit
+        about = (use.strategy, series.label, series.arm, str(fit.shape), fit.size, fit.events)
+        rows += [(*about, fit.loglik, fit.aic, fit.bic, *row) for row in parameter_rows(fit)]
+    return pd.DataFrame(rows, columns=[*_DESCRIPTION, "parameter", "estimate", "lower", "upper"])
+
+
+def draws(
+    model: "Model", clocks: Collection[str], count: int, seed: np.random.SeedSequence, *, bootstrap: bool
+) -> dict[str, Array]:
+    columns: dict[str, Array] = {}
+    for use in uses(model, clocks):
+        estimate, series = use.fitted.estimate, use.curve.series
+        if estimate.columns[0] not in columns:
+            columns |= (estimate.from_bootstrap if bootstrap else estimate.from_covariance)(count, seed)
+        if isinstance(use.curve, Stepped):
+            columns[series.resample_column] = series.resample_numbers(count, seed)
+    return columns
+
+
+def _curves(model: "Model", strategy: str, clocks: Collection[str]) -> Iterator[tuple[str, Baseline]]:
+    keys = [(endpoint, "forward") for endpoint in model.structure.endpoints]
+    keys += [(transition, clock) for transition in model.structure.transitions for clock in sorted(clocks)]
+    for key, clock in keys:
+        if model.declared_curve(strategy, key):
+            yield key, model.curve(strategy, key, clock)
+    for name, cost in model.costs_of(strategy).items():
+        if cost.on_treatment:
+            yield name, model.resolve(cost.on_treatment, Slot(model, strategy, "on_treatment", "forward"))
