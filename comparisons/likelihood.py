@@ -23,9 +23,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 ASSUMPTION = (
-    "Endpoint curves give no likelihood for a patient's whole path. To get one, a constant share of those who "
-    "leave the first state is taken to die (the share observed in the arm, counted as a parameter), and the "
-    "other deaths fall evenly on the later states, whenever they were entered. The endpoint curves were "
+    "Endpoint curves give no likelihood for a patient's whole path. To get one, a constant share of those "
+    "who leave the first state is taken to die (the share observed in the arm, counted as a parameter), and "
+    "the other deaths fall evenly on the later states, whenever they were entered. The endpoint curves were "
     "fitted one at a time and do not maximise this likelihood. Every curve is taken as fitted, before "
     "modifiers and background mortality."
 )
@@ -148,9 +148,7 @@ def _logliks(model: Model, patients: Patients, name: str, curves: Mapping[str, F
     """Each patient's log-likelihood, and minus infinity for a path that the structure does not allow."""
     arm = next(iter(curves.values())).series.arm
     total = np.zeros(len(patients.members(arm)))
-    exits = patients.stays(0, arm)[3]
-    share = np.count_nonzero(exits == len(patients.endpoints)) / max(np.count_nonzero(exits > 0), 1)
-    implied = _Implied(tuple(curves.values()), _can_die(model, patients), share)
+    implied = _Implied(tuple(curves.values()), _can_die(model, patients), patients.death_share(arm) or 0.0)
     for state in range(len(patients.endpoints)):
         leaving = {
             patients.states.index(model.structure.ends(key)[1]): curves[key]

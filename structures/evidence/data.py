@@ -105,9 +105,7 @@ class Data:
         patients = self.trial(model)
         if patients is None or model.arm(strategy) not in patients.arms:
             return None
-        destinations = patients.stays(0, model.arm(strategy))[3]
-        left = destinations[destinations > 0]
-        return float(np.mean(left == len(patients.endpoints))) if len(left) else None
+        return patients.death_share(model.arm(strategy))
 
     def series(self, slot: Slot, endpoint: str | None = None) -> Series:
         """The sample for a curve of the model, or for the data's `endpoint` in its place."""

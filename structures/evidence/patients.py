@@ -153,6 +153,12 @@ class Patients:
         who = np.flatnonzero((time[state] > entry) & (event[state - 1] if state else True))
         return who, entry[who], time[state, who], destination[who]
 
+    def death_share(self, arm: str) -> float | None:
+        """Of those seen to leave the first state, the share who died; None if nobody left."""
+        destinations = self.stays(0, arm)[3]
+        left = destinations[destinations > 0]
+        return float(np.mean(left == len(self.endpoints))) if len(left) else None
+
     def members(self, arm: str) -> Array:
         require_known(arm, self.arms, "arm")
         return np.flatnonzero(self.arm == self.arms.index(arm))

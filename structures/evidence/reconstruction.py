@@ -45,7 +45,7 @@ def as_interpolation(value: object) -> str:
 class Reconstruction:
     """One `time` and one `event` (1, or 0 if censored) for each patient, in the unit of the points.
 
-    `largest_gap` is the furthest that the patients' own Kaplan-Meier curve lies from a point.
+    `largest_gap` is the furthest that the patients' own Kaplan-Meier curve lies from the digitised one.
     """
 
     time: Array = field(repr=False)
@@ -102,7 +102,7 @@ def reconstruct(
     time = np.array(event_times + censored)
     order = np.argsort(time, kind="stable")
     time, event = time[order], (order < len(event_times)).astype(int)
-    gap, where = _largest_gap(curve, time, event)
+    gap, where = _largest_gap(curve, time, event, stepped=stepped)
     findings = [*curve.findings, *numbers.findings, *_assumed(curve, numbers, events, len(event_times))]
     if gap > 0.02 + 1 / max(int((time >= where).sum()), 1):
         message = (
@@ -217,12 +217,14 @@ def _spread(start: float, end: float, count: int, lean: float) -> list[float]:
     return times
 
 
-def _largest_gap(curve: Digitised, time: Array, event: Array) -> tuple[float, float]:
-    """A point on a vertical drop is on the curve, so each is held against both sides of its time."""
-    rebuilt = kaplan_meier(Sample.of(time, event))
-    before, after = (rebuilt.at(curve.time * nudge) for nudge in (1 - 1e-9, 1 + 1e-9))
-    gaps = np.maximum(np.maximum(curve.survival - before, after - curve.survival), 0)
-    return float(gaps.max()), float(curve.time[gaps.argmax()])
+def _largest_gap(curve: Digitised, time: Array, event: Array, *, stepped: bool) -> tuple[float, float]:
+    """Its size and its time, looking just before and just after each point and each patient."""
+    times = np.outer([1 - 1e-9, 1 + 1e-9], np.append(curve.time, time)).ravel()
+    drawn = np.interp(times, curve.time, curve.survival)
+    if stepped:
+        drawn = curve.survival[np.searchsorted(curve.time, times, side="right") - 1]
+    gaps = np.abs(kaplan_meier(Sample.of(time, event)).at(times) - drawn)
+    return float(gaps.max()), float(times[gaps.argmax()])
 
 
 def _assumed(curve: Digitised, numbers: AtRisk, wanted: int | None, found: int) -> list[Finding]:

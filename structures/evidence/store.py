@@ -25,7 +25,7 @@ class Store:
     @classmethod
     def of(cls, fingerprint: str) -> "Store":
         """The store of these contents, shared with any recent declaration of the same."""
-        store = _RECENT[fingerprint] = _RECENT.pop(fingerprint, None) or cls(fingerprint)
+        store = _RECENT[fingerprint] = _RECENT.pop(fingerprint, cls(fingerprint))
         if len(_RECENT) > _KEPT:
             del _RECENT[next(iter(_RECENT))]
         return store
