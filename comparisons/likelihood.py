@@ -50,7 +50,7 @@ class StructureLikelihood:
 
 
 @frozen(eq=False)
-class Likelihoods:
+class StructureLikelihoods:
     """One row for each of 'partitioned', 'forward' and 'reset' whose curves are all fitted, over `arms`."""
 
     rows: tuple[StructureLikelihood, ...]
@@ -85,7 +85,7 @@ class Likelihoods:
         }
 
 
-def structure_likelihoods(model: Model) -> Likelihoods | None:
+def structure_likelihoods(model: Model) -> StructureLikelihoods | None:
     """None unless at least two structures are fitted throughout to the same linked patients."""
     patients = model.data.trial(model) if model.data else None
     if patients is None:
@@ -112,7 +112,7 @@ def structure_likelihoods(model: Model) -> Likelihoods | None:
         for name, log in logs.items()
     )
     findings = tuple(_impossible(row, len(possible)) for row in rows if row.impossible)
-    return Likelihoods(rows, tuple(curves), findings, ASSUMPTION if "partitioned" in names else "")
+    return StructureLikelihoods(rows, tuple(curves), findings, ASSUMPTION if "partitioned" in names else "")
 
 
 def _fitted(model: Model, strategy: str) -> dict[str, dict[str, Fitted]]:

@@ -132,9 +132,9 @@ class Data:
 
     def findings(self, model: "Model") -> tuple[Finding, ...]:
         if not self.linked:
-            return tuple(f for patients in self._separate().values() for f in patients.findings)
+            return tuple(f for patients in self._separate().values() for f in patients.warnings)
         if patients := self.trial(model):
-            said = (finding for finding in patients.findings if finding.code != "unused_endpoints")
+            said = (finding for finding in patients.warnings if finding.code != "unused_endpoints")
             return (*said, *_unmodelled(model, patients))
         reason = model.structure.obstacle or f"the table does not have all of {listed(self._names(model))}"
         message = f"No transition or share of deaths is taken from the patients, because {reason}."

@@ -71,8 +71,8 @@ class OneCurve:
             **reading,
         )
         patients = Patients.from_arrays({endpoint: rebuilt.time}, {endpoint: rebuilt.event}, arm=arm)
-        said = (evolve(f, message=f"{endpoint} in {arm}: {f.message}") for f in rebuilt.findings)
-        return evolve(patients, findings=tuple(said))
+        said = (evolve(f, message=f"{endpoint} in {arm}: {f.message}") for f in rebuilt.warnings)
+        return evolve(patients, warnings=tuple(said))
 
 
 def as_curves(value: object) -> Mapping[str, Mapping[str, OneCurve]]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +10,8 @@ from attrs import field, frozen
 
 from structures.arrays import Array
 from structures.declaring import as_texts, one_of, tuple_of
-from structures.errors import InputError, listed, require_known, under
+from structures.durations import YEARS_IN, as_unit, duration
+from structures.errors import InputError, listed, quoted, require_known, under
 from structures.evidence.fitting import Fit, fit_family, usual_families
 from structures.evidence.nonparametric import Z_95
 from structures.evidence.patients import Patients
@@ -17,7 +19,7 @@ from structures.evidence.proportional import proportional_hazards
 from structures.evidence.sample import Sample
 from structures.evidence.shapes import as_family, as_joint
 from structures.findings import Finding
-from structures.quantities import Range, as_float
+from structures.quantities import Range
 from structures.tables import Source
 
 if TYPE_CHECKING:
@@ -38,6 +40,25 @@ class Ranking:
     fits: tuple[Fit, ...]
     position: int = 0
 
+    def summaries(self, horizon: float, landmarks: Sequence[float]) -> Iterator[dict[str, Any]]:
+        """Each fit's rank and criteria, and for a sound one its median, mean and survival."""
+        for rank, fit in enumerate(self.fits, 1):
+            survival = fit.survival(np.array(landmarks), self.position)
+            yield {
+                "family": fit.shape.family,
+                "rank": rank if fit.ok else None,
+                "status": fit.status,
+                "patients": fit.size,
+                "events": fit.events,
+                "loglik": fit.loglik,
+                "aic": fit.aic,
+                "bic": fit.bic,
+                "median": median(fit, self.position) if fit.ok else np.nan,
+                "restricted_mean": restricted_mean(fit, self.position, horizon) if fit.ok else np.nan,
+                "survival": survival.tolist() if fit.ok else [np.nan] * len(survival),
+                "problem": fit.problem,
+            }
+
 
 @frozen(eq=False, repr=False)
 class Fits:
@@ -47,6 +68,7 @@ class Fits:
     horizon: float
     landmarks: tuple[float, ...]
     by: str
+    time_unit: str | None
     _rankings: tuple[Ranking, ...] = field(alias="rankings")
 
     def __repr__(self) -> str:
@@ -56,7 +78,7 @@ class Fits:
         return iter(self._rankings)
 
     @property
-    def findings(self) -> tuple[Finding, ...]:
+    def warnings(self) -> tuple[Finding, ...]:
         unsound = {
             f"{fit.shape.family} for {ranking.curve}" + ("" if fit.shape.joint else f" in {ranking.arm}"): 0
             for ranking in self
@@ -64,7 +86,7 @@ class Fits:
             if not fit.ok
         }
         message = f"These fits are not sound, and are not ranked: {listed(unsound, most=6)}."
-        return (*self.patients.findings, *[Finding("unsound_fits", message)] * bool(unsound))
+        return (*self.patients.warnings, *[Finding("unsound_fits", message)] * bool(unsound))
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -72,7 +94,7 @@ class Fits:
         rows = [
             {"arm": ranking.arm, "curve": ranking.curve} | row
             for ranking in self
-            for row in self.summaries(ranking)
+            for row in ranking.summaries(self.horizon, self.landmarks)
         ]
         return _frame([{k: v for k, v in row.items() if k != "survival"} for row in rows]).astype(
             {"rank": "Int64"}
@@ -103,12 +125,14 @@ class Fits:
             "df",
             "p_value",
         ]
-        return _frame(self.hazard_ratios(), columns)
+        return _frame(hazard_ratios(self), columns)
 
-    def survival(self, times: Sequence[float] | None = None) -> "pd.DataFrame":
+    def survival(self, times: Sequence[float | str] | None = None) -> "pd.DataFrame":
         """Survival under each sound fit at `times`, by default the landmarks."""
         with under("times"):
-            at = np.array(self.landmarks if times is None else tuple_of(_time_from_zero, times))
+            at = np.array(
+                self.landmarks if times is None else tuple_of(partial(_time, self.time_unit), times)
+            )
         rows = [
             (ranking.arm, ranking.curve, fit.shape.family, *point)
             for ranking in self
@@ -126,65 +150,25 @@ class Fits:
         labels = fits[family].shape.labels
         return _frame(fits[family].covariance.tolist(), labels).set_axis(labels)
 
-    def summaries(self, ranking: Ranking) -> list[dict[str, Any]]:
-        """What `table` says of each fit in a ranking, and its survival at the landmarks."""
-        rows = []
-        for rank, fit in enumerate(ranking.fits, 1):
-            survival = fit.survival(np.array(self.landmarks), ranking.position)
-            rows.append(
-                {
-                    "family": fit.shape.family,
-                    "rank": rank if fit.ok else None,
-                    "status": fit.status,
-                    "patients": fit.size,
-                    "events": fit.events,
-                    "loglik": fit.loglik,
-                    "aic": fit.aic,
-                    "bic": fit.bic,
-                    "median": median(fit, ranking.position) if fit.ok else np.nan,
-                    "restricted_mean": restricted_mean(fit, ranking.position, self.horizon)
-                    if fit.ok
-                    else np.nan,
-                    "survival": survival.tolist() if fit.ok else [np.nan] * len(survival),
-                    "problem": fit.problem,
-                }
-            )
-        return rows
-
-    def hazard_ratios(self) -> list[dict[str, Any]]:
-        """The rows of `proportional_hazards`."""
-        rows, (reference, *others) = [], self.patients.arms
-        for curve in self._curves():
-            test = proportional_hazards([ranking.sample for ranking in self if ranking.curve == curve])
-            if test is None:
-                continue
-            for arm, ratio, error in zip(
-                others, test.hazard_ratios.tolist(), test.errors.tolist(), strict=True
-            ):
-                spread = math.exp(min(Z_95 * error, 700))
-                rows.append(
-                    {"curve": curve, "arm": arm, "reference": reference, "hazard_ratio": ratio}
-                    | {"lower": ratio / spread, "upper": ratio * spread, "statistic": test.statistic}
-                    | {"df": test.degrees_of_freedom, "p_value": test.p_value}
-                )
-        return rows
-
     def to_dict(self) -> dict[str, Any]:
         """Everything, as `twintrace fit --json` prints it. A number that does not exist is None."""
         arms: dict[str, dict[str, Any]] = {arm: {} for arm in self.patients.arms}
         for ranking in self:
             arms[ranking.arm][ranking.curve] = {
                 row.pop("family"): row | _details(fit)
-                for row, fit in zip(self.summaries(ranking), ranking.fits, strict=True)
+                for row, fit in zip(
+                    ranking.summaries(self.horizon, self.landmarks), ranking.fits, strict=True
+                )
             }
         result: dict[str, Any] = _finite(
             {
+                "time_unit": self.time_unit,
                 "horizon": self.horizon,
                 "landmarks": list(self.landmarks),
                 "ranked_by": self.by,
                 "arms": arms,
-                "proportional_hazards": self.hazard_ratios(),
-                "warnings": [{"code": finding.code, "message": finding.message} for finding in self.findings],
+                "proportional_hazards": hazard_ratios(self),
+                "warnings": [{"code": finding.code, "message": finding.message} for finding in self.warnings],
             }
         )
         return result
@@ -202,14 +186,16 @@ def fit(
     joint: str | None = None,
     reference: str | None = None,
     by: str = "aic",
-    horizon: float | None = None,
-    landmarks: Sequence[float] | None = None,
+    time_unit: str | None = None,
+    horizon: float | str | None = None,
+    landmarks: Sequence[float | str] | None = None,
 ) -> Fits:
     """Fit seven parametric families and nine splines to each endpoint and transition, in each arm.
 
     `cure` adds a cured fraction. `joint` ('ph' or 'aft') fits the arms together, with an effect for each
     against `reference` (default: the first in the table). Fits are ranked `by` 'aic' or 'bic'. The mean is
-    restricted to `horizon` (default: the last time in the data), and survival is given at `landmarks`.
+    restricted to `horizon` (default: the last time that all arms reach), and survival is given at
+    `landmarks`. These are in the table's unit; once `time_unit` names it, they may be written as '5 years'.
     """
     trial = patients if isinstance(patients, Patients) else Patients.read(patients)
     trial = trial if reference is None else trial.with_first(reference)
@@ -223,16 +209,18 @@ def fit(
             raise InputError("A joint fit needs two arms or more. Leave it out.")
     with under("by"):
         by = one_of(by, "aic", "bic")
+    with under("time_unit"):
+        unit = None if time_unit is None else as_unit(time_unit)
     with under("horizon"):
-        limit = (trial.follow_up or 1.0) if horizon is None else _time(horizon)
+        limit = _reached_by_all(trial) if horizon is None else _TIME.check(_time(unit, horizon))
     with under("landmarks"):
-        times = tuple_of(_time, landmarks) or _round_times(limit)
+        times = tuple_of(partial(_time, unit), landmarks) or _round_times(limit)
     if len(trial.arms) > _MOST_ARMS:
         raise InputError(
             f"There are {len(trial.arms)} arms, and the limit is {_MOST_ARMS}. Check the arm column."
         )
     rankings = [r for curve in chosen for r in _rankings(trial, curve, names, cure=cure, joint=effect, by=by)]
-    return Fits(trial, limit, times, by, tuple(sorted(rankings, key=lambda r: trial.arms.index(r.arm))))
+    return Fits(trial, limit, times, by, unit, tuple(sorted(rankings, key=lambda r: trial.arms.index(r.arm))))
 
 
 def _rankings(
@@ -247,6 +235,23 @@ def _rankings(
         return [Ranking(arm, curve, sample, ranked(sample)) for arm, sample in samples.items()]
     shared = ranked(samples)
     return [Ranking(arm, curve, samples[arm], shared, position) for position, arm in enumerate(samples)]
+
+
+def hazard_ratios(fits: Fits) -> list[dict[str, Any]]:
+    """The rows of `Fits.proportional_hazards`."""
+    rows, (reference, *others) = [], fits.patients.arms
+    for curve in dict.fromkeys(ranking.curve for ranking in fits):
+        test = proportional_hazards([ranking.sample for ranking in fits if ranking.curve == curve])
+        if test is None:
+            continue
+        for arm, ratio, error in zip(others, test.hazard_ratios.tolist(), test.errors.tolist(), strict=True):
+            spread = math.exp(min(Z_95 * error, 700))
+            rows.append(
+                {"curve": curve, "arm": arm, "reference": reference, "hazard_ratio": ratio}
+                | {"lower": ratio / spread, "upper": ratio * spread, "statistic": test.statistic}
+                | {"df": test.degrees_of_freedom, "p_value": test.p_value}
+            )
+    return rows
 
 
 def parameter_rows(fit: Fit) -> list[tuple[str, float, float, float]]:
@@ -280,12 +285,19 @@ def restricted_mean(fit: Fit, arm: int, limit: float) -> float:
     return float(fit.survival(times.ravel(), arm) @ (halves * _WEIGHTS).ravel())
 
 
-def _time(value: object) -> float:
-    return _TIME.check(as_float(value))
+def _time(unit: str | None, value: object) -> float:
+    length = duration(value)
+    if not isinstance(length.amount, float):
+        raise InputError(f"{quoted(value)} is not a time. Write a number, in the table's unit.")
+    if length.unit is None:
+        return length.amount
+    if unit is None:
+        raise InputError(f"To write {quoted(value)}, give the table's own unit as `time_unit`.")
+    return length.amount * YEARS_IN[length.unit] / YEARS_IN[unit]
 
 
-def _time_from_zero(value: object) -> float:
-    return as_float(value) and _time(value)
+def _reached_by_all(patients: Patients) -> float:
+    return min(float(patients.time[:, patients.members(arm)].max()) for arm in patients.arms) or 1.0
 
 
 def _round_times(limit: float) -> tuple[float, ...]:

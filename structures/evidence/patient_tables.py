@@ -140,7 +140,7 @@ def patients_in(
         unlinked_deaths=unlinked_deaths,
     )
     _refuse_twin_arms(table, records, patients.arms)
-    return evolve(patients, findings=(*table.findings, *_assumed(table, records), *patients.findings))
+    return evolve(patients, warnings=(*table.findings, *_assumed(table, records), *patients.warnings))
 
 
 def _wide(table: Table, layout: Layout) -> _Records:

@@ -47,7 +47,7 @@ class Patients:
     arm: Array = field(repr=False)
     time: Array = field(repr=False)
     event: Array = field(repr=False)
-    findings: tuple[Finding, ...] = ()
+    warnings: tuple[Finding, ...] = ()
 
     @classmethod
     def read(
@@ -234,7 +234,7 @@ class Patients:
             if count:
                 time[inner, unseen], event[inner, unseen] = time[-1, unseen], True
         findings = _unlinked(self.endpoints, int(deaths.sum()), int(others.sum()), count=count)
-        return evolve(self, time=time, event=event, findings=findings)
+        return evolve(self, time=time, event=event, warnings=findings)
 
 
 def tied(time: Array) -> Array:

@@ -51,7 +51,7 @@ class Reconstruction:
     time: Array = field(repr=False)
     event: Array = field(repr=False)
     largest_gap: float
-    findings: tuple[Finding, ...]
+    warnings: tuple[Finding, ...]
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
@@ -63,7 +63,7 @@ class Reconstruction:
             "time": self.time.tolist(),
             "event": self.event.tolist(),
             "largest_gap": self.largest_gap,
-            "warnings": [{"code": finding.code, "message": finding.message} for finding in self.findings],
+            "warnings": [{"code": finding.code, "message": finding.message} for finding in self.warnings],
         }
 
 

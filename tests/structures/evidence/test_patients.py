@@ -34,13 +34,13 @@ def test_transitions_follow_from_the_endpoints(read):
     assert rows(patients, "PD -> Dead (forward)") == [(2, 5, True), (2, 9, False)]
     assert rows(patients, "PD -> Dead (reset)") == [(0, 3, True), (0, 7, False)]
     assert patients.death_share("A") == 1 / 4
-    assert [(f.code, f.message[:14]) for f in patients.findings] == [("unlinked_deaths", "1 patient died")]
+    assert [(f.code, f.message[:14]) for f in patients.warnings] == [("unlinked_deaths", "1 patient died")]
 
 
 def test_unlinked_deaths_can_be_counted(read):
     patients = read(PATHS, unlinked_deaths="count")
     assert rows(patients, "PF -> Dead")[3] == rows(patients, "PFS")[3] == (0, 6, True)
-    assert [finding.code for finding in patients.findings] == ["deaths_counted"]
+    assert [finding.code for finding in patients.warnings] == ["deaths_counted"]
 
 
 def test_three_endpoints_give_four_states_and_any_skip_that_is_seen():
@@ -87,7 +87,7 @@ def test_other_names_can_be_given_for_columns_and_codes(read):
     wide = read("trt,t,c\nA,1,0\nA,2,1\n", columns={"arm": "trt", "os_time": "t", "OS censored": "c"})
     long = read(LONG + "2,A,DTH,2,3\n1,A,DTH,1,0\n1,A,DOR,,\n", endpoints=["OS"], codes={"OS": "dth"})
     assert rows(wide, "OS") == rows(long, "OS") == [(0, 1, True), (0, 2, False)]
-    assert "'DOR' is not used" in long.findings[0].message
+    assert "'DOR' is not used" in long.warnings[0].message
 
 
 def test_a_frame_of_patients_reads_back_the_same(read):
@@ -97,7 +97,7 @@ def test_a_frame_of_patients_reads_back_the_same(read):
 
 
 def test_pooling_for_want_of_an_arm_column_is_reported(read):
-    assert [finding.code for finding in read("group,time,event\nA,1,1\nB,2,1\n").findings] == ["one_arm"]
+    assert [finding.code for finding in read("group,time,event\nA,1,1\nB,2,1\n").warnings] == ["one_arm"]
 
 
 @pytest.mark.parametrize(

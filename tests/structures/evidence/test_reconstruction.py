@@ -24,7 +24,7 @@ def mean_to(limit, patients):
 
 
 def codes(result):
-    return [finding.code for finding in result.findings]
+    return [finding.code for finding in result.warnings]
 
 
 @pytest.mark.parametrize("curve", ["OS", "PFS"])
@@ -65,7 +65,7 @@ def test_simulated_trials_keep_their_numbers_at_risk_events_and_mean(seed):
 def test_repairs_are_made_and_named(tmp_path):
     (tmp_path / "points.csv").write_text("20; 50,2\n-0,2; 99\n10; 50\n5; 80\n")
     rebuilt = reconstruct(tmp_path / "points.csv", size=100)
-    assert all(word in rebuilt.findings[0].message for word in ("percent", "sorted", "-0.2", "0.99", "rises"))
+    assert all(word in rebuilt.warnings[0].message for word in ("percent", "sorted", "-0.2", "0.99", "rises"))
     assert rebuilt.event.sum() == 50
     assert rebuilt.time.min() > 0
 

@@ -1,0 +1,173 @@
+"""`twintrace fit`."""
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from structures.errors import InputError, quoted
+from twintrace.cli.terminal import check_outputs, print_json, say, show_table, warn, wrote
+
+if TYPE_CHECKING:
+    from structures.evidence.fits import Fits
+    from structures.findings import Finding
+
+Decimal = Annotated[str | None, Option(metavar="point|comma", help="The decimal mark, where it is in doubt.")]
+Encoding = Annotated[str | None, Option(metavar="NAME", help="The text encoding, such as cp1250.")]
+
+_SINGULAR = {
+    "families": "family",
+    "curves": "curve",
+    "landmarks": "landmark",
+    "endpoints": "endpoint",
+    "states": "state",
+    "columns": "column",
+    "codes": "code",
+}
+
+
+def command(
+    table: Annotated[Path, Argument(help="Patients, wide or CDISC ADTTE, as CSV, TSV or Excel.")],
+    family: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Fit this family only. Repeat for more.")
+    ] = None,
+    curve: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Fit this curve only, such as OS. Repeat for more.")
+    ] = None,
+    cure: Annotated[bool, Option("--cure", help="Fit mixture cure models.")] = False,
+    joint: Annotated[
+        str | None, Option(metavar="ph|aft", help="Fit the arms together, with a hazard or a time ratio.")
+    ] = None,
+    reference: Annotated[
+        str | None, Option(metavar="ARM", help="The arm that ratios are against. Default: the first.")
+    ] = None,
+    by: Annotated[str, Option(metavar="aic|bic", help="What to rank by.")] = "aic",
+    time_unit: Annotated[
+        str | None, Option(metavar="UNIT", help="The table's unit, so that a TIME can be '5 years'.")
+    ] = None,
+    horizon: Annotated[
+        str | None, Option(metavar="TIME", help="Where the mean ends. Default: the end of the data.")
+    ] = None,
+    landmark: Annotated[
+        list[str] | None, Option(metavar="TIME", help="Give survival at this time. Repeat for more.")
+    ] = None,
+    endpoint: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Each endpoint, innermost first. Default: PFS, OS.")
+    ] = None,
+    state: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Each state, death last. Default: PF, PD, Dead.")
+    ] = None,
+    column: Annotated[
+        list[str] | None, Option(metavar="USUAL=OWN", help="Name a column, such as os_time=Days.")
+    ] = None,
+    code: Annotated[
+        list[str] | None, Option(metavar="ENDPOINT=PARAMCD", help="Name an ADTTE code, such as PFS=PFSINV.")
+    ] = None,
+    event_value: Annotated[
+        list[str] | None, Option(metavar="VALUE", help="What marks an event, if not 1, yes or TRUE.")
+    ] = None,
+    unlinked_deaths: Annotated[
+        str, Option(metavar="censor|count", help="Whether a death after censored PFS is a PFS event.")
+    ] = "censor",
+    sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")] = None,
+    cells: Annotated[str | None, Option(metavar="RANGE", help="The cells to read, such as B4:G900.")] = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    report: Annotated[Path | None, Option(metavar="FILE.html", help="Write a report with figures.")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print the results as JSON.")] = False,
+) -> None:
+    """Fit survival curves to each endpoint and transition of a trial, and rank them."""
+    from structures.evidence.fits import fit
+    from structures.evidence.patients import Patients
+
+    check_outputs([(report, (".html", ".htm"))], [table])
+    with naming_options():
+        patients = Patients.read(
+            table,
+            endpoints=endpoint,
+            states=state,
+            columns=_pairs(column, "columns"),
+            codes=_pairs(code, "codes"),
+            event_value=event_value,
+            unlinked_deaths=unlinked_deaths,
+            sheet=sheet,
+            cells=cells,
+            decimal=decimal,
+            encoding=encoding,
+        )
+        fits = fit(
+            patients,
+            families=family,
+            curves=curve,
+            cure=cure,
+            joint=joint,
+            reference=reference,
+            by=by,
+            time_unit=time_unit,
+            horizon=horizon,
+            landmarks=landmark,
+        )
+    if as_json:
+        print_json(fits.to_dict())
+    else:
+        _show(fits)
+    warn_of_options(fits.warnings)
+    if report:
+        from comparisons.report.fit_report import report_of_fits
+
+        report_of_fits(fits, table.name).write(report)
+        wrote(report)
+
+
+@contextmanager
+def naming_options() -> Iterator[None]:
+    """An error that names a setting names its option instead."""
+    try:
+        yield
+    except InputError as error:
+        error.message = _with_options(error.message)
+        error.path = tuple(_option(str(key)) for key in error.path[:1])
+        raise
+
+
+def warn_of_options(findings: "Iterable[Finding]") -> None:
+    from attrs import evolve
+
+    warn(evolve(finding, message=_with_options(finding.message)) for finding in findings)
+
+
+def _option(setting: str) -> str:
+    return "--" + _SINGULAR.get(setting, setting).replace("_", "-")
+
+
+def _with_options(message: str) -> str:
+    return re.sub(r"`([a-z_]+)`", lambda match: _option(match[1]), message)
+
+
+def _pairs(written: list[str] | None, setting: str) -> dict[str, str]:
+    pairs = {}
+    for text in written or ():
+        name, equals, value = text.partition("=")
+        if not equals or name in pairs:
+            raise InputError(f"Write two names with = between them, once each, not {quoted(text)}.", setting)
+        pairs[name] = value
+    return pairs
+
+
+def _show(fits: "Fits") -> None:
+    from comparisons.report.fit_tables import hazard_ratio_rows, ranking_rows, ranking_title, reading_note
+
+    say(reading_note(fits))
+    for ranking in fits:
+        say(f"\n{ranking_title(ranking)}", style="bold")
+        headers, rows, notes = ranking_rows(fits, ranking)
+        show_table(headers, rows)
+        for note in notes:
+            say(note)
+    headers, rows = hazard_ratio_rows(fits)
+    if rows:
+        say("\nCox hazard ratios, and the test that they are constant", style="bold")
+        show_table(headers, rows, labels=2)

@@ -1,0 +1,68 @@
+"""`twintrace reconstruct`."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from twintrace.cli.fit import Decimal, Encoding, naming_options, warn_of_options
+from twintrace.cli.terminal import check_outputs, print_json, say, wrote
+
+if TYPE_CHECKING:
+    from structures.evidence.reconstruction import Reconstruction
+
+
+def command(
+    points: Annotated[Path, Argument(help="Points digitised from the figure: time and survival.")],
+    at_risk: Annotated[
+        Path | None, Option(metavar="TABLE", help="The numbers under the figure: time and at_risk.")
+    ] = None,
+    size: Annotated[
+        int | None, Option(metavar="N", help="The number of patients, if there are no numbers at risk.")
+    ] = None,
+    events: Annotated[int | None, Option(metavar="N", help="The published total of events.")] = None,
+    interpolation: Annotated[
+        str, Option(metavar="linear|step", help="Use step if the points mark only the foot of every step.")
+    ] = "linear",
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    output: Annotated[Path | None, Option(metavar="FILE.csv", help="Write the patients.")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print the patients as JSON.")] = False,
+) -> None:
+    """Rebuild patients from a published Kaplan-Meier figure."""
+    from structures.evidence.reconstruction import reconstruct
+    from structures.tables.writing import write_csv
+
+    check_outputs([(output, (".csv",))], [points, at_risk])
+    with naming_options():
+        result = reconstruct(
+            points,
+            at_risk=at_risk,
+            size=size,
+            events=events,
+            interpolation=interpolation,
+            decimal=decimal,
+            encoding=encoding,
+        )
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        _show(result)
+    warn_of_options(result.warnings)
+    if output:
+        write_csv(result.to_frame(), output)
+        wrote(output)
+    elif not as_json:
+        say("To keep the patients, add --output FILE.csv.", stderr=True)
+
+
+def _show(result: "Reconstruction") -> None:
+    from structures.evidence.nonparametric import kaplan_meier
+    from structures.evidence.sample import Sample
+
+    curve, last = kaplan_meier(Sample.of(result.time, result.event)), float(result.time.max())
+    median = "not reached" if math.isnan(curve.median) else f"{curve.median:.4g}"
+    say(f"{len(result.time):,} patients, {result.event.sum():,} events", style="bold")
+    say(f"Median: {median}. Mean up to time {last:g}: {curve.restricted_mean(last):.4g}.")
+    say(f"Their Kaplan-Meier curve is within {result.largest_gap:.3f} of the digitised one.")
