@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 
+CERTAIN = 1e9  # a cumulative hazard that nobody survives
+
 
 def running_total(amounts: Array) -> Array:
     """Cumulative sums along time, starting from zero, so one longer than `amounts`."""
@@ -37,3 +39,26 @@ def interpolate(times: Array, known_times: Array, known: Array) -> Array:
     part = np.clip((times - known_times[index]) / (known_times[index + 1] - known_times[index]), 0, 1)
     blend: Array = pick(known, index) * (1 - part) + pick(known, index + 1) * part
     return blend
+
+
+def locate(nodes: Array, times: Array) -> Array:
+    """The index of the last node at or before each time. Either may have one row or a row for each draw."""
+    if len(nodes) == 1:
+        return np.searchsorted(nodes[0], times, side="right") - 1
+    row = np.arange(len(nodes))[:, None]
+    found = np.searchsorted((row + 1j * nodes).ravel(), row + 1j * np.atleast_2d(times), side="right")
+    return np.asarray(found - 1 - row * nodes.shape[1])
+
+
+def side_by_side(blocks: list[Array]) -> Array:
+    """Blocks of columns joined, where a block with one row serves every draw."""
+    rows = max(len(block) for block in blocks)
+    return np.hstack([np.broadcast_to(block, (rows, block.shape[1])) for block in blocks])
+
+
+def increments(cumulative_hazard: Array) -> Array:
+    """The hazard over each step. Once a curve has overflowed, everyone leaves at once."""
+    with np.errstate(invalid="ignore"):
+        steps = cumulative_hazard[..., 1:] - cumulative_hazard[..., :-1]
+    np.fmin(steps, CERTAIN, out=steps)
+    return np.asarray(np.maximum(steps, 0, out=steps))

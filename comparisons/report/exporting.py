@@ -1,0 +1,53 @@
+"""A report's figures and tables as files of their own."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from comparisons import frames
+from comparisons.report.blocks import Report
+from comparisons.report.comparison_report import report_of
+from comparisons.report.drawing import styled
+from structures.declaring import one_of, tuple_of
+from structures.errors import InputError, under
+from structures.files import FilePath, replacing
+from structures.tables.writing import write_csv
+
+if TYPE_CHECKING:
+    from comparisons.comparison import Comparison
+
+
+def export(comparison: "Comparison", folder: FilePath, formats: Iterable[str]) -> None:
+    tables = {"incremental": comparison.incremental, "traces": comparison.traces}
+    if matrices := {
+        name: comparison.transition_matrices(name) for name in frames.with_matrices(comparison.solved)
+    }:
+        tables["transition_matrices"] = pd.concat(matrices, names=["solver"]).reset_index(level=0)
+    if comparison.psa is not None:
+        tables |= {"draws": comparison.psa.results, "parameter_draws": comparison.psa.parameters}
+    export_report(report_of(comparison), folder, formats, tables)
+
+
+def export_report(
+    report: Report,
+    folder: FilePath,
+    formats: Iterable[str],
+    more_tables: Mapping[str, pd.DataFrame] | None = None,
+) -> None:
+    with under("formats"):
+        suffixes = tuple_of(lambda word: one_of(word, "svg", "pdf", "png"), formats)
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    except OSError:
+        raise InputError("This folder cannot be made. Choose another.", file=str(folder)) from None
+    for name, frame in (
+        {table.name: table.frame() for table in report.tables} | dict(more_tables or {})
+    ).items():
+        write_csv(frame, Path(folder) / f"{name}.csv")
+    for picture in report.pictures if suffixes else ():
+        figure = picture.figure()
+        for suffix in suffixes:
+            with styled(), replacing(Path(folder) / f"{picture.name}.{suffix}") as scratch:
+                figure.savefig(scratch, format=suffix)

@@ -1,0 +1,1 @@
+"""Fitting transition hazards to endpoint curves."""

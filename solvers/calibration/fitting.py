@@ -1,0 +1,154 @@
+"""The search for the hazards whose endpoint curves lie nearest to the declared ones."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+from attrs import evolve, frozen
+
+from solvers.calibration.least_squares import Minimum, minimise
+from solvers.calibration.unknowns import Unknowns
+from solvers.cohort.course import follow_hazards
+from solvers.crossing import survival_curves
+from solvers.mesh import Mesh
+from structures.arrays import Array
+from structures.values import Values
+
+STARTS = 10
+_FEWEST_CELLS = 64
+_MOST_CELLS = 2048
+
+
+@frozen(eq=False)
+class Target:
+    """The declared curves of some arms over the follow-up, which is cut into `cells`."""
+
+    unknowns: Unknowns
+    values: Values
+    cells: int
+
+    @cached_property
+    def mesh(self) -> Mesh:
+        model, end = self.unknowns.model, self.unknowns.follow_up
+        curves = [
+            model.endpoint_curve(a, name) for a in self.unknowns.arms for name in model.structure.endpoints
+        ]
+        breaks = [time for curve in curves for time in curve.breaks(model.base)]
+        return Mesh.through(np.linspace(0, end, self.cells + 1), end / self.cells, breaks)
+
+    @cached_property
+    def curves(self) -> Mapping[str, list[Array]]:
+        model = self.unknowns.model
+        return {arm: survival_curves(model, arm, self.mesh.times, self.values) for arm in self.unknowns.arms}
+
+    @cached_property
+    def root_weights(self) -> Array:
+        """Simpson's rule, scaled so that a sum of squares is a mean over time."""
+        weights = np.resize([2.0, 4.0], self.cells + 1)
+        weights[[0, -1]] = 1
+        return np.asarray(np.sqrt(weights / weights.sum()))
+
+    @cached_property
+    def _first_exits(self) -> Mapping[str, Array]:
+        if self.unknowns.fits_first_exit:
+            return {}
+        model = self.unknowns.model
+        curves = {arm: model.curve(arm, next(iter(model.structure.endpoints))) for arm in self.unknowns.arms}
+        return {
+            arm: np.atleast_2d(c.cumulative_hazard(self.mesh.points, self.values))
+            for arm, c in curves.items()
+        }
+
+    def gaps(self, point: Array, draws: Array) -> Array:
+        """`[row, curve, time]`: the model's curve less the declared one, for each arm and endpoint."""
+        values, gaps = self.values.rows(draws), []
+        for arm in self.unknowns.arms:
+            known = _of(self._first_exits[arm], draws) if self._first_exits else None
+            first = None if known is None else (lambda _, known=known: known)
+            course = follow_hazards(self.unknowns.hazards(arm, point, values, first), self.mesh)
+            at_times = {
+                s: course.occupancy[s].take(self.mesh.wanted, axis=1) for s in course.structure.living
+            }
+            for states, curve in zip(course.structure.endpoints.values(), self.curves[arm], strict=True):
+                gap = sum(at_times[state] for state in states) - _of(curve, draws)
+                gaps.append(np.broadcast_to(gap, (len(point), self.cells + 1)))
+        return np.stack(gaps, axis=1)
+
+    def search(self, starts: Array, *, tolerance: float, most: int) -> Minimum:
+        """A minimum from each of `starts[draw, start]`, in that order."""
+        count, each, size = starts.shape
+
+        def residuals(point: Array, rows: Array) -> Array:
+            return (self.gaps(point, rows // each) * self.root_weights).reshape(len(point), -1)
+
+        low, high = self.unknowns.bounds
+        return minimise(
+            residuals, starts.reshape(count * each, size), low, high, tolerance=tolerance, most=most
+        )
+
+
+@frozen(eq=False)
+class Fit:
+    """The best minimum in each draw. `rivals` holds the minima from every start, where several were made."""
+
+    target: Target
+    best: Minimum
+    rivals: Minimum | None = None
+
+    @property
+    def gaps(self) -> Array:
+        return self.target.gaps(self.best.parameters, np.arange(len(self.best.cost)))
+
+
+def fit_afresh(unknowns: Unknowns, values: Values) -> Fit:
+    """From several starting points, and then on finer cells until those change nothing."""
+    fit = _from_several_starts(Target(unknowns, values, _FEWEST_CELLS))
+    while fit.target.cells < _MOST_CELLS:
+        finer = evolve(fit, target=evolve(fit.target, cells=2 * fit.target.cells))
+        change = np.abs(finer.gaps[:, :, ::2] - fit.gaps).max()
+        if change > 1e-3:
+            fit = _from_several_starts(finer.target)
+        elif change > 2e-5 or not np.allclose(_root_cost(finer), _root_cost(fit), rtol=2e-3, atol=2e-6):
+            fit = evolve(
+                finer, best=finer.target.search(fit.best.parameters[:, None], tolerance=1e-11, most=200)
+            )
+        else:
+            break
+    return fit
+
+
+def fit_near(base: Fit, values: Values) -> Fit:
+    """Every draw at once, from the base case. Those that do not settle are tried from several starts."""
+    target = evolve(base.target, values=values)
+    starts = np.broadcast_to(base.best.parameters[:1, None], (values.count, 1, base.best.parameters.shape[1]))
+    best = target.search(starts, tolerance=1e-7, most=40)
+    if len(stuck := np.flatnonzero(~best.converged)):
+        again = _from_several_starts(evolve(target, values=values.rows(stuck)), base.target).best
+        for name in ("parameters", "cost", "curvature", "converged"):
+            getattr(best, name)[stuck] = getattr(again, name)
+    return Fit(target, best)
+
+
+def _from_several_starts(target: Target, scale: Target | None = None) -> Fit:
+    lived = np.mean([curves[-1][0].mean() for curves in (scale or target).curves.values()])
+    starts = target.unknowns.starts(max(1 / lived - 1, 0.1), STARTS)
+    count = target.values.count
+    found = target.search(np.broadcast_to(starts, (count, *starts.shape)), tolerance=1e-11, most=200)
+    costs = found.cost.reshape(count, STARTS)
+    as_good = costs <= costs.min(axis=1, keepdims=True) * (1 + 1e-6) + 1e-18
+    rows = np.arange(count) * STARTS + np.argmax(
+        as_good * (1 + found.converged.reshape(count, STARTS)), axis=1
+    )
+    return Fit(
+        target,
+        Minimum(found.parameters[rows], found.cost[rows], found.curvature[rows], found.converged[rows]),
+        found,
+    )
+
+
+def _root_cost(fit: Fit) -> Array:
+    return np.asarray(np.sqrt(((fit.gaps * fit.target.root_weights) ** 2).sum(axis=(1, 2))))
+
+
+def _of(rows: Array, draws: Array) -> Array:
+    return rows if len(rows) == 1 else rows[draws]

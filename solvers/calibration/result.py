@@ -1,0 +1,132 @@
+"""What a calibration found: its parameters, its misfit, and what the curves left open."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from attrs import frozen
+
+from solvers.calibration.fitting import Fit
+from solvers.calibration.unknowns import EVERY_STRATEGY, Unknown
+from structures.arrays import Array
+from structures.errors import listed
+from structures.findings import Finding
+
+POOR_FIT = 0.02
+_UNNOTICED = 2e-4
+
+
+@frozen
+class Estimate:
+    """A fitted parameter, in the model's time unit."""
+
+    strategy: str
+    transition: str
+    parameter: str
+    value: float
+    on_bound: bool
+    determined: bool
+
+    def __str__(self) -> str:
+        return f"the {self.parameter} of {self.transition} in {self.strategy}"
+
+
+@frozen
+class Miss:
+    """The widest gap between a fitted curve and the declared one."""
+
+    gap: float
+    strategy: str
+    endpoint: str
+    time: float
+
+
+@frozen(eq=False)
+class Calibration:
+    """`rms`, `converged` and `widest_gaps` have a row for each draw; the rest describe the first."""
+
+    fits: tuple[Fit, ...]
+
+    @property
+    def rms(self) -> Array:
+        model = self.fits[0].target.unknowns.model
+        curves = len(model.arms) * len(model.structure.endpoints)
+        return np.asarray(np.sqrt(sum(fit.best.cost for fit in self.fits) / curves))
+
+    @property
+    def converged(self) -> Array:
+        return np.asarray(np.all([fit.best.converged for fit in self.fits], axis=0))
+
+    @cached_property
+    def widest_gaps(self) -> Array:
+        return np.asarray(np.max([np.abs(fit.gaps).max(axis=(1, 2)) for fit in self.fits], axis=0))
+
+    @cached_property
+    def miss(self) -> Miss:
+        return max(map(_widest_gap, self.fits), key=lambda miss: miss.gap)
+
+    @cached_property
+    def estimates(self) -> tuple[Estimate, ...]:
+        return tuple(_estimate(fit, unknown) for fit in self.fits for unknown in fit.target.unknowns.index)
+
+    def findings(self) -> Iterator[Finding]:
+        miss = self.miss
+        if miss.gap > POOR_FIT:
+            yield Finding(
+                "poor_calibration",
+                f"The calibration misses {miss.endpoint} in {miss.strategy} by {miss.gap:.3f} at "
+                f"{miss.time:.3g} years, so part of any difference is misfit. Try another family or clock.",
+            )
+        if not self.converged[0]:
+            yield Finding(
+                "calibration_unsettled", "The calibration stopped before it settled. Try a simpler family."
+            )
+        if bound := [
+            f"{estimate} ({estimate.value:.3g})" for estimate in self.estimates if estimate.on_bound
+        ]:
+            yield Finding(
+                "calibration_on_bound",
+                f"The calibration put {listed(bound)} on a bound: this structure would fit the curves better "
+                "beyond it.",
+            )
+        if loose := [estimate for estimate in self.estimates if not estimate.determined]:
+            yield Finding(
+                "calibration_undetermined",
+                f"The curves do not determine {listed(loose)}: other values fit as well, and may extrapolate "
+                "differently. Fix death_share, share a transition or use a simpler family.",
+            )
+
+
+def _widest_gap(fit: Fit) -> Miss:
+    unknowns, gaps = fit.target.unknowns, np.abs(fit.gaps[0])
+    curve, time = np.unravel_index(np.argmax(gaps), gaps.shape)
+    arm, endpoint = [(a, name) for a in unknowns.arms for name in unknowns.model.structure.endpoints][curve]
+    return Miss(float(gaps.max()), arm, endpoint, float(fit.target.mesh.times[time]))
+
+
+def _estimate(fit: Fit, unknown: Unknown) -> Estimate:
+    unknowns, point = fit.target.unknowns, fit.best.parameters[:1]
+    column = unknowns.index[unknown]
+    low, high = unknowns.bounds
+    on_bound = (point[0] <= low + 1e-9) | (point[0] >= high - 1e-9)
+    value = float(unknowns.in_model_units(unknown, point, fit.target.values)[0])
+    span = 0.2 if unknowns.is_share(unknown) else 1.0
+    determined = _is_determined(fit, column, span, on_bound)
+    return Estimate(
+        unknown.arm or EVERY_STRATEGY, unknown.of, unknown.name, value, bool(on_bound[column]), determined
+    )
+
+
+def _is_determined(fit: Fit, column: int, span: float, on_bound: Array) -> bool:
+    """Whether moving it by `span`, and refitting the others, would visibly move the curves."""
+    free = np.flatnonzero(~on_bound | (np.arange(len(on_bound)) == column))
+    curvature = fit.best.curvature[0][np.ix_(free, free)]
+    variance = np.diag(np.linalg.inv(curvature + 1e-13 * np.eye(len(free))))[free == column][0]
+    if not 0 < variance < (span / _UNNOTICED) ** 2:
+        return False
+    if fit.rivals is None:
+        return True
+    rivals = fit.rivals.parameters[
+        np.sqrt(fit.rivals.cost) <= np.sqrt(fit.rivals.cost.min()) + _UNNOTICED / 20
+    ]
+    return bool(np.ptp(rivals[:, column]) < span / 2)

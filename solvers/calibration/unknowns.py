@@ -1,0 +1,172 @@
+"""The numbers that a calibration fits, and the hazards that they stand for.
+
+Time is measured in follow-ups, so that the search is the same in every time unit.
+"""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+
+import numpy as np
+from attrs import frozen
+
+from solvers.cohort.hazards import Cumulative, Hazard, Hazards, population_of, start_of
+from structures.arrays import Array
+from structures.curves.families import Family
+from structures.durations import YEARS_IN
+from structures.model import Model
+from structures.quantities import Number
+from structures.values import Values
+
+EVERY_STRATEGY = "every strategy"
+DEATH_SHARE = "death_share"
+_LIMITS = {"shape": (-3.0, 3.5), "sdlog": (-3.5, 3.0), "sigma": (-3.5, 3.0), "Q": (-8.0, 8.0)}
+_WIDE = (-14.0, 14.0)
+_GOMPERTZ_SHAPE = (-60.0, 60.0)
+
+
+@frozen
+class Unknown:
+    """One parameter of one hazard or share. `arm` is None where every strategy has it in common."""
+
+    arm: str | None
+    of: str
+    name: str
+
+
+@frozen(eq=False)
+class Unknowns:
+    """The unknowns of `arms`, which are fitted together."""
+
+    model: Model
+    arms: tuple[str, ...]
+    follow_up: float
+    family: Family
+    clock: str
+    death_share: Number | None
+    fits_first_exit: bool
+    shared: tuple[str, ...]
+
+    @cached_property
+    def first(self) -> str:
+        return next(iter(self.model.structure.start))
+
+    @cached_property
+    def divided(self) -> tuple[str, ...]:
+        """The exits that take constant shares of the first state's hazard; none if one of them is shared."""
+        exits = self.model.structure.exits(self.first)
+        return () if set(exits) & set(self.shared) else exits
+
+    @property
+    def leaving(self) -> str:
+        return f"leaving {self.first}"
+
+    @cached_property
+    def groups(self) -> list[list[str]]:
+        """The divided exits that are deaths, then the others; an empty group is left out."""
+        deaths = [edge for edge in self.divided if self.model.structure.is_death(edge)]
+        return [group for group in (deaths, [e for e in self.divided if e not in deaths]) if group]
+
+    @cached_property
+    def index(self) -> Mapping[Unknown, int]:
+        return {
+            unknown: i
+            for i, unknown in enumerate(dict.fromkeys(u for a in self.arms for u in self._of_arm(a)))
+        }
+
+    def _of_arm(self, arm: str) -> Iterator[Unknown]:
+        if len(self.groups) == 2 and self.death_share is None:
+            yield Unknown(arm, self.leaving, DEATH_SHARE)
+        for group in self.groups:
+            yield from (Unknown(arm, edge, "share") for edge in group[:-1])
+        fitted = [edge for edge in self.model.structure.transitions if edge not in self.divided]
+        for hazard in [self.leaving] * (self.fits_first_exit and bool(self.divided)) + fitted:
+            yield from (Unknown(self._owner(arm, hazard), hazard, name) for name in self.family.parameters)
+
+    def _owner(self, arm: str, hazard: str) -> str | None:
+        return None if hazard in self.shared else arm
+
+    def is_share(self, unknown: Unknown) -> bool:
+        return unknown.name in (DEATH_SHARE, "share")
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        limits = {**_LIMITS, **({"shape": _GOMPERTZ_SHAPE} if self.family.name == "gompertz" else {})}
+        pairs = np.array([(0.0, 1.0) if self.is_share(u) else limits.get(u.name, _WIDE) for u in self.index])
+        return pairs.reshape(-1, 2)[:, 0], pairs.reshape(-1, 2)[:, 1]
+
+    def starts(self, rate: float, count: int) -> Array:
+        """Starting points scattered around a constant hazard of `rate`; the same ones every time."""
+        random = np.random.default_rng(0)
+        points = np.zeros((count, len(self.index)))
+        scatter = np.minimum(np.arange(count), 1)
+        rates: dict[tuple[str | None, str], Array] = {}
+        for unknown, column in self.index.items():
+            if self.is_share(unknown):
+                points[:, column] = 0.2 + scatter * random.uniform(-0.19, 0.7, count)
+                continue
+            own = rates.setdefault(
+                (unknown.arm, unknown.of), rate * np.exp(scatter * random.uniform(-2, 3, count))
+            )
+            position = list(self.family.parameters).index(unknown.name)
+            value = self.family.near_constant(own)[position]
+            points[:, column] = np.log(value) if self.family.on_log_scale[position] else value
+            points[:, column] += scatter * random.normal(0, 0.3, count)
+        return points
+
+    def hazards(self, arm: str, point: Array, values: Values, first_curve: Cumulative | None) -> Hazards:
+        """An arm's hazards, with one draw for each row of `point`."""
+        model, by_transition = self.model, {}
+        if self.divided:
+            leaving = first_curve or self._cumulative(arm, self.leaving, point)
+            clock = model.clock_of(arm, self.divided[0], self.clock)
+            by_transition = {e: Hazard(leaving, clock, s) for e, s in self.shares(arm, point, values).items()}
+        for edge in model.structure.transitions:
+            if edge not in self.divided:
+                by_transition[edge] = Hazard(
+                    self._cumulative(arm, edge, point), model.clock_of(arm, edge, self.clock)
+                )
+        start, population = start_of(model, values), population_of(model, values)
+        return Hazards(
+            model.structure,
+            by_transition,
+            start,
+            population,
+            keeps_total=self.first if self.divided else None,
+        )
+
+    def shares(self, arm: str, point: Array, values: Values) -> dict[str, Array]:
+        """Each exit in turn takes its fitted part of what is left of its group."""
+        totals = [np.ones((1, 1))]
+        if len(self.groups) == 2:
+            fitted = self.index.get(Unknown(arm, self.leaving, DEATH_SHARE))
+            deaths = values[self.death_share or 0.0] if fitted is None else point[:, fitted, None]
+            totals = [deaths, 1 - deaths]
+        shares = {}
+        for group, left in zip(self.groups, totals, strict=False):
+            for edge in group[:-1]:
+                shares[edge] = left * point[:, self.index[Unknown(arm, edge, "share")], None]
+                left = left - shares[edge]
+            shares[group[-1]] = left
+        return shares
+
+    def in_model_units(self, unknown: Unknown, point: Array, values: Values) -> Array:
+        """The value to report: a share of first exits, or a parameter in the model's time unit."""
+        if unknown.name == "share":
+            return self.shares(str(unknown.arm), point, values)[unknown.of][:, 0]
+        if unknown.name == DEATH_SHARE:
+            return point[:, self.index[unknown]]
+        own = self._parameters(unknown.arm, unknown.of, point)
+        stretched = self.family.stretched(self.follow_up / YEARS_IN[self.model.time_unit], *own)
+        return np.asarray(stretched[list(self.family.parameters).index(unknown.name)][:, 0])
+
+    def _parameters(self, owner: str | None, hazard: str, point: Array) -> list[Array]:
+        columns = [
+            point[:, self.index[Unknown(owner, hazard, name)], None] for name in self.family.parameters
+        ]
+        return [
+            np.exp(c) if logged else c for c, logged in zip(columns, self.family.on_log_scale, strict=True)
+        ]
+
+    def _cumulative(self, arm: str, hazard: str, point: Array) -> Cumulative:
+        parameters = self._parameters(self._owner(arm, hazard), hazard, point)
+        return lambda years: self.family.cumulative_hazard(years / self.follow_up, *parameters)

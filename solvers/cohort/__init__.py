@@ -1,0 +1,1 @@
+"""Stepping a cohort through transition hazards, on either clock."""

@@ -1,0 +1,60 @@
+"""Endpoint curves made nested, as the model's `crossing` rule says."""
+
+from collections.abc import Iterator
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from structures.arrays import Array
+from structures.errors import InputError
+from structures.findings import Finding
+from structures.model import Model
+from structures.values import Values
+
+_ROUNDING = 1e-12
+_BETWEEN_TIMES = 1e-6
+
+
+def survival_curves(model: Model, arm: str, years: Array, values: Values) -> list[Array]:
+    """The declared endpoint curves, innermost first."""
+    curves = []
+    for endpoint in model.structure.endpoints:
+        curve = np.negative(
+            np.atleast_2d(model.endpoint_curve(arm, endpoint).cumulative_hazard(years, values))
+        )
+        curves.append(np.exp(curve, out=curve))
+    return curves
+
+
+def nested(curves: list[Array], rule: str) -> tuple[list[Array], Array]:
+    """The curves with each at or below the next, and the draws in which they crossed."""
+    excess = [(inner - outer).max(axis=1) for inner, outer in pairwise(curves)]
+    worst = np.max(np.broadcast_arrays(np.zeros(1), *excess), axis=0)
+    if not (worst > 0).any():
+        return curves, worst > 0
+    if rule == "raise":
+        return list(accumulate(curves, np.maximum)), worst > _ROUNDING
+    return list(accumulate(curves[::-1], np.minimum))[::-1], worst > _ROUNDING
+
+
+def crossings(model: Model, arm: str, points: Array, times: Array) -> Iterator[Finding]:
+    """Where the base case's curves cross: at any of `times`, or by a visible amount between them."""
+    curves = zip(model.structure.endpoints, survival_curves(model, arm, points, model.base), strict=True)
+    allowed = np.where(np.isin(points, times), _ROUNDING, _BETWEEN_TIMES)
+    for (inner, lower), (outer, upper) in pairwise(curves):
+        excess = (lower - upper)[0]
+        if not (excess > allowed).any():
+            continue
+        start = _onset(points, excess, int(np.argmax(excess > allowed)))
+        fact = f"In {arm}, {inner} rises above {outer} from {start:.3g} years, by up to {excess.max():.2g} of the cohort."
+        if model.crossing == "error":
+            raise InputError(f"{fact} Change the curves, or set crossing to cap or raise.", "crossing")
+        remedy = (
+            f"{inner} is lowered to {outer}" if model.crossing == "cap" else f"{outer} is lifted to {inner}"
+        )
+        yield Finding("curves_cross", f"{fact} There {remedy} (crossing: {model.crossing}).")
+
+
+def _onset(points: Array, excess: Array, seen: int) -> float:
+    last = int(np.flatnonzero(excess[:seen] <= 0)[-1])
+    return float(np.interp(0, excess[last : last + 2], points[last : last + 2]))

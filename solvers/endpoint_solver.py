@@ -1,0 +1,126 @@
+"""What the partitioned and the equivalent solver share: endpoint curves, their source, and the split."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import numpy as np
+from attrs import evolve, field, frozen
+from attrs.converters import optional
+
+from solvers.cohort.course import Course
+from solvers.crossing import crossings, nested, survival_curves
+from solvers.mesh import PROMISED, Mesh, refined
+from solvers.protocol import Problem, Solution, Solver
+from solvers.requirements import missing_endpoints
+from solvers.running import run
+from solvers.splitting import Partitioning, curves_of
+from structures.arrays import Array
+from structures.conventions import Split, as_split
+from structures.declaring import as_text, keyed
+from structures.findings import Finding
+from structures.model import Model
+
+
+def _source(value: Any) -> Any:
+    return value if isinstance(value, Solver) else as_text(value)
+
+
+@frozen(kw_only=True, field_transformer=keyed)
+class EndpointSolver(ABC):
+    method: ClassVar[str]
+    split: Split | None = field(default=None, converter=optional(as_split))
+    source: Any = field(default=None, converter=optional(_source))
+
+    @abstractmethod
+    def _finish(self, course: Course, problem: Problem) -> Course:
+        """The course to report, from the one that the curves and the split give."""
+
+    def refusal(self, model: Model) -> str | None:
+        if obstacle := model.structure.obstacle:
+            return (
+                f"The states cannot be partitioned, because {obstacle}. Use method: markov, which takes "
+                "transition curves on any graph."
+            )
+        return self.source.refusal(model) if self.source else missing_endpoints(model)
+
+    def split_for(self, model: Model, arm: str) -> Split:
+        """The solver's own, or else the model's, or else the share seen in linked data, or equal risk."""
+        if chosen := self.split or model.split:
+            return chosen
+        observed = model.data.observed_death_share(model, arm) if model.data else None
+        return Split() if observed is None else Split(share=observed)
+
+    def solve(self, problem: Problem) -> Solution:
+        return self._from_source(problem) if self.source else self._from_curves(problem)
+
+    def _from_curves(self, problem: Problem) -> Solution:
+        model = problem.model
+        crossed: dict[str, Array] = {}
+        clipped: dict[str, Array] = {}
+        meshes = []
+
+        def follow(mesh: Mesh) -> Iterator[tuple[str, Course]]:
+            meshes.append(mesh)
+            for arm in model.arms:
+                curves, crossed[arm] = nested(
+                    survival_curves(model, arm, mesh.points, problem.values), model.crossing
+                )
+                course, clipped[arm] = self._course(problem, arm, Partitioning(model.structure, mesh, curves))
+                yield arm, course
+
+        curves = [model.endpoint_curve(arm, name) for arm in model.arms for name in model.structure.endpoints]
+        solution = refined(
+            problem, lambda mesh: dict(follow(mesh)), [t for c in curves for t in c.breaks(model.base)]
+        )
+        if problem.base is not None:
+            return with_crossed_draws(solution, model, list(crossed.values()))
+        found = [
+            finding
+            for arm in model.arms
+            for finding in crossings(model, arm, meshes[-1].points, problem.times)
+        ]
+        return evolve(solution, findings=(*found, *self._clipping(model, clipped), *solution.findings))
+
+    def _from_source(self, problem: Problem) -> Solution:
+        model = problem.model
+        source = run(
+            self.source, evolve(problem, needs_flows=False, base=problem.base and problem.base.source)
+        )
+        traces, clipped = {}, {}
+        for arm, trace in source.traces.items():
+            fine = getattr(trace, "course", None)
+            mesh = fine.mesh if fine else Mesh(problem.times, problem.times, problem.timeline.cycle)
+            curves = curves_of(model.structure, (fine or trace).occupancy)
+            course, clipped[arm] = self._course(problem, arm, Partitioning(model.structure, mesh, curves))
+            traces[arm] = course.trace()
+        findings = (*source.findings, *self._clipping(model, clipped))
+        return Solution(traces, findings, failed=source.failed, width=source.width, source=source)
+
+    def _course(self, problem: Problem, arm: str, curves: Partitioning) -> tuple[Course, Array]:
+        course, clipped = curves.course(self.split_for(problem.model, arm), problem.values)
+        return self._finish(course, problem), clipped
+
+    def _clipping(self, model: Model, clipped: dict[str, Array]) -> Iterator[Finding]:
+        partition = model.structure.partition
+        for arm, amount in clipped.items():
+            split = self.split_for(model, arm)
+            if amount[0] > PROMISED / 100:
+                yield Finding(
+                    "split_clipped",
+                    f"In {arm}, the curves do not allow {split} at all times. The split was clipped to the "
+                    f"nearest that they allow, which moves {amount[0]:.2g} of the cohort.",
+                )
+            if split.share and not model.structure.graph.has_edge(partition.states[0], partition.death):
+                yield Finding(
+                    "split_clipped",
+                    f"No transition leads from {partition.states[0]} to {partition.death}, so the share of "
+                    "first exits that are deaths is 0, whatever the split says.",
+                )
+
+
+def with_crossed_draws(solution: Solution, model: Model, by_arm: list[Array]) -> Solution:
+    """Draws in which curves cross are counted; under `crossing: error` they are set aside too."""
+    crossed = np.any(np.broadcast_arrays(*by_arm), axis=0)
+    failed = {"curves cross, and crossing is set to error": crossed} if model.crossing == "error" else {}
+    return evolve(solution, flagged={"curves_cross": crossed}, failed=failed)

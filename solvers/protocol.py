@@ -1,0 +1,114 @@
+"""What a solver is given, and what it gives back."""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
+
+import numpy as np
+from attrs import field, frozen
+
+from structures.arrays import Array
+from structures.findings import Finding
+from structures.model import Model
+from structures.timeline import Timeline
+from structures.values import Values
+
+if TYPE_CHECKING:
+    from solvers.calibration.result import Calibration
+    from solvers.cohort.course import Course
+
+
+@frozen(eq=False)
+class Problem:
+    """A model to solve for a batch of draws. The base case is a batch of one.
+
+    `base` is this solver's own solution of the base case, when the batch is of draws around it.
+    """
+
+    model: Model
+    timeline: Timeline
+    values: Values
+    needs_flows: bool = True
+    base: "Solution | None" = None
+
+    @property
+    def times(self) -> Array:
+        """The times, in years from zero, at which a trace gives occupancy."""
+        return self.timeline.times
+
+    @property
+    def strategies(self) -> tuple[str, ...]:
+        """The strategies that need a trace."""
+        return self.model.arms
+
+    def cumulative_hazard(self, strategy: str, curve: str, years: Array | None = None) -> Array:
+        """A declared curve at `years` (by default `times`), with one row for each draw or one for all.
+
+        An endpoint's includes background mortality; a transition's does not.
+        """
+        key = self.model.structure.curve_key(curve)
+        find = self.model.endpoint_curve if key in self.model.structure.endpoints else self.model.curve
+        times = self.times if years is None else np.asarray(years, dtype=float)
+        return np.atleast_2d(find(strategy, key).cumulative_hazard(times, self.values))
+
+    def parameter(self, name: str) -> Array:
+        """A named parameter, as a column with one row for each draw or one for all."""
+        return self.values.columns[name][:, None]
+
+
+def _rows(arrays: Mapping[str, Array]) -> Mapping[str, Array]:
+    return {name: np.atleast_2d(np.asarray(array, dtype=float)) for name, array in arrays.items()}
+
+
+@frozen(eq=False)
+class Trace:
+    """`occupancy[state]` is the share of the cohort in that state at each of the problem's times.
+
+    `flows["A -> B"]` is the share that makes that move between each time and the next. Arrays have one
+    row for each draw, or a single row that serves for all.
+    """
+
+    occupancy: Mapping[str, Array] = field(converter=_rows)
+    flows: Mapping[str, Array] = field(factory=dict, converter=_rows)
+
+
+@frozen(eq=False)
+class DetailedTrace(Trace):
+    """A trace from a built-in solver, which knows what happens between the problem's times.
+
+    `entered_within(state, years)` is the share that is in `state` and entered it after time zero, less
+    than `years` ago.
+    """
+
+    entered_within: Callable[[str, Array], Array] | None = None
+    course: "Course | None" = None
+
+
+@frozen(eq=False)
+class Solution:
+    """The traces, and what a solver learnt on the way.
+
+    `flagged` marks draws to be counted, and `failed` draws to be set aside, under a code or reason each.
+    `level` is how often each cycle was halved, and `width` the numbers held for each draw and state.
+    `batches` holds traces of independent parts of a simulated cohort, one in each row.
+    """
+
+    traces: Mapping[str, Trace]
+    findings: tuple[Finding, ...] = ()
+    flagged: Mapping[str, Array] = field(factory=dict)
+    failed: Mapping[str, Array] = field(factory=dict)
+    level: int = 0
+    width: int = 0
+    calibration: "Calibration | None" = None
+    batches: Mapping[str, Trace] | None = None
+    source: "Solution | None" = None
+
+
+@runtime_checkable
+class Solver(Protocol):
+    """Any object with these two methods can be compared with the built-in solvers."""
+
+    def refusal(self, model: Model) -> str | None:
+        """Why this solver cannot take the model, and what to do instead; None if it can."""
+
+    def solve(self, problem: Problem) -> Mapping[str, Trace] | Solution:
+        """A trace for each of `problem.strategies`."""

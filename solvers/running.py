@@ -1,0 +1,105 @@
+"""Running any solver, and holding a user's own to the rules that every trace obeys."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from attrs import evolve
+
+from solvers.cohort.course import Course
+from solvers.mesh import Mesh
+from solvers.protocol import DetailedTrace, Problem, Solution, Solver, Trace
+from solvers.splitting import TIME_IN_STATE, Partitioning, as_markov, curves_of
+from structures.conventions import Split
+from structures.errors import InputError, listed, quoted
+from structures.findings import Finding
+
+_SLACK = 1e-6
+
+
+def run(solver: Solver, problem: Problem, *, checked: bool = True) -> Solution:
+    """The solver's solution. Unless `checked` is off, bare traces must be those of a cohort."""
+    result = solver.solve(problem)
+    if isinstance(result, Solution):
+        return result
+    for arm in problem.strategies:
+        if not isinstance(result, Mapping) or not isinstance(result.get(arm), Trace):
+            raise InputError(
+                f"The solver gave no Trace for {quoted(arm)}. Return one for each of problem.strategies."
+            )
+        _check_shapes(result[arm], problem)
+    solution = Solution({arm: result[arm] for arm in problem.strategies}, width=len(problem.times))
+    if checked:
+        solution = _with_faults(solution, problem)
+    return _with_flows(solution, problem) if problem.needs_flows else solution
+
+
+def _check_shapes(trace: Trace, problem: Problem) -> None:
+    structure, size = problem.model.structure, len(problem.times)
+    for what, arrays, names, length in (
+        ("occupancy", trace.occupancy, structure.states, size),
+        ("flows", trace.flows, structure.transitions if trace.flows else (), size - 1),
+    ):
+        if set(arrays) != set(names):
+            raise InputError(f"The solver gave {what} for {listed(arrays)}. Give it for {listed(names)}.")
+        for name, array in arrays.items():
+            if array.shape not in ((1, length), (problem.values.count, length)):
+                raise InputError(
+                    f"The solver's {what} for {quoted(name)} has the shape {array.shape}. Give {length} "
+                    "columns, and one row or one for each draw."
+                )
+
+
+def _with_faults(solution: Solution, problem: Problem) -> Solution:
+    """A base case that is no cohort is refused, and such draws are set aside."""
+    failed: dict[str, np.ndarray] = {}
+    for arm, trace in solution.traces.items():
+        structure = problem.model.structure
+        arrays = [*trace.occupancy.values(), *trace.flows.values()]
+        faults = {
+            "does not sum to 1": [~(np.abs(sum(trace.occupancy.values()) - 1) <= _SLACK)],
+            "holds a negative or missing number": [~(array >= -_SLACK) for array in arrays],
+            "has flows that do not match its occupancy": [
+                np.abs(
+                    np.diff(trace.occupancy[state])
+                    - sum(trace.flows[edge] for edge in structure.entries(state))
+                    + sum(trace.flows[edge] for edge in structure.exits(state))
+                )
+                > _SLACK
+                for state in (structure.states if trace.flows else ())
+            ],
+        }
+        for fault, masks in faults.items():
+            rows = np.any(
+                np.broadcast_arrays(np.zeros(1, bool), *(mask.any(axis=1) for mask in masks)), axis=0
+            )
+            if rows.any() and problem.base is None:
+                raise InputError(f"The solver's trace for {quoted(arm)} {fault}. Correct the solver.")
+            failed[f"the trace of {arm} {fault}"] = rows
+    return evolve(solution, failed=failed)
+
+
+def _with_flows(solution: Solution, problem: Problem) -> Solution:
+    """Flows and times since entry for a solver that gives none, where the states can be partitioned."""
+    model = problem.model
+    has_flows = all(trace.flows for trace in solution.traces.values())
+    if model.structure.obstacle or (has_flows and not model.pays_by_time_in_state):
+        return solution
+    split, mesh = model.split or Split(), Mesh(problem.times, problem.times, problem.timeline.cycle)
+    traces = {}
+    for arm, trace in solution.traces.items():
+        curves = Partitioning(model.structure, mesh, curves_of(model.structure, trace.occupancy))
+        course = Course(
+            model.structure,
+            mesh,
+            trace.occupancy,
+            trace.flows or curves.course(split, problem.values)[0].flows,
+        )
+        course = evolve(course, stays=as_markov(course).stays)
+        traces[arm] = DetailedTrace(course.occupancy, course.flows, course.entered_within)
+    findings = []
+    if not has_flows:
+        message = f"The solver gives no flows, so they were worked out from its trace, with {split}."
+        findings.append(Finding("flows_from_split", message))
+    if model.pays_by_time_in_state:
+        findings.append(TIME_IN_STATE)
+    return evolve(solution, traces=traces, findings=tuple(findings))

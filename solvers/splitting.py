@@ -1,0 +1,123 @@
+"""The flows between states that nested endpoint curves imply, once a split of deaths is chosen."""
+
+from collections.abc import Callable, Iterator, Mapping
+from itertools import accumulate, pairwise
+
+import numpy as np
+from attrs import frozen
+
+from solvers.cohort.course import Course, follow
+from solvers.cohort.steps import Steps
+from solvers.mesh import Mesh
+from structures.arrays import Array, ratio
+from structures.conventions import Split
+from structures.findings import Finding
+from structures.graph import Structure, transition_name
+from structures.values import Values
+
+DeathRule = Callable[[int, Array], Array]
+TIME_IN_STATE = Finding(
+    "time_in_state_from_equivalent",
+    "Occupancy alone does not say how long anyone has been in a state. Costs by time since entry are taken "
+    "from the equivalent Markov model, and so rest on the split.",
+)
+
+
+def occupancy_of(structure: Structure, curves: list[Array]) -> dict[str, Array]:
+    """The share in each state: the gaps between the curves."""
+    gaps = [curves[0], *(outer - inner for inner, outer in pairwise(curves)), 1 - curves[-1]]
+    shares = dict(zip((*structure.partition.states, structure.partition.death), gaps, strict=True))
+    return {state: shares[state] for state in structure.states}
+
+
+def curves_of(structure: Structure, occupancy: Mapping[str, Array]) -> list[Array]:
+    """The endpoint curves that an occupancy implies, innermost first."""
+    return list(accumulate(occupancy[state] for state in structure.partition.states))
+
+
+@frozen(eq=False)
+class Partitioning:
+    """Nested endpoint curves at the points of a mesh."""
+
+    structure: Structure
+    mesh: Mesh
+    curves: list[Array]
+
+    @property
+    def events(self) -> list[Array]:
+        """How far each curve falls over each step. The last is all deaths."""
+        return [np.maximum(curve[:, :-1] - curve[:, 1:], 0) for curve in self.curves]
+
+    def course(self, split: Split, values: Values) -> tuple[Course, Array]:
+        """The occupancy and flows under a split, and the deaths in each draw that clipping moved."""
+        occupancy, events = occupancy_of(self.structure, self.curves), self.events
+        first = None if split.share is None else values[split.share] * events[0]
+        risk = self.by_risk(occupancy, values[split.hazard_ratio or 1.0])
+        flows, clipped = self.flows(
+            events, lambda i, left: first if i == 0 and first is not None else risk(i, left)
+        )
+        return Course(self.structure, self.mesh, occupancy, flows), clipped
+
+    def by_risk(self, occupancy: Mapping[str, Array], later_risk: Array) -> DeathRule:
+        """Each state's part of the deaths that are left, in proportion to its occupancy times its risk."""
+        states, can_die = self.structure.partition.states, self._can_die
+
+        def wanted(index: int, left: Array) -> Array:
+            own, *later = (
+                occupancy[s] for s, dies in zip(states[index:], can_die[index:], strict=True) if dies
+            )
+            others = sum(later[1:], later[0]) * (later_risk if index == 0 else 1)
+            own, others = own[:, 1:] + own[:, :-1], others[:, 1:] + others[:, :-1]
+            return np.asarray(left * own / np.maximum(own + others, 1e-300))
+
+        return wanted
+
+    def flows(self, events: list[Array], wanted: DeathRule) -> tuple[dict[str, Array], Array]:
+        """Deaths go to each state in order, clipped so that no flow is negative; the rest move on."""
+        partition, none = self.structure.partition, np.zeros((1, len(self.mesh.widths)))
+        flows = dict.fromkeys(self.structure.transitions, none)
+        room = list(accumulate(events[::-1], np.minimum))[::-1]
+        dead, clipped = none, np.zeros(1)
+        for index, (state, onward) in enumerate(pairwise(partition.states)):
+            if self._can_die[index]:
+                asked = wanted(index, events[-1] - dead)
+                deaths = np.minimum(asked, np.maximum(room[index] - dead, 0) if index else room[0])
+                flows[transition_name(state, partition.death)] = deaths
+                dead, clipped = dead + deaths, clipped + (asked - deaths).sum(axis=1)
+            flows[transition_name(state, onward)] = np.maximum(events[index] - dead, 0)
+        flows[transition_name(partition.states[-1], partition.death)] = np.maximum(events[-1] - dead, 0)
+        return flows, clipped
+
+    @property
+    def _can_die(self) -> list[bool]:
+        partition = self.structure.partition
+        return [self.structure.graph.has_edge(state, partition.death) for state in partition.states]
+
+
+def as_markov(course: Course) -> Course:
+    """The cohort stepped through the transition probabilities that reproduce a partitioned course."""
+    steps = dict(_reproducing_steps(course))
+    return follow(
+        course.structure, course.mesh, steps, {course.structure.partition.states[0]: np.ones((1, 1))}
+    )
+
+
+def _reproducing_steps(course: Course) -> Iterator[tuple[str, Steps]]:
+    """Entrants are at risk for half a step, so with r their chance of staying, y' = r² y + r inflow."""
+    structure, partition = course.structure, course.structure.partition
+    inflow = None
+    for state, onward in pairwise((*partition.states, partition.death)):
+        before, after = course.occupancy[state][:, :-1], course.occupancy[state][:, 1:]
+        if inflow is None:
+            stay, entrant_stay = np.minimum(ratio(after, before), 1), np.ones((1, 1))
+        else:
+            root = inflow + np.sqrt(inflow * inflow + 4 * before * after)
+            entrant_stay = np.minimum(2 * after / np.maximum(root, 1e-300), 1)
+            stay = entrant_stay * entrant_stay
+        inflow = course.flows[transition_name(state, onward)]
+        shares = dict.fromkeys(structure.exits(state), np.zeros((1, 1)))
+        death = transition_name(state, partition.death)
+        if onward != partition.death and death in shares:
+            shares[death] = course.flows[death] / np.maximum(course.flows[death] + inflow, 1e-300)
+        shares[transition_name(state, onward)] = 1 - shares.get(death, np.zeros((1, 1)))
+        yield state, Steps(course.mesh, stay, entrant_stay, shares)

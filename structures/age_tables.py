@@ -1,0 +1,50 @@
+"""Tables of one figure by year of age, such as death rates or population utilities."""
+
+import re
+from typing import Any
+
+import numpy as np
+from attrs import frozen
+
+from structures.arrays import Array, running_total
+from structures.findings import Finding
+from structures.quantities import Range
+
+
+@frozen(eq=False)
+class ByAge:
+    """Each figure holds from its age until the next; the last continues."""
+
+    ages: Array
+    figures: Array
+    findings: tuple[Finding, ...] = ()
+
+    def integral(self, ages: Array) -> Array:
+        """The area under the figures, from the first age of the table."""
+        row = np.maximum(np.searchsorted(self.ages, ages, side="right") - 1, 0)
+        whole = running_total(self.figures[:-1] * np.diff(self.ages))
+        return np.asarray(whole[row] + self.figures[row] * (ages - self.ages[row]))
+
+    def at(self, ages: Array) -> Array:
+        return np.asarray(self.figures[np.maximum(np.searchsorted(self.ages, ages, side="right") - 1, 0)])
+
+
+def read_by_age(source: Any, column: str, allowed: Range, **reading: Any) -> ByAge:
+    from structures.tables import read_table
+
+    table = read_table(source, expect=("age", column), **reading)
+    labels = [re.fullmatch(r"(\d{1,3})(?:[.,]0*)?\s*(?:\+|[-–]\s*\d+)?", text) for text in table.texts("age")]
+    ages = np.array([float(label[1]) if label else np.nan for label in labels])
+    figures, rows = table.numbers(column), np.asarray(table.rows)
+    for faults, message, heading in (
+        (np.isnan(ages), "Write each age as a whole number of years.", "age"),
+        (np.append(False, np.diff(ages) <= 0), "The ages must rise. Keep one row for each, in order.", "age"),
+        (~allowed.holds(figures), f"Each figure must be {allowed.wanted}.", column),
+    ):
+        if faults.any():
+            raise table.error(message, rows=rows[faults].tolist(), column=heading)
+    findings = tuple(table.findings)
+    if (np.diff(ages) > 1).any():
+        message = f"The table of {column} by age skips some ages. Each row is used until the next one."
+        findings += (Finding("ages_skipped", message),)
+    return ByAge(ages, figures, findings)

@@ -1,0 +1,73 @@
+"""A curve with its modifiers applied, in order: time ratio, cure, hazard ratio and waning."""
+
+import numpy as np
+from attrs import frozen
+
+from structures.arrays import CERTAIN, Array, increments, locate, pick, running_total, side_by_side
+from structures.curves.baseline import Baseline
+from structures.curves.curve import Curve
+from structures.schedules import Schedule, as_schedule
+from structures.values import Values
+
+_RAMP = np.linspace(0, 1, 257)[None, :]
+
+
+@frozen(eq=False)
+class Modified(Baseline):
+    """`inner`, changed by the modifiers of `declared`."""
+
+    inner: Baseline
+    declared: Curve
+
+    def cumulative_hazard(self, years: Array, values: Values) -> Array:
+        hazard = self._before_ratio(years, values)
+        if self.declared.wanes or any(isinstance(factor, Schedule) for factor in self.declared.hazard_ratio):
+            return self._under_changing_ratio(years, hazard, values)
+        return hazard * self._ratio(years, values) if self.declared.hazard_ratio else hazard
+
+    def breaks(self, values: Values) -> list[float]:
+        stretch = float(values[self.declared.time_ratio or 1.0][0, 0])
+        own = [*self._steps(values), *map(values.years, self.declared.wanes)]
+        return [time * stretch for time in self.inner.breaks(values)] + [float(time[0, 0]) for time in own]
+
+    def check(self, values: Values) -> None:
+        self.inner.check(values)
+
+    def faulty(self, values: Values) -> Array:
+        return self.inner.faulty(values)
+
+    def _before_ratio(self, years: Array, values: Values) -> Array:
+        time_ratio, cure = self.declared.time_ratio, self.declared.cure
+        hazard = self.inner.cumulative_hazard(years / values[time_ratio] if time_ratio else years, values)
+        if cure is None:
+            return hazard
+        with np.errstate(divide="ignore"):
+            late = -np.logaddexp(np.log(values[cure]), np.log1p(-values[cure]) - hazard)
+            return np.where(hazard < 1, -np.log1p((1 - values[cure]) * np.expm1(-hazard)), late)
+
+    def _steps(self, values: Values) -> list[Array]:
+        return [time for factor in self.declared.hazard_ratio for time in as_schedule(factor).times(values)]
+
+    def _ratio(self, years: Array, values: Values) -> Array:
+        ratio = np.ones((1, 1))
+        for factor in self.declared.hazard_ratio:
+            ratio = ratio * as_schedule(factor).at(years, values)
+        if not self.declared.wanes:
+            return ratio
+        start, end = map(values.years, self.declared.wanes)
+        waned = np.clip((years - start) / np.maximum(end - start, 1e-200), 0, 1)
+        return np.asarray(ratio + (1 - ratio) * waned)
+
+    def _under_changing_ratio(self, years: Array, hazard: Array, values: Values) -> Array:
+        """The integral of ratio times hazard, with the ratio taken at the middle of short steps."""
+        blocks = [np.zeros((1, 1)), *self._steps(values)]
+        if self.declared.wanes:
+            start, end = map(values.years, self.declared.wanes)
+            blocks.append(start + np.maximum(end - start, 0) * _RAMP)
+        nodes = np.sort(side_by_side(blocks))
+        at_nodes = np.minimum(self._before_ratio(nodes, values), CERTAIN)
+        middles = (nodes[:, 1:] + nodes[:, :-1]) / 2
+        totals = running_total(self._ratio(middles, values) * increments(at_nodes))
+        last = locate(nodes, np.atleast_2d(years))
+        ratio = self._ratio((pick(nodes, last) + years) / 2, values)
+        return np.asarray(pick(totals, last) + ratio * (np.minimum(hazard, CERTAIN) - pick(at_nodes, last)))

@@ -1,0 +1,50 @@
+"""The command line. Each command imports what it needs when it runs, so that help is quick."""
+
+import os
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from structures.errors import InputError
+from structures.version import VERSION
+from twintrace.cli.terminal import say, use_safe_streams
+
+COMMANDS = ("compare", "demo", "example", "check", "fit", "reconstruct", "audit", "study", "schema")
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"twintrace {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Does the structure of a cost-effectiveness model change the decision?"""
+
+
+for _name in COMMANDS:
+    if find_spec(f"twintrace.cli.{_name}"):
+        app.command(_name)(import_module(f"twintrace.cli.{_name}").command)
+
+
+def main() -> None:
+    """Exit status: 0; 1 when an audit or a check does not pass; 2 for bad input; 130 after Ctrl-C."""
+    use_safe_streams()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the work is spread over threads of our own
+    try:
+        app(prog_name="twintrace")
+    except InputError as error:
+        say(f"Error: {error}", style="red", stderr=True)
+        sys.exit(2)

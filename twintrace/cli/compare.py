@@ -1,0 +1,80 @@
+"""`twintrace compare`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from twintrace.cli.terminal import check_outputs, print_json, progress_bar, say, show_table, warn, wrote
+
+if TYPE_CHECKING:
+    from comparisons.comparison import Comparison
+
+
+def command(
+    model: Annotated[Path, Argument(help="The model file.")],
+    solver: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Run this solver only. Repeat for more; the first is the reference."),
+    ] = None,
+    draws: Annotated[
+        int | None, Option(metavar="N", help="Also run this many draws of the parameters.")
+    ] = None,
+    seed: Annotated[int, Option(metavar="S", help="The seed of the draws.")] = 0,
+    workers: Annotated[
+        int | None, Option(metavar="N", help="Threads for the draws. Default: all cores.")
+    ] = None,
+    submitted: Annotated[
+        Path | None, Option(metavar="TRACE", help="Add a submitted trace as one more solver.")
+    ] = None,
+    report: Annotated[Path | None, Option(metavar="FILE.html", help="Write the report.")] = None,
+    excel: Annotated[
+        Path | None, Option(metavar="FILE.xlsx", help="Write a workbook with live formulas.")
+    ] = None,
+    export: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Write every figure (SVG, PDF, PNG) and table (CSV).")
+    ] = None,
+    as_json: Annotated[bool, Option("--json", help="Print the results as JSON.")] = False,
+) -> None:
+    """Solve a model under each structure, and say whether the decision changes."""
+    from comparisons.comparison import compare
+    from solvers.choosing import choose
+    from structures.spelling import input_files
+    from twintrace.loading import load
+
+    loaded = load(model)
+    check_outputs(
+        [(report, (".html", ".htm")), (excel, (".xlsx",))], [model, submitted, *input_files(loaded)]
+    )
+    solvers = choose(loaded, solver or None)
+    if submitted:
+        from solvers.submitted import Submitted
+
+        solvers[submitted.name if "submitted" in solvers else "submitted"] = Submitted(submitted)
+    with progress_bar("Solving") as progress:
+        result = compare(loaded, solvers, draws=draws, seed=seed, workers=workers, progress=progress)
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        show_summary(result)
+    warn(result.warnings)
+    for path, write in ((report, result.write_report), (excel, result.write_excel), (export, result.export)):
+        if path:
+            write(path)
+            wrote(path)
+
+
+def show_summary(result: "Comparison") -> None:
+    from comparisons.report.results import results_rows
+
+    say(result.verdict.headline, style="bold")
+    say()
+    headers, rows = results_rows(result.solved)
+    show_table(headers, rows, labels=2)
+    say()
+    for sentence in result.verdict.details:
+        say(f"- {sentence}")
+    if result.verdict.next_steps:
+        say("\nWhat to check next", style="bold")
+    for step in result.verdict.next_steps:
+        say(f"- {step}")

@@ -1,0 +1,99 @@
+"""Printing for people and for programs. Users' text is never read as markup."""
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from structures.errors import InputError
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+    from structures.findings import Finding
+
+_UNLIMITED = 10_000
+
+
+def use_safe_streams() -> None:
+    """A redirected stream gets UTF-8; a console that lacks a character gets an escape and no crash."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
+
+
+def console(*, stderr: bool = False) -> "Console":
+    from rich.console import Console
+
+    width = None if (sys.stderr if stderr else sys.stdout).isatty() else _UNLIMITED
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=width)
+
+
+def printable(text: str) -> str:
+    return "".join(c if c == "\n" or not (c < " " or "\x7f" <= c <= "\x9f") else ascii(c)[1:-1] for c in text)
+
+
+def say(text: str = "", *, style: str | None = None, stderr: bool = False) -> None:
+    console(stderr=stderr).print(printable(text), style=style)
+
+
+def warn(findings: "Iterable[Finding]") -> None:
+    for finding in findings:
+        say(f"Warning ({finding.code}): {finding.message}", style="yellow", stderr=True)
+
+
+def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]], *, labels: int = 1) -> None:
+    """The first `labels` columns are text, and the rest are numbers, set to the right."""
+    from rich import box
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, header in enumerate(headers):
+        table.add_column(
+            Text(printable(header)), justify="left" if index < labels else "right", overflow="fold"
+        )
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    console().print(table)
+
+
+def print_json(document: Any) -> None:
+    sys.stdout.write(json.dumps(document, allow_nan=False) + "\n")
+
+
+def wrote(path: Path) -> None:
+    say(f"Wrote {path}", stderr=True)
+
+
+def check_outputs(
+    outputs: Iterable[tuple[Path | None, Sequence[str]]], inputs: Iterable[Path | None] = ()
+) -> None:
+    """Before any work: each file to write has one of its suffixes and a folder, and is not an input."""
+    sources = [path for path in inputs if path and path.exists()]
+    for path, suffixes in outputs:
+        if path is None:
+            continue
+        if path.exists() and any(path.samefile(source) for source in sources):
+            raise InputError(
+                "This is an input, and is never written to. Choose another name.", file=str(path)
+            )
+        if path.suffix.lower() not in suffixes:
+            raise InputError(f"Give this file a name that ends in {suffixes[0]}.", file=str(path))
+        if not path.absolute().parent.is_dir():
+            raise InputError("Its folder does not exist. Make the folder first.", file=str(path))
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """A function of (done, total) that draws a bar with the time left, on a terminal only."""
+    if not sys.stderr.isatty():
+        yield lambda done, total: None
+        return
+    from rich.progress import Progress
+
+    with Progress(console=console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
