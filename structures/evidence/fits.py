@@ -43,7 +43,7 @@ class Ranking:
     def summaries(self, horizon: float, landmarks: Sequence[float]) -> Iterator[dict[str, Any]]:
         """Each fit's rank and criteria, and for a sound one its median, mean and survival."""
         for rank, fit in enumerate(self.fits, 1):
-            survival = fit.survival(np.array(landmarks), self.position)
+            times = np.array(landmarks)
             yield {
                 "family": fit.shape.family,
                 "rank": rank if fit.ok else None,
@@ -55,7 +55,7 @@ class Ranking:
                 "bic": fit.bic,
                 "median": median(fit, self.position) if fit.ok else np.nan,
                 "restricted_mean": restricted_mean(fit, self.position, horizon) if fit.ok else np.nan,
-                "survival": survival.tolist() if fit.ok else [np.nan] * len(survival),
+                "survival": fit.survival(times, self.position).tolist() if fit.ok else [np.nan] * len(times),
                 "problem": fit.problem,
             }
 

@@ -69,9 +69,10 @@ def aalen_johansen(moves: Mapping[tuple[int, int], Sample], states: int) -> tupl
 
 
 def smoothed_hazard(sample: Sample, *, points: int = 100, least_at_risk: int = 10) -> tuple[Array, Array]:
-    """Events over time at risk, each weighted by an Epanechnikov kernel, where enough are at risk.
+    """A local straight line through events over time at risk, where enough are at risk.
 
-    Weighting both alike needs no correction at the ends. The half-width is the span / events ** 0.2 / 2.
+    A line, unlike a mean, is not flattened at the ends. The Epanechnikov kernel's half-width is the span
+    divided by 2 events ** 0.2.
     """
     enough = sample.time[sample.at_risk(sample.time) >= least_at_risk]
     if not len(enough) or not sample.events:
@@ -82,5 +83,8 @@ def smoothed_hazard(sample: Sample, *, points: int = 100, least_at_risk: int = 1
     events = np.histogram(event_times, edges, weights=counts)[0]
     exposure = sample.at_risk(middles) * edges[1]
     times = middles[::4][sample.at_risk(middles[::4]) >= least_at_risk]
-    kernel = np.maximum(1 - ((times[:, None] - middles) / (edges[-1] / sample.events**0.2 / 2)) ** 2, 0)
-    return times, ratio(kernel @ events, kernel @ exposure, np.nan)
+    offsets = (middles - times[:, None]) / (edges[-1] / sample.events**0.2 / 2)
+    kernel = np.maximum(1 - offsets**2, 0)
+    first, second = (((kernel * offsets**power) @ exposure)[:, None] for power in (1, 2))
+    kernel = kernel * (second - first * offsets)
+    return times, np.maximum(ratio(kernel @ events, kernel @ exposure, np.nan), 0)

@@ -1,8 +1,10 @@
 """Reading patients from a wide table or from CDISC ADTTE."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 from attrs import evolve, field, frozen
@@ -63,6 +65,10 @@ class Layout:
             table.refuse(wrong, f"The unit here is not {time_unit}. Correct `time_unit`.", "AVALU")
         return table
 
+    def is_long(self, table: Table) -> bool:
+        """Whether the table is ADTTE, with a row for each endpoint of each patient."""
+        return bool(self.find(table, "PARAMCD") or (self.find(table, "AVAL") and not self.timed(table)))
+
     def offers(self, table: Table, endpoint: str) -> bool:
         if column := self.find(table, "PARAMCD"):
             return self.codes.get(endpoint, endpoint).casefold() in map(
@@ -71,12 +77,12 @@ class Layout:
         return any(self.find(table, f"{endpoint}_{part}") for part in _PARTS)
 
     def arms(self, table: Table) -> tuple[str, ...]:
-        column = self.find(table, "TRTP" if self.find(table, "PARAMCD") else "arm")
+        column = self.find(table, "TRTP" if self.is_long(table) else "arm")
         return tuple(dict.fromkeys(table.texts(column))) if column else ("All",)
 
     def last_time(self, table: Table) -> float:
         """The last time of any endpoint."""
-        if self.find(table, "PARAMCD"):
+        if self.is_long(table):
             columns = [self.require(table, "AVAL")]
         else:
             columns = list(self.timed(table).values()) or [self.require(table, "os_time")]
@@ -128,7 +134,7 @@ class _Records:
 def patients_in(
     table: Table, layout: Layout, *, states: Sequence[str] | None = None, unlinked_deaths: str = "censor"
 ) -> Patients:
-    records = _long(table, layout) if layout.find(table, "PARAMCD") else _wide(table, layout)
+    records = _long(table, layout) if layout.is_long(table) else _wide(table, layout)
     for faulty, index, message in faults(records.endpoints, tied(records.time), records.event):
         if faulty.any():
             raise table.error(message, rows=np.sort(records.rows[index, faulty]))
@@ -139,7 +145,7 @@ def patients_in(
         states=states,
         unlinked_deaths=unlinked_deaths,
     )
-    _refuse_twin_arms(table, records, patients.arms)
+    _check_arms(table, records, patients.arms)
     return evolve(patients, warnings=(*table.findings, *_assumed(table, records), *patients.warnings))
 
 
@@ -278,11 +284,14 @@ def _refuse_repeats(table: Table, column: str, advice: str) -> None:
         table.refuse(np.array([counts[name] > 1 for name in names]), message, column)
 
 
-def _refuse_twin_arms(table: Table, records: _Records, arms: Sequence[str]) -> None:
+def _check_arms(table: Table, records: _Records, arms: Sequence[str]) -> None:
     """Arms that differ only in case or spacing are one arm mistyped, which would lose it patients."""
     spellings: dict[str, str] = {}
     for arm in arms:
-        other = spellings.setdefault("".join(arm.casefold().split()), arm)
+        if re.search(r"[\x00-\x1f\x7f-\x9f\ufffe\uffff]", arm):
+            message = f"The arm {arm[:80]!a} holds a line break or a control character. Remove it."
+            raise table.error(message, rows=np.sort(records.rows[0, np.array(records.arm) == arm]))
+        other = spellings.setdefault("".join(normalize("NFKC", arm).casefold().rstrip(".").split()), arm)
         if other != arm:
             rarer = min((np.array(records.arm) == name for name in (arm, other)), key=np.count_nonzero)
             message = f"The arms {quoted(other)} and {quoted(arm)} look like one. Spell it one way."

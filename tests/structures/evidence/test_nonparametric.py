@@ -50,8 +50,7 @@ def test_under_censoring_occupancy_nears_the_matrix_exponential():
 
 def test_the_smoothed_hazard_follows_a_known_one():
     time, hazard = smoothed_hazard(Sample.of(np.random.default_rng(1).weibull(2, 20000), np.ones(20000)))
-    middle = (time > 0.3) & (time < 1.5)
-    np.testing.assert_allclose(hazard[middle], 2 * time[middle], rtol=0.08)
+    np.testing.assert_allclose(hazard[time < 1.5], 2 * time[time < 1.5], rtol=0.06, atol=0.02)
 
 
 def partial_loglik(samples, level, trend):

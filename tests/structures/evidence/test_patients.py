@@ -111,6 +111,8 @@ def test_pooling_for_want_of_an_arm_column_is_reported(read):
         (WIDE + "1,A,0,1,2,1\n", "row 2: The PFS event is at time 0.*small positive time"),
         (WIDE + "1,A,1,1,2,1\n2,A,1,2,2,1\n", "1 and 2.*`event_value`"),
         (WIDE + "1,Obs,1,1,2,1\n2,Obs,1,1,2,1\n3,obs,1,1,2,1\n", "row 4: The arms 'Obs' and 'obs'"),
+        (WIDE + '1,"A\nB",1,1,2,1\n', "row 2: The arm .* line break"),
+        ("USUBJID,AVAL,CNSR\n1,2,0\n", "no column 'PARAMCD'"),
         ("arm,days,status\nA,1,1\n", "no column 'pfs_time'.*`columns`"),
         (LONG + "1,A,PFS,1,0\n1,A,OS,2,0\n2,A,OS,2,0\n", "row 4.*no row for PFS"),
         (LONG + "1,A,PFS,1,0\n1,A,OS,2,0\n1,A,OS,3,0\n", "rows 3 and 4.*repeated"),

@@ -1,0 +1,31 @@
+import json
+
+import pytest
+from typer.testing import CliRunner
+
+from structures.errors import InputError
+from structures.evidence.patients import Patients
+from tests.structures.evidence.support import DATA
+from twintrace.cli import app
+
+POINTS, AT_RISK = DATA / "colon-os-points.csv", DATA / "colon-os-at-risk.csv"
+
+
+def run(*arguments):
+    return CliRunner().invoke(app, ["reconstruct", *map(str, arguments)], catch_exceptions=False)
+
+
+def test_the_patients_written_are_those_printed_and_can_be_fitted(tmp_path):
+    result = run(POINTS, "--at-risk", AT_RISK, "--json", "--output", tmp_path / "os.csv")
+    printed, written = json.loads(result.stdout), Patients.read(tmp_path / "os.csv")
+    assert (written.time[0].tolist(), written.event[0].tolist()) == (printed["time"], printed["event"])
+    assert "points_repaired" in result.stderr
+
+
+def test_the_summary_gives_the_patients_and_the_events():
+    assert "315 patients, 168 events" in run(POINTS, "--size", 315, "--events", 168).stdout
+
+
+def test_a_missing_number_of_patients_names_the_options():
+    with pytest.raises(InputError, match=r"--at-risk.*--size"):
+        run(POINTS)
