@@ -47,7 +47,7 @@ class Accrual:
 
         def weights() -> Array:
             start, end = (part * np.diff(self.timeline.times) for part in self._ends(terms))
-            return np.pad(start, ((0, 0), (0, 1))) + np.pad(end, ((0, 0), (1, 0)))
+            return np.asarray(np.pad(start, ((0, 0), (0, 1))) + np.pad(end, ((0, 0), (1, 0))))
 
         return self._remembered(("occupancy", terms), weights)
 

@@ -103,6 +103,7 @@ def _treated_beyond_state(solved: Solved) -> Iterator[Finding]:
             if excess > 1e-6:
                 yield Finding(
                     "on_treatment_capped",
-                    f"In {arm}, the on_treatment curve of {item} exceeds the share in {listed(cost.state)} by "
-                    f"up to {excess:.2g}. There the cost is paid only for those in the state.",
+                    f"In {arm}, the on_treatment curve of {item} exceeds the share in "
+                    f"{listed(cost.state)} by up to {excess:.2g}. There the cost is paid only for "
+                    "those in the state.",
                 )

@@ -183,7 +183,7 @@ class Comparison:
     def to_dict(self) -> dict[str, Any]:
         """Everything that `twintrace compare --json` prints."""
         solved = self.solved
-        analyses = {**self._analyses, **({"likelihoods": self.likelihoods} if self.likelihoods else {})}
+        likelihoods = {"likelihoods": self.likelihoods.to_dict()} if self.likelihoods else {}
         result: dict[str, Any] = plain(
             {
                 "format": FORMAT,
@@ -197,7 +197,8 @@ class Comparison:
                 "warnings": [asdict(finding) for finding in self.warnings],
                 "times": solved.timeline.cycle_times,
                 "solvers": {name: solver_results(solved, name) for name in solved.runs},
-                **{key: analysis.to_dict() for key, analysis in analyses.items()},
+                **{key: analysis.to_dict() for key, analysis in self._analyses.items()},
+                **likelihoods,
             }
         )
         return result

@@ -189,7 +189,8 @@ class _Valuer:
         within = getattr(self.trace, "entered_within", None)
         if within is None:
             raise InputError(
-                f"The cost {quoted(name)} needs the time since entering {state}, which this solver does not give."
+                f"The cost {quoted(name)} needs the time since entering {state}, which this solver "
+                "does not give."
             )
         entered = within(state, np.full((1, 1), np.inf))
         paying = within(state, values.years(cost.until)) if cost.until else entered

@@ -13,7 +13,7 @@ from structures.findings import Finding
 
 _TO_CHECK = {
     "curves_cross": "Check why the curves cross: the result rests on the crossing rule.",
-    "poor_calibration": "Check the calibrations that miss the curves, before taking their gap for a structural one.",
+    "poor_calibration": "Check the calibrations that miss the curves: part of their gap is misfit.",
     "no_follow_up": "Set follow_up, so that the structures are fitted to the evidence and then extrapolate.",
     "alive_at_horizon": "Check that the horizon is long enough.",
 }
@@ -109,7 +109,7 @@ def _without_a_choice(solved: Solved) -> str:
         _range(fixed(min(n)), fixed(max(n)))
         for n in ([t.life_years for t in totals], [t.qalys for t in totals])
     )
-    return f"With one strategy there is no decision to change: {strategy} has life-years {years} and QALYs {qalys}"
+    return f"With one strategy there is no decision: {strategy} has life-years {years} and QALYs {qalys}"
 
 
 def _identities(solved: Solved) -> Iterator[str]:
@@ -121,6 +121,6 @@ def _identities(solved: Solved) -> Iterator[str]:
             restating.setdefault(owner, []).append(name)
     for owner, names in restating.items():
         yield (
-            f"The trace{'s' * (len(names) > 1)} of {listed(names)} equal{'s' * (len(names) == 1)} that of "
-            f"{owner} by construction. That agreement is an identity: it validates nothing, and is not counted."
+            f"{listed([owner, *names])} have the same trace by construction. That agreement is an "
+            "identity: it validates nothing, and is not counted."
         )

@@ -41,9 +41,9 @@ def describe_solver(solved: Solved, name: str) -> str:
     if isinstance(solver, Calibrated):
         return _describe_calibrated(solver)
     if isinstance(solver, Markov):
-        return f"{_kind(solver.clock).capitalize()} from the transition curves.".replace("markov", "Markov")
+        return f"A {_kind(solver.clock)} from the transition curves."
     if isinstance(solver, Microsimulation):
-        return f"Simulation of {solver.patients:,} patients on the {solver.clock} clock, with seed {solver.seed}."
+        return f"Simulation of {solver.patients:,} patients on the {solver.clock} clock (seed {solver.seed})."
     return str(getattr(solver, "description", None) or f"A solver of your own ({type(solver).__name__}).")
 
 
@@ -55,7 +55,8 @@ def _describe_endpoint_solver(solved: Solved, solver: EndpointSolver) -> str:
     curves = "the endpoint curves"
     if solver.source:
         named = [name for name, other in solved.solvers.items() if other == solver.source]
-        curves += f" that {named[0] if named else 'the ' + _kind(getattr(solver.source, 'clock', 'forward'))} implies"
+        unnamed = f"the {_kind(getattr(solver.source, 'clock', 'forward'))}"
+        curves += f" that {named[0] if named else unnamed} implies"
     splits = listed(dict.fromkeys(str(solver.split_for(solved.model, arm)) for arm in solved.model.arms))
     if isinstance(solver, Partitioned):
         return f"Partitioned survival model, read off {curves}. Its flows assume {splits}."

@@ -69,7 +69,10 @@ class Calibrated:
                 if back
                 else "no endpoint holds it alone with the whole cohort"
             )
-            return f"Patients cannot leave {quoted(first)} along an endpoint's curve, since {why}. Set first_exit: fitted."
+            return (
+                f"Patients cannot leave {quoted(first)} along an endpoint's curve, since {why}. Set "
+                "first_exit: fitted."
+            )
         if shared & set(structure.exits(first)) and (
             self.first_exit == "curve" or self.death_share is not None
         ):
@@ -86,7 +89,7 @@ class Calibrated:
         return None
 
     def solve(self, problem: Problem) -> Solution:
-        model, base = problem.model, problem.base and problem.base.calibration
+        model, base = problem.model, problem.base.calibration if problem.base else None
         if base is None:
             fits = [fit_afresh(unknowns, problem.values) for unknowns in self._unknowns(problem)]
         else:

@@ -46,7 +46,10 @@ def crossings(model: Model, arm: str, points: Array, times: Array) -> Iterator[F
         if not (excess > allowed).any():
             continue
         start = _onset(points, excess, int(np.argmax(excess > allowed)))
-        fact = f"In {arm}, {inner} rises above {outer} from {start:.3g} years, by up to {excess.max():.2g} of the cohort."
+        fact = (
+            f"In {arm}, {inner} rises above {outer} from {start:.3g} years, by up to {excess.max():.2g} "
+            "of the cohort."
+        )
         if model.crossing == "error":
             raise InputError(f"{fact} Change the curves, or set crossing to cap or raise.", "crossing")
         remedy = (

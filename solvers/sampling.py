@@ -9,6 +9,7 @@ import numpy as np
 from attrs import frozen
 
 from structures.arrays import CERTAIN, Array
+from structures.curves.baseline import Baseline
 from structures.errors import InputError
 from structures.model import Model
 from structures.model_checks import background_death
@@ -75,14 +76,14 @@ class Sampler:
     @classmethod
     def of(cls, model: Model, arm: str, clock: str, values: Values, end: float) -> "Sampler":
         curves = {edge: model.curve(arm, edge, clock) for edge in model.structure.transitions}
-        sources = [*curves.values(), *filter(None, [model.background])]
+        sources: list[Baseline] = [*curves.values(), *filter(None, [model.background])]
         breaks = [time for source in sources for time in source.breaks(model.base) if time < end]
         times = np.unique(
             [*(end * np.linspace(0, 1, _TABLE_POINTS) ** 2), *(end * np.geomspace(1e-14, 1e-3, 200)), *breaks]
         )
 
-        def tabulated(source: object) -> Tabulated:
-            hazard = np.atleast_2d(source.cumulative_hazard(times, values))  # type: ignore[attr-defined]
+        def tabulated(source: Baseline) -> Tabulated:
+            hazard = np.atleast_2d(source.cumulative_hazard(times, values))
             overflowed = ~(hazard < CERTAIN)
             steep = np.where(overflowed, CERTAIN * np.cumsum(overflowed, axis=1), hazard)
             return Tabulated(times, np.maximum.accumulate(steep, axis=1))

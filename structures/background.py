@@ -36,7 +36,7 @@ def _holds(value: object) -> str:
 
 
 @frozen(kw_only=True, eq=False, field_transformer=keyed)
-class Background:
+class Background(Baseline):
     """A life table, and how it acts on a cohort that starts at `age`. `smr` multiplies its rates."""
 
     table: Any

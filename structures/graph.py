@@ -68,7 +68,7 @@ class Structure:
         with under("endpoints"):
             sets = dict(sorted(mapping_of(as_texts, endpoints).items(), key=lambda item: len(item[1])))
         edges = {transition_name(*edge): edge for edge in own.edges}
-        self.__attrs_init__(own, sets, shares, edges)  # type: ignore[attr-defined]
+        self.__attrs_init__(own, sets, shares, edges)
         self._check_reach()
         self._check_endpoints()
 

@@ -56,7 +56,7 @@ def check_references(model: Model, declarations: Iterable[tuple[Keys, object]]) 
 def impossible_draws(
     model: Model, values: Values, extra: Iterable[tuple[Keys, object]] = ()
 ) -> dict[str, Array]:
-    """For each way in which a draw can fail to be a model, the draws that do. `extra` holds solvers' options."""
+    """For each way in which a draw can be no model, the draws that are none. `extra`: solvers' options."""
     faults = {"the shares that start in each state do not sum to 1": _start_is_off(model, values)}
     for path, item in (*model.declarations, *extra):
         if isinstance(item, Reference):

@@ -5,6 +5,7 @@ from pathlib import Path
 import networkx as nx
 
 import twintrace as tt
+from comparisons.cautions import cautions
 
 EXAMPLES = Path(tt.__file__).parent / "examples"
 
@@ -50,3 +51,26 @@ def two_states(curve, **settings):
         "threshold": 30000,
     }
     return tt.Model(structure, **(defaults | settings))
+
+
+def run(model, solver=None):
+    """One solver's base case: by default the partitioned survival model's."""
+    return tt.compare(model, {"only": solver or tt.Partitioned()}).solved.runs["only"]
+
+
+def totals(model, solver=None, strategy="A"):
+    return run(model, solver).decision.totals[strategy]
+
+
+def occupancy(model, solver=None, strategy="A"):
+    """Each state's share at the end of each cycle."""
+    solved = run(model, solver)
+    index = solved.problem.timeline.cycle_index
+    return {state: rows[0, index] for state, rows in solved.trace(strategy).occupancy.items()}
+
+
+def codes(model, solver=None):
+    """The codes of the warnings about the base case."""
+    return {
+        finding.code for finding in cautions(tt.compare(model, {"only": solver or tt.Partitioned()}).solved)
+    }

@@ -44,10 +44,11 @@ def section(comparison: "Comparison") -> Section:
         "Methods and inputs",
         [
             Text(
-                "Every solver takes the same inputs and gives the share of the cohort in each state on the same "
-                "time grid. One valuation then turns each trace into costs and QALYs, so a difference between "
-                "solvers is one of structure and never one of arithmetic. Solvers step inside each cycle until "
-                "a trace from hazards is within 0.0001 of the continuous-time solution."
+                "Every solver takes the same inputs and gives the share of the cohort in each state on "
+                "the same time grid. One valuation then turns each trace into costs and QALYs, so a "
+                "difference between solvers is one of structure and never one of arithmetic. Solvers step "
+                "inside each cycle until a trace from hazards is within 0.0001 of the continuous-time "
+                "solution."
             ),
             Table(
                 "conventions",

@@ -196,7 +196,8 @@ def _calibration_tables(comparison: "Comparison") -> list[Table]:
     return [
         Table(
             "misfit",
-            "How closely each calibrated solver follows the declared curves over the follow-up. A gap over 0.02 is poor.",
+            "How closely each calibrated solver follows the declared curves over the follow-up. A gap "
+            "over 0.02 is poor.",
             ["Solver", "Widest gap is for", "At (years)", "Widest gap", "Root mean square"],
             misfit,
             labels=2,

@@ -73,7 +73,7 @@ class Hazards:
 
     def extra_death(self, state: str) -> str | None:
         """The transition out of a state that background mortality adds to."""
-        edge = self.population and transition_name(state, self.population.into)
+        edge = transition_name(state, self.population.into) if self.population else None
         return edge if edge in self.structure.edges else None
 
     def over_steps(self, state: str, points: Array) -> dict[str, Array]:

@@ -158,7 +158,7 @@ class TwoClockSojourn(Sojourn):
         return list(self._follow_entrants()) if on_loop and size <= _MOST_CACHED else []
 
     def _follow_entrants(self) -> Iterator[Diagonal]:
-        """For each lag: the chances that each cell's entrants are still there, and that they take each exit."""
+        """For each lag, the chances that each cell's entrants are still there and take each exit."""
         hazards, lattice = self.hazards, self.mesh.points[self.mesh.lattice]
         forward, by_lag = hazards.over_steps(self.state, lattice), self._reset_hazards_by_lag()
         population = hazards.population_over_steps(self.state, lattice)

@@ -107,7 +107,7 @@ class Curve:
         for key, value in keys.items():
             with under(key):
                 read[key] = readers[key](value)
-        self.__attrs_init__(named[0], read.pop(named[0]), **read)  # type: ignore[attr-defined]
+        self.__attrs_init__(named[0], read.pop(named[0]), **read)
         if self.wanes and not self.hazard_ratio:
             raise InputError("There is no hazard_ratio on this curve to wane. Add one here.", "wanes")
 

@@ -38,12 +38,14 @@ class Modified(Baseline):
 
     def _before_ratio(self, years: Array, values: Values) -> Array:
         time_ratio, cure = self.declared.time_ratio, self.declared.cure
-        hazard = self.inner.cumulative_hazard(years / values[time_ratio] if time_ratio else years, values)
+        hazard: Array = self.inner.cumulative_hazard(
+            years / values[time_ratio] if time_ratio else years, values
+        )
         if cure is None:
             return hazard
         with np.errstate(divide="ignore"):
             late = -np.logaddexp(np.log(values[cure]), np.log1p(-values[cure]) - hazard)
-            return np.where(hazard < 1, -np.log1p((1 - values[cure]) * np.expm1(-hazard)), late)
+            return np.asarray(np.where(hazard < 1, -np.log1p((1 - values[cure]) * np.expm1(-hazard)), late))
 
     def _steps(self, values: Values) -> list[Array]:
         return [time for factor in self.declared.hazard_ratio for time in as_schedule(factor).times(values)]

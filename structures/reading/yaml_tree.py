@@ -9,13 +9,16 @@ from collections.abc import Iterator
 from typing import Any
 
 from attrs import define, field
-from ruamel.yaml import YAML, YAMLError, events
+from ruamel.yaml import YAML, events
+from ruamel.yaml.error import YAMLError
 
 from structures.errors import InputError, Key, quoted
 
 MOST_BYTES = 5_000_000
 MOST_LEVELS = 50
 TOO_LARGE = "The model passes the limit of 5 MB, with its aliases expanded. Keep data in tables beside it."
+
+_PLAIN_TAG = re.compile(r"tag:yaml\.org,2002:(str|int|float|bool|null|seq|map)")
 
 Lines = dict[tuple[Key, ...], int]
 
@@ -106,7 +109,7 @@ class _Builder:
                 raise InputError(f"No &{event.anchor} is complete before this alias. Move it up.", line=line)
             return self.limited(self.anchors[event.anchor], level, line)
         self.limited(_Node(None, line), level, line)
-        if event.tag and not str(event.tag).startswith("tag:yaml.org,2002:"):
+        if event.tag and not _PLAIN_TAG.fullmatch(str(event.tag)):
             raise InputError("A model has no tags. Put quotes around text that starts with '!'.", line=line)
         if isinstance(event, events.ScalarEvent):
             empty = not event.style and event.value in ("", "~", "null")
