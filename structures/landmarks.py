@@ -7,6 +7,9 @@ from structures.declaring import as_text, as_texts, keyed, tuple_of
 from structures.durations import Duration, positive_duration
 from structures.errors import InputError
 from structures.quantities import Number, probability
+from structures.values import Values
+
+LEEWAY = 0.05
 
 
 def _interval(value: object) -> tuple[Number, ...]:
@@ -21,7 +24,8 @@ def _interval(value: object) -> tuple[Number, ...]:
 class Landmark:
     """The share of the cohort at `time` that is free of an `endpoint`, in a `state`, or by default alive.
 
-    `strategy` is the comparator unless it is named. `interval` is the range that counts as agreement.
+    `strategy` is the comparator unless it is named. `interval` is the range that counts as agreement; by
+    default it reaches `LEEWAY` to either side of the value.
     """
 
     time: Duration = field(converter=positive_duration)
@@ -34,3 +38,12 @@ class Landmark:
     def __attrs_post_init__(self) -> None:
         if self.endpoint and self.state:
             raise InputError("Give either an endpoint or a state, not both.", "state")
+
+    def limits(self, values: Values) -> tuple[float, float]:
+        value, *given = (float(values[number][0, 0]) for number in (self.value, *self.interval))
+        return (given[0], given[1]) if given else (max(value - LEEWAY, 0.0), min(value + LEEWAY, 1.0))
+
+    def check(self, values: Values) -> None:
+        low, high = self.limits(values)
+        if not low <= values[self.value][0, 0] <= high:
+            raise InputError("The interval must hold the value. Correct one of them.", "interval")

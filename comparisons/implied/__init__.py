@@ -1,11 +1,15 @@
-"""What the curves imply."""
+"""The transition hazards that endpoint curves imply, across the splits of deaths that they allow."""
 
-from typing import Any
-
+from comparisons.implied.direction import directions_of
+from comparisons.implied.flags import flags_of
+from comparisons.implied.result import Implied
+from comparisons.implied.survey import survey_of
 from comparisons.solving import Solved
 
-Implied = Any
+__all__ = ["Implied", "implied_by"]
 
 
-def implied_by(solved: Solved, *arguments: Any, **options: Any) -> Any:
-    return None
+def implied_by(solved: Solved) -> Implied | None:
+    """None where the states have no partition, or nothing in the comparison gives endpoint curves."""
+    survey = survey_of(solved)
+    return None if survey is None else Implied(survey, flags_of(survey), directions_of(survey))

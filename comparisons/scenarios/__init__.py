@@ -1,11 +1,19 @@
-"""Scenarios."""
+"""Named scenarios, the grid of assumptions, and the values at which a decision changes."""
 
-from typing import Any
-
+from comparisons.scenarios.cells import size
+from comparisons.scenarios.grid import grid_cells
+from comparisons.scenarios.named import named_cells
+from comparisons.scenarios.result import Scenarios
+from comparisons.scenarios.switching import prices_of, thresholds_of
 from comparisons.solving import Solved
 
-Scenarios = Any
+__all__ = ["Scenarios", "scenarios_of"]
 
 
-def scenarios_of(solved: Solved, *arguments: Any, **options: Any) -> Any:
-    return None
+def scenarios_of(solved: Solved) -> Scenarios:
+    with solved.model.origin.locating():
+        prices, named = prices_of(solved), named_cells(solved)
+        grid, fit_against = grid_cells(solved)
+    named.sort(key=lambda cell: -size(cell.nmb_change))
+    grid.sort(key=lambda cell: -size(cell.nmb_gap))
+    return Scenarios(named, grid, fit_against, thresholds_of(solved), prices, solved.model.currency)

@@ -1,0 +1,215 @@
+"""The grid of structure by survival family by waning. A solver's cells are the rows of one batch."""
+
+import time
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+from attrs import evolve, frozen
+
+from comparisons.accrual import Accrual
+from comparisons.decisions import Decision, Totals
+from comparisons.implied.survey import comparator_arm
+from comparisons.scenarios.cells import Cell, failure
+from comparisons.scenarios.curves import GridModel, Setting, Variants
+from comparisons.scenarios.inputs import FIXED, curves_read, engine, is_built_in, is_fixed
+from comparisons.scenarios.misfit import OWN_CURVES, Target, evidence_of, misfit, own_curves, total_aic
+from comparisons.scenarios.plan import settings_of, solvers_of, too_slow
+from comparisons.solving import Run, Solved
+from comparisons.valuation import value
+from solvers.calibrated import Calibrated
+from solvers.microsimulation import Microsimulation
+from solvers.protocol import Problem, Solution
+from solvers.running import run
+from structures.arrays import Array
+from structures.errors import InputError
+from structures.findings import Finding
+from structures.grid import DECLARED
+from structures.timeline import evidence_end, timeline_of
+
+SLOW = "This was left out to save time. To run it, name the solver under grid > solvers."
+_MOST_NUMBERS = 1_000_000
+_SECONDS_FOR_OWN_SOLVER = 3.0
+_CROSSED = Finding("curves_cross", "The curves cross, so the result rests on the crossing rule.")
+_FITTED_HAZARDS = Finding(
+    "waning_partial",
+    "Calibrated hazards are fitted over the follow-up and do not wane after it: later waning reaches only a "
+    "first exit that follows its curve.",
+)
+_RESET = Finding("wanes_on_reset_clock", "Curves on the reset clock wane by time since entering the state.")
+_UNMOVED = Finding("unmoved", "The solver gave its base case again, so it may not read the model's curves.")
+
+
+def grid_cells(solved: Solved) -> tuple[list[Cell], list[str]]:
+    """The cells, and what their fit is measured against."""
+    names, settings = solvers_of(solved), settings_of(solved)
+    if len(settings) == 1:
+        return [], []
+    follow_up = min(solved.timeline.follow_up, solved.timeline.horizon)
+    model = GridModel.of(Variants(solved.model, follow_up, comparator_arm(solved.model)), settings)
+    evidence = evidence_of(solved.model, follow_up)
+    cells = [cell for name in names for cell in _Column(solved, name, model, evidence).cells()]
+    return cells, list(dict.fromkeys(target.kind for target in evidence)) or [OWN_CURVES]
+
+
+@frozen(eq=False)
+class _Column:
+    """One solver under every setting."""
+
+    solved: Solved
+    name: str
+    model: GridModel
+    evidence: Sequence[Target]
+
+    @property
+    def base(self) -> Run:
+        return self.solved.runs[self.name]
+
+    def cells(self) -> list[Cell]:
+        rows = range(1, len(self.model.settings))
+        problems = {row: problem for row in rows if (problem := self._obstacle(self.model.settings[row]))}
+        found = {row: self._cell(row, problem=problem) for row, problem in problems.items()}
+        found[0] = self._measured([0], self.base.solution, self.solved.timeline.times, [self.base.decision])[
+            0
+        ]
+        found |= self._solved([row for row in rows if row not in problems])
+        return [self._with_fit_before_waning(found, row) for row in sorted(found)]
+
+    @cached_property
+    def _asked_for(self) -> bool:
+        return self.name in self.model.grid.solvers
+
+    @cached_property
+    def _left_out(self) -> bool:
+        return not self._asked_for and too_slow(self.base, len(self.model.settings))
+
+    @cached_property
+    def _reads(self) -> list[tuple[str, str, str]]:
+        return list(curves_read(self.solved.model, self.base.solver))
+
+    def _obstacle(self, setting: Setting) -> str | None:
+        if is_fixed(self.base.solver):
+            return FIXED
+        if self._left_out:
+            return SLOW
+        try:
+            for read in self._reads if is_built_in(self.base.solver) else ():
+                self.model.variants.curve(setting, *read)
+        except InputError as error:
+            return error.message.partition(" Choose another family")[0]
+        return None
+
+    @cached_property
+    def _problem(self) -> Problem:
+        """With the base case solved again on this model, so that its mesh holds every waning's times.
+
+        A lifetime is the longest one, since another family may keep patients alive for longer.
+        """
+        timeline = self.solved.timeline
+        if self.model.horizon is None:
+            timeline = evolve(timeline_of(self.model), follow_up=timeline.follow_up)
+        problem = Problem(self.model, timeline, self.model.base)
+        if not self._takes_batches:
+            return problem
+        return evolve(problem, base=run(self.base.solver, problem))
+
+    @property
+    def _takes_batches(self) -> bool:
+        return is_built_in(self.base.solver) and not isinstance(engine(self.base.solver), Microsimulation)
+
+    def _solved(self, rows: list[int]) -> dict[int, Cell]:
+        """Nothing tells how long a user's own solver takes, so it alone is stopped by the clock."""
+        if not rows:
+            return {}
+        width = self._problem.base.width * len(self.model.arms) if self._problem.base else _MOST_NUMBERS
+        size, began, found = max(_MOST_NUMBERS // max(width, 1), 1), time.thread_time(), dict[int, Cell]()
+        timed = not (self._asked_for or is_built_in(self.base.solver))
+        for batch in (rows[start : start + size] for start in range(0, len(rows), size)):
+            if timed and time.thread_time() - began > _SECONDS_FOR_OWN_SOLVER:
+                found |= {row: self._cell(row, problem=SLOW) for row in batch}
+            else:
+                found |= zip(batch, self._batch(batch), strict=True)
+        return found
+
+    def _batch(self, rows: list[int]) -> list[Cell]:
+        problem = evolve(self._problem, values=self.model.values_of(rows))
+        try:
+            with np.errstate(over="ignore", invalid="ignore"):
+                solution = run(self.base.solver, problem)
+                decisions = list(self._decisions(solution, problem))
+        except Exception as error:
+            if is_built_in(self.base.solver) and not isinstance(error, InputError):
+                raise
+            if len(rows) == 1:
+                return [self._cell(rows[0], problem=failure(error))]
+            return [cell for row in rows for cell in self._batch([row])]
+        return self._measured(rows, solution, problem.times, decisions)
+
+    def _decisions(self, solution: Solution, problem: Problem) -> Iterator[Decision | str]:
+        outcomes = value(solution.traces, Accrual(self.model, problem.timeline, problem.values))
+        for index in range(problem.values.count):
+            totals = {
+                s: [_at(a, index) for a in (o.cost, o.qalys, o.life_years)] for s, o in outcomes.items()
+            }
+            if reasons := [reason for reason, rows in solution.failed.items() if _at(rows, index)]:
+                yield f"There is no result, because {reasons[0]}."
+            elif not np.isfinite(list(totals.values())).all():
+                yield "The results are not finite numbers."
+            else:
+                yield Decision({s: Totals(*own) for s, own in totals.items()}, self.solved.threshold)
+
+    def _measured(
+        self, rows: list[int], solution: Solution, times: Array, decisions: Sequence[Decision | str]
+    ) -> list[Cell]:
+        timeline = self.solved.timeline
+        targets = self.evidence or own_curves(
+            self.model, self.base.solution.traces, timeline.times, timeline.follow_up
+        )
+        gaps, poor = misfit(targets, solution.traces, times)
+        crossed = solution.flagged.get(
+            _CROSSED.code, np.array([_CROSSED.code in {f.code for f in solution.findings}])
+        )
+        return [
+            self._cell(row, problem=decision)
+            if isinstance(decision, str)
+            else evolve(
+                self._cell(row),
+                decision=decision,
+                misfit=None if np.isnan(gap := _at(gaps, index)) else gap,
+                poor_fit=bool(_at(poor, index)),
+                aic=self._aic(row),
+                warnings=(*[_CROSSED] * bool(_at(crossed, index)), *self._cautions(row, decision)),
+            )
+            for index, (row, decision) in enumerate(zip(rows, decisions, strict=True))
+        ]
+
+    def _aic(self, row: int) -> float | None:
+        if self.model.data is None or not is_built_in(self.base.solver):
+            return None
+        family = Setting(self.model.settings[row].family)
+        return total_aic(self.model.variants.curve(family, *read) for read in self._reads)
+
+    def _cautions(self, row: int, decision: Decision) -> Iterator[Finding]:
+        waning = self.model.settings[row].waning
+        if waning != DECLARED and isinstance(engine(self.base.solver), Calibrated):
+            yield from [_FITTED_HAZARDS] * (self.solved.timeline.follow_up < self.solved.timeline.horizon)
+        if not isinstance(waning, str) and any(self.model.clock_of(*read) == "reset" for read in self._reads):
+            yield _RESET
+        if row and not is_built_in(self.base.solver) and decision.totals == self.base.decision.totals:
+            yield _UNMOVED
+
+    def _with_fit_before_waning(self, found: dict[int, Cell], row: int) -> Cell:
+        """Where nothing says when the evidence ends, waning cannot be held against it."""
+        plain = found[self.model.settings.index(Setting(self.model.settings[row].family))]
+        if evidence_end(self.model) is not None or found[row].decision is None:
+            return found[row]
+        return evolve(found[row], misfit=plain.misfit, poor_fit=plain.poor_fit)
+
+    def _cell(self, row: int, problem: str | None = None) -> Cell:
+        setting = self.model.settings[row]
+        labels = {"family": setting.family, "waning": setting.waning_label}
+        return evolve(Cell.blank(self.solved, self.name, labels), problem=problem)
+
+
+def _at(rows: Array, index: int) -> float:
+    return float(rows[index if len(rows) > 1 else 0])

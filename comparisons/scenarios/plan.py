@@ -1,0 +1,94 @@
+"""Which cells the grid holds, and which solvers are too slow to run unless they are asked for."""
+
+from collections.abc import Iterator
+
+from comparisons.scenarios.curves import Setting, has_a_family
+from comparisons.scenarios.inputs import curves_read, distinct, engine
+from comparisons.solving import Run, Solved
+from solvers.choosing import declared_solvers
+from solvers.cohort.course import needs_two_clocks
+from solvers.microsimulation import Microsimulation
+from structures.durations import Duration
+from structures.errors import require_known
+from structures.evidence.fitted import Fitted, Stepped
+from structures.evidence.usage import unmodified
+from structures.grid import DECLARED, NEVER, USUAL_FAMILIES, Waning
+from structures.timeline import cycle_count, evidence_end
+
+_USUAL_YEARS = 5.0
+_MOST_WORK = 4e7
+_SEARCH_STEPS = 15
+_ROUNDS_OF_A_LOOP = 20
+_WORK_OF_A_PATIENT = 20
+
+
+def settings_of(solved: Solved) -> list[Setting]:
+    """Every family with every waning, the declared pair first."""
+    return [Setting(family, waning) for family in _families(solved) for waning in _wanings(solved)]
+
+
+def _families(solved: Solved) -> tuple[str, ...]:
+    model = solved.model
+    read = (curve for solver in solved.solvers.values() for curve in curves_read(model, solver))
+    if not any(has_a_family(model, arm, key) for arm, key, _ in read):
+        return (DECLARED,)
+    return model.grid.families or (DECLARED, *USUAL_FAMILIES)
+
+
+def _wanings(solved: Solved) -> list[Waning]:
+    """By default the effect stops where the evidence ends, or fades over the five years after that."""
+    model = solved.model
+    if model.grid.waning:
+        return [
+            w if isinstance(w, str) else tuple(Duration(t.amount, t.unit or model.time_unit) for t in w)
+            for w in model.grid.waning
+        ]
+    wanings: list[Waning] = [DECLARED]
+    if any(curve.wanes for own in (model, *model.strategies.values()) for curve in own.curves.values()):
+        wanings.append(NEVER)
+    years = round(evidence_end(model) or _USUAL_YEARS, 2)
+    if len(model.arms) > 1 and 0 < years < solved.timeline.horizon:
+        start, end = Duration(float(years), "years"), Duration(years + _USUAL_YEARS, "years")
+        wanings += [(start, end), (start, start)]
+    return wanings
+
+
+def solvers_of(solved: Solved) -> list[str]:
+    asked = solved.model.grid.solvers
+    for name in asked:
+        if name not in solved.runs:
+            require_known(
+                name,
+                [*solved.runs, *(solved.model.solvers or declared_solvers(solved.model))],
+                "solver",
+                "grid",
+                "solvers",
+            )
+    return [name for name in solved.runs if name in asked] if asked else distinct(solved)
+
+
+def too_slow(run: Run, cells: int) -> bool:
+    """Judged from the size of the work and not by the clock, so that every machine gives the same report."""
+    return isinstance(engine(run.solver), Microsimulation) or cells * sum(_work(run)) > _MOST_WORK
+
+
+def _work(run: Run) -> Iterator[float]:
+    """Roughly the numbers computed for one cell: tracing, calibrating and refitting."""
+    model, solution = run.problem.model, run.solution.source or run.solution
+    structure = model.structure
+    hazards = getattr(getattr(solution.traces[model.arms[0]], "course", None), "hazards", None)
+    two_clocks = hazards is not None and any(needs_two_clocks(hazards, state) for state in structure.living)
+    rounds = _ROUNDS_OF_A_LOOP if any(len(stage) > 1 for stage in structure.stages) else 1
+
+    def one_arm(points: int) -> float:
+        return rounds * len(structure.transitions) * points * (1 + points / 20 * two_clocks)
+
+    yield len(model.arms) * one_arm(solution.width * cycle_count(model) // run.problem.timeline.cycles)
+    for fit in solution.calibration.fits if solution.calibration else ():
+        nudged = _SEARCH_STEPS * (fit.best.parameters.shape[1] + 1)
+        yield nudged * len(fit.target.unknowns.arms) * one_arm(len(fit.target.mesh.points))
+    if model.data is not None:
+        curves = (unmodified(model.curve(*read)) for read in curves_read(model, run.solver))
+        yield _WORK_OF_A_PATIENT * sum(
+            c.series.sample.size for c in curves if isinstance(c, Fitted | Stepped)
+        )

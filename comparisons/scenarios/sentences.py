@@ -1,0 +1,114 @@
+"""The scenarios and the grid in words."""
+
+from collections.abc import Iterator, Sequence
+
+from comparisons.scenarios.cells import Cell, size
+from comparisons.wording import money
+from structures.errors import listed, quoted
+from structures.findings import Finding
+from structures.grid import DECLARED, NEVER
+
+
+def is_base(cell: Cell) -> bool:
+    return cell.labels.get("family") == cell.labels.get("waning") == DECLARED
+
+
+def assumptions(cell: Cell) -> str:
+    """Such as 'psm with lognormal curves and waning at 10 years'."""
+    family, waning = cell.labels["family"], cell.labels["waning"]
+    parts = [f"{family} curves"] * (family != DECLARED)
+    if waning != DECLARED:
+        parts.append("no waning" if waning == NEVER else f"waning {'from ' * (' to ' in waning)}{waning}")
+    return f"{cell.solver} with {listed(parts)}" if parts else f"{cell.solver} as declared"
+
+
+def named_sentence(cells: Sequence[Cell], currency: str) -> Iterator[str]:
+    """`cells` are in order of effect."""
+    solved = [cell for cell in cells if cell.decision]
+    if not solved:
+        return
+    count = len({cell.labels["scenario"] for cell in solved})
+    by_name: dict[str, list[str]] = {}
+    for cell in solved:
+        if cell.changes_decision:
+            by_name.setdefault(cell.labels["scenario"], []).append(cell.solver)
+    if by_name:
+        changes = (f"{quoted(name)} (under {listed(solvers, most=3)})" for name, solvers in by_name.items())
+        yield f"The decision changes in {len(by_name)} of {count} named scenario{'s' * (count > 1)}: {listed(changes, most=3)}."
+    elif size(changes_by_strategy := solved[0].nmb_change) >= 0:
+        top, has_choice = solved[0], len(solved[0].base.totals) > 1
+        strategy = max(changes_by_strategy, key=lambda s: abs(changes_by_strategy[s]))
+        yield (
+            f"{'No named scenario changes the decision; the' if has_choice else 'Among the named scenarios, the'} "
+            f"largest effect is that of {quoted(top.labels['scenario'])}, which moves the "
+            f"{'incremental ' * has_choice}net benefit of {strategy} by "
+            f"{money(changes_by_strategy[strategy], currency, signed=True)} under {top.solver}."
+        )
+
+
+def grid_sentence(cells: Sequence[Cell]) -> Iterator[str]:
+    """Cells that fit poorly are counted apart, so that they do not pass for plausible."""
+    solved = [cell for cell in cells if cell.decision]
+    if all(map(is_base, solved)):
+        return
+    reference, fitting = solved[0].reference, [cell for cell in solved if not cell.poor_fit]
+    opening = f"Of {len(solved)} combinations of structure, survival family and waning"
+    opening += f" that have a result ({len(cells) - len(solved)} more have none)" * (len(solved) < len(cells))
+    if len(reference.totals) == 1:
+        years = [t.life_years for cell in fitting if cell.decision for t in cell.decision.totals.values()]
+        span = f", with life-years from {min(years):.3f} to {max(years):.3f}" if years else ""
+        yield f"{opening}, {len(fitting) or 'none'} fit{'s' * (len(fitting) < 2)} acceptably{span}."
+        return
+    against = [cell for cell in solved if cell.decision and cell.decision.best != reference.best]
+    plausible = [cell for cell in against if not cell.poor_fit]
+    if not against:
+        yield f"{opening}, all choose {reference.best}."
+        return
+    count = f"{len(against)} do{'es' * (len(against) == 1)} not choose {reference.best}"
+    if not plausible:
+        yield f"{opening}, {count}, but {'it fits' if len(against) == 1 else 'each of them fits'} poorly."
+        return
+    simplest = min(
+        plausible, key=lambda cell: (sum(v != DECLARED for v in cell.labels.values()), cell.misfit or 0)
+    )
+    yield (
+        f"{opening}, {count}; {len(plausible)} of those fit{'s' * (len(plausible) == 1)} acceptably, such as "
+        f"{assumptions(simplest)}."
+    )
+
+
+def named_findings(cells: Sequence[Cell]) -> Iterator[Finding]:
+    for (name, problem), solvers in _grouped(
+        [(c.labels["scenario"], c.problem, c.solver) for c in cells if c.problem]
+    ).items():
+        yield Finding(
+            "scenario_unsolved", f"The scenario {quoted(name)} has no result for {listed(solvers)}. {problem}"
+        )
+    for name in dict.fromkeys(cell.labels["scenario"] for cell in cells):
+        own = [cell for cell in cells if cell.labels["scenario"] == name]
+        if all(
+            c.decision and (c.decision.totals, c.decision.threshold) == (c.base.totals, c.base.threshold)
+            for c in own
+        ):
+            yield Finding(
+                "scenario_without_effect", f"The scenario {quoted(name)} changes no result. Check its keys."
+            )
+
+
+def _grouped(rows: Sequence[tuple[str, str, str]]) -> dict[tuple[str, str], list[str]]:
+    groups: dict[tuple[str, str], list[str]] = {}
+    for first, second, member in rows:
+        groups.setdefault((first, second), []).append(member)
+    return groups
+
+
+def grid_gaps(cells: Sequence[Cell]) -> list[str]:
+    """A sentence for each solver and reason that leaves cells with no result."""
+    groups = _grouped([(cell.solver, cell.problem, cell.labels["family"]) for cell in cells if cell.problem])
+    sentences = []
+    for (solver, problem), families in groups.items():
+        which = f" ({listed(dict.fromkeys(families))})" if len(set(families)) <= 3 else ""
+        sentences.append(
+            f"{solver} has no result in {len(families)} cell{'s' * (len(families) > 1)} of the grid{which}. {problem}"
+        )
+    return sentences
