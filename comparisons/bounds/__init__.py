@@ -1,11 +1,5 @@
 """What the curves cannot settle."""
 
-from typing import Any
+from comparisons.bounds.result import Bounds, bounds_of
 
-from comparisons.solving import Solved
-
-Bounds = Any
-
-
-def bounds_of(solved: Solved, *arguments: Any, **options: Any) -> Any:
-    return None
+__all__ = ["Bounds", "bounds_of"]

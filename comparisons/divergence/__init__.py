@@ -1,11 +1,5 @@
 """Where and why solvers part."""
 
-from typing import Any
+from comparisons.divergence.result import Divergence, divergence_of
 
-from comparisons.solving import Solved
-
-Divergence = Any
-
-
-def divergence_of(solved: Solved, *arguments: Any, **options: Any) -> Any:
-    return None
+__all__ = ["Divergence", "divergence_of"]

@@ -1,0 +1,137 @@
+"""A calibration refitted at every share of first exits that are deaths, and the results of those that fit."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+
+import numpy as np
+from attrs import evolve, frozen
+
+from comparisons.bounds.ranges import Interval, Ranges
+from comparisons.divergence.rates import affordable
+from comparisons.divergence.sides import course_of
+from comparisons.solving import Run, Solved
+from solvers.calibrated import Calibrated
+from solvers.calibration.fitting import Fit, Target
+from solvers.calibration.least_squares import minimise
+from solvers.calibration.unknowns import DEATH_SHARE, Unknown
+from solvers.cohort.course import follow_hazards, needs_two_clocks
+from solvers.protocol import Trace
+from structures.arrays import Array
+
+AS_GOOD = 0.005  # how far above the least misfit a root mean square gap may be
+_COARSE = np.arange(0, 101, 5) / 100
+_BETWEEN = np.arange(1, 5) / 100
+
+
+@frozen(eq=False)
+class Misfits:
+    """For one arm, in order of its death share: the refitted parameters, and the misfit that is left."""
+
+    shares: Array
+    points: Array
+    rms: Array
+
+    @property
+    def fitting(self) -> Array:
+        return np.asarray(self.rms <= self.rms.min() + AS_GOOD)
+
+    @property
+    def interval(self) -> Interval:
+        return float(self.shares[self.fitting].min()), float(self.shares[self.fitting].max())
+
+    def with_more(self, other: "Misfits") -> "Misfits":
+        shares, order = np.unique(np.concatenate([self.shares, other.shares]), return_index=True)
+        points, rms = np.vstack([self.points, other.points]), np.concatenate([self.rms, other.rms])
+        return Misfits(shares, points[order], rms[order])
+
+
+@frozen(eq=False)
+class Profile:
+    """`rms` is the solver's own misfit, and `misfits` has each arm's at every share."""
+
+    rms: float
+    misfits: Mapping[str, Misfits]
+    ranges: Ranges
+
+
+def profiles_of(solved: Solved) -> dict[str, Profile]:
+    """Solvers that differ only in `death_share` have one profile, found from the one that fits best."""
+    runs = {name: run for name, run in solved.runs.items() if _has_share(run)}
+    known: dict[Calibrated, tuple[dict[str, Misfits], list[dict[str, Trace]]]] = {}
+    profiles = {}
+    for name, run in sorted(runs.items(), key=lambda item: _rms(item[1])):
+        assert isinstance(run.solver, Calibrated)
+        if (kind := evolve(run.solver, death_share=None)) not in known:
+            known[kind] = _explored(run)
+        misfits, options = known[kind]
+        profiles[name] = Profile(_rms(run), misfits, Ranges.around(run, options))
+    return {name: profiles[name] for name in runs}
+
+
+def _fits(run: Run) -> tuple[Fit, ...]:
+    return run.solution.calibration.fits if run.solution.calibration else ()
+
+
+def _rms(run: Run) -> float:
+    assert run.solution.calibration
+    return float(run.solution.calibration.rms[0])
+
+
+def _has_share(run: Run) -> bool:
+    return isinstance(run.solver, Calibrated) and len(_fits(run)[0].target.unknowns.groups) == 2
+
+
+def _explored(run: Run) -> tuple[dict[str, Misfits], list[dict[str, Trace]]]:
+    """Each arm's misfits, and for each set of arms fitted together, the traces that fit about as well."""
+    misfits: dict[str, Misfits] = {}
+    options = []
+    for fit in _fits(run):
+        target, start = _with_free_shares(fit)
+        own = {arm: _profiled(target, arm, start) for arm in target.unknowns.arms}
+        points = np.vstack([each.points[each.fitting] for each in own.values()])
+        options.append(dict(_traces(run, target, points)))
+        misfits |= own
+    return misfits, options
+
+
+def _with_free_shares(fit: Fit) -> tuple[Target, Array]:
+    """The same calibration with each death share among its unknowns, and the solver's own answer to it."""
+    unknowns = fit.target.unknowns
+    free = evolve(unknowns, death_share=None)
+    known = dict(zip(unknowns.index, fit.best.parameters[0], strict=True))
+    fixed = unknowns.model.number(unknowns.death_share or 0.0)
+    return evolve(fit.target, unknowns=free), np.array([known.get(unknown, fixed) for unknown in free.index])
+
+
+def _profiled(target: Target, arm: str, start: Array) -> Misfits:
+    """Every twentieth, and then every hundredth around the best and where the fit stops being as good."""
+    column = target.unknowns.index[Unknown(arm, target.unknowns.leaving, DEATH_SHARE)]
+    shares = np.unique([*_COARSE, start[column]])
+    coarse = _refitted(target, column, shares, np.tile(start, (len(shares), 1)))
+    best, fitting = np.argmin(coarse.rms), coarse.fitting
+    closer = [*np.flatnonzero(fitting[1:] != fitting[:-1]), max(best - 1, 0), min(best, len(shares) - 2)]
+    cells = np.unique(_COARSE.searchsorted(shares[closer], side="right") - 1)
+    between = np.round(_COARSE[cells, None] + _BETWEEN, 2).ravel()
+    starts = np.column_stack([np.interp(between, shares, each) for each in coarse.points.T])
+    return coarse.with_more(_refitted(target, column, between, starts))
+
+
+def _refitted(target: Target, column: int, shares: Array, starts: Array) -> Misfits:
+    def residuals(others: Array, rows: Array) -> Array:
+        gaps = target.gaps(np.insert(others, column, shares[rows], axis=1), np.zeros_like(rows))
+        return (gaps * target.root_weights).reshape(len(rows), -1)
+
+    low, high = (np.delete(bound, column) for bound in target.unknowns.bounds)
+    found = minimise(residuals, np.delete(starts, column, axis=1), low, high, tolerance=1e-5, most=25)
+    curves = sum(map(len, target.curves.values()))
+    return Misfits(shares, np.insert(found.parameters, column, shares, axis=1), np.sqrt(found.cost / curves))
+
+
+def _traces(run: Run, target: Target, points: Array) -> Iterator[tuple[str, Trace]]:
+    unknowns, model = target.unknowns, run.problem.model
+    for arm in unknowns.arms:
+        curve = model.curve(arm, next(iter(model.structure.endpoints)))
+        first = None if unknowns.fits_first_exit else partial(curve.cumulative_hazard, values=model.base)
+        hazards = unknowns.hazards(arm, points, model.base, first)
+        slow = any(needs_two_clocks(hazards, state) for state in model.structure.living)
+        yield arm, follow_hazards(hazards, affordable(course_of(run, arm).mesh, two_clocks=slow)).trace()
