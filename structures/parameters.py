@@ -1,17 +1,21 @@
 """Named numbers and the uncertainty about them, as they are declared."""
 
+import math
+import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from attrs import field, frozen
 from attrs.converters import optional
 
-from structures.declaring import as_text, as_texts, build, keyed, one_of, tuple_of
+from structures.declaring import as_text, as_texts, build, described, keyed, one_of, tuple_of
 from structures.errors import InputError, listed
 from structures.quantities import ANY, NON_NEGATIVE, POSITIVE, as_float
 
 _SPREADS = {"beta": "se", "gamma": "se", "normal": "se", "lognormal": "sdlog"}
+Z_95 = 1.959963984540054
 
 
 def _number(value: object) -> float:
@@ -32,7 +36,7 @@ def _distribution(value: object) -> str:
 
 @frozen(kw_only=True, field_transformer=keyed)
 class Parameter:
-    """A base-case `value` and, if it is uncertain, a `distribution` with `se`, `sdlog` or a 95% `interval`."""
+    """A base-case `value` and perhaps a `distribution`, with `se`, `sdlog` or a 95% `interval`."""
 
     value: float = field(converter=_number)
     distribution: str | None = field(default=None, converter=optional(_distribution))
@@ -51,6 +55,14 @@ class Parameter:
             raise InputError(f"A {self.distribution} distribution takes either {wanted} or a 95% interval.")
         self._check_support()
 
+    @property
+    def spread(self) -> float:
+        """The `se` or `sdlog`. An interval gives it as its width over 3.92, on the log scale for a lognormal."""
+        if not self.interval:
+            return self.se or self.sdlog or 0.0
+        low, high = map(math.log, self.interval) if self.distribution == "lognormal" else self.interval
+        return (high - low) / (2 * Z_95)
+
     def _check_support(self) -> None:
         if self.interval and not (
             len(self.interval) == 2 and self.interval[0] < self.value < self.interval[1]
@@ -61,8 +73,10 @@ class Parameter:
             raise InputError(f"A {self.distribution} distribution holds only numbers above 0. Use normal.")
         if self.distribution == "beta" and max(numbers) >= 1:
             raise InputError("A beta distribution holds only numbers between 0 and 1. Use another.")
-        if self.distribution == "beta" and self.se and self.se**2 >= self.value * (1 - self.value):
+        if self.distribution == "beta" and self.spread**2 >= self.value * (1 - self.value):
             most = (self.value * (1 - self.value)) ** 0.5
+            if self.interval:
+                raise InputError("No beta distribution with this mean is so wide. Narrow it.", "interval")
             raise InputError(f"A beta distribution with this mean has an se below {most:.3g}.", "se")
 
 
@@ -122,11 +136,19 @@ class Joint:
             )
 
 
+def _table(value: Any) -> Any:
+    if isinstance(value, str | os.PathLike):
+        return Path(value)
+    if not hasattr(value, "columns"):
+        raise InputError(f"Expected the path of a table or a pandas DataFrame, not {described(value)}.")
+    return value.copy()
+
+
 @frozen(kw_only=True, eq=False, field_transformer=keyed)
 class SuppliedDraws:
     """A table with one column for each parameter that it supplies, and one row for each draw."""
 
-    table: Any
+    table: Any = field(converter=_table)
     sheet: str | None = field(default=None, converter=optional(as_text))
     decimal: str | None = field(default=None, converter=optional(as_text))
     encoding: str | None = field(default=None, converter=optional(as_text))

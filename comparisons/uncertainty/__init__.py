@@ -1,11 +1,5 @@
-"""Draws."""
+"""Parameter and structural uncertainty together: every solver on the same draws."""
 
-from typing import Any
+from comparisons.uncertainty.psa import Psa, run_psa
 
-from comparisons.solving import Solved
-
-Psa = Any
-
-
-def run_psa(solved: Solved, *arguments: Any, **options: Any) -> Any:
-    return None
+__all__ = ["Psa", "run_psa"]

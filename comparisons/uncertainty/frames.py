@@ -1,0 +1,133 @@
+"""The draws and their analyses as tidy tables. Averages over structures have tables of their own."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from attrs import asdict, fields_dict
+
+from comparisons.uncertainty.across import PARTS
+from comparisons.uncertainty.analyses import Analyses
+from comparisons.uncertainty.estimates import Spread
+from comparisons.uncertainty.evaluating import MEASURES
+from comparisons.uncertainty.sample import Choice, Sample
+from comparisons.uncertainty.tornado import Swing
+
+_SPREAD = list(fields_dict(Spread))
+_CHOICE = ["threshold", "strategy", "probability_best", "probability_best_se", "best", "evpi", "evpi_se"]
+
+
+def _frame(rows: Iterable[Sequence[Any]], *columns: str) -> pd.DataFrame:
+    return pd.DataFrame(list(rows), columns=list(columns))
+
+
+def results(analyses: Analyses) -> pd.DataFrame:
+    strategies, count = analyses.solved.model.compared, analyses.draws.count
+    parts = []
+    for solver, own in analyses.results.items():
+        reason = np.full(count, "", dtype=object)
+        for text, rows in own.set_aside.items():
+            reason[rows] = text
+        crossed = own.flagged.get("curves_cross", np.zeros(count, dtype=bool))
+        for index, strategy in enumerate(strategies):
+            totals = dict(zip(MEASURES, own.totals[:, index], strict=True))
+            benefit = analyses.solved.threshold * totals["qalys"] - totals["cost"]
+            keys = {"solver": solver, "strategy": strategy, "draw": np.arange(1, count + 1)}
+            marks = {"curves_cross": crossed, "set_aside": reason}
+            parts.append(pd.DataFrame({**keys, **totals, "net_benefit": benefit, **marks}))
+    return pd.concat(parts, ignore_index=True)
+
+
+def parameters(analyses: Analyses) -> pd.DataFrame:
+    frame = pd.DataFrame(analyses.draws.parameters, index=range(analyses.draws.count))
+    frame.insert(0, "draw", frame.index + 1, allow_duplicates=True)
+    return frame
+
+
+def _spread_rows(sample: Sample) -> Iterator[tuple[Any, ...]]:
+    for strategy, spreads in sample.spreads.items():
+        increments = sample.increments.get(strategy, {})
+        named = {m if m == "nmb" else f"incremental_{m}": spread for m, spread in increments.items()}
+        yield from ((strategy, m, *asdict(spread).values()) for m, spread in (spreads | named).items())
+
+
+def totals(analyses: Analyses) -> pd.DataFrame:
+    rows = ((name, *row) for name, sample in analyses.samples.items() for row in _spread_rows(sample))
+    return _frame(rows, "solver", "strategy", "measure", *_SPREAD)
+
+
+def averaged(analyses: Analyses) -> pd.DataFrame:
+    rows = _spread_rows(analyses.rivals.averaged) if analyses.rivals else ()
+    return _frame(rows, "strategy", "measure", *_SPREAD)
+
+
+def _choice_rows(choices: Sequence[Choice]) -> Iterator[tuple[Any, ...]]:
+    for choice in choices:
+        for strategy, chance in choice.probability_best.items():
+            evpi = choice.evpi.value, choice.evpi.se
+            yield choice.threshold, strategy, chance.value, chance.se, strategy == choice.best, *evpi
+
+
+def _by_solver(choices: Mapping[str, Sequence[Choice]]) -> pd.DataFrame:
+    return _frame(
+        ((name, *row) for name, own in choices.items() for row in _choice_rows(own)), "solver", *_CHOICE
+    )
+
+
+def decision(analyses: Analyses) -> pd.DataFrame:
+    return _by_solver({name: [sample.choice] for name, sample in analyses.samples.items()})
+
+
+def acceptability(analyses: Analyses) -> pd.DataFrame:
+    return _by_solver(analyses.acceptability)
+
+
+def averaged_acceptability(analyses: Analyses) -> pd.DataFrame:
+    return _frame(_choice_rows(analyses.averaged_acceptability), *_CHOICE)
+
+
+def evppi(analyses: Analyses) -> pd.DataFrame:
+    rows = (
+        (solver, name, e.value, e.se) for solver, own in analyses.evppi.items() for name, e in own.items()
+    )
+    return _frame(rows, "solver", "parameter", "evppi", "evppi_se")
+
+
+def tornado(analyses: Analyses) -> pd.DataFrame:
+    rows = (
+        (solver, strategy, name, own.base[strategy], *asdict(swing).values())
+        for solver, own in analyses.tornadoes.items()
+        for strategy, swings in own.swings.items()
+        for name, swing in swings.items()
+    )
+    return _frame(rows, "solver", "strategy", "parameter", "nmb", *fields_dict(Swing))
+
+
+def divergence(analyses: Analyses) -> pd.DataFrame:
+    across, rows = analyses.across, []
+    for solver, gaps in across.gap_spreads.items() if across else ():
+        differ = asdict(across.parts_from_reference(solver)).values() if across else ()
+        rows += [(solver, strategy, *asdict(gap).values(), *differ) for strategy, gap in gaps.items()]
+    return _frame(rows, "solver", "strategy", *_SPREAD, "decisions_differ", "decisions_differ_se")
+
+
+def variance(analyses: Analyses) -> pd.DataFrame:
+    rows = (
+        (strategy, part, own[part].value * own["total"].value, own[part].value, own[part].se)
+        for strategy, own in (analyses.rivals.variance if analyses.rivals else {}).items()
+        for part in PARTS
+    )
+    return _frame(rows, "strategy", "source", "variance", "share", "share_se").fillna({"variance": 0.0})
+
+
+def structures(analyses: Analyses) -> pd.DataFrame:
+    across, estimates = analyses.rivals, {}
+    if across:
+        estimates = {
+            "decisions_differ": across.decisions_differ,
+            "evpi_structure": across.value_of_structure,
+            "evpi_parameters": across.value_of_parameters,
+            "evpi": across.averaged.choice.evpi,
+        }
+    return _frame(((name, own.value, own.se) for name, own in estimates.items()), "measure", "value", "se")

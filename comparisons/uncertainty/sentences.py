@@ -1,0 +1,89 @@
+"""What the draws add to the verdict."""
+
+import math
+from collections.abc import Iterator
+
+from comparisons.uncertainty.across import Across
+from comparisons.uncertainty.analyses import Analyses
+from comparisons.wording import money
+from structures.errors import listed
+
+_WEIGHTED = {"given": "With the given weights", "aic": "With AIC weights", "equal": "With equal weights"}
+
+
+def percent(share: float) -> str:
+    """To one decimal, and never 0% or 100% for what is only near it."""
+    if math.isnan(share):
+        return ""
+    if 1e-12 < min(share, 1 - share) < 0.0005:
+        return "<0.1%" if share < 0.5 else ">99.9%"
+    return f"{share:z.1%}"
+
+
+def summary(analyses: Analyses) -> Iterator[str]:
+    if not analyses.draws.sources:
+        return
+    yield _chances(analyses) if analyses.has_choice else _without_a_choice(analyses)
+    if analyses.rivals and (sentence := _parts(analyses, analyses.rivals)):
+        yield sentence
+
+
+def next_steps(analyses: Analyses) -> Iterator[str]:
+    solved = analyses.solved
+    if moved := [n for n, own in analyses.samples.items() if own.choice.best != solved.runs[n].decision.best]:
+        yield (
+            f"Under {listed(moved)}, the mean over the draws favours another strategy than the base case does. "
+            "Decide on the mean, once its Monte Carlo error is small enough."
+        )
+    values = analyses.evppi[solved.reference]
+    if clear := [name for name, own in values.items() if own.value > 2 * own.se]:
+        top = max(clear, key=lambda name: values[name].value)
+        yield (
+            f"Check the evidence for {top}: under {solved.reference}, knowing it is worth "
+            f"{money(values[top].value, solved.model.currency)} a patient, the most of any parameter."
+        )
+
+
+def _span(texts: list[str]) -> str:
+    return texts[0] if texts[0] == texts[-1] else f"{texts[0]} to {texts[-1]}"
+
+
+def _chances(analyses: Analyses) -> str:
+    names = list(analyses.weights.shares) or list(analyses.samples)
+    choices = [analyses.samples[name].choice for name in names]
+    best = analyses.rivals.averaged.choice.best if analyses.rivals else choices[0].best
+    chances = _span([percent(p) for p in sorted(choice.probability_best[best].value for choice in choices)])
+    sentence = f"{best} has the highest net benefit in {chances} of {analyses.draws.count:,} draws"
+    if any(analyses.samples[name].count < analyses.draws.count for name in names):
+        sentence = f"{best} has the highest net benefit in {chances} of the draws that were kept"
+    if analyses.rivals:
+        return f"{sentence}, and the structures choose differently in {percent(analyses.rivals.decisions_differ.value)}."
+    return f"{sentence}, and the EVPI is {money(choices[0].evpi.value, analyses.solved.model.currency)} a patient."
+
+
+def _without_a_choice(analyses: Analyses) -> str:
+    name, sample = next(iter(analyses.samples.items()))
+    qalys = sample.spreads[sample.strategies[0]]["qalys"]
+    return (
+        f"Under {name}, 95% of {sample.count:,} draws give from {qalys.lower:.3f} to {qalys.upper:.3f} QALYs."
+    )
+
+
+def _parts(analyses: Analyses, across: Across) -> str:
+    model, increments = analyses.solved.model, across.averaged.increments
+    strategy = max(increments, key=lambda name: increments[name]["nmb"].mean, default=model.compared[0])
+    parts = across.variance[strategy]
+    if not parts["total"].value:
+        return ""
+    measure = "incremental net benefit" if increments else "net benefit"
+    sentence = (
+        f"{_WEIGHTED[across.weights.basis]}, parameters account for {percent(parts['parameters'].value)} of the "
+        f"variance of {measure}{f' for {strategy}' * (len(increments) > 1)}, structure for "
+        f"{percent(parts['structure'].value)} and their interaction for {percent(parts['interaction'].value)}"
+    )
+    if not increments:
+        return f"{sentence}."
+    structure, parameters = (
+        money(own.value, model.currency) for own in (across.value_of_structure, across.value_of_parameters)
+    )
+    return f"{sentence}; knowing the right structure is worth {structure} a patient, and knowing the parameters {parameters}."
