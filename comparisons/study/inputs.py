@@ -1,0 +1,75 @@
+"""A model as a saved study remembers it, and whether another is the same.
+
+What is stored is the model file's own keys, which every release can read. They are read again and spelt
+afresh before they are compared, so a later release that spells a model differently still recognises it.
+"""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+from attrs import evolve
+
+from structures.errors import InputError
+from structures.files import read_bytes
+from structures.model import Model
+from structures.reading.model_file import model_from
+from structures.spelling import document
+
+_TABLE = "table sha256:"
+
+
+def essentials(model: Model, solvers: dict[str, Any]) -> Model:
+    """The model with these solvers, and without the labels and analyses that a study never reads."""
+    blank: dict[str, Any] = {key: {} for key in ("weights", "scenarios", "grid", "landmarks", "joint")}
+    return evolve(model, title="", currency="", draws=None, solvers=solvers, **blank)
+
+
+def stored(model: Model, tables: dict[str, Any] | None = None) -> dict[str, Any]:
+    """The model's keys with a hash in place of each table. The tables are put in `tables` by their hash."""
+
+    def hashed(table: Any) -> Any:
+        if hasattr(table, "tolist"):
+            return table.tolist()
+        contents = (
+            read_bytes(table) if isinstance(table, Path) else table.to_csv(lineterminator="\n").encode()
+        )
+        name = _TABLE + hashlib.sha256(contents).hexdigest()
+        if tables is not None:
+            tables[name] = table
+        return name
+
+    return dict(json.loads(json.dumps(document(model), default=hashed)))
+
+
+def differences(saved: dict[str, Any], model: Model) -> list[str]:
+    """The top-level keys in which `model` is not the one that was saved."""
+    tables: dict[str, Any] = {}
+    current = stored(model, tables)
+    if not (changed := _differing(saved, current)):
+        return []
+    try:
+        return _differing(stored(model_from(_with_tables(saved, tables), model.origin)), current)
+    except InputError:
+        return changed
+
+
+def _differing(saved: dict[str, Any], current: dict[str, Any]) -> list[str]:
+    """Order counts among states and strategies, where it fixes the start and the comparator."""
+
+    def text(keys: dict[str, Any], key: str) -> str:
+        order = list(keys.get(key, ())) if key in ("states", "strategies") else []
+        return json.dumps([order, keys.get(key)], sort_keys=True)
+
+    return [key for key in {**saved, **current} if text(saved, key) != text(current, key)]
+
+
+def _with_tables(value: Any, tables: dict[str, Any]) -> Any:
+    if isinstance(value, dict):
+        return {key: _with_tables(item, tables) for key, item in value.items()}
+    if isinstance(value, str) and value.startswith(_TABLE):
+        if value not in tables:
+            raise InputError("A table has changed.")
+        return tables[value]
+    return value

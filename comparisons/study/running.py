@@ -1,0 +1,203 @@
+"""A simulation study from start to finish."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+from attrs import evolve, field, frozen
+
+from comparisons.decisions import Decision
+from comparisons.study.analyst import Experiment, structures_for, with_endpoints, without_curves
+from comparisons.study.design import MOST_REPLICATES, Cell, cells_of, distinct
+from comparisons.study.inputs import essentials
+from comparisons.study.records import Outline, Replicate
+from comparisons.study.result import Study
+from comparisons.study.saving import append, drop_torn_line, open_saved
+from comparisons.study.truth import Truth, truth_solver
+from comparisons.study.workers import Task, as_executor, run_tasks
+from solvers.calibrated import Calibrated
+from solvers.choosing import choose, options_of
+from solvers.protocol import Solver
+from structures.declaring import as_flag, described
+from structures.errors import InputError, under
+from structures.evidence.shapes import PARAMETRIC, as_family
+from structures.files import FilePath
+from structures.findings import Finding
+from structures.model import Model
+from structures.model_checks import model_findings
+from structures.quantities import whole_number
+from structures.version import VERSION
+
+Values = float | str | Iterable[float | str]
+
+
+def study(
+    model: Model,
+    *,
+    truth: str | Solver,
+    patients: Values,
+    follow_up: Values,
+    replicates: int,
+    seed: int = 0,
+    family: str | Iterable[str] | None = None,
+    calibrated: bool | Calibrated = False,
+    accrual: Values = 0,
+    dropout: Values = 0,
+    scan_interval: Values = 0,
+    frailty: Values = 0,
+    dependence: Values = 1,
+    parameters: Mapping[str, Values] | None = None,
+    save: FilePath | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Study:
+    """Simulate trials from the solver `truth`, fit each structure to each, and compare with the truth.
+
+    `patients` enter each arm evenly over `accrual`, and the trial ends `follow_up` after the last has
+    entered. `dropout` is the share lost in a year. With `scan_interval`, progression is seen only at scans.
+    `frailty` is the variance of a gamma factor on all of a patient's hazards. `dependence` is the hazard
+    ratio for death after progression, for each year that progression took. Each of these, and each of the
+    model's `parameters`, may be a list, and the study runs `replicates` trials of every combination.
+
+    Each curve is chosen by AIC from `family`, by default the seven standard ones. `calibrated` adds the
+    model calibrated to the fitted endpoint curves. Replicates are written to the file `save` as they
+    finish, and those already there are not run again. They run on `workers` processes (by default one for
+    each core), or on `executor`, which may be a Dask client. `progress(done, total)` is called after each.
+    """
+    if not isinstance(model, Model):
+        raise InputError(f"Expected a Model, not {described(model)}. Read a file with twintrace.load.")
+    settings = {"patients": patients, "follow_up": follow_up, "accrual": accrual, "dropout": dropout}
+    settings |= {"scan_interval": scan_interval, "frailty": frailty, "dependence": dependence}
+    cells = cells_of(model, settings, parameters)
+    replicates, seed = _whole("replicates", replicates, 1, MOST_REPLICATES), _whole("seed", seed, 0, 2**53)
+    workers = None if workers is None else _whole("workers", workers, 1, 4096)
+    executor = None if executor is None else as_executor(executor)
+    families = PARAMETRIC if family is None else tuple(distinct("family", as_family, family))
+    solvers = {"truth": truth_solver(model, truth), **_calibrated(model, calibrated)}
+    plan = _Plan(essentials(model, solvers), cells, seed, families)
+    truths, findings = plan.true_results()
+    outline = Outline(
+        title=model.title,
+        currency=model.currency,
+        truth=truth if isinstance(truth, str) else str(getattr(truth, "method", "markov")),
+        seed=seed,
+        replicates=replicates,
+        families=families,
+        structures=tuple(plan.structures),
+        cells=cells,
+        truths=truths,
+        warnings=tuple(dict.fromkeys([*_cautions(model, solvers), *findings])),
+    )
+    return _completed(plan, outline, save, workers, executor, progress)
+
+
+def _whole(name: str, value: object, least: int, most: int) -> int:
+    with under(name):
+        return whole_number(value, least, most)
+
+
+def _calibrated(model: Model, asked: bool | Calibrated) -> dict[str, Solver]:
+    with under("calibrated"):
+        if not isinstance(asked, Calibrated) and not as_flag(asked):
+            return {}
+        if obstacle := with_endpoints(model.structure).obstacle:
+            raise InputError(f"A trial gives no endpoint curves to calibrate to, because {obstacle}.")
+    solver = asked if isinstance(asked, Calibrated) else Calibrated()
+    blank = without_curves(essentials(model, {}))
+    curves = {name: {"exponential": {"rate": 1}} for name in blank.structure.endpoints}
+    return choose(evolve(blank, curves=curves), {"calibrated": solver})
+
+
+def _cautions(model: Model, solvers: Mapping[str, Solver]) -> Iterator[Finding]:
+    yield from model_findings(model, options_of(solvers))
+    if obstacle := with_endpoints(model.structure).obstacle:
+        yield Finding("no_partition", f"No partitioned survival model is fitted, because {obstacle}.")
+    if model.background and model.background.rule == "add":
+        yield Finding(
+            "background_as_floor",
+            "The simulated deaths include background mortality, so adding it to the fitted curves would "
+            "count it twice. The truth adds it; the fitted structures have it as a floor.",
+        )
+
+
+@frozen(eq=False)
+class _Plan:
+    """`model` holds the solvers called truth and, if it was asked for, calibrated."""
+
+    model: Model
+    cells: tuple[Cell, ...]
+    seed: int
+    families: tuple[str, ...]
+    _truths: dict[tuple[float, ...], Truth] = field(init=False, factory=dict)
+
+    @cached_property
+    def structures(self) -> dict[str, Solver]:
+        return structures_for(with_endpoints(self.model.structure), self.model.solvers.get("calibrated"))
+
+    def true_results(self) -> tuple[tuple[Decision, ...], list[Finding]]:
+        known: dict[tuple[float, ...], tuple[Decision, tuple[Finding, ...]]] = {}
+        decisions = []
+        for cell in self.cells:
+            truth, key = self._truth(cell), (cell.frailty, cell.dependence, *cell.parameters.values())
+            truth.check(cell)
+            if key not in known:
+                known[key] = truth.results(cell.frailty, cell.dependence)
+            decisions.append(known[key][0])
+        found = [Finding(f.code, f"In the truth: {f.message}") for _, own in known.values() for f in own]
+        return tuple(decisions), found
+
+    def experiment(self, number: int) -> Experiment:
+        cell = self.cells[number - 1]
+        truth = self._truth(cell)
+        return Experiment(
+            number=number,
+            cell=cell,
+            seed=self.seed,
+            risks=truth.risks(cell),
+            model=without_curves(truth.run.problem.model),
+            timeline=evolve(truth.run.problem.timeline, follow_up=cell.longest),
+            structures=self.structures,
+            families=self.families,
+        )
+
+    def _truth(self, cell: Cell) -> Truth:
+        if (key := tuple(cell.parameters.values())) not in self._truths:
+            model = self.model.changed(parameters=cell.parameters) if key else self.model
+            self._truths[key] = Truth.of(model, choose(model, ["truth"])["truth"])
+        return self._truths[key]
+
+
+def _completed(
+    plan: _Plan,
+    outline: Outline,
+    save: FilePath | None,
+    workers: int | None,
+    executor: Any,
+    progress: Callable[[int, int], None] | None,
+) -> Study:
+    saved = None if save is None else open_saved(save, outline, plan.model)
+    done = {key: r for key, r in saved.replicates.items() if r.number <= outline.replicates} if saved else {}
+    before, left = len(done), len(outline.cells) * outline.replicates - len(done)
+    warnings = [*outline.warnings, *(saved.warnings if saved else ())]
+    if saved and saved.version != VERSION and before:
+        message = f"This study was begun with twintrace {saved.version}, and its saved replicates were kept."
+        warnings.append(Finding("saved_by_another_release", message))
+
+    def tasks() -> Iterator[Task]:
+        for cell in range(1, len(outline.cells) + 1):
+            if missing := [n for n in range(1, outline.replicates + 1) if (cell, n) not in done]:
+                experiment = plan.experiment(cell)
+                yield from ((experiment, number) for number in missing)
+
+    def keep(replicate: Replicate) -> None:
+        if save is not None:
+            append(save, replicate)
+        done[replicate.cell, replicate.number] = replicate
+        if progress:
+            progress(len(done) - before, left)
+
+    if save is not None and saved:
+        drop_torn_line(save, saved)
+    run_tasks(tasks(), left, keep, workers, executor)
+    return Study(evolve(outline, warnings=tuple(warnings)), done.values(), plan.experiment)

@@ -1,0 +1,113 @@
+"""The model that patients are drawn from, and the results that it really has."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+from attrs import evolve, frozen
+
+from comparisons.accrual import Accrual
+from comparisons.decisions import Decision
+from comparisons.solving import Run, solve_one
+from comparisons.study.design import Cell
+from comparisons.study.histories import Risks
+from comparisons.study.quadrature import later_deaths, solve_non_markov
+from comparisons.valuation import value
+from solvers.calibrated import Calibrated
+from solvers.choosing import choose, declared_solvers
+from solvers.cohort.course import Course
+from solvers.cohort.hazards import Hazard, Hazards
+from solvers.equivalent import Equivalent
+from solvers.markov import Markov
+from solvers.microsimulation import Microsimulation
+from solvers.protocol import DetailedTrace, Problem, Solver
+from solvers.requirements import has_probabilities
+from structures.arrays import Array, running_total
+from structures.errors import InputError, listed, quoted
+from structures.findings import Finding
+from structures.model import Model
+from structures.timeline import timeline_of
+
+_AT_ONCE = 50.0
+
+
+def truth_solver(model: Model, truth: str | Solver) -> Solver:
+    """The solver named, if patients can be drawn from it. A microsimulation gives way to its exact form."""
+    (solver,) = choose(model, [truth] if isinstance(truth, str) else {"truth": truth}).values()
+    if not _has_hazards(solver):
+        usable = [quoted(name) for name, other in declared_solvers(model).items() if _has_hazards(other)]
+        advice = f"Use {listed(usable, 'or')}." if usable else "Add one to the model."
+        raise InputError(
+            "Patients can be drawn only from a solver that has transition hazards: markov, microsimulation, "
+            f"calibrated, or equivalent with no source. {advice}",
+            "truth",
+        )
+    if isinstance(solver, Markov) and has_probabilities(model):
+        raise InputError(
+            "Probabilities per cycle do not say when a patient moves, so they give no trial times. Declare "
+            "the transitions as hazards, such as exponential or piecewise.",
+            "truth",
+        )
+    return Markov(clock=solver.clock) if isinstance(solver, Microsimulation) else solver
+
+
+def _has_hazards(solver: Solver) -> bool:
+    return type(solver) in (Markov, Microsimulation, Calibrated, Equivalent) and not getattr(
+        solver, "source", None
+    )
+
+
+@frozen(eq=False)
+class Truth:
+    """A solver's base case, and each arm's hazards, which jump only at `breaks`."""
+
+    run: Run
+    hazards: Mapping[str, Hazards]
+    breaks: Array
+
+    @classmethod
+    def of(cls, model: Model, solver: Solver) -> "Truth":
+        run = solve_one("truth", solver, Problem(model, timeline_of(model), model.base))
+        hazards = {}
+        for arm, trace in run.solution.traces.items():
+            assert isinstance(trace, DetailedTrace)
+            assert trace.course is not None
+            hazards[arm], mesh = trace.course.hazards or _implied_hazards(trace.course), trace.course.mesh
+        return cls(run, hazards, np.delete(mesh.points, mesh.lattice))
+
+    def results(self, frailty: float, dependence: float) -> tuple[Decision, tuple[Finding, ...]]:
+        """The true totals, under the model's own valuation."""
+        run, problem = self.run, self.run.problem
+        if dependence != 1 and not later_deaths(problem.model.structure):
+            raise InputError("No death follows a progression in this model. Leave this out.", "dependence")
+        if not frailty and dependence == 1:
+            return run.decision, run.solution.findings
+        solution = solve_non_markov(problem, self.hazards, self.breaks, frailty, dependence)
+        outcomes = value(solution.traces, Accrual(problem.model, problem.timeline, problem.values))
+        return evolve(run, outcomes=outcomes).decision, (*run.solution.findings, *solution.findings)
+
+    def check(self, cell: Cell) -> None:
+        if (
+            isinstance(self.run.solver, Equivalent)
+            and cell.longest > self.run.problem.timeline.horizon + 1e-9
+        ):
+            message = (
+                "An equivalent model ends at the horizon, and this trial runs beyond it. Shorten the trial."
+            )
+            raise InputError(message, "follow_up")
+
+    def risks(self, cell: Cell) -> dict[str, Risks]:
+        return {arm: Risks.of(hazards, cell.longest, self.breaks) for arm, hazards in self.hazards.items()}
+
+
+def _implied_hazards(course: Course) -> Hazards:
+    """Each flow over those at risk of it, on the forward clock. Background mortality is in them already."""
+    structure, by_transition = course.structure, {}
+    for state in structure.living:
+        at_risk = (course.occupancy[state][0, 1:] + course.occupancy[state][0, :-1]) / 2
+        flows = {edge: course.flows[edge][0] for edge in structure.exits(state)}
+        at_risk = np.maximum(at_risk, np.maximum(sum(flows.values()) / _AT_ONCE, 1e-300))
+        for edge, flow in flows.items():
+            totals = running_total(np.maximum(flow, 0) / at_risk)
+            by_transition[edge] = Hazard(partial(np.interp, xp=course.mesh.points, fp=totals))
+    return Hazards(structure, by_transition, {state: np.ones((1, 1)) for state in structure.start})

@@ -1,0 +1,140 @@
+"""A study put into words: its cells, what it found, and what went wrong on the way."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from statistics import median
+
+from comparisons.study.design import Cell
+from comparisons.study.performance import Performance, paired
+from comparisons.study.tables import Results
+from comparisons.wording import fixed, money
+from structures.errors import listed
+from structures.findings import Finding
+
+MEASURES = {
+    "life_years": "Life-years",
+    "qalys": "QALYs",
+    "cost": "Cost",
+    "incremental_life_years": "Incremental life-years",
+    "incremental_qalys": "Incremental QALYs",
+    "incremental_cost": "Incremental cost",
+    "incremental_nmb": "Incremental NMB",
+}
+EVENTS = {"wrong_decision": "Wrong decision", "curves_cross": "Curves cross", "failed": "Not fitted"}
+_SETTINGS = {
+    "patients": ("Patients in each arm", "{:,.0f} patients an arm"),
+    "follow_up": ("Follow-up (years)", "{:.4g}-year follow-up"),
+    "accrual": ("Accrual (years)", "{:.4g}-year accrual"),
+    "dropout": ("Drop-out (share lost in a year)", "drop-out {:.4g} a year"),
+    "scan_interval": ("Time between scans (years)", "{:.3g}-year scan interval"),
+    "frailty": ("Variance of the frailty", "frailty {:.4g}"),
+    "dependence": ("Hazard ratio for each year to progression", "dependence {:.4g}"),
+}
+_CODES = {
+    "curves_cross": "the fitted endpoint curves crossed before the horizon",
+    "no_events": "nobody made some transition, so its hazard was set to zero",
+    "poor_calibration": "the calibration missed a curve by over 0.02",
+    "calibration_on_bound": "the calibration ended on a bound",
+    "calibration_undetermined": "the curves did not determine the calibration",
+    "calibration_unsettled": "the calibration did not settle",
+    "split_clipped": "the split of deaths was clipped",
+    "step_error": "the trace missed its usual accuracy",
+}
+
+
+def setting_label(name: str) -> str:
+    return _SETTINGS[name][0] if name in _SETTINGS else name.removeprefix("parameter ")
+
+
+def describe_cell(cell: Cell, names: Iterable[str] | None = None) -> str:
+    """The settings called `names`; by default, all that were given a value."""
+    settings, usual = cell.settings, Cell(patients=0, follow_up=0).settings
+    names = [name for name in settings if settings[name] != usual.get(name)] if names is None else names
+    return ", ".join(
+        _SETTINGS[n][1].format(settings[n]) if n in _SETTINGS else f"{setting_label(n)} = {settings[n]:.6g}"
+        for n in names
+    )
+
+
+def amount(value: float, measure: str, currency: str, *, signed: bool = False) -> str:
+    if math.isnan(value):
+        return ""
+    is_money = measure.endswith(("cost", "nmb"))
+    return money(value, currency, signed=signed) if is_money else fixed(value, signed=signed)
+
+
+def percent(share: float) -> str:
+    return "" if math.isnan(share) else f"{share:.1%}"
+
+
+def summary(results: Results) -> list[str]:
+    """Which structure came nearest, and then a sentence about each."""
+    outline, cells = results.outline, results.performance
+    measure = "incremental_nmb" if len(outline.strategies) > 1 else "life_years"
+    what = "incremental NMB" if len(outline.strategies) > 1 else "life-years"
+    nearest = [_nearest(cell, measure) for cell in cells]
+    wins = Counter(name for name, _ in nearest if name).most_common()
+    if not wins:
+        return ["No structure could be fitted to any simulated trial."]
+    close = sum(bool(name) and not clear for name, clear in nearest)
+    if len(cells) == 1:
+        doubt = ", but its lead is within Monte Carlo error" if close else ""
+        headline = f"The structure nearest the truth, by the RMSE of {what}, is {wins[0][0]}{doubt}."
+    else:
+        counts = listed(f"{name} in {count}" for name, count in wins)
+        doubt = f" In {close} of them the lead is within Monte Carlo error." if close else ""
+        headline = f"Of {len(cells)} cells, the nearest structure by the RMSE of {what} is {counts}.{doubt}"
+    return [headline, *(_about(results, name) for name in outline.structures)]
+
+
+def _nearest(cell: Mapping[str, Performance], measure: str) -> tuple[str | None, bool]:
+    """The structure of least squared error, and whether it leads each other by two Monte Carlo errors."""
+    squares = {name: own.squared_errors(measure) for name, own in cell.items() if own.fitted}
+    if not squares:
+        return None, False
+    first = min(squares, key=lambda name: sum(squares[name].values()) / len(squares[name]))
+    gaps = (paired(own, squares[first]) for name, own in squares.items() if name != first)
+    return first, all(gap.bias > 2 * gap.bias_se for gap in gaps)
+
+
+def _about(results: Results, name: str) -> str:
+    comparator = results.outline.strategies[0]
+    cells = [cell[name] for cell in results.performance if cell[name].fitted]
+    if not cells:
+        return f"{name} could not be fitted to any trial."
+    biases = _span(
+        fixed(b, signed=True) for b in sorted(c.accuracy[comparator, "life_years"].bias for c in cells)
+    )
+    sentence = f"{name} has a bias of {biases} life-years for {comparator}"
+    if len(results.outline.strategies) == 1:
+        return f"{sentence}."
+    wrong = _span(map(percent, sorted(cell.frequencies["wrong_decision"].share for cell in cells)))
+    return f"{sentence}, and makes the wrong decision in {wrong} of the trials that it could be fitted to."
+
+
+def _span(ordered: Iterable[str]) -> str:
+    texts = list(ordered)
+    return " to ".join(dict.fromkeys([texts[0], texts[-1]]))
+
+
+def findings(results: Results) -> Iterator[Finding]:
+    outline, total = results.outline, len(results.replicates)
+    if total < (planned := outline.replicates * len(outline.cells)):
+        message = f"Only {total:,} of {planned:,} replicates have finished. Run the study again to resume it."
+        yield Finding("unfinished", message)
+    for name in outline.structures:
+        estimates = [replicate.estimates[name] for replicate in results.replicates]
+        if failures := Counter(estimate.failure for estimate in estimates if estimate.failure):
+            yield Finding(
+                "failed_replicates",
+                f"{name} could not be fitted in {failures.total():,} of {total:,} trials. Its bias, RMSE and "
+                "wrong decisions are of the rest, which may flatter it. The commonest reason: "
+                + failures.most_common()[0][0],
+            )
+        for code, count in sorted(Counter(code for e in estimates for code in e.warnings).items()):
+            fact = _CODES.get(code, f"the solver warned of {code}")
+            if code == "curves_cross":
+                size = median(estimate.crossing for estimate in estimates if estimate.curves_cross)
+                fact += f", by a median of {size:.2g} of the cohort at the widest"
+            yield Finding(code, f"For {name}, in {count:,} of {total:,} trials {fact}.")

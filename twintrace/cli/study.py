@@ -1,0 +1,127 @@
+"""`twintrace study`."""
+
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from structures.errors import InputError, quoted
+from twintrace.cli.terminal import check_outputs, print_json, progress_bar, say, show_table, warn, wrote
+
+if TYPE_CHECKING:
+    from comparisons.study import Study
+
+_SHOWN = ("life_years", "qalys", "incremental_life_years", "incremental_qalys", "incremental_nmb")
+
+
+def _grid(metavar: str, text: str) -> Any:
+    return Option(metavar=metavar, help=f"{text} Repeat for a grid.")
+
+
+def command(
+    model: Annotated[Path, Argument(help="The model file.")],
+    truth: Annotated[str, Option(metavar="SOLVER", help="The transition solver to draw patients from.")],
+    patients: Annotated[list[str], _grid("N", "Patients in each arm.")],
+    follow_up: Annotated[list[str], _grid("DURATION", "From the end of accrual to the end of the trial.")],
+    replicates: Annotated[int, Option(metavar="R", help="Simulated trials in each cell of the grid.")],
+    seed: Annotated[int, Option(metavar="S", help="The seed of the trials.")] = 0,
+    family: Annotated[
+        list[str] | None,
+        Option(metavar="F", help="The family of every curve. Repeat to choose by AIC. Default: all seven."),
+    ] = None,
+    calibrated: Annotated[bool, Option("--calibrated", help="Also fit the calibrated model.")] = False,
+    accrual: Annotated[list[str] | None, _grid("DURATION", "Patients enter evenly over this time.")] = None,
+    dropout: Annotated[list[str] | None, _grid("SHARE", "The share lost in a year, such as 5%.")] = None,
+    scan_interval: Annotated[
+        list[str] | None, _grid("DURATION", "Progression is seen only at scans.")
+    ] = None,
+    frailty: Annotated[list[str] | None, _grid("VARIANCE", "A gamma frailty on every hazard.")] = None,
+    dependence: Annotated[
+        list[str] | None, _grid("RATIO", "Hazard ratio for death after progression, per year to progression.")
+    ] = None,
+    parameter: Annotated[list[str] | None, _grid("NAME=VALUE", "The true value of a parameter.")] = None,
+    save: Annotated[
+        Path | None,
+        Option(metavar="FILE.jsonl", help="Save replicates as they finish, and resume from them."),
+    ] = None,
+    workers: Annotated[int | None, Option(metavar="N", help="Local processes. Default: all cores.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    report: Annotated[Path | None, Option(metavar="FILE.html", help="Write the report.")] = None,
+    export: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Write every figure and table, and every replicate's row.")
+    ] = None,
+    trials: Annotated[Path | None, Option(metavar="FOLDER", help="Write each trial's patient table.")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print the results as JSON.")] = False,
+) -> None:
+    """Simulate trials from a known truth, and see which structure gets nearest to it."""
+    from comparisons.study import study
+    from comparisons.study.analyst import with_endpoints
+    from comparisons.study.trial import require_patient_table
+    from comparisons.study.workers import dask_client
+    from structures.spelling import input_files
+    from twintrace.loading import load
+
+    loaded = load(model)
+    check_outputs([(report, (".html", ".htm")), (save, (".jsonl",))], [model, *input_files(loaded)])
+    for folder in (export, trials):
+        if folder and folder.exists() and not folder.is_dir():
+            raise InputError("This is a file. Name a folder.", file=str(folder))
+    if trials:
+        require_patient_table(with_endpoints(loaded.structure))
+    with dask_client(scheduler) if scheduler else nullcontext() as client, progress_bar("Trials") as progress:
+        result = study(
+            loaded,
+            truth=truth,
+            patients=patients,
+            follow_up=follow_up,
+            replicates=replicates,
+            seed=seed,
+            family=family or None,
+            calibrated=calibrated,
+            accrual=accrual or 0,
+            dropout=dropout or 0,
+            scan_interval=scan_interval or 0,
+            frailty=frailty or 0,
+            dependence=dependence or 1,
+            parameters=_parameters(parameter or []),
+            save=save,
+            workers=workers,
+            executor=client,
+            progress=progress,
+        )
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        _show(result)
+    warn(result.warnings)
+    for path, write in (
+        (report, result.write_report),
+        (export, result.export),
+        (trials, result.write_trials),
+    ):
+        if path:
+            write(path)
+            wrote(path)
+
+
+def _parameters(pairs: list[str]) -> dict[str, list[str]]:
+    values: dict[str, list[str]] = {}
+    for pair in pairs:
+        name, equals, value = pair.rpartition("=")
+        if not equals:
+            raise InputError(f"{quoted(pair)} has no value. Write --parameter NAME=VALUE.")
+        values.setdefault(name.strip(), []).append(value)
+    return values
+
+
+def _show(result: "Study") -> None:
+    from comparisons.report.study import accuracy_rows, frequency_rows
+
+    say(result.summary[0], style="bold")
+    for sentence in result.summary[1:]:
+        say(f"- {sentence}")
+    for headers, rows in (accuracy_rows(result._results, _SHOWN), frequency_rows(result._results)):
+        say()
+        show_table(headers, rows, labels=headers.index("Structure") + 1)
+    say("\nMonte Carlo errors are in brackets.")
