@@ -94,7 +94,8 @@ class Landmarks(Analysis):
         checked = {name: held for name, held in self.held.items() if held.solvers}
         if not checked:
             return ()
-        what = f"the landmark {quoted(*checked)}" if len(checked) == 1 else f"all {len(checked)} landmarks"
+        few = {1: f"the landmark {quoted(next(iter(checked)))}", 2: "both landmarks"}
+        what = few.get(len(checked), f"all {len(checked)} landmarks")
         meeting = [s for s in self._structures if all(h.solvers[s].within for h in checked.values())]
         if len(meeting) == len(self._structures):
             return (f"Every structure meets {what}.",)

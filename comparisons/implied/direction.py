@@ -50,21 +50,23 @@ def _direction(survey: Survey, arm: str) -> Iterator[Direction]:
     (low, high), (old_low, old_high) = ([limit[index] for limit in r.limits[edge]] for r in (new, old))
     used = pairs[survey.in_use]
     facts = (
-        f"{when_in_words(survey.times[[index]])} the implied death rate in {state} is {used[0]:.3f} a year with {arm} "
-        f"and {used[1]:.3f} with {survey.comparator} under {in_words(survey, survey.in_use)}"
+        f"{when_in_words(survey.times[[index]])} the implied death rate in {state} is {used[0]:.3f} a year "
+        f"with {arm} and {used[1]:.3f} with {survey.comparator} under {in_words(survey, survey.in_use)}"
     )
     opposite = [label for label, sign in signs.items() if sign and sign != signs[survey.in_use]]
     if above(high, old_low) and above(old_high, low):
         other = f"but splits allow {low:.3f} to {high:.3f} and {old_low:.3f} to {old_high:.3f}"
         if opposite:
             other = "but {:.3f} and {:.3f} under ".format(*pairs[opposite[0]]) + in_words(survey, opposite[0])
-        message = f"Whether {arm} raises or lowers the risk of death in {state} rests on the split: {facts}, {other}."
-        yield Direction(arm, edge, index, True, message + _settled_elsewhere(survey, arm, edge))
+        claim = f"Whether {arm} raises or lowers the risk of death in {state} rests on the split"
+        yield Direction(
+            arm, edge, index, True, f"{claim}: {facts}, {other}." + _settled_elsewhere(survey, arm, edge)
+        )
         return
     for times, verb in zip(forced(survey, arm, edge), ("raises", "lowers"), strict=True):
         if times[index]:
-            message = f"The curves imply that {arm} {verb} the risk of death in {state}: {facts}, and no split reverses that."
-            yield Direction(arm, edge, index, False, message)
+            claim = f"The curves imply that {arm} {verb} the risk of death in {state}"
+            yield Direction(arm, edge, index, False, f"{claim}: {facts}, and no split reverses that.")
 
 
 def _settled_elsewhere(survey: Survey, arm: str, edge: str) -> str:

@@ -92,7 +92,7 @@ def _crossing(survey: Survey, arm: str) -> Iterator[Flag]:
     for (inner, lower), (outer, upper) in pairwise(curves):
         crossed = (lower - upper)[0] > _ROUNDING
         when = _Times(crossed, crossed, dict.fromkeys(survey.splits, crossed))
-        fact = f"{inner} lies above {outer}, which leaves a state empty,"
+        fact = f"{inner} lies above {outer} (which leaves a state empty)"
         yield from _flag(survey, "curves_cross", arm, f"{inner} and {outer}", when, fact)
 
 
@@ -160,5 +160,5 @@ def _later_effect(survey: Survey, arm: str) -> Iterator[Flag]:
         way = "higher or lower" if higher.any() and lower.any() else "higher" if higher.any() else "lower"
         named = {label: up | down for label, (up, down) in signs.items()}
         when = _Times(certain[0] | certain[1], possible[0] | possible[1], named)
-        fact = f"the hazard of {edge} is {way} than in {survey.comparator}, an effect that no endpoint curve declares,"
+        fact = f"the hazard of {edge} is {way} than in {survey.comparator} (an undeclared effect)"
         yield from _flag(survey, "effect_after_progression", arm, edge, when, fact)

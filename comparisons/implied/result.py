@@ -86,8 +86,8 @@ class Implied(Analysis):
             steps.append(f"Find out what share of exits from {first} were deaths in each arm of the trial.")
         if arms := dict.fromkeys(flag.strategy for flag in self._unavoidable("effect_after_progression")):
             steps.append(
-                f"Ask whether an effect of {listed(arms)} after {first} is credible: at some times the curves "
-                "imply one under every split."
+                f"Ask whether an effect of {listed(arms)} after {first} is credible: at some times the "
+                "curves imply one under every split."
             )
         return steps
 

@@ -69,9 +69,9 @@ def _introduction(survey: Survey) -> str:
         return f"{opening} Only one state leads to death here, so the curves fix them."
     first = survey.model.structure.partition.states[0]
     return (
-        f"{opening} The curves fix how many die, and not from which state, so each split of deaths gives other "
-        f"hazards and the same trace. Below, a share is the part of the exits from {first} that are deaths, and "
-        f"a split's hazard ratio is the risk of death after {first} over the risk in it."
+        f"{opening} The curves fix how many die, and not from which state, so each split of deaths gives "
+        f"other hazards and the same trace. Below, a share is the part of the exits from {first} that are "
+        f"deaths, and a split's hazard ratio is the risk of death after {first} over the risk in it."
     )
 
 
@@ -148,9 +148,9 @@ def _flags(implied: Implied) -> Iterator[Block]:
     ]
     if len(survey.splits) > 1:
         notes.append(
-            "A flag that holds only under splits that are not in use says little: an extreme split gives almost "
-            "any curves a state in which nobody dies. For the same reason, a lower risk after progression never "
-            "holds under every split."
+            "A flag that holds only under splits that are not in use says little: an extreme split gives "
+            "almost any curves a state in which nobody dies. For the same reason, a lower risk after "
+            "progression never holds under every split."
         )
     if survey.model.background is None:
         notes.append(

@@ -88,8 +88,8 @@ def moved(new: Decision | None, old: Decision) -> dict[str, float]:
 
 
 def size(movements: Mapping[str, float]) -> float:
-    """The largest movement, to rank by. A cell with none ranks last."""
-    return max(map(abs, movements.values()), default=-1.0)
+    """The largest movement. Rounding leaves ties in order, and a cell with none ranks last."""
+    return round(max(map(abs, movements.values()), default=-1.0), 2)
 
 
 def failure(error: Exception) -> str:

@@ -33,8 +33,8 @@ _SECONDS_FOR_OWN_SOLVER = 3.0
 _CROSSED = Finding("curves_cross", "The curves cross, so the result rests on the crossing rule.")
 _FITTED_HAZARDS = Finding(
     "waning_partial",
-    "Calibrated hazards are fitted over the follow-up and do not wane after it: later waning reaches only a "
-    "first exit that follows its curve.",
+    "Waning after the follow-up reaches only a first exit that follows its curve, and no calibrated hazard, "
+    "so it does less than in a partitioned model.",
 )
 _RESET = Finding("wanes_on_reset_clock", "Curves on the reset clock wane by time since entering the state.")
 _UNMOVED = Finding("unmoved", "The solver gave its base case again, so it may not read the model's curves.")

@@ -12,7 +12,7 @@ from attrs import frozen
 
 from solvers.calibration.result import POOR_FIT
 from solvers.protocol import Trace
-from structures.arrays import Array
+from structures.arrays import Array, interpolate
 from structures.curves.baseline import Baseline, Slot
 from structures.errors import InputError
 from structures.evidence.fitted import Fitted, Stepped
@@ -55,9 +55,8 @@ def own_curves(model: Model, traces: Mapping[str, Trace], times: Array, follow_u
     for arm, trace in traces.items():
         points, occupancy = _finest(trace, times)
         for state in model.structure.living:
-            yield Target(
-                arm, (state,), partial(np.interp, xp=points, fp=occupancy[state][0]), follow_up, OWN_CURVES
-            )
+            curve = partial(interpolate, known_times=points, known=occupancy[state])
+            yield Target(arm, (state,), curve, follow_up, OWN_CURVES)
 
 
 def misfit(targets: Iterable[Target], traces: Mapping[str, Trace], times: Array) -> tuple[Array, Array]:

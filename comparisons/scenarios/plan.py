@@ -8,6 +8,7 @@ from comparisons.solving import Run, Solved
 from solvers.choosing import declared_solvers
 from solvers.cohort.course import needs_two_clocks
 from solvers.microsimulation import Microsimulation
+from structures.curves.curve import Curve
 from structures.durations import Duration
 from structures.errors import require_known
 from structures.evidence.fitted import Fitted, Stepped
@@ -44,7 +45,7 @@ def _wanings(solved: Solved) -> list[Waning]:
             for w in model.grid.waning
         ]
     wanings: list[Waning] = [DECLARED]
-    if any(curve.wanes for own in (model, *model.strategies.values()) for curve in own.curves.values()):
+    if any(isinstance(item, Curve) and item.wanes and "curves" in path for path, item in model.declarations):
         wanings.append(NEVER)
     years = round(evidence_end(model) or _USUAL_YEARS, 2)
     if len(model.arms) > 1 and 0 < years < solved.timeline.horizon:

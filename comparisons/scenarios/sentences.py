@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from comparisons.scenarios.cells import Cell, size
+from comparisons.scenarios.cells import Cell
 from comparisons.wording import money
 from structures.errors import listed, quoted
 from structures.findings import Finding
@@ -25,24 +25,28 @@ def assumptions(cell: Cell) -> str:
 def named_sentence(cells: Sequence[Cell], currency: str) -> Iterator[str]:
     """`cells` are in order of effect."""
     solved = [cell for cell in cells if cell.decision]
-    if not solved:
-        return
-    count = len({cell.labels["scenario"] for cell in solved})
-    by_name: dict[str, list[str]] = {}
+    by_name: dict[str, list[Cell]] = {}
     for cell in solved:
-        if cell.changes_decision:
-            by_name.setdefault(cell.labels["scenario"], []).append(cell.solver)
-    if by_name:
-        changes = (f"{quoted(name)} (under {listed(solvers, most=3)})" for name, solvers in by_name.items())
-        yield f"The decision changes in {len(by_name)} of {count} named scenario{'s' * (count > 1)}: {listed(changes, most=3)}."
-    elif size(changes_by_strategy := solved[0].nmb_change) >= 0:
+        by_name.setdefault(cell.labels["scenario"], []).append(cell)
+    changes = [
+        f"{quoted(name)} (under {'every solver' if len(which) == len(own) > 1 else listed(which, most=3)})"
+        for name, own in by_name.items()
+        if (which := [cell.solver for cell in own if cell.changes_decision])
+    ]
+    if changes:
+        count = (
+            f"{len(changes)} of {len(by_name)} named scenarios" if len(by_name) > 1 else "the named scenario"
+        )
+        yield f"The decision changes in {count}: {listed(changes, most=3)}."
+    elif solved and (moved := solved[0].nmb_change):
         top, has_choice = solved[0], len(solved[0].base.totals) > 1
-        strategy = max(changes_by_strategy, key=lambda s: abs(changes_by_strategy[s]))
+        strategy = max(moved, key=lambda s: abs(moved[s]))
+        kind = "named scenario" + " with a result" * (len(solved) < len(cells))
+        opening = f"No {kind} changes the decision; the" if has_choice else "Among the named scenarios, the"
         yield (
-            f"{'No named scenario changes the decision; the' if has_choice else 'Among the named scenarios, the'} "
-            f"largest effect is that of {quoted(top.labels['scenario'])}, which moves the "
+            f"{opening} largest effect is that of {quoted(top.labels['scenario'])}, which moves the "
             f"{'incremental ' * has_choice}net benefit of {strategy} by "
-            f"{money(changes_by_strategy[strategy], currency, signed=True)} under {top.solver}."
+            f"{money(moved[strategy], currency, signed=True)} under {top.solver}."
         )
 
 
@@ -109,6 +113,6 @@ def grid_gaps(cells: Sequence[Cell]) -> list[str]:
     for (solver, problem), families in groups.items():
         which = f" ({listed(dict.fromkeys(families))})" if len(set(families)) <= 3 else ""
         sentences.append(
-            f"{solver} has no result in {len(families)} cell{'s' * (len(families) > 1)} of the grid{which}. {problem}"
+            f"{solver} has no result for {len(families)} of its combinations in the grid{which}. {problem}"
         )
     return sentences
