@@ -76,8 +76,8 @@ def section(comparison: "Comparison") -> Section | None:
 
 
 def _provenance(model: Model, data: Data) -> str:
-    used = [arm for arm in data.arms(model) if arm in map(model.arm, model.arms)]
-    unused = [arm for arm in data.arms(model) if arm not in used]
+    used = [arm for arm in data.arms if arm in map(model.arm, model.arms)]
+    unused = [arm for arm in data.arms if arm not in used]
     kind = "patients with linked endpoints" if data.linked else "separate curves, not linked by patient"
     text = f"The data are {kind}, followed for up to {fixed(data.follow_up(), 1)} years."
     return text + (f" No strategy uses {listed(map(quoted, unused))}." if unused else "")
@@ -85,7 +85,7 @@ def _provenance(model: Model, data: Data) -> str:
 
 def _observed(model: Model, data: Data) -> Iterator[_Observed]:
     patients = data.trial(model)
-    for strategy in (name for name in model.arms if model.arm(name) in data.arms(model)):
+    for strategy in (name for name in model.arms if model.arm(name) in data.arms):
         if patients:
             time, shares = patients.observed(model.arm(strategy))
             for state, share in zip(patients.states, shares, strict=True):

@@ -88,7 +88,8 @@ class Data:
             return self.unit * max(patients.follow_up for patients in self._separate().values())
         return self.unit * self.store.keep("last", lambda: self._layout(()).last_time(self._table()))
 
-    def arms(self, model: "Model") -> tuple[str, ...]:
+    @property
+    def arms(self) -> tuple[str, ...]:
         if not self.linked:
             return tuple(self.curves)
         return self.store.keep("arms", lambda: self._layout(()).arms(self._table()))
@@ -98,7 +99,8 @@ class Data:
         if not self.linked or model.structure.obstacle:
             return None
         layout, table = self._layout(self._names(model)), self._table()
-        return self._trial(model) if all(layout.offers(table, name) for name in layout.endpoints) else None
+        plain = len(layout.endpoints) == 1 and "" in layout.timed(table)
+        return self._trial(model) if plain or all(layout.offers(table, e) for e in layout.endpoints) else None
 
     def observed_death_share(self, model: "Model", strategy: str) -> float | None:
         """Of those seen to leave the first state, the share who left it by dying."""
@@ -110,9 +112,9 @@ class Data:
     def series(self, slot: Slot, endpoint: str | None = None) -> Series:
         """The sample for a curve of the model, or for the data's `endpoint` in its place."""
         model, arm = slot.model, slot.model.arm(slot.strategy)
-        if arm not in self.arms(model):
+        if arm not in self.arms:
             raise InputError(
-                f"The data have no arm {quoted(arm)}. {suggestion(arm, self.arms(model))} Name it as `arm` "
+                f"The data have no arm {quoted(arm)}. {suggestion(arm, self.arms)} Name it as `arm` "
                 f"in the strategy {quoted(slot.strategy)}."
             )
         if endpoint is None and slot.key in model.structure.transitions:
@@ -209,11 +211,7 @@ class Data:
         """One endpoint, read together with the model's others that the table has if it is among them."""
         layout = self._layout(self._names(model))
         present = tuple(name for name in layout.endpoints if layout.offers(self._table(), name))
-        if (
-            endpoint not in present
-            and len(layout.endpoints) > 1
-            and not layout.offers(self._table(), endpoint)
-        ):
+        if layout.endpoints != (endpoint,) and not layout.offers(self._table(), endpoint):
             raise self._table().error(
                 f"There is no endpoint {quoted(endpoint)} here. Give the table's own names as `endpoints` "
                 "under data, or name its columns with `columns` or its PARAMCD with `codes`."

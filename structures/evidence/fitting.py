@@ -18,7 +18,8 @@ from structures.evidence.newton import Peak, maximise
 from structures.evidence.sample import Sample
 from structures.evidence.shapes import PARAMETRIC, SPLINES, Shape
 
-_BLOCK = 2048
+_CELLS = 16_000
+_MANY = 2000
 _LARGEST_Q = 20
 _SPLINE_STARTS = {"hazard": (0.0, 1.0), "odds": (0.3, 1.2), "normal": (0.2, 0.7)}
 
@@ -130,7 +131,7 @@ def _fitted(shape: Shape, samples: Sequence[Sample], unit: float, start: Array |
         return evolve(blank, status="failed", problem=problem)
     with np.errstate(all="ignore"):
         search = _Search(shape.stretched(1 / unit), samples, unit)
-        peak = max(map(search.climb, search.starts() if start is None else [start]), key=_merit)
+        peak = search.highest() if start is None else search.climb(start)
     if not np.isfinite(peak.value):
         return evolve(blank, status="failed", problem="its likelihood cannot be computed for these times")
     fit = evolve(blank, loglik=float(peak.value - blank.events * np.log(unit)), peak=peak)
@@ -184,16 +185,25 @@ class _Search:
 
     def loglik(self, points: Array) -> Array:
         parameters = self.shape.natural(points.T[:, :, None])
-        total = np.zeros(len(points))
+        total, width = np.zeros(len(points)), max(_CELLS // len(points), 64)
         for arm, sample in enumerate(self.samples):
             for sign, term, (times, counts) in (
                 (1, self.shape.log_hazard, sample.event_counts),
                 (-1, self.shape.cumulative_hazard, sample.net_exits),
             ):
-                for at in range(0, len(times), _BLOCK):
-                    block = slice(at, at + _BLOCK)
+                for at in range(0, len(times), width):
+                    block = slice(at, at + width)
                     total += sign * (term(times[block] / self.unit, parameters, arm) @ counts[block])
         return np.where(np.isfinite(total), total, -np.inf)
+
+    def highest(self) -> Peak:
+        """With many distinct times, the climb starts from the peak for the same times rounded."""
+        if sum(len(sample.net_exits[0]) for sample in self.samples) > _MANY:
+            rough = evolve(self, samples=[sample.rounded() for sample in self.samples])
+            peak = self.climb(max(map(rough.climb, rough.starts()), key=_merit).point)
+            if np.isfinite(peak.value):
+                return peak
+        return max(map(self.climb, self.starts()), key=_merit)
 
     def climb(self, start: Array) -> Peak:
         axes = self._axes()
@@ -229,7 +239,7 @@ class _Search:
         options = []
         for family in ("weibull", "lognormal"):
             search = evolve(self, shape=evolve(self.shape, family=family))
-            first, second, *rest = max(map(search.climb, search.starts()), key=_merit).point
+            first, second, *rest = search.highest().point
             own = [second, -first, 1.0] if family == "weibull" else [first, second, 0.02]
             options.append(own + rest)
         return np.array(options[int(self.loglik(np.array(options)).argmax())])

@@ -177,7 +177,14 @@ def _events(table: Table, layout: Layout, stem: str) -> Array:
     if not layout.find(table, f"{stem}event") and (censored := layout.find(table, f"{stem}censored")):
         return ~_flags(table, censored, (), "Write 1 where the time is censored and 0 for an event.")
     advice = "Write 1 for an event and 0 for a censored time, or set `event_value` to what marks an event."
-    return _flags(table, layout.require(table, f"{stem}event"), layout.event_value, advice)
+    column = layout.require(table, f"{stem}event")
+    if re.search("cnsr|censor", folded(column)) and not layout.event_value:
+        raise table.error(
+            f"By its name this column marks censoring, not events. In `columns` give it as {stem}censored, "
+            "or set `event_value` to what marks an event.",
+            column=column,
+        )
+    return _flags(table, column, layout.event_value, advice)
 
 
 def _word(text: str) -> str:

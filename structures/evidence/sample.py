@@ -47,6 +47,12 @@ class Sample:
         entry = np.maximum(self.entry[keep] - cut, 0)
         return Sample(entry, self.time[keep] - cut, self.event[keep], self.weight[keep], self.patient[keep])
 
+    def rounded(self) -> "Sample":
+        """With times rounded to 2%, so that few are distinct however many patients there are."""
+        with np.errstate(divide="ignore"):
+            entry, time = (np.exp(np.round(np.log(t) * 50) / 50) for t in (self.entry, self.time))
+        return Sample(entry, time, self.event, self.weight, self.patient)
+
     @property
     def size(self) -> int:
         return round(float(self.weight.sum()))

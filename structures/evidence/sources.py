@@ -66,9 +66,7 @@ class FitTo(Deferred):
         own = data.series(slot, self.endpoint)
         series = {own.arm: own}
         if self.joint:
-            others = (
-                evolve(slot, strategy=name) for name in model.arms if model.arm(name) in data.arms(model)
-            )
+            others = (evolve(slot, strategy=name) for name in model.arms if model.arm(name) in data.arms)
             series = {s.arm: s for s in (data.series(other, self.endpoint) for other in others)}
             if len(series) < 2:
                 raise InputError(

@@ -26,7 +26,7 @@ def text_grid(raw: bytes, file: str, expect: Sequence[str], encoding: str | None
     if len(text) > 2 * MOST_ROWS and _lines(text) > MOST_ROWS + SEARCHED_ROWS:
         raise too_long(file)
     rows: list[int] = []
-    cells: list[list[str]] = []
+    cells: list[tuple[str, ...]] = []
     try:
         for number, row in _records(text, delimiter):
             rows.append(number)
@@ -60,7 +60,7 @@ def _lines(text: str) -> int:
     return sum(1 for _ in islice(re.finditer(r"\w[^\r\n]*", text), MOST_ROWS + SEARCHED_ROWS + 1))
 
 
-def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+def _records(text: str, delimiter: str) -> Iterator[tuple[int, tuple[str, ...]]]:
     """Each row that holds something, numbered as a spreadsheet would show it."""
     lines: Iterator[str] = io.StringIO(text, newline=None)
     if delimiter == " ":
@@ -70,14 +70,14 @@ def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         lines = (padding.sub('"', line) for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     for number, record in enumerate(reader, 1):
-        row = [cell.strip() for cell in record]
+        row = tuple(map(str.strip, record))
         if any(row):
             yield number, row
 
 
 def _merit(sample: str, delimiter: str, expect: Sequence[str]) -> tuple[int, int]:
     """How many expected headers the delimiter reveals, then how many rows it splits alike."""
-    rows: list[list[str]] = []
+    rows: list[tuple[str, ...]] = []
     try:
         for _, row in islice(_records(sample, delimiter), SEARCHED_ROWS):
             rows.append(row)

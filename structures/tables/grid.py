@@ -82,6 +82,8 @@ def text_of(cell: Cell) -> str:
     """A cell as a name: trimmed, and without the guard that keeps a spreadsheet from running it."""
     if not isinstance(cell, str):
         return repr(cell).removesuffix(".0")
+    if cell.isascii() and cell[:1].isalnum():
+        return cell.rstrip()
     text = unicodedata.normalize("NFC", re.sub("[\u200b\ufeff]", "", cell).replace("\xa0", " ")).strip()
     return re.sub(r"""^'(?=[=+\-@])|^="(.*)"$""", lambda match: match[1] or "", text)
 

@@ -10,6 +10,7 @@ from structures.errors import InputError, quoted
 from structures.tables.grid import Cell, text_of
 
 _PLAIN = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]{1,40})?")
+_GROUP = re.compile(r"(?<![0-9])[1-9][0-9]{0,2}[.,][0-9]{3}(?![0-9])")
 _CURRENCY = r"[$£€¥₹]?\s?"
 _PARTS = re.compile(
     rf"([-+]?){_CURRENCY}(-?)([0-9.,][0-9.,\s'’]*?)((?:[eE][-+]?[0-9]{{1,3}})?)\s?(%?){_CURRENCY}"
@@ -63,7 +64,7 @@ def marks_shown(cells: Iterable[Cell]) -> set[str]:
 
 def is_ambiguous(cell: Cell) -> bool:
     """Whether this is a different number with each decimal mark, as 1,234 is."""
-    if not isinstance(cell, str) or ("," not in cell and "." not in cell):
+    if not isinstance(cell, str) or not _GROUP.search(cell):
         return False
     point, comma = _exact(cell, "."), _exact(cell, ",")
     return point is not None and comma is not None and point != comma

@@ -1,9 +1,13 @@
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import integrate
 
 from comparisons.likelihood import structure_likelihoods
+from structures.evidence.patients import Patients
+from structures.graph import Structure
+from structures.model import Model
 from tests.structures.evidence.support import TRANSITIONS, illness_death, model_with
 
 EXPONENTIAL = {key: {"fit": "exponential"} for key in ("PFS", "OS", *TRANSITIONS)}
@@ -34,6 +38,36 @@ def test_the_partitioned_likelihood_is_that_of_the_implied_hazards():
         total += row.os_event * np.log(after(row.os_time))
     assert result.aic["partitioned"] == pytest.approx(2 * 3 - 2 * total)
     assert result.aic["forward"] == pytest.approx(result.aic["reset"])
+
+
+def test_four_states_have_the_closed_form_and_endpoint_curves_come_near_it():
+    rng = np.random.default_rng(1)
+    stays = rng.exponential([[1], [0.5], [1]], (3, 500))
+    survives = rng.random((3, 500)) < [[0.8], [0.5], [0]]  # one risk of death in b and c, as is assumed
+    reached = np.vstack([np.ones(500, dtype=bool), np.logical_and.accumulate(survives[:2])])
+    times = dict(zip(("PFS1", "PFS2", "OS"), np.cumsum(stays * reached, axis=0), strict=True))
+    patients = Patients.from_arrays(times, dict.fromkeys(times, np.ones(500)), arm="A")
+    edges = ["a -> b", "b -> c", "a -> z", "b -> z", "c -> z"]
+    graph = nx.DiGraph([edge.split(" -> ") for edge in edges])
+    model = Model(
+        Structure(graph, {"PFS1": ["a"], "PFS2": ["a", "b"], "OS": ["a", "b", "c"]}),
+        strategies={"A": {}},
+        curves={
+            key: {"fit": "exponential" if key in [*edges, "PFS1"] else "gamma"} for key in [*edges, *times]
+        },
+        data={"patients": patients, "time_unit": "years"},
+        utilities=dict.fromkeys("abc", 1),
+        horizon=5,
+        cycle=1,
+        threshold=1,
+    )
+    entered, exposure = reached.sum(axis=1), (stays * reached).sum(axis=1)[[0, 1, 0, 1, 2]]
+    moves = np.array([*entered[1:], *-np.diff(entered), entered[2]])
+    partitioned, forward, _ = structure_likelihoods(model).rows
+    assert partitioned.impossible < 5
+    assert partitioned.loglik == pytest.approx(forward.loglik, rel=0.01)
+    forward, _ = structure_likelihoods(model.changed(curves={"OS": {"median": 2}})).rows
+    assert forward.loglik == pytest.approx(moves @ (np.log(moves / exposure) - 1))
 
 
 def test_patients_who_progress_while_the_curves_cross_are_impossible_and_counted():

@@ -26,7 +26,7 @@ def test_the_colon_example_reproduces_psm3mkv_and_is_drawn_over_its_patients():
     np.testing.assert_allclose(observed.get_ydata(), steps.at(observed.get_xdata() * 365.25 + 1e-6))
     assert len(modelled) == 3
     tables = {table.name: table for table in page.tables}
-    assert tables["observed_means"].rows[0][3] == f"{steps.restricted_mean(steps.time[-1]) / 365.25:.2f}"
+    assert tables["observed_means"].rows[0][3] == f"{steps.restricted_mean(3214) / 365.25:.2f}"
     assert (len(tables["fits"].rows), len(tables["likelihoods"].frame())) == (12, 3)
 
 

@@ -43,6 +43,12 @@ def test_the_covariance_of_an_uncensored_lognormal_has_its_closed_form():
     assert found.bic == pytest.approx(2 * np.log(400) - 2 * found.loglik)
 
 
+def test_many_patients_are_fitted_on_their_exact_times():
+    logs = np.random.default_rng(2).normal(0, 0.05, 5000)
+    found = fit_family(Sample.of(np.exp(logs), np.ones(5000)), "lognormal")
+    np.testing.assert_allclose(found.estimates, [logs.mean(), logs.std()], atol=1e-7)
+
+
 def test_draws_have_the_covariance_of_the_fit():
     found = fit_family(colon().sample("OS", "Obs"), "spline_odds_2")
     drawn = found.drawn(np.eye(4)) - found.estimates[:, None]

@@ -127,6 +127,11 @@ def test_a_fault_is_reported_with_its_rows(read, text, message):
         read(text)
 
 
+def test_a_column_of_censoring_is_not_taken_for_events(read):
+    with pytest.raises(InputError, match="marks censoring"):
+        read("time,CNSR\n1,0\n2,1\n", columns={"event": "CNSR"})
+
+
 def test_a_third_code_is_not_taken_for_censoring(read):
     with pytest.raises(InputError, match="Only one can mean censored"):
         read("time,event\n1,0\n2,1\n3,2\n", event_value=2)

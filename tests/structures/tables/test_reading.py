@@ -128,7 +128,7 @@ def test_signs_in_headers_are_not_spacing(read):
 def test_a_range_of_a_text_file_keeps_its_row_numbers(tmp_path):
     (tmp_path / "t.csv").write_text("x,x,x\nx,a,b\nx,1,2\nx,9,9\n")
     grid = read_grid(tmp_path / "t.csv", cells="$B$2:c3")
-    assert (grid.cells, grid.rows, grid.first_column) == ([["a", "b"], ["1", "2"]], [2, 3], 1)
+    assert (grid.cells, grid.rows, grid.first_column) == ([("a", "b"), ("1", "2")], [2, 3], 1)
 
 
 def test_a_dataframe_is_read_with_its_named_index():
