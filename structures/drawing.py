@@ -110,9 +110,9 @@ def _missed_interval(name: str, parameter: Parameter) -> Iterator[Finding]:
     if np.abs(drawn - parameter.interval).max() > _MISSED * (high - low):
         yield Finding(
             "interval_missed",
-            f"{quoted(name)} has the interval {low:g} to {high:g}, but a {parameter.distribution} distribution "
-            f"of that width around {parameter.value:g} runs from {drawn[0]:.3g} to {drawn[1]:.3g}. The draws "
-            "follow the second. Check the value, or choose another distribution.",
+            f"{quoted(name)} has the interval {low:g} to {high:g}, but a {parameter.distribution} "
+            f"distribution of that width around {parameter.value:g} runs from {drawn[0]:.3g} to "
+            f"{drawn[1]:.3g}. The draws follow the second. Check the value, or choose another distribution.",
         )
 
 

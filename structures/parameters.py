@@ -57,7 +57,7 @@ class Parameter:
 
     @property
     def spread(self) -> float:
-        """The `se` or `sdlog`. An interval gives it as its width over 3.92, on the log scale for a lognormal."""
+        """The `se` or `sdlog`. An interval gives its width over 3.92, on the log scale for a lognormal."""
         if not self.interval:
             return self.se or self.sdlog or 0.0
         low, high = map(math.log, self.interval) if self.distribution == "lognormal" else self.interval

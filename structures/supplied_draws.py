@@ -74,8 +74,8 @@ def _about_table(table: Table, names: list[str], count: int) -> Iterator[Finding
     if count < len(table):
         yield Finding(
             "draws_unused_rows",
-            f"{table.place}: only the first {count:,} of {len(table):,} rows were used. If the rows are sorted, "
-            "or come from a Markov chain, use them all.",
+            f"{table.place}: only the first {count:,} of {len(table):,} rows were used. If the rows are "
+            "sorted, or come from a Markov chain, use them all.",
         )
 
 
@@ -84,7 +84,7 @@ def _about_parameters(model: Model, columns: Mapping[str, Array]) -> Iterator[Fi
     if replaced := [name for name in columns if model.parameters[name].distribution or name in joined]:
         yield Finding(
             "distribution_replaced",
-            f"The table of draws takes the place of the declared distribution of {listed(map(quoted, replaced))}.",
+            f"The table of draws replaces the declared distribution of {listed(map(quoted, replaced))}.",
         )
     for name, column in columns.items():
         value = model.parameters[name].value

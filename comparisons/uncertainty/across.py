@@ -36,7 +36,7 @@ class Across:
         return len(self.weights.shares) > 1
 
     def gaps(self, solver: str) -> dict[str, Array]:
-        """In each draw, each strategy's incremental net benefit under a solver less that under the reference."""
+        """In each draw, a solver's incremental net benefit less the reference's."""
         own, reference = self.samples[solver].gains(), self.samples[self.reference].gains()
         return {strategy: own[strategy][0] - reference[strategy][0] for strategy in own}
 
@@ -48,6 +48,13 @@ class Across:
             }
             for solver in list(self.samples)[1:]
         }
+
+    @cached_property
+    def parting(self) -> list[str]:
+        """The solvers whose gap is ever more than rounding."""
+        first = self.samples[self.reference]
+        noise = ROUNDING * np.abs(first.benefits(first.threshold)).max()
+        return [n for n in self.samples if any(np.abs(gap).max() > noise for gap in self.gaps(n).values())]
 
     def parts_from_reference(self, solver: str) -> Estimate:
         """The share of draws in which a solver chooses another strategy than the reference."""
@@ -99,7 +106,7 @@ class Across:
 
 
 def _variance(rows: Array, weights: Array, noise: float) -> dict[str, Estimate]:
-    """The two-way analysis of variance of `rows[structure, draw]`, as each draw's contribution to each part."""
+    """The two-way analysis of variance of `rows[structure, draw]`, from each draw's contributions."""
     centred = rows - blended(rows, weights).mean()
     effects = centred.mean(axis=1, keepdims=True)
     total = blended(centred**2, weights)

@@ -59,9 +59,16 @@ class Analyses:
         """The comparison across solvers, if it is also one across structures."""
         return self.across if self.across and self.across.has_rivals else None
 
+    @property
+    def contender(self) -> str:
+        """The strategy with the highest mean net benefit, other than the comparator unless it is alone."""
+        sample = self.rivals.averaged if self.rivals else self.samples[self.solved.reference]
+        gains = sample.increments
+        return max(gains, key=lambda name: gains[name]["nmb"].mean, default=sample.strategies[0])
+
     @cached_property
     def thresholds(self) -> Array:
-        """From 0 to a multiple of the model's threshold, far enough to pass the frontier's ICERs if it can."""
+        """From 0 to a multiple of the model's threshold that passes the frontier's ICERs, if one does."""
         standings = [s for run in self.solved.runs.values() for s in run.decision.frontier.values()]
         icer = max(standing.icer or 0.0 for standing in standings)
         unit = self.solved.threshold or icer or _WITHOUT_THRESHOLD

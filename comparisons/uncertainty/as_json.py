@@ -1,4 +1,4 @@
-"""The analyses of the draws as plain keys, lists and numbers. A key that ends in _se is a Monte Carlo error."""
+"""The draws' analyses as plain keys, lists and numbers. A key that ends in _se is a Monte Carlo error."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -52,19 +52,19 @@ def _about_the_run(analyses: Analyses) -> Iterator[Finding]:
     elif draws.count < _FEW_DRAWS:
         yield Finding(
             "few_draws",
-            f"With only {draws.count} draw{'s' * (draws.count > 1)}, intervals, probabilities and their Monte "
-            "Carlo errors are unreliable. Use 1,000 or more.",
+            f"With only {draws.count} draw{'s' * (draws.count > 1)}, intervals, probabilities and their "
+            "Monte Carlo errors are unreliable. Use 1,000 or more.",
         )
     fitted = any(name not in draws.model.parameters for name in draws.parameters)
-    if fitted and data and not (data.linked and data.uncertainty == "bootstrap"):
+    several = len(draws.model.structure.living) > 1
+    if fitted and several and data and not (data.linked and data.uncertainty == "bootstrap"):
         remedy = (
             "To keep them correlated, set uncertainty: bootstrap under data."
             if data.linked
             else "Separate curves do not show how they are correlated."
         )
-        if len(draws.model.structure.living) > 1:
-            message = f"Each fitted curve is drawn apart from the others, though they are of the same patients. {remedy}"
-            yield Finding("fits_independent", message)
+        message = f"The fitted curves are drawn independently, though they share their patients. {remedy}"
+        yield Finding("fits_independent", message)
 
 
 def _about_counts(analyses: Analyses, solver: str) -> Iterator[Finding]:
@@ -96,14 +96,14 @@ def _about_estimates(analyses: Analyses, solver: str) -> Iterator[Finding]:
     if solver not in analyses.following:
         yield Finding(
             "fixed_trace",
-            "This trace is the same in every draw, and only its costs and utilities vary. Its intervals are too "
-            "narrow, and it is left out of the comparisons across structures.",
+            "This trace is the same in every draw, and only its costs and utilities vary. Its intervals are "
+            "too narrow, and it is left out of the comparisons across structures.",
         )
     if isinstance(run.solver, Microsimulation):
         yield Finding(
             "simulation_error",
-            "Every draw simulates the same patients, so the simulation's own error, which the base case shows, "
-            "does not shrink with more draws and is not in their Monte Carlo errors.",
+            "Every draw simulates the same patients, so the simulation's own error, which the base case "
+            "shows, does not shrink with more draws and is not in their Monte Carlo errors.",
         )
     if lacking := [name for name, own in analyses.evppi[solver].items() if math.isnan(own.value)]:
         yield Finding("evppi_not_estimated", f"There are too few draws for the EVPPI of {listed(lacking)}.")
@@ -114,7 +114,8 @@ def _about_estimates(analyses: Analyses, solver: str) -> Iterator[Finding]:
         if lead.value < Z_95 * lead.se and sample.choice.evpi.value > 0:
             yield Finding(
                 "choice_within_error",
-                f"The lead of {best} over {rival} in mean net benefit is within Monte Carlo error. Use more draws.",
+                f"The lead of {best} over {rival} in mean net benefit is within Monte Carlo error. "
+                "Use more draws.",
             )
 
 
@@ -129,8 +130,8 @@ def _outliving(analyses: Analyses) -> Iterator[Finding]:
         yield Finding(
             "alive_in_draws",
             f"The lifetime horizon of {timeline.horizon:.4g} years was chosen in the base case. In "
-            f"{_of(count, len(alive))} over {limit:.2%} of the cohort outlives it (at most {alive.max():.2%}), "
-            f"and that time is not counted. {remedy}.",
+            f"{_of(count, len(alive))} over {limit:.2%} of the cohort outlives it (at most "
+            f"{alive.max():.2%}), and that time is not counted. {remedy}.",
         )
 
 

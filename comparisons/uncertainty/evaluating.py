@@ -92,7 +92,7 @@ def _is_built_in(solver: Solver) -> bool:
 
 
 def fits_read(model: Model, solver: Solver) -> list[str]:
-    """The fitted parameters that a solver may read. A built-in one reads endpoints or transitions, not both."""
+    """The fitted parameters that a solver may read: for a built-in one, of endpoints or of transitions."""
     if model.data is None:
         return []
     from structures.evidence.usage import uses
@@ -145,7 +145,7 @@ def _solve_chunk(base: Run, values: Values, constant: dict[Hashable, Array]) -> 
     for trace in solution.traces.values():
         alive = sum(trace.occupancy[state][:, -1] for state in model.structure.living)
         np.fmax(results.alive, alive, out=results.alive)
-    faults = {**solution.failed, _NOT_FINITE: ~np.isfinite(results.totals).all(axis=(0, 1))}
+    faults = {**solution.failed, _NOT_FINITE: np.asarray(~np.isfinite(results.totals).all(axis=(0, 1)))}
     failed = _each_once(faults, results.set_aside, values.count)
     results.totals[:, :, failed], results.alive[failed] = np.nan, 0
     results.flagged.update(

@@ -97,7 +97,7 @@ class Psa(Analysis):
 
     @property
     def decision(self) -> "pd.DataFrame":
-        """At the model's threshold: the probability that each strategy is best, the one to choose, the EVPI."""
+        """At the model's threshold: each strategy's chance of being best, the one to choose, the EVPI."""
         return self._frame("decision")
 
     @property
@@ -117,7 +117,7 @@ class Psa(Analysis):
 
     @property
     def divergence(self) -> "pd.DataFrame":
-        """Each solver's gap in incremental net benefit from the reference, and how often it chooses otherwise."""
+        """Each solver's gap in incremental net benefit, and how often it parts from the reference."""
         return self._frame("divergence")
 
     @property
@@ -127,7 +127,7 @@ class Psa(Analysis):
 
     @property
     def variance(self) -> "pd.DataFrame":
-        """The variance of incremental net benefit, split between parameters, structure and their interaction."""
+        """The variance of incremental net benefit, split into parameters, structure and interaction."""
         return self._frame("variance")
 
     @property

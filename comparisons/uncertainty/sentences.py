@@ -8,7 +8,7 @@ from comparisons.uncertainty.analyses import Analyses
 from comparisons.wording import money
 from structures.errors import listed
 
-_WEIGHTED = {"given": "With the given weights", "aic": "With AIC weights", "equal": "With equal weights"}
+WEIGHTED = {"given": "the given weights", "aic": "AIC weights", "equal": "equal weights"}
 
 
 def percent(share: float) -> str:
@@ -32,8 +32,8 @@ def next_steps(analyses: Analyses) -> Iterator[str]:
     solved = analyses.solved
     if moved := [n for n, own in analyses.samples.items() if own.choice.best != solved.runs[n].decision.best]:
         yield (
-            f"Under {listed(moved)}, the mean over the draws favours another strategy than the base case does. "
-            "Decide on the mean, once its Monte Carlo error is small enough."
+            f"Under {listed(moved)}, the mean over the draws favours another strategy than the base case "
+            "does. Decide on the mean, once its Monte Carlo error is small enough."
         )
     values = analyses.evppi[solved.reference]
     if clear := [name for name, own in values.items() if own.value > 2 * own.se]:
@@ -57,8 +57,10 @@ def _chances(analyses: Analyses) -> str:
     if any(analyses.samples[name].count < analyses.draws.count for name in names):
         sentence = f"{best} has the highest net benefit in {chances} of the draws that were kept"
     if analyses.rivals:
-        return f"{sentence}, and the structures choose differently in {percent(analyses.rivals.decisions_differ.value)}."
-    return f"{sentence}, and the EVPI is {money(choices[0].evpi.value, analyses.solved.model.currency)} a patient."
+        differ = percent(analyses.rivals.decisions_differ.value)
+        return f"{sentence}, and the structures choose differently in {differ}."
+    evpi = money(choices[0].evpi.value, analyses.solved.model.currency)
+    return f"{sentence}, and the EVPI is {evpi} a patient."
 
 
 def _without_a_choice(analyses: Analyses) -> str:
@@ -71,14 +73,14 @@ def _without_a_choice(analyses: Analyses) -> str:
 
 def _parts(analyses: Analyses, across: Across) -> str:
     model, increments = analyses.solved.model, across.averaged.increments
-    strategy = max(increments, key=lambda name: increments[name]["nmb"].mean, default=model.compared[0])
+    strategy = analyses.contender
     parts = across.variance[strategy]
     if not parts["total"].value:
         return ""
     measure = "incremental net benefit" if increments else "net benefit"
     sentence = (
-        f"{_WEIGHTED[across.weights.basis]}, parameters account for {percent(parts['parameters'].value)} of the "
-        f"variance of {measure}{f' for {strategy}' * (len(increments) > 1)}, structure for "
+        f"With {WEIGHTED[across.weights.basis]}, parameters account for {percent(parts['parameters'].value)} "
+        f"of the variance of {measure}{f' for {strategy}' * (len(increments) > 1)}, structure for "
         f"{percent(parts['structure'].value)} and their interaction for {percent(parts['interaction'].value)}"
     )
     if not increments:
@@ -86,4 +88,7 @@ def _parts(analyses: Analyses, across: Across) -> str:
     structure, parameters = (
         money(own.value, model.currency) for own in (across.value_of_structure, across.value_of_parameters)
     )
-    return f"{sentence}; knowing the right structure is worth {structure} a patient, and knowing the parameters {parameters}."
+    return (
+        f"{sentence}; knowing the right structure is worth {structure} a patient, and knowing the "
+        f"parameters {parameters}."
+    )

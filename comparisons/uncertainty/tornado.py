@@ -1,13 +1,12 @@
 """One parameter at a time moved to its 95% limits, with everything that is not drawn with it held still."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from attrs import frozen
 
 from comparisons.solving import Run
 from comparisons.uncertainty.evaluating import Results
 from comparisons.uncertainty.sample import ROUNDING, Sample, best_of
+from structures.arrays import Array
 from structures.drawing import Draws
 from structures.values import Values
 
@@ -50,27 +49,24 @@ def tornado_of(draws: Draws, base: Run, results: Results) -> Tornado:
     """From the `results` of `one_way_values`. A parameter that moves nothing is left out."""
     threshold = base.decision.threshold
     sample = Sample(results.totals[None], np.ones(1), draws.model.compared, threshold)
-    benefits = sample.benefits(threshold)[0]
-    best = best_of(benefits)
-    changed = (results.kept & (best != best[0]))[1:].reshape(-1, 2).any(axis=1)
+    best = best_of(sample.benefits(threshold)[0])
+    changed, gains = results.kept & (best != best[0]), {s: rows[0] for s, rows in sample.gains().items()}
     limits = {name: moved[name] for source in draws.sources for name, moved in source.swings.items()}
+    rows = {name: [1 + 2 * index, 2 + 2 * index] for index, name in enumerate(limits)}
     noise = ROUNDING * np.abs(results.totals[:2, :, 0] * [[1], [threshold]]).max()
 
-    def swings(gains: np.ndarray) -> Iterator[tuple[float, str, Swing]]:
-        for (name, (lower, upper)), ends, flips in zip(
-            limits.items(), gains[1:].reshape(-1, 2), changed, strict=True
-        ):
-            if np.isnan(ends).any() or np.abs(ends - gains[0]).max() > noise:
-                width = np.nanmax([*ends, gains[0]]) - np.nanmin([*ends, gains[0]])
-                yield width, name, Swing(*map(float, (lower, upper, *ends)), bool(flips))  # type: ignore[call-arg]
+    def swings(gain: Array) -> dict[str, Swing]:
+        reached = {name: gain[[0, *ends]] for name, ends in rows.items()}
+        widths = {name: np.nanmax(own) - np.nanmin(own) for name, own in reached.items()}
+        found = {}
+        for name in sorted(rows, key=lambda name: -widths[name]):
+            if widths[name] > noise or np.isnan(reached[name]).any():
+                (lower, upper), (at_lower, at_upper) = limits[name].tolist(), gain[rows[name]].tolist()
+                found[name] = Swing(lower, upper, at_lower, at_upper, bool(changed[rows[name]].any()))
+        return found
 
-    gains = {strategy: rows[0] for strategy, rows in sample.gains().items()}
-    solved = results.kept[1:].reshape(-1, 2).all(axis=1)
     return Tornado(
-        {strategy: float(row[0]) for strategy, row in gains.items()},
-        {
-            strategy: {name: swing for _, name, swing in sorted(swings(row), key=lambda each: -each[0])}
-            for strategy, row in gains.items()
-        },
-        tuple(name for name, sound in zip(limits, solved, strict=True) if not sound),
+        {strategy: float(gain[0]) for strategy, gain in gains.items()},
+        {strategy: swings(gain) for strategy, gain in gains.items()},
+        tuple(name for name, ends in rows.items() if not results.kept[ends].all()),
     )
