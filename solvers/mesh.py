@@ -30,9 +30,9 @@ class Mesh:
     step: float
 
     @classmethod
-    def through(cls, times: Array, step: float, breaks: Iterable[float] = ()) -> "Mesh":
+    def through(cls, times: Array, step: float, breaks: Iterable[float] = (), crowded: int = 16) -> "Mesh":
         points = with_points(times, np.arange(round(times[-1] / step) + 1) * step)
-        return cls(with_points(with_points(points, breaks), crowded_at_zero(step)), times, step)
+        return cls(with_points(with_points(points, breaks), crowded_at_zero(step, crowded)), times, step)
 
     @cached_property
     def wanted(self) -> Array:
@@ -59,7 +59,9 @@ def summed_between(amounts: Array, index: Array) -> Array:
     """Amounts for each step, summed between the points at `index`."""
     if len(index) - 1 == amounts.shape[-1]:
         return amounts
-    return np.asarray(np.add.reduceat(amounts, index[:-1], axis=-1))
+    uneven = np.flatnonzero(np.diff(index) > 1)[-1] + 1  # from here on, there is nothing to sum
+    early = np.add.reduceat(amounts[..., : index[uneven]], index[:uneven], axis=-1)
+    return np.concatenate([early, amounts[..., index[uneven] :]], axis=-1)
 
 
 def refined(
@@ -74,7 +76,10 @@ def refined(
 
     def at(level: int) -> Solution:
         mesh = Mesh.through(problem.times, timeline.cycle / 2**level, jumps)
-        traces = {arm: course.trace() for arm, course in follow(mesh).items()}
+        traces = {
+            arm: course.trace(flows=problem.needs_flows or problem.base is None)
+            for arm, course in follow(mesh).items()
+        }
         return Solution(traces, level=level, width=len(mesh.points))
 
     if problem.base is not None:

@@ -12,7 +12,8 @@ CERTAIN = 1e9  # a cumulative hazard that nobody survives
 
 def running_total(amounts: Array) -> Array:
     """Cumulative sums along time, starting from zero, so one longer than `amounts`."""
-    total = np.zeros((*amounts.shape[:-1], amounts.shape[-1] + 1))
+    total = np.empty((*amounts.shape[:-1], amounts.shape[-1] + 1))
+    total[..., 0] = 0
     np.cumsum(amounts, axis=-1, out=total[..., 1:])
     return total
 

@@ -99,10 +99,18 @@ class Structure:
         return self.edges[transition]
 
     def exits(self, state: str) -> tuple[str, ...]:
-        return tuple(transition_name(state, target) for target in self.graph.succ[state])
+        return self._exits[state]
 
     def entries(self, state: str) -> tuple[str, ...]:
-        return tuple(transition_name(source, state) for source in self.graph.pred[state])
+        return self._entries[state]
+
+    @cached_property
+    def _exits(self) -> Mapping[str, tuple[str, ...]]:
+        return {a: tuple(transition_name(a, b) for b in self.graph.succ[a]) for a in self.graph}
+
+    @cached_property
+    def _entries(self) -> Mapping[str, tuple[str, ...]]:
+        return {b: tuple(transition_name(a, b) for a in self.graph.pred[b]) for b in self.graph}
 
     def is_death(self, transition: str) -> bool:
         return self.edges[transition][1] in self.deaths

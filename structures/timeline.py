@@ -91,9 +91,9 @@ def with_points(points: Array, extra: Iterable[float] | Array) -> Array:
     return np.insert(points, after[apart], new[apart])
 
 
-def crowded_at_zero(step: float) -> Array:
-    """Points that close up towards time zero, where a hazard may be infinite, and open out to `step`."""
-    return np.asarray(16 * step * (np.arange(1, 64) / 64) ** 4)
+def crowded_at_zero(step: float, cells: int = 16) -> Array:
+    """Points in the first `cells` steps that close up towards zero, where a hazard may be infinite."""
+    return np.asarray(cells * step * (np.arange(1, 4 * cells) / (4 * cells)) ** 4)
 
 
 def _quadrature(model: "Model", cycle_times: Array, follow_up: float) -> Array:

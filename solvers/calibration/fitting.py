@@ -34,7 +34,7 @@ class Target:
             model.endpoint_curve(a, name) for a in self.unknowns.arms for name in model.structure.endpoints
         ]
         breaks = [time for curve in curves for time in curve.breaks(model.base)]
-        return Mesh.through(np.linspace(0, end, self.cells + 1), end / self.cells, breaks)
+        return Mesh.through(np.linspace(0, end, self.cells + 1), end / self.cells, breaks, crowded=6)
 
     @cached_property
     def curves(self) -> Mapping[str, list[Array]]:
@@ -121,7 +121,7 @@ def fit_near(base: Fit, values: Values) -> Fit:
     """Every draw at once, from the base case. Those that do not settle are tried from several starts."""
     target = evolve(base.target, values=values)
     starts = np.broadcast_to(base.best.parameters[:1, None], (values.count, 1, base.best.parameters.shape[1]))
-    best = target.search(starts, tolerance=1e-7, most=40)
+    best = target.search(starts, tolerance=1e-6, most=60)
     if len(stuck := np.flatnonzero(~best.converged)):
         again = _from_several_starts(evolve(target, values=values.rows(stuck)), base.target).best
         for name in ("parameters", "cost", "curvature", "converged"):

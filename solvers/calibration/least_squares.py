@@ -32,22 +32,27 @@ def minimise(
     """`residuals(parameters, rows)` gives one row of residuals for each row of parameters."""
     point = np.clip(start, low, high)
     cost, slope, curvature = _linearised(residuals, point, np.arange(len(point)), high)
-    damping, converged = np.full(len(point), 1e-4), np.zeros(len(point), dtype=bool)
+    damping, stalled = np.full(len(point), 1e-4), np.zeros(len(point), dtype=bool)
+    converged = stalled
     for _ in range(most):
         free = ~(((point <= low) & (slope > 0)) | ((point >= high) & (slope < 0)))
-        gain = -np.vecdot(slope, _step(slope, curvature, free, np.full(len(point), 1e-9)))
-        converged = np.isfinite(cost) & ((gain <= tolerance * cost + 1e-20) | (damping > 1e8))
+        enough = tolerance * cost + 1e-20
+        within_reach = -np.vecdot(slope, _step(slope, curvature, free, np.full(len(point), 1e-9)))
+        converged = np.isfinite(cost) & ((within_reach <= enough) | stalled)
         rows = np.flatnonzero(~converged & np.isfinite(cost))
         if not len(rows):
             break
         step = _step(slope[rows], curvature[rows], free[rows], damping[rows])
         step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
+        expected = -np.vecdot(step, 2 * slope[rows] + np.vecdot(curvature[rows], step[:, None]))
         trial = np.clip(point[rows] + step, low, high)
         found = _linearised(residuals, trial, rows, high)
-        better = found[0] < cost[rows]
-        damping[rows] = np.where(better, np.maximum(damping[rows] / 5, 1e-9), damping[rows] * 10)
+        gain = cost[rows] - found[0]
+        stalled[rows] = (np.maximum(np.abs(gain), expected) <= enough[rows]) | (damping[rows] > 1e8)
+        change = np.select([gain > 0.7 * expected, gain > 0.3 * expected, gain > 0], [0.2, 1, 3], 10)
+        damping[rows] = np.maximum(damping[rows] * change, 1e-9)
         for kept, new in zip((point, cost, slope, curvature), (trial, *found), strict=True):
-            kept[rows[better]] = new[better]
+            kept[rows[gain > 0]] = new[gain > 0]
     return Minimum(point, cost, curvature, converged)
 
 

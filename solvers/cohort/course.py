@@ -29,11 +29,11 @@ class Course:
     stays: Mapping[str, Stay] | None = None
     hazards: Hazards | None = None
 
-    def trace(self) -> DetailedTrace:
+    def trace(self, *, flows: bool = True) -> DetailedTrace:
         wanted = self.mesh.wanted
         occupancy = {state: self.occupancy[state].take(wanted, axis=1) for state in self.structure.states}
-        flows = {edge: summed_between(self.flows[edge], wanted) for edge in self.structure.transitions}
-        return DetailedTrace(occupancy, flows, self.entered_within if self.stays else None, self)
+        moves = {e: summed_between(self.flows[e], wanted) for e in self.structure.transitions if flows}
+        return DetailedTrace(occupancy, moves, self.entered_within if self.stays else None, self)
 
     def entered_within(self, state: str, years: Array) -> Array:
         inflow = _inflow(self.structure, self.flows, state)

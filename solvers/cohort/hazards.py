@@ -91,6 +91,8 @@ class Hazards:
         return increments(self.population.cumulative(points))
 
     def steps(self, state: str, mesh: Mesh) -> Steps:
+        if steps := self._steps_in_fixed_shares(state, mesh):
+            return steps
         rises, population = (
             self.over_steps(state, mesh.points),
             self.population_over_steps(state, mesh.points),
@@ -104,6 +106,24 @@ class Hazards:
         less = np.minimum(-total, -1e-300)
         change = np.expm1(less)
         return Steps(mesh, change + 1, change / less, shares)
+
+    def _steps_in_fixed_shares(self, state: str, mesh: Mesh) -> Steps | None:
+        """The quick case of a first state whose exits divide one hazard, as in calibration."""
+        exits = {edge: self.by_transition[edge] for edge in self.structure.exits(state)}
+        shares = {edge: hazard.share for edge, hazard in exits.items() if hazard.share is not None}
+        common = {hazard.cumulative for hazard in exits.values()}
+        if (
+            len(shares) < len(exits)
+            or len(common) > 1
+            or self.structure.entries(state)
+            or self.extra_death(state)
+        ):
+            return None
+        rise = increments(np.atleast_2d(common.pop()(mesh.points))) * -sum(shares.values())
+        total = np.maximum(sum(shares.values()), 1e-300)
+        return Steps(
+            mesh, np.exp(rise, out=rise), _ONE, {edge: share / total for edge, share in shares.items()}
+        )
 
     def chances(
         self, state: str, rises: Mapping[str, Array], population: Array | None

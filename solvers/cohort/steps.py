@@ -45,7 +45,8 @@ class Steps:
     @cached_property
     def survival(self) -> Array:
         """The chance of never having left, at each point."""
-        product = np.ones((len(self.stay), self.stay.shape[1] + 1))
+        product = np.empty((len(self.stay), self.stay.shape[1] + 1))
+        product[:, 0] = 1
         np.cumprod(self.stay, axis=1, out=product[:, 1:])
         return product
 
@@ -70,7 +71,10 @@ class Steps:
     def _scan(self, start: Array, arriving: Array) -> Array:
         """The recurrence in closed form, except in draws where the state empties."""
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            occupancy: Array = (start + running_total(arriving / self.survival[:, 1:])) * self.survival
+            occupancy = running_total(arriving / self.survival[:, 1:])
+            if start.any():
+                occupancy = occupancy + start
+            occupancy *= self.survival
         emptied = np.broadcast_to(self.survival[:, -1] < _SMALLEST_PRODUCT, len(occupancy))
         if emptied.any():
             stay, arriving, start = (

@@ -21,7 +21,7 @@ from structures.rewards import as_utility
 FORMAT = 1
 STRUCTURE_KEYS = ("states", "transitions", "endpoints", "start")
 MODEL_KEYS = tuple(f.name for f in fields(Model) if f.init and f.name not in ("structure", "utilities"))
-_REQUIRED = ("time_unit", "horizon", "cycle", "threshold", "states", "transitions", "strategies")
+REQUIRED = ("time_unit", "horizon", "cycle", "threshold", "states", "transitions", "strategies")
 _FILE_KEYS = ("patients", "points", "at_risk", "table")
 _KEYS_WITH_FILES = ("data", "background", "age_adjustment", "draws")
 
@@ -37,7 +37,7 @@ def read_model(path: FilePath) -> Model:
     origin = Origin(str(path), lines, (Finding("encoding_guessed", message),) if guessed else ())
     with origin.locating():
         document = _of_known_format(tree)
-        check_keys(document, (*STRUCTURE_KEYS, *MODEL_KEYS), _REQUIRED)
+        check_keys(document, (*STRUCTURE_KEYS, *MODEL_KEYS), REQUIRED)
         return model_from(_with_files(document, Path(path).absolute().parent), origin)
 
 
