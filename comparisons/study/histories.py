@@ -79,7 +79,7 @@ class Risks:
         start = np.array([states.index(s) for s in self.start])[np.searchsorted(limits, random.random(count))]
         frailty = random.gamma(1 / cell.frailty, cell.frailty, count) if cell.frailty else np.ones(count)
         state, now, entered = start.copy(), np.zeros(count), np.zeros(count)
-        moves = []
+        moves: list[tuple[Array, ...]] = []
         for _ in range(_MOST_ROUNDS):
             before = len(moves)
             for name in self.structure.living:

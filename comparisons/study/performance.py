@@ -19,7 +19,7 @@ INCREMENTAL = "incremental_"
 
 def measures(totals: Mapping[str, Totals], threshold: float) -> dict[tuple[str, str], float]:
     """Each strategy's totals, and its increments on the comparator, by strategy and measure."""
-    increments, found = Decision(totals, threshold).increments, {}
+    increments, found = Decision(totals, threshold).increments, dict[tuple[str, str], float]()
     for strategy, own in totals.items():
         found |= {(strategy, name): getattr(own, name) for name in TOTALS}
         if strategy in increments:

@@ -22,7 +22,7 @@ from solvers.markov import Markov
 from solvers.microsimulation import Microsimulation
 from solvers.protocol import DetailedTrace, Problem, Solver
 from solvers.requirements import has_probabilities
-from structures.arrays import Array, running_total
+from structures.arrays import Array, interpolate, running_total
 from structures.errors import InputError, listed, quoted
 from structures.findings import Finding
 from structures.model import Model
@@ -109,5 +109,7 @@ def _implied_hazards(course: Course) -> Hazards:
         at_risk = np.maximum(at_risk, np.maximum(sum(flows.values()) / _AT_ONCE, 1e-300))
         for edge, flow in flows.items():
             totals = running_total(np.maximum(flow, 0) / at_risk)
-            by_transition[edge] = Hazard(partial(np.interp, xp=course.mesh.points, fp=totals))
+            by_transition[edge] = Hazard(
+                partial(interpolate, known_times=course.mesh.points, known=totals[None, :])
+            )
     return Hazards(structure, by_transition, {state: np.ones((1, 1)) for state in structure.start})
