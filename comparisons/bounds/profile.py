@@ -20,6 +20,7 @@ from structures.arrays import Array
 
 AS_GOOD = 0.005  # how far above the least misfit a root mean square gap may be
 _COARSE = np.arange(0, 101, 5) / 100
+_FEWEST_CELLS = 64
 _BETWEEN = np.arange(1, 5) / 100
 
 
@@ -40,9 +41,11 @@ class Misfits:
         return float(self.shares[self.fitting].min()), float(self.shares[self.fitting].max())
 
     def with_more(self, other: "Misfits") -> "Misfits":
-        shares, order = np.unique(np.concatenate([self.shares, other.shares]), return_index=True)
-        points, rms = np.vstack([self.points, other.points]), np.concatenate([self.rms, other.rms])
-        return Misfits(shares, points[order], rms[order])
+        """Of two fits at the same share, the better is kept."""
+        shares, rms = np.concatenate([self.shares, other.shares]), np.concatenate([self.rms, other.rms])
+        by_fit = np.argsort(rms)
+        kept = by_fit[np.unique(shares[by_fit], return_index=True)[1]]
+        return Misfits(shares[kept], np.vstack([self.points, other.points])[kept], rms[kept])
 
 
 @frozen(eq=False)
@@ -107,24 +110,44 @@ def _profiled(target: Target, arm: str, start: Array) -> Misfits:
     """Every twentieth, and then every hundredth around the best and where the fit stops being as good."""
     column = target.unknowns.index[Unknown(arm, target.unknowns.leaving, DEATH_SHARE)]
     shares = np.unique([*_COARSE, start[column]])
-    coarse = _refitted(target, column, shares, np.tile(start, (len(shares), 1)))
-    best, fitting = np.argmin(coarse.rms), coarse.fitting
-    closer = [*np.flatnonzero(fitting[1:] != fitting[:-1]), max(best - 1, 0), min(best, len(shares) - 2)]
+    coarse = _without_bumps(
+        target, column, _refitted(target, column, shares, np.tile(start, (len(shares), 1)))
+    )
+    best, fitting = int(np.argmin(coarse.rms)), coarse.fitting
+    closer = np.append(np.flatnonzero(np.diff(fitting)), [max(best - 1, 0), min(best, len(shares) - 2)])
     cells = np.unique(_COARSE.searchsorted(shares[closer], side="right") - 1)
     between = np.round(_COARSE[cells, None] + _BETWEEN, 2).ravel()
     starts = np.column_stack([np.interp(between, shares, each) for each in coarse.points.T])
     return coarse.with_more(_refitted(target, column, between, starts))
 
 
+def _without_bumps(target: Target, column: int, found: Misfits) -> Misfits:
+    """A share that fits worse than both its neighbours may be in a local minimum, so it starts again."""
+    left, middle, right = found.rms[:-2], found.rms[1:-1], found.rms[2:]
+    if not len(bumps := np.flatnonzero(middle > np.maximum(left, right) + AS_GOOD / 50)):
+        return found
+    starts = found.points[np.concatenate([bumps, bumps + 2])]
+    return found.with_more(_refitted(target, column, np.tile(found.shares[bumps + 1], 2), starts))
+
+
 def _refitted(target: Target, column: int, shares: Array, starts: Array) -> Misfits:
+    """The search runs on longer steps than the calibration's, and the misfit is measured on its own."""
+    rough = evolve(target, cells=max(target.cells // 4, min(target.cells, _FEWEST_CELLS)))
+
     def residuals(others: Array, rows: Array) -> Array:
-        gaps = target.gaps(np.insert(others, column, shares[rows], axis=1), np.zeros_like(rows))
-        return (gaps * target.root_weights).reshape(len(rows), -1)
+        gaps = _weighted_gaps(rough, np.insert(others, column, shares[rows], axis=1))
+        return np.pad(gaps, ((0, 0), (0, 1)), constant_values=AS_GOOD)  # so a near-perfect fit stops too
 
     low, high = (np.delete(bound, column) for bound in target.unknowns.bounds)
-    found = minimise(residuals, np.delete(starts, column, axis=1), low, high, tolerance=1e-5, most=25)
-    curves = sum(map(len, target.curves.values()))
-    return Misfits(shares, np.insert(found.parameters, column, shares, axis=1), np.sqrt(found.cost / curves))
+    found = minimise(residuals, np.delete(starts, column, axis=1), low, high, tolerance=1e-4, most=25)
+    points = np.insert(found.parameters, column, shares, axis=1)
+    squares = (_weighted_gaps(target, points) ** 2).sum(axis=1) / sum(map(len, target.curves.values()))
+    return Misfits(shares, points, np.sqrt(squares))
+
+
+def _weighted_gaps(target: Target, points: Array) -> Array:
+    gaps = target.gaps(points, np.zeros(len(points), dtype=int))
+    return (gaps * target.root_weights).reshape(len(points), -1)
 
 
 def _traces(run: Run, target: Target, points: Array) -> Iterator[tuple[str, Trace]]:

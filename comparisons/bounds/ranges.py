@@ -55,7 +55,7 @@ class Ranges:
 
     @property
     def strategies(self) -> dict[str, dict[str, Interval]]:
-        return {name: {m: self.of(m, name) for m in _MEASURES[:3]} for name in self.run.decision.totals}
+        return {name: {m: self.of(m, name) for m in _MEASURES} for name in self.run.decision.totals}
 
     @property
     def incremental(self) -> dict[str, dict[str, Interval]]:

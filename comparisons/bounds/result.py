@@ -42,12 +42,12 @@ class Bounds(Analysis):
 
     @property
     def totals(self) -> "pd.DataFrame":
-        """The lowest and highest cost, QALYs and life-years of each strategy over every split."""
+        """Each strategy's lowest and highest cost, QALYs, life-years and net benefit over every split."""
         return table(_rows(self._splits.ranges.strategies if self._splits else {}), *_RANGE)
 
     @property
     def incremental(self) -> "pd.DataFrame":
-        """The same against the comparator, with net benefit."""
+        """The same against the comparator."""
         return table(_rows(self._splits.ranges.incremental if self._splits else {}), *_RANGE)
 
     @property
@@ -58,7 +58,7 @@ class Bounds(Analysis):
 
     @property
     def calibrated_incremental(self) -> "pd.DataFrame":
-        """The same against the comparator, with net benefit."""
+        """The same against the comparator."""
         rows = ((name, *row) for name, ranges in self._calibrated() for row in _rows(ranges.incremental))
         return table(rows, "solver", *_RANGE)
 

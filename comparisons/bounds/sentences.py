@@ -30,9 +30,10 @@ def over_shares(profiles: Mapping[str, Profile]) -> str | None:
     if not open_:
         return None
     name = min(open_, key=lambda each: profiles[each].rms)
+    which = f"under {name}, " * (len(open_) > 1)
     return (
-        f"Death shares that fit about as well as the best can change the choice of {listed(open_)}: under "
-        f"{name}, {_spread(profiles[name].ranges)}."
+        f"Death shares that fit about as well as the best can change the choice under {listed(open_)}: "
+        f"{which}{_spread(profiles[name].ranges)}."
     )
 
 

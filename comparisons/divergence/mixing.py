@@ -35,13 +35,18 @@ class Swap:
         return follow(structure, self.mesh, stays, self.frame.start).trace()
 
     def _stay(self, state: str, swapped: Mapping[str, Array]) -> Stay:
+        """On the reset clock, rows with the same hazards are taken together, to be worked out once."""
         exits = self.frame.structure.exits(state)
-        changes = [swapped[e] for e in exits if e in swapped and self.before[e].clock != self.after[e].clock]
-        if not changes:
+        changes = [swapped[edge] for edge in exits if edge in swapped]
+        if not changes or all(
+            side[e].clock == "forward" for side in (self.before, self.after) for e in exits
+        ):
             return self._on_fixed_clocks(state, swapped)
         pattern = np.unique(changes, axis=1, return_inverse=True)[1].ravel()
         groups = [np.flatnonzero(pattern == each) for each in range(pattern.max() + 1)]
-        stays = [self._on_fixed_clocks(state, {e: m[rows] for e, m in swapped.items()}) for rows in groups]
+        stays = [
+            self._on_fixed_clocks(state, {e: m[rows[:1]] for e, m in swapped.items()}) for rows in groups
+        ]
         return _ByRows(groups, stays)
 
     def _on_fixed_clocks(self, state: str, swapped: Mapping[str, Array]) -> Stay:
@@ -62,7 +67,7 @@ class Swap:
 
 @frozen(eq=False)
 class _ByRows:
-    """A state whose clocks differ from row to row: each group of rows has its own way through it."""
+    """A state whose hazards differ from row to row: each group of rows has its own way through it."""
 
     groups: list[Array]
     stays: list[Stay]

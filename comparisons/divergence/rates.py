@@ -62,7 +62,7 @@ def effective_rates(course: Course, *, empties: bool, otherwise: Course | None =
     A state that nobody is in has no hazard to read. With `empties` whoever enters it leaves at once, and
     otherwise it has the hazards that it has in `otherwise`.
     """
-    structure, rates = course.structure, {}
+    structure, rates = course.structure, dict[str, Rate]()
     for state in structure.living:
         total, shares, empty = _leaving(course, state)
         if empty.any():

@@ -21,7 +21,8 @@ def measure_of(model: Model) -> str:
 
 def largest(solved: Solved, gaps: Sequence[Gap]) -> Gap | None:
     """Of the gaps that neither the solvers' accuracy nor a simulation's noise can account for."""
-    real = (gap for gap in gaps if abs(gap.nmb) > gap.allowance + _STANDARD_ERRORS * _noise(solved, gap))
+    own = (gap for gap in gaps if not (solved.runs[gap.solver].errors and gap.solver in solved.identities))
+    real = (gap for gap in own if abs(gap.nmb) > gap.allowance + _STANDARD_ERRORS * _noise(solved, gap))
     return max(real, key=lambda gap: abs(gap.nmb), default=None)
 
 
@@ -29,11 +30,10 @@ def summary(solved: Solved, gaps: Sequence[Gap]) -> tuple[str, ...]:
     gap, model = largest(solved, gaps), solved.model
     if gap is None:
         return ()
-    size = money(abs(gap.nmb), model.currency)
     misfit = _misfit(solved, gap)
     first = (
-        f"The largest gap is under {gap.solver}, where the {measure_of(model)} of {gap.strategy} is {size} "
-        f"{'higher' if gap.nmb > 0 else 'lower'} than under {solved.reference}"
+        f"The largest gap is under {gap.solver}, where the {measure_of(model)} of {gap.strategy} is "
+        f"{_higher_or_lower(gap.nmb, model)} than under {solved.reference}"
         + (f"; note that {misfit} fits the curves poorly." if misfit else ".")
     )
     return first, _why(solved, gap)
@@ -80,22 +80,23 @@ def findings(solved: Solved, gaps: Sequence[Gap]) -> Iterator[Finding]:
 
 def _why(solved: Solved, gap: Gap) -> str:
     model, cause = solved.model, _main_cause(gap)
-
-    def amount(part: float) -> str:
-        return money(part, model.currency, signed=True)
-
-    part = gap.causes.parts[cause]
     rest = sum(abs(other) for name, other in gap.causes.parts.items() if name != cause) / abs(gap.nmb)
     if cause == UNEXPLAINED:
         why = f"{'Much of it' if rest else 'It'} cannot be put down to any transition"
     elif rest < _NEARLY_ALL:
         why = f"{'Nearly all' if rest > 1e-6 else 'All'} of it comes from {_in_words(model, cause)}"
     else:
-        why = f"Its main cause is {_in_words(model, cause)}, worth {amount(part)}"
+        why = f"Its main cause is {_in_words(model, cause)}, which accounts for {money(abs(gap.causes.parts[cause]), model.currency)}"
     if solved.timeline.follow_up >= solved.timeline.horizon * (1 - 1e-9):
         return f"{why}."
-    observed, extrapolated = map(amount, gap.by_period.values())
-    return f"{why}; the gap is {observed} during the follow-up and {extrapolated} after it."
+    observed, extrapolated = (_higher_or_lower(part, model) for part in gap.by_period.values())
+    return f"{why}; the result is {observed} over the follow-up and {extrapolated} beyond it."
+
+
+def _higher_or_lower(amount: float, model: Model) -> str:
+    if abs(amount) < 0.005:
+        return "the same"
+    return f"{money(abs(amount), model.currency)} {'higher' if amount > 0 else 'lower'}"
 
 
 def _main_cause(gap: Gap) -> str:

@@ -99,7 +99,7 @@ def _rates(run: Run, course: Course, other: Course) -> Rates:
 
 
 def _with_nearest_split(course: Course, other: Course) -> Course:
-    """The same curves, with deaths the same share of each state's exits as in `other`, where they allow it."""
+    """The same curves, with deaths the same share of each state's exits as in `other`, where it can be."""
     structure, partition = course.structure, course.structure.partition
     curves = Partitioning(structure, course.mesh, curves_of(structure, course.occupancy))
     events = curves.events

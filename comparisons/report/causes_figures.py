@@ -1,0 +1,97 @@
+"""The gaps from the reference, over time and by transition."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from comparisons.divergence.sentences import measure_of
+from comparisons.divergence.where import TOLERANCE, occupancy_gaps, subjects_of
+from comparisons.divergence.why import SPLIT, UNEXPLAINED
+from comparisons.report import drawing
+from comparisons.solving import Solved
+
+_OTHERS = "Other transitions"
+_NOT_TRANSITIONS = {SPLIT: ("Split of deaths", "0.45"), UNEXPLAINED: ("Unexplained", "0.7")}
+_SUM: dict[str, Any] = {
+    "marker": "D",
+    "markersize": 5.5,
+    "linestyle": "none",
+    "color": drawing.INK,
+    "markerfacecolor": "white",
+}
+
+
+def money_rows(
+    titles: Sequence[str], rows: Sequence[str], x: str, currency: str
+) -> tuple[Figure, list[Axes]]:
+    """Panels with a row for each name, and an amount of money along the bottom."""
+    labels = [drawing.wrapped(name, 28) for name in rows]
+    height = 0.75 + len(rows) * (0.12 + 0.14 * max(label.count("\n") + 1 for label in labels))
+    x += f" ({currency})" * bool(currency)
+    headings = [drawing.wrapped(title, 64 if len(titles) == 1 else 30) for title in titles]
+    height += 0.12 * max(heading.count("\n") for heading in headings)
+    figure, axes = drawing.panels(titles, x=x, y="", height=height, columns=min(len(titles), 2))
+    for panel, heading in zip(axes, headings, strict=True):
+        panel.set_title(heading)
+        panel.set_yticks(range(len(rows)), labels)
+        panel.set_ylim(len(rows) - 0.5, -0.5)
+        panel.xaxis.set_major_locator(MaxNLocator(7 if len(titles) == 1 else 4, steps=[1, 2, 5, 10]))
+        panel.use_sticky_edges = False
+        drawing.with_separators(panel.xaxis)
+    return figure, axes
+
+
+def gaps_over_time(solved: Solved, solvers: Sequence[str]) -> Figure:
+    strategies, styles = solved.model.compared, drawing.structure_styles(solved.runs)
+    figure, axes = drawing.panels(strategies, x="Years", y="Gap (share of cohort)", height=2.2)
+    times = solved.timeline.cycle_times
+    keep, tolerance = drawing.thinned(len(times)), {"color": drawing.GREY, "linewidth": 0.7}
+    for panel, strategy in zip(axes, strategies, strict=True):
+        panel.axhline(TOLERANCE, **tolerance)  # type: ignore[arg-type]
+        for name in solvers:
+            widest = np.abs(list(occupancy_gaps(solved, name, strategy).values())).max(axis=0)
+            panel.plot(times[keep], widest[keep], **styles[name])
+    axes[0].set_ylim(0, max(axes[0].get_ylim()[1], 1.2 * TOLERANCE))
+    keys = {name: drawing.line_key(**styles[name]) for name in solvers}
+    marks = {f"Tolerance of {TOLERANCE:g}": drawing.line_key(**tolerance)}
+    drawing.legend(figure, {**keys, **marks, **drawing.over_time(axes, solved.timeline)})
+    return figure
+
+
+def gaps_by_transition(solved: Solved, entries: Mapping[str, Mapping[str, Mapping[str, Any]]]) -> Figure:
+    model, rows = solved.model, range(len(entries))
+    x = f"Gap in {measure_of(model)}"
+    figure, axes = money_rows(subjects_of(model), list(entries), x, model.currency)
+    looks = _looks([entry["by_transition"] for own in entries.values() for entry in own.values()])
+    for panel, strategy in zip(axes, subjects_of(model), strict=True):
+        below, above = np.zeros(len(rows)), np.zeros(len(rows))
+        for colour, names in looks.values():
+            parts = np.array(
+                [sum(own[strategy]["by_transition"].get(n, 0) for n in names) for own in entries.values()]
+            )
+            panel.barh(rows, parts, left=np.where(parts < 0, below, above), color=colour, height=0.66)
+            below, above = below + np.minimum(parts, 0), above + np.maximum(parts, 0)
+        panel.axvline(0, color=drawing.GREY, linewidth=0.9)
+        panel.plot([own[strategy]["nmb_gap"] for own in entries.values()], rows, **_SUM)
+    keys = {label: Patch(color=colour) for label, (colour, _) in looks.items()}
+    drawing.legend(figure, {**keys, "Whole gap": drawing.line_key(**_SUM)})
+    return figure
+
+
+def _looks(splits: list[Mapping[str, float]]) -> dict[str, tuple[str, list[str]]]:
+    """Each label's colour and the parts that it stands for. Past the palette, the smallest are merged."""
+    names = dict.fromkeys(name for parts in splits for name in parts)
+    sizes = {name: max(abs(parts.get(name, 0)) for parts in splits) for name in names}
+    edges = [name for name, size in sizes.items() if size >= 0.005 and name not in _NOT_TRANSITIONS]
+    small = sorted(edges, key=sizes.__getitem__)[: -len(drawing.OTHER_COLOURS)]
+    colours = drawing.other_colours(edge for edge in edges if edge not in small)
+    looks = {edge: (colour, [edge]) for edge, colour in colours.items()}
+    looks |= {_OTHERS: ("0.85", small)} if small else {}
+    return looks | {
+        label: (grey, [n]) for n, (label, grey) in _NOT_TRANSITIONS.items() if sizes.get(n, 0) >= 0.005
+    }
