@@ -5,6 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
+from attrs import evolve
 
 from comparisons.implied import Implied
 from comparisons.implied.direction import in_words, telling_time
@@ -19,6 +20,7 @@ from structures.errors import listed
 if TYPE_CHECKING:
     from comparisons.comparison import Comparison
 
+_MOST_IN_WORDS = 3
 _FLAGS = {
     "curves_cross": "Curves cross",
     "death_below_population": "Death rate below the population's",
@@ -40,9 +42,9 @@ def _hazards(comparison: "Comparison", implied: Implied) -> Iterator[Block]:
     survey, timeline = implied.survey, comparison.solved.timeline
     yield Heading("What the curves imply")
     yield Text(_introduction(survey))
-    yield from (Text(direction.message) for direction in implied.directions)
+    yield from (Text(direction.message) for direction in implied.directions[:_MOST_IN_WORDS])
     if implied.directions:
-        yield _example(implied)
+        yield evolve(_example(implied), folded=len(implied.directions) > _MOST_IN_WORDS)
     kind = f"averaged over {survey.window:.2g} years" if survey.window else "instantaneous"
     caption = f"The implied hazards ({kind})"
     if len(survey.splits) > 1:
@@ -130,7 +132,8 @@ def _flags(implied: Implied) -> Iterator[Block]:
     yield Heading("Flags")
     pressing = [flag for flag in implied.raised if flag.in_use]
     if pressing:
-        yield Bullets([flag.message for flag in pressing])
+        shown, rest = pressing[: 2 * _MOST_IN_WORDS], len(pressing) - 2 * _MOST_IN_WORDS
+        yield Bullets([flag.message for flag in shown] + [f"The table holds {rest} more."] * (rest > 0))
     else:
         yield Text("Nothing is flagged under the split in use.")
     if implied.raised:
@@ -173,7 +176,7 @@ def _landmarks(landmarks: Landmarks) -> Iterator[Block]:
         if not held.solvers:
             rows.append([*stated, "", "beyond the horizon", "", ""])
         for position, (solver, own) in enumerate(held.solvers.items()):
-            verdict = "meets it" if own.within else "too high" if own.gap > 0 else "too low"
+            verdict = "agrees" if own.within else "too high" if own.gap > 0 else "too low"
             numbers = [f"{own.share:.1%}", fixed(100 * own.gap, 1, signed=True)]
             rows.append([*(["", ""] if position else stated), solver, verdict, *numbers])
     yield Heading("Landmarks")

@@ -15,7 +15,7 @@ from comparisons.report import drawing
 from structures.arrays import Array
 from structures.timeline import Timeline
 
-MOST_PANELS = 6
+MOST_PANELS = 9
 _WIDEST_RATIO = 20.0
 
 

@@ -14,7 +14,7 @@ from comparisons.scenarios.cells import Cell, failure
 from comparisons.scenarios.curves import GridModel, Setting, Variants
 from comparisons.scenarios.inputs import FIXED, curves_read, engine, is_built_in, is_fixed
 from comparisons.scenarios.misfit import OWN_CURVES, Target, evidence_of, misfit, own_curves, total_aic
-from comparisons.scenarios.plan import settings_of, solvers_of, too_slow
+from comparisons.scenarios.plan import has_rival_fits, settings_of, solvers_of, too_slow
 from comparisons.solving import Run, Solved
 from comparisons.valuation import value
 from solvers.calibrated import Calibrated
@@ -37,6 +37,9 @@ _FITTED_HAZARDS = Finding(
     "so it does less than in a partitioned model.",
 )
 _RESET = Finding("wanes_on_reset_clock", "Curves on the reset clock wane by time since entering the state.")
+_UNDETERMINED = Finding(
+    "calibration_undetermined", "Other calibrations may fit as well, and extrapolate differently."
+)
 _UNMOVED = Finding("unmoved", "The solver gave its base case again, so it may not read the model's curves.")
 
 
@@ -101,38 +104,42 @@ class _Column:
 
     @cached_property
     def _problem(self) -> Problem:
-        """With the base case solved again on this model, so that its mesh holds every waning's times.
-
-        A lifetime is the longest one, since another family may keep patients alive for longer.
-        """
+        """A lifetime is the longest one, since another family may keep patients alive for longer."""
         timeline = self.solved.timeline
         if self.model.horizon is None:
             timeline = evolve(timeline_of(self.model), follow_up=timeline.follow_up)
-        problem = Problem(self.model, timeline, self.model.base)
-        if not self._takes_batches:
-            return problem
-        return evolve(problem, base=run(self.base.solver, problem))
+        return Problem(self.model, timeline, self.model.base)
 
-    @property
-    def _takes_batches(self) -> bool:
-        return is_built_in(self.base.solver) and not isinstance(engine(self.base.solver), Microsimulation)
+    def _batches(self, rows: list[int]) -> Iterator[tuple[list[int], Solution | None]]:
+        """Rows to solve together, and a solution to start from, whose mesh holds every waning's times."""
+        solver, settings = self.base.solver, self.model.settings
+        if not is_built_in(solver) or isinstance(engine(solver), Microsimulation):
+            yield from (([row], None) for row in rows)
+            return
+        groups: dict[int, list[int]] = {}
+        for row in rows:
+            first = settings.index(Setting(settings[row].family)) if has_rival_fits(self.base) else 0
+            groups.setdefault(first, []).append(row)
+        for first, own in groups.items():
+            start = run(solver, evolve(self._problem, values=self.model.values_of([first])))
+            size = max(_MOST_NUMBERS // max(start.width * len(self.model.arms), 1), 1)
+            yield from ((own[index : index + size], start) for index in range(0, len(own), size))
 
     def _solved(self, rows: list[int]) -> dict[int, Cell]:
         """Nothing tells how long a user's own solver takes, so it alone is stopped by the clock."""
-        if not rows:
-            return {}
-        width = self._problem.base.width * len(self.model.arms) if self._problem.base else _MOST_NUMBERS
-        size, began, found = max(_MOST_NUMBERS // max(width, 1), 1), time.thread_time(), dict[int, Cell]()
+        began, found = time.thread_time(), dict[int, Cell]()
         timed = not (self._asked_for or is_built_in(self.base.solver))
-        for batch in (rows[start : start + size] for start in range(0, len(rows), size)):
-            if timed and time.thread_time() - began > _SECONDS_FOR_OWN_SOLVER:
-                found |= {row: self._cell(row, problem=SLOW) for row in batch}
-            else:
-                found |= zip(batch, self._batch(batch), strict=True)
+        try:
+            for batch, start in self._batches(rows):
+                late = timed and time.thread_time() - began > _SECONDS_FOR_OWN_SOLVER
+                cells = [self._cell(row, SLOW) for row in batch] if late else self._batch(batch, start)
+                found |= zip(batch, cells, strict=True)
+        except InputError as error:
+            return {row: self._cell(row, error.message) for row in rows} | found
         return found
 
-    def _batch(self, rows: list[int]) -> list[Cell]:
-        problem = evolve(self._problem, values=self.model.values_of(rows))
+    def _batch(self, rows: list[int], start: Solution | None) -> list[Cell]:
+        problem = evolve(self._problem, values=self.model.values_of(rows), base=start)
         try:
             with np.errstate(over="ignore", invalid="ignore"):
                 solution = run(self.base.solver, problem)
@@ -142,7 +149,7 @@ class _Column:
                 raise
             if len(rows) == 1:
                 return [self._cell(rows[0], problem=failure(error))]
-            return [cell for row in rows for cell in self._batch([row])]
+            return [cell for row in rows for cell in self._batch([row], start)]
         return self._measured(rows, solution, problem.times, decisions)
 
     def _decisions(self, solution: Solution, problem: Problem) -> Iterator[Decision | str]:
@@ -195,6 +202,8 @@ class _Column:
             yield from [_FITTED_HAZARDS] * (self.solved.timeline.follow_up < self.solved.timeline.horizon)
         if not isinstance(waning, str) and any(self.model.clock_of(*read) == "reset" for read in self._reads):
             yield _RESET
+        if any(finding.code == _UNDETERMINED.code for finding in self.base.solution.findings):
+            yield _UNDETERMINED
         if row and not is_built_in(self.base.solver) and decision.totals == self.base.decision.totals:
             yield _UNMOVED
 

@@ -14,6 +14,7 @@ from structures.errors import InputError
 from structures.values import Values
 
 _CELLS = 64
+_AS_GOOD_AS_EXACT = 1e-3
 _SAME_CURVES = {"weibull_ph": "weibull"}
 _LIMITS = {"shape": (-3.0, 3.5), "sdlog": (-3.5, 3.0), "sigma": (-3.5, 3.0), "Q": (-8.0, 8.0)}
 _WIDE = (-300.0, 300.0)
@@ -39,7 +40,7 @@ def nearest(name: str, curve: Baseline, values: Values, follow_up: float) -> Bas
     rate = (1 - target[-1]) / max(float(weights @ target), 1e-6)
     found = minimise(residuals, _starts(family, rate), low, high, tolerance=1e-10, most=200)
     best = int(np.argmin(found.cost))
-    if not found.converged[best]:
+    if not found.converged[best] and not found.cost[best] < _AS_GOOD_AS_EXACT**2:
         raise InputError(f"The search for the nearest {name} curve did not settle.")
     in_years = family.stretched(follow_up, *_parameters(family, found.parameters[[best]]))
     return Parametric(

@@ -17,8 +17,10 @@ from structures.grid import DECLARED, NEVER, USUAL_FAMILIES, Waning
 from structures.timeline import cycle_count, evidence_end
 
 _USUAL_YEARS = 5.0
-_MOST_WORK = 4e7
-_SEARCH_STEPS = 15
+_MOST_WORK = 2e7
+_STEPS_FROM_THE_BASE = 15
+_STEPS_AFRESH = 60
+_FEW_UNKNOWNS = 4
 _ROUNDS_OF_A_LOOP = 20
 _WORK_OF_A_PATIENT = 20
 
@@ -65,7 +67,15 @@ def solvers_of(solved: Solved) -> list[str]:
                 "grid",
                 "solvers",
             )
-    return [name for name in solved.runs if name in asked] if asked else distinct(solved)
+    wanted = {*asked, *distinct(solved)}
+    return [name for name in solved.runs if name in wanted]
+
+
+def has_rival_fits(run: Run) -> bool:
+    """With many unknowns, a calibration that starts from the base case may end in the wrong minimum."""
+    calibration = (run.solution.source or run.solution).calibration
+    fits = calibration.fits if calibration else ()
+    return any(fit.best.parameters.shape[1] > _FEW_UNKNOWNS * len(fit.target.unknowns.arms) for fit in fits)
 
 
 def too_slow(run: Run, cells: int) -> bool:
@@ -82,11 +92,13 @@ def _work(run: Run) -> Iterator[float]:
     rounds = _ROUNDS_OF_A_LOOP if any(len(stage) > 1 for stage in structure.stages) else 1
 
     def one_arm(points: int) -> float:
-        return rounds * len(structure.transitions) * points * (1 + points / 20 * two_clocks)
+        return rounds * len(structure.transitions) * points * (1 + points / 60 * two_clocks)
 
     yield len(model.arms) * one_arm(solution.width * cycle_count(model) // run.problem.timeline.cycles)
     for fit in solution.calibration.fits if solution.calibration else ():
-        nudged = _SEARCH_STEPS * (fit.best.parameters.shape[1] + 1)
+        nudged = (_STEPS_AFRESH if has_rival_fits(run) else _STEPS_FROM_THE_BASE) * (
+            fit.best.parameters.shape[1] + 1
+        )
         yield nudged * len(fit.target.unknowns.arms) * one_arm(len(fit.target.mesh.points))
     if model.data is not None:
         curves = (unmodified(model.curve(*read)) for read in curves_read(model, run.solver))

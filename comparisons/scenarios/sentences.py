@@ -82,12 +82,13 @@ def grid_sentence(cells: Sequence[Cell]) -> Iterator[str]:
 
 
 def named_findings(cells: Sequence[Cell]) -> Iterator[Finding]:
-    for (name, problem), solvers in _grouped(
-        [(c.labels["scenario"], c.problem, c.solver) for c in cells if c.problem]
-    ).items():
-        yield Finding(
-            "scenario_unsolved", f"The scenario {quoted(name)} has no result for {listed(solvers)}. {problem}"
-        )
+    unsolved: dict[tuple[str, str], list[str]] = {}
+    for cell in cells:
+        if cell.problem:
+            unsolved.setdefault((cell.labels["scenario"], cell.problem), []).append(cell.solver)
+    for (name, problem), solvers in unsolved.items():
+        message = f"The scenario {quoted(name)} has no result for {listed(solvers)}. {problem}"
+        yield Finding("scenario_unsolved", message)
     for name in dict.fromkeys(cell.labels["scenario"] for cell in cells):
         own = [cell for cell in cells if cell.labels["scenario"] == name]
         if all(
@@ -99,20 +100,20 @@ def named_findings(cells: Sequence[Cell]) -> Iterator[Finding]:
             )
 
 
-def _grouped(rows: Sequence[tuple[str, str, str]]) -> dict[tuple[str, str], list[str]]:
-    groups: dict[tuple[str, str], list[str]] = {}
-    for first, second, member in rows:
-        groups.setdefault((first, second), []).append(member)
-    return groups
-
-
 def grid_gaps(cells: Sequence[Cell]) -> list[str]:
-    """A sentence for each solver and reason that leaves cells with no result."""
-    groups = _grouped([(cell.solver, cell.problem, cell.labels["family"]) for cell in cells if cell.problem])
+    """A sentence for each reason that leaves cells with no result."""
+    groups: dict[str, list[Cell]] = {}
+    for cell in cells:
+        if cell.problem:
+            groups.setdefault(cell.problem, []).append(cell)
     sentences = []
-    for (solver, problem), families in groups.items():
-        which = f" ({listed(dict.fromkeys(families))})" if len(set(families)) <= 3 else ""
+    for problem, own in groups.items():
+        solvers, families = (
+            dict.fromkeys(c.solver for c in own),
+            dict.fromkeys(c.labels["family"] for c in own),
+        )
+        which = listed(solvers) + f" with {listed(families, 'or')} curves" * (len(families) <= 3)
         sentences.append(
-            f"{solver} has no result for {len(families)} of its combinations in the grid{which}. {problem}"
+            f"The grid has no result for {len(own)} of its combinations, under {which}. {problem}"
         )
     return sentences

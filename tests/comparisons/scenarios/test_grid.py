@@ -211,3 +211,15 @@ def test_the_grid_can_be_switched_off_and_refuses_unknown_names():
     assert tt.compare(three_states(grid=False), PSM).scenarios.grid.empty
     with pytest.raises(tt.InputError, match=r"grid > solvers: .*Did you mean 'psm'"):
         _ = tt.compare(three_states(grid={"solvers": "pms"}), PSM).scenarios
+
+
+def test_a_calibration_with_many_unknowns_is_searched_afresh_for_each_family():
+    solver = {"c": tt.Calibrated(family="weibull", first_exit="fitted")}
+    curves = {"PFS": weibull(1.4, 2), "OS": weibull(1.2, 5)}
+    model = three_states(curves, follow_up=4, grid={"families": ["lognormal"]}, solvers=solver)
+    near = {
+        key: {"lognormal": nearest("lognormal", model.curve("A", key), model.base, 4).parameters}
+        for key in curves
+    }
+    rows = cell(tt.compare(model).scenarios.grid, "c", "lognormal")
+    assert_same_totals(rows, model.changed(strategies={"A": {"curves": near}}), "c", 1e-6)
