@@ -51,13 +51,15 @@ def _direction(survey: Survey, arm: str) -> Iterator[Direction]:
     used = pairs[survey.in_use]
     facts = (
         f"{when_in_words(survey.times[[index]])} the implied death rate in {state} is {used[0]:.3f} a year "
-        f"with {arm} and {used[1]:.3f} with {survey.comparator} under {in_words(survey, survey.in_use)}"
+        f"with {arm} and {used[1]:.3f} with {survey.comparator} under {_at(survey, survey.in_use, arm, index)}"
     )
     opposite = [label for label, sign in signs.items() if sign and sign != signs[survey.in_use]]
     if above(high, old_low) and above(old_high, low):
         other = f"but splits allow {low:.3f} to {high:.3f} and {old_low:.3f} to {old_high:.3f}"
         if opposite:
-            other = "but {:.3f} and {:.3f} under ".format(*pairs[opposite[0]]) + in_words(survey, opposite[0])
+            other = "but {:.3f} and {:.3f} under ".format(*pairs[opposite[0]]) + _at(
+                survey, opposite[0], arm, index
+            )
         claim = f"Whether {arm} raises or lowers the risk of death in {state} rests on the split"
         yield Direction(
             arm, edge, index, True, f"{claim}: {facts}, {other}." + _settled_elsewhere(survey, arm, edge)
@@ -65,8 +67,18 @@ def _direction(survey: Survey, arm: str) -> Iterator[Direction]:
         return
     for times, verb in zip(forced(survey, arm, edge), ("raises", "lowers"), strict=True):
         if times[index]:
-            claim = f"The curves imply that {arm} {verb} the risk of death in {state}"
+            claim = f"The curves imply that {arm} {verb} the risk of death in {state}, at least for a time"
             yield Direction(arm, edge, index, False, f"{claim}: {facts}, and no split reverses that.")
+
+
+def _at(survey: Survey, label: str, arm: str, index: int) -> str:
+    """A split in words, saying so where the curves cut short its deaths in the first state at this time."""
+    edge = survey.rates[arm].deaths.get(survey.model.structure.partition.states[0])
+    clipped = edge is not None and any(
+        survey.hazards[label][own][edge][index] >= survey.rates[own].limits[edge][1][index] * (1 - 1e-6)
+        for own in (arm, survey.comparator)
+    )
+    return in_words(survey, label) + " (as nearly as the curves allow)" * clipped
 
 
 def _settled_elsewhere(survey: Survey, arm: str, edge: str) -> str:

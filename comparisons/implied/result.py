@@ -82,7 +82,8 @@ class Implied(Analysis):
     def next_steps(self) -> Sequence[str]:
         first = self.survey.model.structure.partition.states[0]
         steps = []
-        if any(direction.rests_on_split for direction in self.directions):
+        data = self.survey.model.data
+        if any(direction.rests_on_split for direction in self.directions) and not (data and data.linked):
             steps.append(f"Find out what share of exits from {first} were deaths in each arm of the trial.")
         if arms := dict.fromkeys(flag.strategy for flag in self._unavoidable("effect_after_progression")):
             steps.append(

@@ -49,7 +49,7 @@ def _hazards(comparison: "Comparison", implied: Implied) -> Iterator[Block]:
     caption = f"The implied hazards ({kind})"
     if len(survey.splits) > 1:
         caption += f" under {in_words(survey, survey.in_use)}. Shading covers every other split"
-    caption += ". A line stops where its state is all but empty."
+    caption += ". A line stops where its state is all but empty, and the axes cut off extreme values."
     if len(survey.transitions) > figures.MOST_PANELS:
         caption += f" Only the first {figures.MOST_PANELS} transitions are drawn."
     yield Picture("implied_hazards", caption, partial(figures.hazards, survey, timeline))
