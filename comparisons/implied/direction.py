@@ -51,7 +51,8 @@ def _direction(survey: Survey, arm: str) -> Iterator[Direction]:
     used = pairs[survey.in_use]
     facts = (
         f"{when_in_words(survey.times[[index]])} the implied death rate in {state} is {used[0]:.3f} a year "
-        f"with {arm} and {used[1]:.3f} with {survey.comparator} under {_at(survey, survey.in_use, arm, index)}"
+        f"with {arm} and {used[1]:.3f} with {survey.comparator} under "
+        + _at(survey, survey.in_use, arm, index)
     )
     opposite = [label for label, sign in signs.items() if sign and sign != signs[survey.in_use]]
     if above(high, old_low) and above(old_high, low):
