@@ -1,0 +1,129 @@
+"""The conventions in which a submission may depart from its own report."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from attrs import field, frozen
+
+from comparisons.audit.short_years import counts_weeks_or_days
+from comparisons.solving import Run
+from structures.conventions import COMPOUNDINGS
+from structures.submission.times import SHORT_YEARS
+
+_WITHIN_CYCLE = {
+    "start": "counts each cycle at its start, with no half-cycle correction",
+    "end": "counts each cycle at its end, with no half-cycle correction",
+    "trapezoid": "applies the half-cycle correction",
+    "simpson": "corrects cycles by Simpson's rule",
+    "simpson_swapped": "uses Simpson's weights with 2/3 and 4/3 swapped, which is an error",
+    "continuous": "integrates in continuous time",
+}
+_TIMING = {
+    "points": "discounts each row of the trace at its own time",
+    "start": "discounts each cycle at its start",
+    "middle": "discounts each cycle at its middle",
+    "end": "discounts each cycle at its end",
+    "yearly": "discounts in steps of whole years",
+}
+_COMPOUNDING = {"annual": "discounts by (1 + r)^-t", "continuous": "discounts by exp(-rt)"}
+_CROSSING = {
+    "cap": "lowers the inner curve where curves cross",
+    "raise": "lifts the outer curve where curves cross",
+    "zero": "sets a state to zero where curves cross, so that the states sum to more than 1",
+    "negative": "lets a state go negative where curves cross",
+}
+_ROWS = (
+    ("one_cycle_early", (1,), "shows in each row the cohort of one cycle later"),
+    ("one_cycle_late", (-1,), "shows in each row the cohort of one cycle before"),
+    ("half_cycle_corrected", (-1, 0), "shows in each row the mean over the cycle that ends there"),
+    ("half_cycle_corrected", (0, 1), "shows in each row the mean over the cycle that starts there"),
+)
+
+
+@frozen
+class Change:
+    """One departure from the model file. `effect` completes the sentence 'The submission ...'.
+
+    A row of a changed trace is the mean of the model's rows at `lags` from it, and `valued` says whether
+    the totals were worked out from those rows. `cycles` is the length of a changed horizon.
+    """
+
+    setting: str
+    value: str
+    effect: str = field(eq=False)
+    lags: tuple[int, ...] = (0,)
+    valued: bool = True
+    cycles: int | None = None
+
+
+@frozen
+class Changes:
+    """Changes to different settings, made together."""
+
+    each: tuple[Change, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.each)
+
+    def __str__(self) -> str:
+        return ", ".join(f"{change.setting}: {change.value}" for change in self.each)
+
+    def of(self, setting: str) -> Change | None:
+        return next((change for change in self.each if change.setting == setting), None)
+
+    def value(self, setting: str) -> str | None:
+        return change.value if (change := self.of(setting)) else None
+
+    def only(self, *settings: str) -> "Changes":
+        return Changes(tuple(change for change in self.each if change.setting in settings))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Nested as in the model file."""
+        settings: dict[str, Any] = {}
+        for change in self.each:
+            group, _, key = change.setting.rpartition(".")
+            (settings.setdefault(group, {}) if group else settings)[key] = change.value
+        return settings
+
+
+ON_THE_TRACE = ("crossing", "trace", "year")
+
+
+def alternatives(run: Run, last_cycle: int, *, with_totals: bool) -> list[list[Change]]:
+    """For each setting that could matter here, the values other than the model's."""
+    model, groups = run.problem.model, list[list[Change]]()
+    if with_totals:
+        groups.append(_others("within_cycle", _WITHIN_CYCLE, model.within_cycle))
+    if with_totals and (model.discount.costs or model.discount.effects):
+        groups.append(_others("discount.timing", _TIMING, model.discount.timing))
+        compoundings = {name: _COMPOUNDING[name] for name in COMPOUNDINGS}
+        groups.append(_others("discount.compounding", compoundings, model.discount.compounding))
+    if any(finding.code == "curves_cross" for finding in run.solution.findings):
+        groups.append(_others("crossing", _CROSSING, model.crossing))
+    groups.append(list(_row_changes(with_totals)))
+    if short_units := counts_weeks_or_days(model):
+        groups.append([Change("year", year, f"takes a year to be {year}") for year in SHORT_YEARS])
+    if with_totals:
+        timeline = run.problem.timeline
+        lengths = sorted({last_cycle, last_cycle + 1} - (set() if short_units else {timeline.cycles}))
+        groups.append(list(_horizons(lengths, timeline.cycle)))
+    return groups
+
+
+def _others(setting: str, effects: Mapping[str, str], declared: str) -> list[Change]:
+    return [Change(setting, value, effect) for value, effect in effects.items() if value != declared]
+
+
+def _row_changes(with_totals: bool) -> Iterator[Change]:
+    for value, lags, effect in _ROWS:
+        if with_totals:
+            yield Change("trace", value, f"{effect} (its totals are not affected)", lags, valued=False)
+        yield Change(
+            "trace", value, effect + " (its totals treat those rows as the trace)" * with_totals, lags
+        )
+
+
+def _horizons(lengths: Iterable[int], cycle: float) -> Iterator[Change]:
+    for cycles in lengths:
+        effect = f"adds up {cycles:,} cycles"
+        yield Change("horizon", f"{cycles * cycle:.6g} years", effect, cycles=cycles)

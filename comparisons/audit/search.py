@@ -1,0 +1,151 @@
+"""The fewest changes of convention under which the model gives the submitted figures."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import combinations, product
+
+import numpy as np
+from attrs import field, frozen
+
+from comparisons.audit.conventions import ON_THE_TRACE, Change, Changes, alternatives
+from comparisons.audit.recalculation import Recalculation
+from comparisons.audit.tolerances import Accuracy, Margins
+from comparisons.audit.totals import Figure, Valued, match_totals, valued
+from comparisons.audit.traces import TraceMatch, as_submitted, match_trace
+from comparisons.solving import Run
+from structures.errors import InputError
+from structures.submission import SubmittedTotals, SubmittedTrace
+
+
+@frozen(eq=False)
+class Attempt:
+    """The submission beside the model under some changes."""
+
+    changes: Changes
+    trace: TraceMatch
+    valued: Valued
+    figures: tuple[Figure, ...]
+
+    @property
+    def fits(self) -> bool:
+        return self.trace.agrees and all(figure.agrees for figure in self.figures)
+
+
+@frozen(eq=False)
+class Search:
+    run: Run
+    trace: SubmittedTrace
+    totals: SubmittedTotals | None
+    _matches: dict[Changes, TraceMatch | None] = field(init=False, factory=dict)
+
+    @cached_property
+    def accuracy(self) -> Accuracy:
+        return Accuracy(self.run)
+
+    @cached_property
+    def recalculation(self) -> Recalculation:
+        return Recalculation(self.run, self.trace.last_cycle)
+
+    @cached_property
+    def declared(self) -> Attempt:
+        return self._attempt(Changes(), self._match(Changes()))
+
+    @cached_property
+    def options(self) -> list[list[Change]]:
+        return alternatives(self.run, self.trace.last_cycle, with_totals=self.totals is not None)
+
+    @cached_property
+    def explanations(self) -> tuple[Attempt, ...]:
+        """Every smallest set of changes that fits. There are none if the model fits as it is."""
+        return () if self.declared.fits else self._fewest(self.options, whole=True)
+
+    @property
+    def best(self) -> Attempt:
+        return (self.explanations or (self.declared,))[0]
+
+    @cached_property
+    def trace_explanations(self) -> tuple[Attempt, ...]:
+        """The smallest sets of changes that fit the trace, whatever the totals say."""
+        groups = [group for group in self.options if group[0].setting in ON_THE_TRACE]
+        return () if self.declared.trace.agrees else self._fewest(groups, whole=False)
+
+    @cached_property
+    def not_ruled_out(self) -> tuple[Attempt, ...]:
+        """Single changes that fit as well as the model does, and yet give other results."""
+        groups = alternatives(self.run, self.trace.last_cycle, with_totals=True)
+        if self.totals is None:
+            groups = [group for group in groups if group[0].setting != "horizon"]
+        fitting = (a for a in self._attempts(groups, 1) if a.fits and _moves(a.valued, self.declared.valued))
+        return _distinct(fitting) if self.declared.fits else ()
+
+    @cached_property
+    def rounding_margins(self) -> Margins:
+        """The most that the rounding of the trace can do to each total."""
+        rounding = self.trace.rounding
+        return {key: rounding * per_share for key, per_share in self.accuracy.per_share.items()}
+
+    def covers(self, cycles: int) -> bool:
+        return all(rows.unbroken_to >= cycles for rows in self.trace.strategies.values())
+
+    def _fewest(self, groups: list[list[Change]], *, whole: bool) -> tuple[Attempt, ...]:
+        for count in range(1, len(groups) + 1):
+            if found := _distinct(a for a in self._attempts(groups, count) if a.fits or not whole):
+                return found
+        return ()
+
+    def _attempts(self, groups: list[list[Change]], count: int) -> Iterator[Attempt]:
+        """Those whose trace fits. Conventions that the solver cannot take are no candidates."""
+        for chosen in combinations(groups, count):
+            for changes in map(Changes, product(*chosen)):
+                if match := self._fitting(changes.only(*ON_THE_TRACE, "horizon")):
+                    try:
+                        yield self._attempt(changes, match)
+                    except InputError:
+                        continue
+
+    def _fitting(self, changes: Changes) -> TraceMatch | None:
+        if changes not in self._matches:
+            try:
+                match = self._match(changes)
+                self._matches[changes] = match if match.agrees else None
+            except InputError:
+                self._matches[changes] = None
+        return self._matches[changes]
+
+    def _match(self, changes: Changes) -> TraceMatch:
+        return match_trace(self.trace, self.recalculation.rows(changes), self.accuracy)
+
+    def _attempt(self, changes: Changes, match: TraceMatch) -> Attempt:
+        accrual, traces = self.recalculation.accrual(changes), self.recalculation.valued(changes)
+        own = valued(traces, accrual)
+        if self.totals is None:
+            return Attempt(changes, match, own, ())
+        figures = match_totals(self.totals, own, self.accuracy.of_totals)
+        timeline = accrual.timeline
+        tabular = len(timeline.times) == timeline.cycles + 1
+        if match.agrees and tabular and (rows := as_submitted(match, traces, np.arange(timeline.cycles + 1))):
+            figures = self._with_own_rows(figures, valued(rows, accrual), self.covers(timeline.cycles))
+        return Attempt(changes, match, own, figures)
+
+    def _with_own_rows(self, figures: tuple[Figure, ...], rows: Valued, whole: bool) -> tuple[Figure, ...]:
+        """Totals may come from the rounded rows, and must follow from them however inexact the solver."""
+        assert self.totals is not None
+        flows = self.accuracy.of_flows
+        loose = {key: margin + flows[key] for key, margin in self.rounding_margins.items()}
+        exactly, nearly = (match_totals(self.totals, rows, margins) for margins in (flows, loose))
+        return tuple(
+            (near if whole and not near.agrees else own) if own.agrees else (exact if exact.agrees else own)
+            for own, exact, near in zip(figures, exactly, nearly, strict=True)
+        )
+
+
+def _distinct(attempts: Iterator[Attempt]) -> tuple[Attempt, ...]:
+    first: dict[str, Attempt] = {}
+    for attempt in attempts:
+        first.setdefault(str(attempt.changes), attempt)
+    return tuple(first.values())
+
+
+def _moves(changed: Valued, declared: Valued) -> bool:
+    pairs = zip(changed.decision.totals.values(), declared.decision.totals.values(), strict=True)
+    return any(not np.allclose((a.cost, a.qalys), (b.cost, b.qalys), rtol=1e-4, atol=0) for a, b in pairs)

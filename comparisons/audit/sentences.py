@@ -1,0 +1,206 @@
+"""An audit in words: what was found, and how much that proves."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import TYPE_CHECKING
+
+from comparisons.audit.hazard_ratios import THE_MODEL, HazardRatio
+from comparisons.audit.search import Attempt, Search
+from comparisons.audit.totals import Figure, icer_margin
+from comparisons.audit.traces import Gap
+from comparisons.decisions import Decision
+from comparisons.wording import fixed, icer_text, money
+from structures.errors import listed
+from structures.findings import Finding
+from structures.model import Model
+
+if TYPE_CHECKING:
+    from comparisons.audit.result import Audit
+
+MEASURES = {"cost": "cost", "qalys": "QALYs", "life_years": "life-years", "icer": "ICER"}
+_COARSE = 1e-3
+_LOOSE_ICER = 0.02
+
+
+def headline(audit: "Audit") -> str:
+    search = audit.search
+    what = "trace and totals" if search.totals else "trace"
+    failed = sum(check.status == "failed" for check in audit.trace_checks)
+    unsound = f" The trace fails {failed} of the checks on any cohort." * bool(failed)
+    if audit.verdict == "reproduced":
+        part = "" if search.covers(search.run.problem.timeline.cycles) else ", in the rows given"
+        untested = "" if search.totals else " No totals were checked."
+        return f"Reproduced: the model file gives the submitted {what}{part}.{untested}{unsound}"
+    if audit.verdict == "explained":
+        options = "; or with ".join(str(attempt.changes) for attempt in search.explanations[:3])
+        more = f"; or in {len(search.explanations) - 3} more ways" * (len(search.explanations) > 3)
+        return f"Explained: the model file gives the submitted {what} only with {options}{more}.{unsound}"
+    gap = search.declared.trace.first_gap
+    if gap is None or search.trace_explanations:
+        return f"Differs: the trace can be reproduced, but no convention tried gives the totals.{unsound}"
+    return f"Differs: the trace of {gap.strategy} parts from the model at {_when(gap, audit.model)}.{unsound}"
+
+
+def details(audit: "Audit") -> Iterator[str]:
+    search, model = audit.search, audit.model
+    for attempt in search.explanations:
+        yield f"With {attempt.changes}, the submission {_effects(attempt)}."
+    if audit.verdict == "differs":
+        yield from _differences(audit)
+    if audit.verdict != "reproduced":
+        yield from _icers(audit)
+    yield from (check.message for check in audit.trace_checks if check.status == "failed")
+    if audit.verdict == "reproduced":
+        for strategy, step in search.run.decision.increments.items():
+            yield f"The ICER of {strategy} is {icer_text(step, model.currency)}."
+
+
+def strength(search: Search) -> Iterator[str]:
+    """How much was compared, how closely, and what could still hide."""
+    best, model = search.best, search.run.problem.model
+    counted = (
+        f"{best.trace.count:,} numbers of the trace were compared, each to within {best.trace.tolerance:.2g}"
+    )
+    allowance = f" and {search.accuracy.promised:g} for the solver" * (search.accuracy.promised > 1e-6)
+    sampling = ", with Monte Carlo error" * bool(search.run.solution.batches)
+    yield f"{counted} of the cohort at most: the rounding in the file{allowance}{sampling}."
+    if best.figures:
+        measures = listed(dict.fromkeys(MEASURES[figure.measure] for figure in best.figures))
+        yield f"{len(best.figures)} reported totals were compared ({measures})."
+    if not best.fits:
+        return
+    for strategy, (ratio, margin) in _icer_margins(search, best).items():
+        if best.valued.decision.increments[strategy].icer:
+            yield (
+                f"Errors too small to show could move the ICER of {strategy} by up to about "
+                f"{money(margin, model.currency)} ({margin / abs(ratio):.2%})."
+            )
+    if search.not_ruled_out:
+        others = listed((str(attempt.changes) for attempt in search.not_ruled_out), "or", most=5)
+        yield f"The same figures would also fit {others}.{_icer_ranges(search.not_ruled_out, model)}"
+
+
+def limits(search: Search) -> Iterator[Finding]:
+    """Why this audit proves less than one could."""
+    best = search.best
+    reported = {figure.measure for figure in best.figures}
+    if not reported:
+        message = (
+            "No totals were given, so costs, utilities, discounting and cycle correction were not tested."
+        )
+        yield Finding("no_totals", message)
+    elif missing := [MEASURES[measure] for measure in ("cost", "qalys") if measure not in reported]:
+        yield Finding("no_totals", f"The totals give no {listed(missing, 'or')}, so less was tested.")
+    loose = any(m > _LOOSE_ICER * abs(r) > 0 for r, m in _icer_margins(search, best).values())
+    if search.trace.rounding > _COARSE or (loose and best.fits and reported):
+        message = "The figures are rounded so coarsely that real errors could hide. Ask for more digits."
+        yield Finding("coarse_rounding", message)
+    cycles = search.recalculation.cycles(best.changes)
+    if not search.covers(cycles):
+        given = min(
+            int(((r.cycles > 0) & (r.cycles <= cycles)).sum()) for r in search.trace.strategies.values()
+        )
+        message = (
+            f"The trace gives {given:,} of the model's {cycles:,} cycles. The rest were not compared, and "
+            "the model's own trace fills them when the submitted one is valued."
+        )
+        yield Finding("trace_length", message)
+    if search.trace.last_cycle > cycles:
+        message = f"The trace runs past the model's {cycles:,} cycles. Later rows were not compared."
+        yield Finding("trace_length", message)
+
+
+def amount(figure: Figure, number: float | None, currency: str) -> str:
+    if number is None:
+        return "none"
+    return money(number, currency) if figure.measure in ("cost", "icer") else fixed(number, 4)
+
+
+def _effects(attempt: Attempt) -> str:
+    return ", and ".join(change.effect for change in attempt.changes.each)
+
+
+def _when(gap: Gap, model: Model) -> str:
+    unit = model.time_unit.removesuffix("s") if gap.time == 1 else model.time_unit
+    return f"{gap.time:.6g} {unit} (cycle {gap.cycle})"
+
+
+def _differences(audit: "Audit") -> Iterator[str]:
+    search, currency = audit.search, audit.model.currency
+    closest = (search.trace_explanations or (search.declared,))[0]
+    if gap := closest.trace.first_gap:
+        widest = closest.trace.widest_gap
+        places = max(3, 2 - int(f"{abs(gap.submitted - gap.model):e}".partition("e")[2]))
+        yield (
+            f"In row {gap.row}, {gap.state} is {gap.submitted:.{places}f} where the model has "
+            f"{gap.model:.{places}f}. The widest gap is {abs(widest.submitted - widest.model):.2g} of the "
+            f"cohort, in {widest.state} of {widest.strategy} at {_when(widest, audit.model)}."
+        )
+        yield from _departures(audit.implied_ratios)
+        if audit.other_solver:
+            yield f"The trace does match the solver {audit.other_solver}. If that is meant, name it."
+        return
+    for attempt in search.trace_explanations:
+        yield f"The trace fits with {attempt.changes}."
+    for figure in (figure for figure in closest.figures if not figure.agrees):
+        submitted, own = (amount(figure, number, currency) for number in (figure.submitted, figure.model))
+        yield f"{figure.strategy}, {MEASURES[figure.measure]}: {submitted} reported, {own} in the model."
+    wrong = {figure.measure for figure in closest.figures if not figure.agrees} - {"icer"}
+    if suspects := {"cost": "prices and the discount rate for costs", "qalys": "utilities"}.get(
+        "".join(wrong)
+    ):
+        yield f"The other totals agree, so look at the {suspects}."
+
+
+def _departures(ratios: Sequence[HazardRatio]) -> Iterator[str]:
+    for (strategy, against, endpoint), group in groupby(
+        ratios, lambda r: (r.strategy, r.against, r.endpoint)
+    ):
+        windows = list(group)
+        if not (apart := [window for window in windows if window.departs]):
+            continue
+        worst = max(apart, key=lambda window: abs(window.submitted - window.model))
+        text = (
+            f"From {apart[0].start:.3g} years, the hazard ratio of {strategy} against {against} for "
+            f"{endpoint} is not as declared. It reaches {worst.submitted:.2f} where the model has "
+            f"{worst.model:.2f}."
+        )
+        held, last = not windows[0].departs, windows[-1]
+        waned = (
+            held and last.departs and abs(last.submitted - 1) < abs(last.model - 1) and against != THE_MODEL
+        )
+        yield text + " That is how an undeclared waning looks." * waned
+
+
+def _icers(audit: "Audit") -> Iterator[str]:
+    currency, declared = audit.model.currency, audit.search.run.decision
+    source = "totals" if "totals" in audit.decisions else "trace"
+    if (submitted := audit.decisions.get(source)) is None:
+        return
+    for strategy, step in declared.increments.items():
+        theirs = submitted.increments[strategy]
+        change = f" ({theirs.icer / step.icer - 1:+.1%})" if theirs.icer and step.icer else ""
+        yield (
+            f"The ICER of {strategy} is {icer_text(step, currency)} in the model file, and "
+            f"{icer_text(theirs, currency)} from the submitted {source}{change}."
+        )
+    if submitted.best != declared.best:
+        yield f"That changes the decision, from {declared.best} to {submitted.best}."
+
+
+def _icer_margins(search: Search, attempt: Attempt) -> dict[str, tuple[float, float]]:
+    margins = {key: m + search.accuracy.of_totals[key] for key, m in search.rounding_margins.items()}
+    margins |= {(figure.strategy, figure.measure): figure.tolerance for figure in attempt.figures}
+    decision = attempt.valued.decision
+    found = {s: icer_margin(decision, margins, s, next(iter(decision.totals))) for s in decision.increments}
+    return {strategy: pair for strategy, pair in found.items() if pair}
+
+
+def _icer_ranges(attempts: Sequence[Attempt], model: Model) -> str:
+    decisions: list[Decision] = [attempt.valued.decision for attempt in attempts]
+    ranges = [
+        f"{money(min(icers), model.currency)} to {money(max(icers), model.currency)} for {strategy}"
+        for strategy in model.compared[1:]
+        if (icers := [icer for d in decisions if (icer := d.increments[strategy].icer)])
+    ]
+    return f" Those give ICERs of {listed(ranges)}." if ranges else ""

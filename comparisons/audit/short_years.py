@@ -1,0 +1,65 @@
+"""A model as a spreadsheet computes it when a year is 52 weeks or 365 days."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from structures.curves.curve import Curve, Like, Probabilities
+from structures.durations import Duration
+from structures.model import Model
+from structures.quantities import Reference
+from structures.rewards import Cost
+from structures.submission.times import SHORT_YEARS
+
+_SHORT = ("weeks", "days")
+_TIMED = ("strategies", "horizon", "cycle", "follow_up", "utilities", "curves", "costs", "adverse_events")
+
+
+def counts_weeks_or_days(model: Model) -> bool:
+    return model.time_unit in _SHORT or any(
+        (isinstance(item, Duration) and item.unit in _SHORT)
+        or (isinstance(item, Cost) and item.price_key in ("per_week", "per_day"))
+        for _, item in model.declarations
+    )
+
+
+def with_short_year(model: Model, year: str) -> Model:
+    """The base case, with every week and every day a slightly larger part of the year."""
+    stretcher = _Stretcher(model, SHORT_YEARS[year])
+    return attrs.evolve(model, **{key: stretcher(getattr(model, key)) for key in (*_TIMED, "discount")})
+
+
+@attrs.frozen
+class _Stretcher:
+    model: Model
+    stretch: float
+
+    def __call__(self, item: Any) -> Any:
+        if isinstance(item, Mapping):
+            return {key: self(value) for key, value in item.items()}
+        if isinstance(item, tuple):
+            return tuple(map(self, item))
+        if isinstance(item, Duration):
+            short = (item.unit or self.model.time_unit) in _SHORT
+            return Duration(self.model.years(item) * self.stretch, "years") if short else item
+        if isinstance(item, Reference) or not attrs.has(type(item)):
+            return item
+        result = copy.copy(item)
+        for name, value in self._fields(item).items():
+            object.__setattr__(result, name, value)
+        return result
+
+    def _fields(self, item: Any) -> dict[str, Any]:
+        values = {
+            field.name: self(getattr(item, field.name)) for field in attrs.fields(type(item)) if field.init
+        }
+        if isinstance(item, Cost) and item.price_key in ("per_week", "per_day"):
+            values[item.price_key] = self.model.number(item.price) / self.stretch
+        if isinstance(item, Curve) and not isinstance(item.baseline, Like | Probabilities):
+            unit = getattr(item.baseline, "time_unit", None) or self.model.time_unit
+            if unit in _SHORT:
+                ratio = self.model.number(item.time_ratio or 1.0) * self.stretch
+                values |= {"baseline": item.baseline, "time_ratio": ratio}
+        return values

@@ -1,0 +1,111 @@
+"""A model changed in ways whose effect is known beforehand."""
+
+import math
+from collections.abc import Mapping
+
+from attrs import evolve
+
+from solvers.requirements import has_probabilities, missing_endpoints, missing_transitions
+from structures.curves.curve import Curve, Like
+from structures.model import Model
+from structures.spelling import spelt
+from structures.strategy import Strategy
+
+
+def arms_only(model: Model) -> Model:
+    """Every arm compared and no tests, which only mix the arms."""
+    arms = {arm: evolve(model.strategies[arm], compare=True, arm=_rows_of(model, arm)) for arm in model.arms}
+    return evolve(model, strategies=arms, landmarks={}, scenarios={})
+
+
+def undiscounted(model: Model) -> Model:
+    return evolve(model, discount=evolve(model.discount, costs=0.0, effects=0.0))
+
+
+def in_full_health(model: Model) -> Model:
+    """Utilities of 1, with nothing to lower them and no discounting of effects."""
+    return evolve(
+        model,
+        utilities=dict.fromkeys(model.structure.living, 1.0),
+        strategies={n: evolve(s, utilities={}, adverse_events={}) for n, s in model.strategies.items()},
+        adverse_events={},
+        age_adjustment=None,
+        discount=evolve(model.discount, effects=0.0),
+    )
+
+
+def with_identical_arms(model: Model) -> Model:
+    """Every arm like one that refers to no other; failing that, or if it is alone, one gets a twin."""
+    plain = [arm for arm in model.arms if not _borrows(model, arm)]
+    if plain and len(model.arms) > 1:
+        return evolve(model, strategies=dict.fromkeys(model.arms, model.strategies[plain[0]]))
+    first = model.arms[0]
+    twin = next(name for count in range(1, 99) if (name := first + " again" * count) not in model.strategies)
+    others = {name: evolve(s, compare=False) for name, s in model.strategies.items() if name != first}
+    return evolve(model, strategies={first: model.strategies[first], twin: model.strategies[first], **others})
+
+
+def with_swapped_arms(model: Model) -> tuple[Model, Mapping[str, str]]:
+    """Each arm's inputs moved to the next arm's name, and where each went."""
+    moved = dict(zip(model.arms, (*model.arms[1:], model.arms[0]), strict=True))
+
+    def renamed(curves: Mapping[str, Curve]) -> dict[str, Curve]:
+        return {
+            key: Curve(**{**spelt(curve), "like": moved[curve.baseline.strategy]})
+            if isinstance(curve.baseline, Like)
+            else curve
+            for key, curve in curves.items()
+        }
+
+    arms = {moved[arm]: evolve(own, curves=renamed(own.curves)) for arm, own in model.strategies.items()}
+    return evolve(
+        model, strategies={arm: arms[arm] for arm in model.arms}, curves=renamed(model.curves)
+    ), moved
+
+
+def without_deaths(model: Model) -> Model:
+    """Patients move between living states as before, and never die."""
+    structure = model.structure
+    deadly = [edge for edge in structure.transitions if structure.is_death(edge)]
+    deadly += [name for name, states in structure.endpoints.items() if len(states) == len(structure.living)]
+    changed = _with_rates(model, dict.fromkeys(deadly, 0.0))
+    return evolve(changed, crossing="cap")
+
+
+def with_constant_mortality(model: Model, rate: float) -> Model | None:
+    """Nobody moves except to die, at `rate` a year. None if a starting state has no way to die."""
+    structure = model.structure
+    rates = dict.fromkeys(structure.transitions, 0.0) | dict.fromkeys(structure.endpoints, rate)
+    for state in structure.start:
+        deaths = [edge for edge in structure.exits(state) if structure.is_death(edge)]
+        if not deaths or not all(state in states for states in structure.endpoints.values()):
+            return None
+        rates[deaths[0]] = rate
+    return _with_rates(model, rates)
+
+
+def _with_rates(model: Model, rates: Mapping[str, float]) -> Model:
+    """The declared curves of these keys replaced by constant hazards, with no background mortality."""
+    unit = model.years(evolve(model.cycle, amount=1.0, unit=None))
+    curves = {}
+    for key, rate in rates.items():
+        is_edge = key in model.structure.edges
+        if (missing_transitions if is_edge else missing_endpoints)(model):
+            continue
+        if is_edge and has_probabilities(model):
+            curves[key] = Curve(probability=-math.expm1(-rate * model.years(model.cycle)))
+        else:
+            curves[key] = Curve(exponential={"rate": rate * unit})
+    strategies: dict[str, Strategy] = {
+        name: evolve(own, curves={**own.curves, **curves}) for name, own in model.strategies.items()
+    }
+    return evolve(model, strategies=strategies, background=None)
+
+
+def _rows_of(model: Model, arm: str) -> str | None:
+    return model.arm(arm) if model.data else None
+
+
+def _borrows(model: Model, arm: str) -> bool:
+    curves = {**model.curves, **model.strategies[arm].curves}
+    return any(isinstance(curve.baseline, Like) for curve in curves.values())

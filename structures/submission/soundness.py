@@ -1,0 +1,58 @@
+"""What must hold of any cohort, tested on a submitted trace to within its rounding."""
+
+import numpy as np
+
+from structures.arrays import Array
+from structures.model import Model
+from structures.submission.trace import Rows
+
+_ARITHMETIC = 1e-8
+_LIFE_TABLE_STEPS = 1e-4
+
+
+def cohort_faults(model: Model, strategy: str, rows: Rows) -> dict[str, str | None]:
+    """For each rule that can be tested on these rows, its first breach, or None."""
+    structure = model.structure
+    faults = {}
+    if len(rows.shares) == len(structure.states):
+        total, rounding = rows.total(structure.states)
+        faults["sums_to_cohort"] = _first(
+            rows, strategy, np.abs(total - 1) - rounding, "the states sum to {:.6g} of the cohort", total
+        )
+    shares = {state: (rows.shares[state], rows.rounding[state]) for state in rows.shares}
+    alive, alive_rounding = rows.total(structure.living)
+    shares.setdefault(structure.deaths[0], (1 - alive, alive_rounding))
+    negative = (_first(rows, strategy, -y - r, "is {:.3g}", y, state) for state, (y, r) in shares.items())
+    faults["not_negative"] = next(filter(None, negative), None)
+    falls = (_rise(rows, strategy, -shares[s][0], shares[s][1], "falls by", s) for s in structure.deaths)
+    faults["dead_stay_dead"] = next(filter(None, falls), None)
+    if not structure.obstacle and len(structure.living) > 1:
+        order = structure.partition.states
+        inner = (order[:count] for count in range(1, len(order)))
+        rises = (_rise(rows, strategy, *rows.total(s), "rises by", " + ".join(s)) for s in inner)
+        faults["no_way_back"] = next(filter(None, rises), None)
+    return faults
+
+
+def mortality_fault(model: Model, strategy: str, rows: Rows) -> str | None:
+    """The first row with more alive than the population's mortality leaves of any earlier row."""
+    assert model.background is not None
+    hazard = np.ravel(model.background.cumulative_hazard(rows.cycles * model.years(model.cycle), model.base))
+    alive, rounding = rows.total(model.structure.living)
+    most = np.exp(np.minimum.accumulate(np.log(np.maximum(alive + rounding, 1e-300)) + hazard) - hazard)
+    excess = alive - rounding - most * (1 + _LIFE_TABLE_STEPS)
+    text = "{:.2g} more of the cohort is alive than the population's mortality allows"
+    return _first(rows, strategy, excess, text, alive - most)
+
+
+def _rise(rows: Rows, strategy: str, shares: Array, rounding: Array, verb: str, name: str) -> str | None:
+    """Against every earlier row, so that a drift too slow to show in one cycle is caught."""
+    excess = shares - rounding - np.minimum.accumulate(shares + rounding)
+    return _first(rows, strategy, excess, verb + " {:.2g}", shares - np.minimum.accumulate(shares), name)
+
+
+def _first(rows: Rows, strategy: str, excess: Array, text: str, shown: Array, name: str = "") -> str | None:
+    if not len(found := np.flatnonzero(excess > _ARITHMETIC)):
+        return None
+    at, fact = found[0], f"{name} {text.format(shown[found[0]])}".strip()
+    return f"In {strategy}, {fact} at cycle {rows.cycles[at]} (row {rows.rows[at]})."

@@ -1,0 +1,221 @@
+"""A submitted trace as shares of the cohort at the ends of the model's cycles, with their rounding."""
+
+import os
+from collections.abc import Iterator, Mapping
+from typing import TypeAlias
+
+import numpy as np
+from attrs import evolve, field, frozen
+from attrs.converters import optional
+
+from structures.arrays import Array
+from structures.declaring import as_text, as_texts, keyed, mapping_of
+from structures.errors import InputError, listed, quoted, require_known
+from structures.findings import Finding
+from structures.model import Model
+from structures.quantities import POSITIVE, as_float
+from structures.submission.labels import Labels
+from structures.submission.layout import NAMING, Column, Piece, holds_trace, pieces_in
+from structures.submission.rounding import half_units
+from structures.submission.times import cycles_of
+from structures.tables import Grid, Source, read_grid, sheet_names
+from structures.tables.numerals import as_decimal_mark
+
+TraceSource: TypeAlias = "Source | Mapping[str, Source]"
+
+_ROWS_TO_SHOW_A_REMAINDER = 8
+
+
+def _names(value: object) -> Mapping[str, str]:
+    return mapping_of(as_text, value)
+
+
+def _cohort(value: object) -> float:
+    return POSITIVE.check(as_float(value))
+
+
+@frozen(kw_only=True, eq=False, field_transformer=keyed)
+class Reading:
+    """Where a table is in its file, and what its labels and numbers mean."""
+
+    sheet: tuple[str, ...] = field(default=(), converter=as_texts)
+    cells: str | None = field(default=None, converter=optional(as_text))
+    names: Mapping[str, str] = field(default=None, converter=_names)
+    cohort: float | None = field(default=None, converter=optional(_cohort))
+    decimal: str | None = field(default=None, converter=optional(as_decimal_mark))
+    encoding: str | None = field(default=None, converter=optional(as_text))
+
+
+@frozen(eq=False)
+class Rows:
+    """One strategy's trace. `shares` and `rounding` hold only the states that the file gives."""
+
+    place: str
+    rows: Array
+    cycles: Array
+    shares: Mapping[str, Array]
+    rounding: Mapping[str, Array]
+    cohort: float
+
+    @property
+    def unbroken_to(self) -> int:
+        """The last cycle up to which none is missing. The model supplies time zero."""
+        later = self.cycles[self.cycles > 0]
+        return int((later == np.arange(1, len(later) + 1)).sum())
+
+    def total(self, states: tuple[str, ...]) -> tuple[Array, Array]:
+        """The share in some states, and its rounding."""
+        none = np.zeros(len(self.cycles))
+        return sum((self.shares[s] for s in states), none), sum((self.rounding[s] for s in states), none)
+
+
+@frozen(eq=False)
+class SubmittedTrace:
+    strategies: Mapping[str, Rows]
+    findings: tuple[Finding, ...]
+
+    @property
+    def place(self) -> str:
+        return listed(dict.fromkeys(rows.place for rows in self.strategies.values()))
+
+    @property
+    def rounding(self) -> float:
+        """The coarsest, as a share of the cohort."""
+        return max(float(r.max()) for rows in self.strategies.values() for r in rows.rounding.values())
+
+    @property
+    def last_cycle(self) -> int:
+        return max(int(rows.cycles[-1]) for rows in self.strategies.values())
+
+
+def read_trace(model: Model, source: TraceSource, reading: Reading) -> SubmittedTrace:
+    """`source` is a file, a DataFrame, or one of those for each strategy."""
+    labels, findings = Labels(model, reading.names), list[Finding]()
+    pieces: dict[str, list[Piece]] = {}
+    for grid, strategy in _grids(source, labels, reading):
+        for piece in pieces_in(grid, labels, strategy, reading.decimal, findings):
+            pieces.setdefault(piece.strategy, []).append(piece)
+    if not (pieces.keys() >= set(model.arms) or pieces.keys() >= set(model.compared)):
+        missing = listed(quoted(name) for name in model.arms if name not in pieces)
+        raise grid.error(f"There is no trace for {missing}. Give one for every strategy. {NAMING}")
+    in_order = [_joined(pieces[name]) for name in model.strategies if name in pieces]
+    strategies = {piece.strategy: _rows(piece, model, reading, findings) for piece in in_order}
+    return SubmittedTrace(strategies, tuple(dict.fromkeys(findings)))
+
+
+def _grids(source: TraceSource, labels: Labels, reading: Reading) -> Iterator[tuple[Grid, str | None]]:
+    if isinstance(source, Mapping):
+        if not source:
+            raise InputError("There is no trace. Give one for each strategy.", "trace")
+        for strategy, own in source.items():
+            require_known(strategy, labels.model.strategies, "strategy", "trace")
+            yield from ((grid, strategy) for grid, _ in _grids(own, labels, reading))
+        return
+
+    def grid_of(sheet: str | None) -> tuple[Grid, str | None]:
+        options = {"sheet": sheet, "cells": reading.cells, "encoding": reading.encoding}
+        grid = read_grid(source, expect=labels.expected, **options)
+        return grid, labels.strategy_within(grid.sheet or "")
+
+    if reading.sheet:
+        yield from map(grid_of, reading.sheet)
+        return
+    sheets = sheet_names(source) if isinstance(source, str | os.PathLike) else ()
+    named = [grid_of(sheet) for sheet in sheets if labels.strategy_within(sheet)]
+    yield from [(grid, who) for grid, who in named if holds_trace(grid, labels)] or [grid_of(None)]
+
+
+def _joined(pieces: list[Piece]) -> Piece:
+    """A table that repeats its headers part of the way down is one table."""
+    first, *others = pieces
+    for other in others:
+        alike = (other.clocks.keys(), other.states.keys()) == (first.clocks.keys(), first.states.keys())
+        if other.grid.place != first.grid.place or not alike:
+            raise other.grid.error(
+                f"There is another trace for {quoted(first.strategy)} in {first.grid.place}, from row "
+                f"{first.rows[0]}. Say which to read, with `sheet` and `cells`."
+            )
+
+    def end_to_end(parts: list[dict[str, Column]]) -> dict[str, Column]:
+        return {
+            key: Column(
+                column.header,
+                np.concatenate([part[key].numbers for part in parts]),
+                np.concatenate([part[key].decimals for part in parts]),
+            )
+            for key, column in parts[0].items()
+        }
+
+    clocks, states = end_to_end([p.clocks for p in pieces]), end_to_end([p.states for p in pieces])
+    return evolve(first, rows=np.concatenate([piece.rows for piece in pieces]), clocks=clocks, states=states)
+
+
+def _rows(piece: Piece, model: Model, reading: Reading, findings: list[Finding]) -> Rows:
+    structure, place = model.structure, piece.grid.place
+    needed = structure.living if len(structure.deaths) == 1 else structure.states
+    if missing := [state for state in needed if state not in piece.states]:
+        raise piece.grid.error(f"{piece.strategy} has no column for {listed(map(quoted, missing))}. {NAMING}")
+    if len(piece.rows) < 2:
+        raise piece.grid.error(f"{piece.strategy} has fewer than two rows. Give the whole trace.")
+    cycles, numbered = cycles_of(piece, model, findings)
+    order = np.argsort(cycles)
+    columns = {state: piece.states[state].at(order) for state in structure.states if state in piece.states}
+    cohort = reading.cohort or _cohort_of(piece, columns, model, from_zero=cycles.min() == 0)
+    shares = {state: column.numbers / cohort for state, column in columns.items()}
+    rounding = {state: half / cohort for state, half in _rounding(columns, cohort).items()}
+    rows = Rows(place, piece.rows[order], cycles[order], shares, rounding, cohort)
+    if cohort != 1:
+        findings.append(
+            Finding("cohort_size", f"{place}: the numbers were read as a cohort of {cohort:,.10g}.")
+        )
+    if len(columns) < len(structure.states):
+        message = f"{place}: there is no column for {structure.deaths[0]}, so it is what the living leave."
+        findings.append(Finding("no_death_column", message))
+    if numbered and cycles.min() == 1 and is_at_start(rows, model):
+        message = (
+            f"{place}: cycle 1 holds the starting cohort, so each row was read as the start of its cycle."
+        )
+        findings.append(Finding("cycles_from_one", message))
+        return evolve(rows, cycles=rows.cycles - 1)
+    return rows
+
+
+def is_at_start(rows: Rows, model: Model) -> bool:
+    """Whether the first row is the starting cohort."""
+    start = {state: model.number(share) for state, share in model.structure.start.items()}
+    return all(
+        abs(shares[0] - start.get(state, 0)) <= (rows.rounding[state][0] if len(start) > 1 else 0) + 1e-9
+        for state, shares in rows.shares.items()
+    )
+
+
+def _cohort_of(piece: Piece, columns: Mapping[str, Column], model: Model, *, from_zero: bool) -> float:
+    """The first row's sum, unless that would pass off a faulty first row as a cohort of its own."""
+    total = float(sum(column.numbers[0] for column in columns.values()))
+    if total < 1.5:
+        return 1.0
+    power = 10.0 ** round(np.log10(total))
+    whole = len(columns) == len(model.structure.states)
+    if sum(column.numbers[0] != 0 for column in columns.values()) == 1 and (whole or from_zero):
+        return total
+    if abs(total / power - 1) < (0.02 if whole else 1e-9):
+        return float(power)
+    if whole or (from_zero and len(model.structure.start) > 1):
+        return float(round(total))
+    raise piece.grid.error(
+        f"The first row of {piece.strategy} sums to {total:,.6g} without the dead, so the size of the "
+        "cohort is unknown. Give it with `cohort`."
+    )
+
+
+def _rounding(columns: Mapping[str, Column], cohort: float) -> dict[str, Array]:
+    """Rows that all sum exactly to the cohort had one state worked out from the other, rounded, ones."""
+    numbers = np.array([column.numbers for column in columns.values()])
+    pooled = half_units(numbers, np.array([column.decimals for column in columns.values()]))
+    varied = len(np.unique(numbers, axis=1).T) >= _ROWS_TO_SHOW_A_REMAINDER
+    remainder = varied and np.abs(numbers.sum(axis=0) / cohort - 1).max() < 1e-12
+    return {
+        state: (half_units(column.numbers, column.decimals) if len(set(column.numbers)) > 4 else fallback)
+        * (max(len(columns) - 1, 1) if remainder else 1)
+        for (state, column), fallback in zip(columns.items(), pooled, strict=True)
+    }

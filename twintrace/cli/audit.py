@@ -1,0 +1,102 @@
+"""`twintrace audit`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option
+
+from structures.errors import InputError, quoted
+from twintrace.cli.terminal import check_outputs, print_json, say, show_table, warn, wrote
+
+if TYPE_CHECKING:
+    from comparisons.audit import Audit
+
+
+def command(
+    model: Annotated[Path, Argument(help="The model file, with the inputs that the submission reports.")],
+    trace: Annotated[Path, Argument(help="The submitted trace: a CSV file or a workbook.")],
+    totals: Annotated[
+        Path | None, Option(metavar="TABLE", help="The reported cost and QALYs of each strategy.")
+    ] = None,
+    solver: Annotated[
+        str | None, Option(metavar="NAME", help="The structure that is claimed. Default: the model's first.")
+    ] = None,
+    sheet: Annotated[
+        list[str] | None, Option(metavar="NAME", help="The trace's sheet. Repeat if each strategy has one.")
+    ] = None,
+    cells: Annotated[
+        str | None, Option(metavar="B4:H60", help="The trace's range, with its headings.")
+    ] = None,
+    totals_sheet: Annotated[
+        str | None,
+        Option(metavar="NAME", help="The totals' sheet; without --totals, in the trace's workbook."),
+    ] = None,
+    totals_cells: Annotated[str | None, Option(metavar="B4:D6", help="The totals' range.")] = None,
+    name: Annotated[
+        list[str] | None,
+        Option(metavar="'IN FILE=IN MODEL'", help="What a label in the files means. Repeat for more."),
+    ] = None,
+    cohort: Annotated[
+        float | None, Option(metavar="N", help="The size of the cohort. Default: from the first row.")
+    ] = None,
+    decimal: Annotated[str | None, Option(metavar="point|comma", help="The decimal mark.")] = None,
+    encoding: Annotated[str | None, Option(metavar="NAME", help="The encoding of text files.")] = None,
+    report: Annotated[Path | None, Option(metavar="FILE.html", help="Write the report.")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print the results as JSON.")] = False,
+) -> None:
+    """Say whether a submitted trace and its totals follow from the model. Exits 1 unless they do."""
+    from comparisons.audit import audit
+    from structures.spelling import input_files
+    from twintrace.loading import load
+
+    loaded = load(model)
+    check_outputs([(report, (".html", ".htm"))], [model, trace, totals, *input_files(loaded)])
+    result = audit(
+        loaded,
+        trace,
+        totals=totals or (trace if totals_sheet or totals_cells else None),
+        solver=solver,
+        sheet=sheet,
+        cells=cells,
+        totals_sheet=totals_sheet,
+        totals_cells=totals_cells,
+        names=dict(map(_renaming, name or ())),
+        cohort=cohort,
+        decimal=decimal,
+        encoding=encoding,
+    )
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        _show_summary(result)
+    warn(result.warnings)
+    if report:
+        result.write_report(report)
+        wrote(report)
+    if result.verdict != "reproduced":
+        raise Exit(1)
+
+
+def _renaming(text: str) -> tuple[str, str]:
+    label, _, meaning = text.rpartition("=")
+    if not label.strip() or not meaning.strip():
+        raise InputError(f"{quoted(text)} does not pair two names. Write --name 'Progression-free=PF'.")
+    return label, meaning
+
+
+def _show_summary(result: "Audit") -> None:
+    from comparisons.report.audit_report import checks_table, increments_table, totals_table
+
+    say(result.headline, style="bold")
+    for sentence in result.details:
+        say(f"- {sentence}")
+    for table in (increments_table(result), totals_table(result)):
+        if table.rows:
+            say()
+            show_table(table.headers, table.rows, labels=table.labels)
+    say("\nChecks on the submitted trace", style="bold")
+    for title, status, note in checks_table(result).rows:
+        say(f"- {title}: {status}. {note * (status == 'skipped')}".strip())
+    say("\nHow much this shows", style="bold")
+    for sentence in result.strength:
+        say(f"- {sentence}")
