@@ -1,6 +1,6 @@
 """A calibration refitted at every share of first exits that are deaths, and the results of those that fit."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 
 import numpy as np
@@ -19,9 +19,9 @@ from solvers.protocol import Trace
 from structures.arrays import Array
 
 AS_GOOD = 0.005  # how far above the least misfit a root mean square gap may be
-_COARSE = np.arange(0, 101, 5) / 100
+_NOTICED = 1e-4
+_MOST_RESTARTS = 4
 _FEWEST_CELLS = 64
-_BETWEEN = np.arange(1, 5) / 100
 
 
 @frozen(eq=False)
@@ -107,27 +107,37 @@ def _with_free_shares(fit: Fit) -> tuple[Target, Array]:
 
 
 def _profiled(target: Target, arm: str, start: Array) -> Misfits:
-    """Every twentieth, and then every hundredth around the best and where the fit stops being as good."""
+    """Every twentieth, then ever finer near the best share and near the ends of the range."""
     column = target.unknowns.index[Unknown(arm, target.unknowns.leaving, DEATH_SHARE)]
-    shares = np.unique([*_COARSE, start[column]])
-    coarse = _without_bumps(
-        target, column, _refitted(target, column, shares, np.tile(start, (len(shares), 1)))
-    )
-    best, fitting = int(np.argmin(coarse.rms)), coarse.fitting
-    closer = np.append(np.flatnonzero(np.diff(fitting)), [max(best - 1, 0), min(best, len(shares) - 2)])
-    cells = np.unique(_COARSE.searchsorted(shares[closer], side="right") - 1)
-    between = np.round(_COARSE[cells, None] + _BETWEEN, 2).ravel()
-    starts = np.column_stack([np.interp(between, shares, each) for each in coarse.points.T])
-    return coarse.with_more(_refitted(target, column, between, starts))
+    refit = partial(_refitted, target, column)
+    shares = np.unique([*np.arange(21) / 20, start[column]])
+    found = refit(shares, np.tile(start, (len(shares), 1)))
+    for parts in (100, 500):
+        found = _without_bumps(found, refit)
+        best, ends = int(np.argmin(found.rms)), np.flatnonzero(np.diff(found.fitting))
+        finer = np.setdiff1d(np.arange(parts) / parts, found.shares)
+        before = found.shares.searchsorted(finer) - 1
+        wanted = np.isin(before, [*ends, best - 1, best])
+        better = before + (found.rms[before + 1] < found.rms[before])
+        if wanted.any():
+            found = found.with_more(refit(finer[wanted], found.points[better[wanted]]))
+    return found
 
 
-def _without_bumps(target: Target, column: int, found: Misfits) -> Misfits:
-    """A share that fits worse than both its neighbours may be in a local minimum, so it starts again."""
-    left, middle, right = found.rms[:-2], found.rms[1:-1], found.rms[2:]
-    if not len(bumps := np.flatnonzero(middle > np.maximum(left, right) + AS_GOOD / 50)):
-        return found
-    starts = found.points[np.concatenate([bumps, bumps + 2])]
-    return found.with_more(_refitted(target, column, np.tile(found.shares[bumps + 1], 2), starts))
+def _without_bumps(found: Misfits, refit: Callable[[Array, Array], Misfits]) -> Misfits:
+    """A share that fits worse than its neighbours suggest may be in a local minimum, so it starts again."""
+    for _ in range(_MOST_RESTARTS):
+        shares, rms = found.shares, found.rms
+        part = (shares[1:-1] - shares[:-2]) / (shares[2:] - shares[:-2])
+        chord = np.sqrt((1 - part) * rms[:-2] ** 2 + part * rms[2:] ** 2)
+        near = np.minimum(rms[:-2], rms[2:]) < rms.min() + 2 * AS_GOOD
+        if not len(bumps := np.flatnonzero(near & (rms[1:-1] > chord + _NOTICED))):
+            break
+        starts = found.points[np.concatenate([bumps, bumps + 2])]
+        found = found.with_more(refit(np.tile(shares[bumps + 1], 2), starts))
+        if (rms - found.rms).max() < _NOTICED:
+            break
+    return found
 
 
 def _refitted(target: Target, column: int, shares: Array, starts: Array) -> Misfits:

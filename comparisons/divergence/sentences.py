@@ -86,7 +86,8 @@ def _why(solved: Solved, gap: Gap) -> str:
     elif rest < _NEARLY_ALL:
         why = f"{'Nearly all' if rest > 1e-6 else 'All'} of it comes from {_in_words(model, cause)}"
     else:
-        why = f"Its main cause is {_in_words(model, cause)}, which accounts for {money(abs(gap.causes.parts[cause]), model.currency)}"
+        size = money(abs(gap.causes.parts[cause]), model.currency)
+        why = f"Its main cause is {_in_words(model, cause)}, which accounts for {size}"
     if solved.timeline.follow_up >= solved.timeline.horizon * (1 - 1e-9):
         return f"{why}."
     observed, extrapolated = (_higher_or_lower(part, model) for part in gap.by_period.values())

@@ -19,10 +19,13 @@ from structures.graph import transition_name
 
 @frozen(eq=False)
 class Pairing:
-    """`own`: both sides keep their own hazards. `resplit` is the trace of a PSM that took another split."""
+    """`resplit` is the trace of a PSM that took another split.
+
+    With `rough`, both sides have their own hazards, but on longer steps than the solvers took.
+    """
 
     swap: Swap
-    own: bool = False
+    rough: bool = False
     resplit: Trace | None = None
 
 
@@ -43,7 +46,8 @@ def paired(reference: Run, run: Run, arm: str) -> Pairing:
     first, second = course_of(reference, arm), course_of(run, arm)
     finer = max(first.mesh, second.mesh, key=lambda mesh: len(mesh.points))
     if first.hazards and second.hazards and _alike(first.hazards, second.hazards):
-        return Pairing(_of_own_hazards(first.hazards, second.hazards, finer), own=True)
+        swap = _of_own_hazards(first.hazards, second.hazards, finer)
+        return Pairing(swap, rough=swap.mesh is not finer)
     if min(len(first.mesh.points), len(second.mesh.points)) == len(finer.times):
         return _of_courses(reference, run, arm, _on_timeline(reference, arm), _on_timeline(run, arm))
     mesh = affordable(finer, two_clocks=any(map(_may_mix_clocks, (first.hazards, second.hazards))))

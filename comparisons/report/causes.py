@@ -130,7 +130,7 @@ def _in_benefit(solved: Solved, divergence: Divergence, entries: Entries) -> lis
 
 
 def _shared_error(entries: Entries, currency: str) -> str:
-    error = max(abs(entry["stepping_error"]) for own in entries.values() for entry in own.values())
+    error: float = max(abs(entry["stepping_error"]) for own in entries.values() for entry in own.values())
     return f" The parts of a gap share a numerical error of up to {money(error, currency)}." * (error >= 0.5)
 
 
