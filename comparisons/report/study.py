@@ -7,7 +7,7 @@ from comparisons.report.blocks import Block, Bullets, Heading, Report, Section, 
 from comparisons.study.performance import Frequency
 from comparisons.study.records import Outline
 from comparisons.study.tables import Results
-from comparisons.study.wording import EVENTS, MEASURES, amount, describe_cell, percent
+from comparisons.study.wording import EVENTS, MEASURES, amount, describe_cell, given, percent
 from structures.errors import listed
 
 if TYPE_CHECKING:
@@ -118,7 +118,12 @@ def _design(outline: Outline) -> list[Block]:
         f"chosen by AIC from {listed(families, most=20)}" if len(families) > 1 else f"fitted as {families[0]}"
     )
     rows = [
-        [str(number), describe_cell(cell), truth.best, amount(truth.threshold, "cost", outline.currency)]
+        [
+            str(number),
+            describe_cell(cell, given(cell)),
+            truth.best,
+            amount(truth.threshold, "cost", outline.currency),
+        ]
         for number, (cell, truth) in enumerate(zip(outline.cells, outline.truths, strict=True), 1)
     ]
     return [

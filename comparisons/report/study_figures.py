@@ -96,7 +96,7 @@ def _errors(results: Results, strategy: str, measures: Sequence[str]) -> Figure:
             panel.set_yticks(range(len(styles)), list(styles))
             panel.set(ylim=(len(styles) - 0.4, -0.6), xlabel="Estimate less truth")
             panel.set_title(_titled(outline, measure))
-            panel.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+            panel.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
             with_separators(panel.xaxis)
     return figure
 
@@ -113,7 +113,7 @@ def _over_grid(
     groups: dict[tuple[float, ...], list[int]] = {}
     for index, cell in sorted(enumerate(outline.cells), key=lambda item: item[1].settings[across]):
         groups.setdefault(tuple(cell.settings[key] for key in others), []).append(index)
-    rows = [(describe_cell(outline.cells[own[0]], others), own) for own in groups.values()]
+    rows = [([describe_cell(outline.cells[own[0]], [key]) for key in others], own) for own in groups.values()]
     for page, start in enumerate(range(0, len(rows), _ROWS_A_FIGURE), 1):
         draw = partial(_grid, results, across, rows[start : start + _ROWS_A_FIGURE], y, readings)
         yield Picture(name if page == 1 else f"{name}_part_{page}", caption, draw)
@@ -122,25 +122,26 @@ def _over_grid(
 def _grid(
     results: Results,
     across: str,
-    rows: Sequence[tuple[str, list[int]]],
+    rows: Sequence[tuple[list[str], list[int]]],
     y: str,
     readings: Mapping[str, Reading],
 ) -> Figure:
     styles, width = _styles(results.outline), 96 // len(readings)
-    lines = max(wrapped(label, width).count("\n") for label, _ in rows)
-    figure = new_figure(len(rows) * (2.2 + 0.16 * lines) + 0.4)
+    labels = ["".join(f"\n{wrapped(setting, width)}" for setting in settings) for settings, _ in rows]
+    lines = max(label.count("\n") for label in labels)
+    figure = new_figure(len(rows) * (2.1 + 0.15 * lines) + 0.4)
     grid = figure.subplots(len(rows), len(readings), sharex=True, sharey="col", squeeze=False)
-    for axes, (label, cells) in zip(grid, rows, strict=True):
+    for axes, label, (_, cells) in zip(grid, labels, rows, strict=True):
         xs = np.array([results.outline.cells[index].settings[across] for index in cells])
         for panel, (title, read) in zip(axes, readings.items(), strict=True):
             panel.axhline(0, color=GREY, linewidth=0.8)
             for place, (name, style) in enumerate(styles.items()):
                 values, errors = np.array([read(results.performance[index][name]) for index in cells]).T
-                aside = (place - (len(styles) - 1) / 2) * 0.02 * np.ptp(xs)
+                aside = (place - (len(styles) - 1) / 2) * min(0.02 * np.ptp(xs), 0.15 * np.diff(xs).min())
                 panel.plot(xs + aside, values, **style)
                 ends = np.clip([values - _Z * errors, values + _Z * errors], *_limits(y))
                 panel.vlines(xs + aside, *ends, color=style["color"], linewidth=1)
-            panel.set_title(f"{title}\n{wrapped(label, width)}" if label else title, fontsize=8.5)
+            panel.set_title(title + label, fontsize=8.5)
         axes[0].set_ylabel(y)
     for panel in grid[-1]:
         _label(panel, xs, wrapped(setting_label(across), width), y)
@@ -161,7 +162,7 @@ def _label(panel: Axes, xs: Any, x: str, y: str) -> None:
     panel.xaxis.set_major_formatter(
         lambda value, _: f"{value:z,.0f}" if abs(value) >= 1000 else f"{value:z.3g}"
     )
-    panel.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    panel.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     with_separators(panel.yaxis)
     if _limits(y) == (0, 1):
         top = max(panel.get_ylim()[1], 0.1)

@@ -6,7 +6,7 @@ Both converge geometrically, so the error is that of the mesh.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 from attrs import evolve, field, frozen
@@ -14,14 +14,17 @@ from scipy import special
 
 from solvers.cohort.course import Course, follow, follow_hazards, needs_two_clocks
 from solvers.cohort.hazards import Hazards
-from solvers.cohort.sojourn import ResetSojourn, TwoClockSojourn
+from solvers.cohort.sojourn import ResetSojourn
 from solvers.cohort.steps import Passage, Stay
-from solvers.mesh import Mesh, refined
+from solvers.cohort.two_clocks import TwoClockSojourn
+from solvers.mesh import PROMISED, Mesh
 from solvers.protocol import Problem, Solution
 from structures.arrays import Array
+from structures.findings import Finding
 from structures.graph import Structure
 
 _TAIL = 1e-9
+_FEWEST_STEPS = 120
 _WIDEST_LOG_RATIO = 12.0
 _NOBODY = np.zeros((1, 1))
 
@@ -64,11 +67,30 @@ def solve_non_markov(
         )
         return _Mixture(structure, mesh, occupancy, flows, rows.stays, rows=rows, weights=weights)
 
-    slow = any(needs_two_clocks(own, state) for own in hazards.values() for state in structure.living)
-    most_steps = 2**14 if not slow else 2**12 if dependence == 1 or not frailty else 2**9
-    return refined(
+    most_steps = 2**14
+    if any(needs_two_clocks(own, state) for own in hazards.values() for state in structure.living):
+        most_steps = 2**12 if dependence == 1 or not frailty else 2**10
+    return _refined(
         problem, lambda mesh: {arm: cohort(own, mesh) for arm, own in hazards.items()}, breaks, most_steps
     )
+
+
+def _refined(
+    problem: Problem, courses: Callable[[Mesh], Mapping[str, Course]], breaks: Array, most_steps: int
+) -> Solution:
+    """Each mesh costs dozens of ordinary solutions, so halving stops sooner than in the solvers."""
+    timeline, before = problem.timeline, None
+    parts = math.ceil(_FEWEST_STEPS / timeline.cycles)
+    while True:
+        mesh = Mesh.through(problem.times, timeline.cycle / parts, breaks)
+        traces = {arm: course.trace() for arm, course in courses(mesh).items()}
+        shares = np.vstack([rows for trace in traces.values() for rows in trace.occupancy.values()])
+        if before is not None:
+            change = float(np.abs(shares - before).max())
+            if change <= PROMISED / 2 or 2 * parts * timeline.cycles > most_steps:
+                message = f"The trace still moved by {change:.1g} of the cohort at the finest step."
+                return Solution(traces, (Finding("step_error", message),) if change > PROMISED else ())
+        before, parts = shares, 2 * parts
 
 
 def _mean(weights: Array, rows: Array) -> Array:
@@ -114,7 +136,7 @@ def _follow_dependent(hazards: Hazards, mesh: Mesh, dependence: float) -> Course
     stays: dict[str, Stay] = {
         state: _ByEntry(state, mesh, by_node, weights)
         if set(structure.exits(state)) & set(deaths)
-        else _stay(hazards, state, mesh)
+        else _ByEntry(state, mesh, [hazards], np.ones((1, 1)))
         for state in structure.living
     }
     return follow(structure, mesh, stays, hazards.start)
@@ -150,5 +172,5 @@ class _ByEntry:
         """A stay takes no negative inflow, so each weight is split by its sign."""
         for hazards, weight in zip(self.by_node, self.weights, strict=True):
             stay = _stay(hazards, self.state, self.mesh)
-            for sign in (1, -1):
+            for sign in (1, -1) if weight.min() < 0 else (1,):
                 yield sign, stay, inflow * np.maximum(sign * weight, 0)

@@ -2,14 +2,13 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from statistics import median
 
 from comparisons.study.design import Cell
 from comparisons.study.performance import Performance, paired
 from comparisons.study.tables import Results
 from comparisons.wording import fixed, money
-from structures.errors import listed
 from structures.findings import Finding
 
 MEASURES = {
@@ -31,6 +30,7 @@ _SETTINGS = {
     "frailty": ("Variance of the frailty", "frailty {:.4g}"),
     "dependence": ("Hazard ratio for each year to progression", "dependence {:.4g}"),
 }
+_SOLVER_ERROR = 0.01  # a smaller lead in mean squared error may be the arithmetic of two equal models
 _CODES = {
     "curves_cross": "the fitted endpoint curves crossed before the horizon",
     "no_events": "nobody made some transition, so its hazard was set to zero",
@@ -47,10 +47,14 @@ def setting_label(name: str) -> str:
     return _SETTINGS[name][0] if name in _SETTINGS else name.removeprefix("parameter ")
 
 
-def describe_cell(cell: Cell, names: Iterable[str] | None = None) -> str:
-    """The settings called `names`; by default, all that were given a value."""
-    settings, usual = cell.settings, Cell(patients=0, follow_up=0).settings
-    names = [name for name in settings if settings[name] != usual.get(name)] if names is None else names
+def given(cell: Cell) -> list[str]:
+    """The settings that are not at their defaults."""
+    usual = Cell(patients=0, follow_up=0).settings
+    return [name for name, value in cell.settings.items() if value != usual.get(name)]
+
+
+def describe_cell(cell: Cell, names: Iterable[str]) -> str:
+    settings = cell.settings
     return ", ".join(
         _SETTINGS[n][1].format(settings[n]) if n in _SETTINGS else f"{setting_label(n)} = {settings[n]:.6g}"
         for n in names
@@ -71,31 +75,35 @@ def percent(share: float) -> str:
 def summary(results: Results) -> list[str]:
     """Which structure came nearest, and then a sentence about each."""
     outline, cells = results.outline, results.performance
-    measure = "incremental_nmb" if len(outline.strategies) > 1 else "life_years"
-    what = "incremental NMB" if len(outline.strategies) > 1 else "life-years"
-    nearest = [_nearest(cell, measure) for cell in cells]
-    wins = Counter(name for name, _ in nearest if name).most_common()
-    if not wins:
+    if not any(own.fitted for cell in cells for own in cell.values()):
         return ["No structure could be fitted to any simulated trial."]
-    close = sum(bool(name) and not clear for name, clear in nearest)
-    if len(cells) == 1:
-        doubt = ", but its lead is within Monte Carlo error" if close else ""
-        headline = f"The structure nearest the truth, by the RMSE of {what}, is {wins[0][0]}{doubt}."
-    else:
-        counts = listed(f"{name} in {count}" for name, count in wins)
-        doubt = f" In {close} of them the lead is within Monte Carlo error." if close else ""
-        headline = f"Of {len(cells)} cells, the nearest structure by the RMSE of {what} is {counts}.{doubt}"
+    headline = _winners(cells, "life_years", "life-years")
+    if len(outline.strategies) > 1:
+        headline += " " + _winners(cells, "incremental_nmb", "incremental NMB")
     return [headline, *(_about(results, name) for name in outline.structures)]
 
 
-def _nearest(cell: Mapping[str, Performance], measure: str) -> tuple[str | None, bool]:
-    """The structure of least squared error, and whether it leads each other by two Monte Carlo errors."""
+def _winners(cells: Sequence[Mapping[str, Performance]], measure: str, what: str) -> str:
+    wins = Counter(filter(None, (_nearest(cell, measure) for cell in cells)))
+    if not wins:
+        return f"For {what}, no structure has the lowest RMSE by more than Monte Carlo error."
+    (first, most), *others = wins.most_common()
+    if len(cells) == 1:
+        return f"For {what}, {first} is nearest the truth by RMSE."
+    rest = "".join(f", {name} in {count}" for name, count in others)
+    unclear = "; the rest are too close to call" if wins.total() < len(cells) else ""
+    return f"For {what}, {first} is nearest the truth by RMSE in {most} of {len(cells)} cells{rest}{unclear}."
+
+
+def _nearest(cell: Mapping[str, Performance], measure: str) -> str | None:
+    """The structure of least squared error, if it leads each other by two Monte Carlo errors."""
     squares = {name: own.squared_errors(measure) for name, own in cell.items() if own.fitted}
     if not squares:
-        return None, False
+        return None
     first = min(squares, key=lambda name: sum(squares[name].values()) / len(squares[name]))
-    gaps = (paired(own, squares[first]) for name, own in squares.items() if name != first)
-    return first, all(gap.bias > 2 * gap.bias_se for gap in gaps)
+    gaps = [paired(own, squares[first]) for name, own in squares.items() if name != first]
+    rounding = _SOLVER_ERROR * sum(squares[first].values()) / len(squares[first])
+    return first if all(gap.bias > 2 * gap.bias_se + rounding for gap in gaps) else None
 
 
 def _about(results: Results, name: str) -> str:
@@ -110,7 +118,12 @@ def _about(results: Results, name: str) -> str:
     if len(results.outline.strategies) == 1:
         return f"{sentence}."
     wrong = _span(map(percent, sorted(cell.frequencies["wrong_decision"].share for cell in cells)))
-    return f"{sentence}, and makes the wrong decision in {wrong} of the trials that it could be fitted to."
+    trials = (
+        "the trials that it could be fitted to"
+        if any(c.frequencies["failed"].count for c in cells)
+        else "trials"
+    )
+    return f"{sentence}, and makes the wrong decision in {wrong} of {trials}."
 
 
 def _span(ordered: Iterable[str]) -> str:

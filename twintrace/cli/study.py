@@ -117,7 +117,11 @@ def _parameters(pairs: list[str]) -> dict[str, list[str]]:
 
 def _show(result: "Study") -> None:
     from comparisons.report.study import accuracy_rows, frequency_rows
+    from comparisons.study.wording import describe_cell, given
 
+    outline = result._results.outline
+    shared = describe_cell(outline.cells[0], [n for n in given(outline.cells[0]) if n not in outline.varied])
+    say(f"{outline.replicates:,} trials in each cell, drawn from {outline.truth}{shared and ': '}{shared}.\n")
     say(result.summary[0], style="bold")
     for sentence in result.summary[1:]:
         say(f"- {sentence}")

@@ -72,6 +72,12 @@ def test_summaries_are_those_of_the_replicates():
     )
 
 
+def test_a_structure_is_named_nearest_only_if_its_lead_is_clear():
+    clear = small_study(three_states(CLOCKS, solvers=RESET), patients=4000, family="weibull", replicates=5)
+    assert clear.summary[0] == "For life-years, reset is nearest the truth by RMSE."
+    assert "no structure has the lowest" in small_study(replicates=5).summary[0]
+
+
 def test_a_replicate_depends_only_on_the_seed_its_cell_and_its_number():
     grid = small_study(patients=[50, 80], parameters={"effect": [0.9, 0.5]}, replicates=2)
     alone = small_study(parameters={"effect": 0.5}, replicates=3).replicates

@@ -65,12 +65,14 @@ def _endpoints(**settings):
 
 LOOP = {"Well -> Ill": weibull(1.4, 1), "Ill -> Well": weibull(2, 0.7), "Ill -> Dead": exponential(0.4)}
 LOOP |= {"Well -> Other": exponential(0.1)}
+MIXED = LOOP | {"Well -> Other": exponential(0.1, clock="forward")}
 CASES = {
     "reset": (lambda: three_states(CLOCKS, horizon=4), RESET, 0, 1),
     "both": (lambda: three_states(CLOCKS, horizon=4), tt.Markov(), 1, 0.6),
     "floor": (lambda: three_states(CLOCKS, horizon=4, background=life_table("floor")), RESET, 0, 0.7),
     "add": (lambda: three_states(CLOCKS, horizon=4, background=life_table("add")), tt.Markov(), 0.7, 1),
     "loop": (lambda: on_graph(LOOP, horizon=4, start={"Well": 0.7, "Ill": 0.3}), RESET, 0, 1.4),
+    "loop on two clocks": (lambda: on_graph(MIXED, horizon=1), RESET, 0, 0.5),
     "calibrated": (lambda: _endpoints(background=life_table("floor")), tt.Calibrated(death_share=0.1), 0, 1),
     "equivalent": (lambda: _endpoints(background=life_table("add")), tt.Equivalent(), 0, 1),
     "crossing": (

@@ -1,6 +1,5 @@
 """Real processes: local cores, a killed study, and a Dask cluster on loopback."""
 
-import json
 import os
 import subprocess
 import sys
@@ -9,13 +8,12 @@ from pathlib import Path
 
 import psutil
 import pytest
-from typer.testing import CliRunner
 
 import twintrace as tt
 from comparisons.study import Study, study
+from tests.command_line import twintrace
 from tests.comparisons.study.support import small_study
 from tests.models import EXAMPLES, example
-from twintrace.cli import app
 
 SCRIPT = """
 import sys, time
@@ -75,7 +73,6 @@ def test_a_dask_cluster_gives_the_local_numbers():
         with distributed.Client(cluster) as client:
             assert study(model, executor=client, **options).to_dict() == local
         flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
-        arguments = ["study", str(EXAMPLES / "clocks.yaml"), *flags, "--scheduler", cluster.scheduler_address]
-        output = CliRunner().invoke(app, [*arguments, "--json"], catch_exceptions=False).stdout
-        assert json.loads(output) == local
+        flags += ["--scheduler", cluster.scheduler_address]
+        assert twintrace("study --json", EXAMPLES / "clocks.yaml", *flags).json == local
         assert cluster.scheduler.n_tasks == 6

@@ -1,24 +1,19 @@
-import json
-
 import pytest
-from typer.testing import CliRunner
 
-import twintrace as tt
 from comparisons.study import study
+from tests.command_line import twintrace
 from tests.models import EXAMPLES, example
-from twintrace.cli import app
 
 USUAL = "--truth reset --patients 80 --follow-up 30months --replicates 2 --family exponential --workers 1"
 
 
 def run(*arguments):
-    command = ["study", str(EXAMPLES / "clocks.yaml"), *USUAL.split(), *map(str, arguments)]
-    return CliRunner().invoke(app, command, catch_exceptions=False).stdout
+    return twintrace(f"study {USUAL}", EXAMPLES / "clocks.yaml", *arguments)
 
 
 def test_every_flag_reaches_the_study():
     flags = "--seed 3 --accrual 1 --dropout 5% --scan-interval 6weeks --frailty 0.1 --dependence 0.9 --json"
-    printed = json.loads(run(*flags.split(), "--parameter", "effect=0.7", "--patients", 90))
+    printed = run(*flags.split(), "--parameter", "effect=0.7", "--patients", 90).json
     options = {"accrual": 1, "dropout": 0.05, "scan_interval": "42 days", "frailty": 0.1, "dependence": 0.9}
     options |= {
         "patients": [80, 90],
@@ -35,8 +30,11 @@ def test_every_flag_reaches_the_study():
 
 
 def test_tables_are_printed_and_files_written(tmp_path):
-    printed = run("--save", tmp_path / "s.jsonl", "--trials", tmp_path / "trials")
-    assert all(words in printed for words in ("nearest the truth", "Incremental NMB", "Wrong decision"))
+    printed = run("--save", tmp_path / "s.jsonl", "--trials", tmp_path / "trials").out
+    assert all(
+        words in printed
+        for words in ("80 patients an arm, 2.5-year follow-up", "Incremental NMB", "Wrong decision")
+    )
     assert len((tmp_path / "s.jsonl").read_text().splitlines()) == 3
     assert len(list((tmp_path / "trials").iterdir())) == 2
 
@@ -50,5 +48,5 @@ def test_tables_are_printed_and_files_written(tmp_path):
     ],
 )
 def test_bad_flags_are_refused(arguments, message):
-    with pytest.raises(tt.InputError, match=message):
-        run(*arguments)
+    done = run(*arguments)
+    assert (done.status, message in done.err) == (2, True)
