@@ -25,9 +25,10 @@ def section(comparison: "Comparison") -> Section | None:
     if not psa.analyses.draws.sources:
         return Section(TITLE, [Text("The model has no uncertain parameter, so every draw is the base case.")])
     method = (
-        f"Every solver ran on the same {psa.draws:,} draws, with seed {psa.seed}. Intervals hold 95% of the "
-        "draws. After ± stands a Monte Carlo standard error, which more draws would shrink."
+        f"Every solver ran on the same {psa.draws:,} draw{'s' * (psa.draws > 1)}, with seed {psa.seed}. "
+        "After ± stands a Monte Carlo standard error, which more draws would shrink."
     )
+    method += f" Amounts in the tables are in {currency}." if (currency := comparison.model.currency) else ""
     opening = [Text(" ".join(psa.summary)), Text(method, "note")]
     return Section(TITLE, [*opening, *_each_structure(psa), *_what_matters(psa), *_across_structures(psa)])
 
@@ -39,6 +40,7 @@ def _each_structure(psa: Psa) -> Iterator[Block]:
     if not analyses.has_choice:
         return
     yield tables.decision(psa)
+    yield tables.incremental(psa)
     at = money(analyses.solved.threshold, analyses.solved.model.currency)
     yield _picture(
         analyses,
@@ -67,8 +69,8 @@ def _what_matters(psa: Psa) -> Iterator[Block]:
             analyses,
             "information",
             "What it is worth, for one patient, to know every parameter (EVPI) or just one (EVPPI, at the "
-            "model's threshold) before choosing. Bars are two Monte Carlo errors. EVPPIs do not add up to "
-            "the EVPI.",
+            "model's threshold) before choosing. Bars are two Monte Carlo errors. Only the largest EVPPIs "
+            "above 0 are shown, and they do not add up to the EVPI.",
         )
         yield tables.evppi(psa)
     if any(own.swings[analyses.contender] for own in analyses.tornadoes.values()):
@@ -105,6 +107,8 @@ def _across_structures(psa: Psa) -> Iterator[Block]:
     if analyses.has_choice:
         yield tables.structures(psa, analyses.rivals)
     yield tables.averaged(psa, analyses.rivals)
+    if analyses.has_choice:
+        yield tables.averaged_acceptability(psa)
 
 
 def _picture(analyses: Analyses, name: str, caption: str) -> Picture:

@@ -138,9 +138,7 @@ def tornado(analyses: Analyses) -> Figure:
     }
     names = _largest([{n: np.nansum(np.abs(ends)) for n, ends in own.items()} for own in bars.values()])
     labels = [drawing.wrapped(name, 32) for name in names]
-    figure, axes = drawing.panels(
-        list(found), x=_gain_label(analyses), y="", height=_height(labels), columns=min(len(found), 2)
-    )
+    figure, axes = _panels_of_rows(list(found), _gain_label(analyses), _height(labels))
     for panel, (solver, own) in zip(axes, bars.items(), strict=True):
         base = found[solver].base[strategy]
         for row, name in enumerate(names):
@@ -149,9 +147,13 @@ def tornado(analyses: Analyses) -> Figure:
                 panel.barh(row, end, left=base, height=0.62, color=colour)
         panel.axvline(base, color=drawing.INK, linewidth=0.8)
         panel.use_sticky_edges = False
-        _rows(panel, labels, 3)
+        _rows(panel, labels, 4)
+        if analyses.has_choice:
+            panel.axvline(0, **_MARK)
     _same_x(axes)
-    drawing.legend(figure, {label: Patch(color=colour) for label, colour in _LIMITS.items()})
+    keys: dict[str, Artist] = {label: Patch(color=colour) for label, colour in _LIMITS.items()}
+    even = {"Equal to the comparator": drawing.line_key(**_MARK)} if analyses.has_choice else {}
+    drawing.legend(figure, keys | even)
     return figure
 
 
@@ -164,9 +166,7 @@ def gaps(analyses: Analyses) -> Figure:
     )
     labels, strategies = [drawing.wrapped(name, 26) for name in by_solver], list(across.averaged.gains())
     x = f"Gap in {_gain_label(analyses)[0].lower()}{_gain_label(analyses)[1:]}"
-    figure, axes = drawing.panels(
-        strategies, x=x, y="", height=_height(labels, 0.15), columns=min(len(strategies), 2)
-    )
+    figure, axes = _panels_of_rows(strategies, x, _height(labels, 0.15))
     for panel, strategy in zip(axes, strategies, strict=True):
         panel.axvline(0, color=drawing.GREY, linewidth=0.9)
         for row, (name, own) in enumerate(by_solver.items()):
@@ -205,6 +205,14 @@ def _largest(sizes: Sequence[Mapping[str, float]]) -> list[str]:
 def _height(labels: Sequence[str], more: float = 0.06) -> float:
     lines = max((label.count("\n") + 1 for label in labels), default=1)
     return 0.7 + len(labels) * max(0.14 * lines + 0.06, 0.14 + more)
+
+
+def _panels_of_rows(titles: Sequence[str], x: str, height: float) -> tuple[Figure, list[Axes]]:
+    """The labels of the rows take some of the width, so the titles wrap sooner."""
+    figure, axes = drawing.panels(titles, x=x, y="", height=height, columns=min(len(titles), 2))
+    for panel, title in zip(axes, titles, strict=True):
+        panel.set_title(drawing.wrapped(title, 60 // min(len(titles), 2)))
+    return figure, axes
 
 
 def _rows(panel: Axes, labels: Sequence[str], ticks: int) -> None:

@@ -9,7 +9,7 @@ from comparisons.uncertainty import Psa
 from comparisons.uncertainty.across import PARTS, Across
 from comparisons.uncertainty.as_json import counts as counted
 from comparisons.uncertainty.estimates import Estimate, Spread
-from comparisons.uncertainty.sample import Sample
+from comparisons.uncertainty.sample import Choice, Sample
 from comparisons.uncertainty.sentences import WEIGHTED, percent
 from comparisons.uncertainty.weights import in_words
 from comparisons.wording import fixed, money
@@ -17,6 +17,9 @@ from comparisons.wording import fixed, money
 Writer = Callable[[float], str]
 Rows = list[list[str]]
 _EVERY = 5
+_INTERVAL = ("2.5%", "97.5%")
+_FRONTIER = ("Threshold", "Highest mean net benefit", "Probability best", "EVPI")
+_TOTALS = ("Strategy", "Mean cost", *_INTERVAL, "Mean QALYs", *_INTERVAL)
 
 
 def _table(
@@ -34,8 +37,9 @@ def _table(
     )
 
 
-def _money(psa: Psa) -> Writer:
-    return lambda amount: "" if math.isnan(amount) else money(amount, psa.analyses.solved.model.currency)
+def _money(amount: float) -> str:
+    """The section names the currency once, which keeps the columns narrow."""
+    return "" if math.isnan(amount) else money(amount)
 
 
 def _with_error(estimate: Estimate, write: Writer) -> str:
@@ -44,7 +48,7 @@ def _with_error(estimate: Estimate, write: Writer) -> str:
 
 def _mean_and_interval(spread: Spread, write: Writer) -> list[str]:
     mean = _with_error(Estimate(spread.mean, spread.mean_se), write)
-    return [mean, f"{write(spread.lower)} to {write(spread.upper)}"]
+    return [mean, write(spread.lower), write(spread.upper)]
 
 
 def _grouped(groups: Mapping[str, Rows]) -> Rows:
@@ -62,70 +66,81 @@ def counts(psa: Psa) -> Iterator[Table]:
         yield Table("psa_set_aside", caption, ["Solver", "Reason", "Draws"], _grouped(groups), labels=2)
 
 
-_TOTALS = ("Strategy", "Mean cost", "Interval", "Mean QALYs", "Interval")
-
-
-def _total_rows(psa: Psa, sample: Sample) -> Rows:
+def _total_rows(sample: Sample) -> Rows:
     return [
-        [strategy, *_mean_and_interval(own["cost"], _money(psa)), *_mean_and_interval(own["qalys"], fixed)]
+        [strategy, *_mean_and_interval(own["cost"], _money), *_mean_and_interval(own["qalys"], fixed)]
         for strategy, own in sample.spreads.items()
     ]
 
 
 def totals(psa: Psa) -> Table:
-    rows = _grouped({name: _total_rows(psa, sample) for name, sample in psa.analyses.samples.items()})
+    rows = _grouped({name: _total_rows(sample) for name, sample in psa.analyses.samples.items()})
     caption = "Discounted costs and QALYs over the draws."
     return _table(psa, "totals", caption, ["Solver", *_TOTALS], rows, 2, folded=psa.analyses.has_choice)
 
 
 def averaged(psa: Psa, across: Across) -> Table:
     caption = "Costs and QALYs averaged over the structures. The intervals hold both kinds of uncertainty."
-    return _table(psa, "averaged", caption, _TOTALS, _total_rows(psa, across.averaged), 1)
+    return _table(psa, "averaged", caption, _TOTALS, _total_rows(across.averaged), 1)
 
 
-def _decision_rows(psa: Psa, sample: Sample) -> Rows:
-    write, choice, rows = _money(psa), sample.choice, []
-    for strategy, chance in choice.probability_best.items():
-        own = sample.increments.get(strategy)
-        gain = (
-            [write(sample.icer(strategy).value), *_mean_and_interval(own["nmb"], write)] if own else [""] * 3
-        )
-        evpi = "" if own else _with_error(choice.evpi, write)
-        rows.append([strategy + " *" * (strategy == choice.best), *gain, _with_error(chance, percent), evpi])
-    return rows
+def _with_average(psa: Psa, rows_of: Callable[[Sample], Rows]) -> Rows:
+    rows = _grouped({name: rows_of(sample) for name, sample in psa.analyses.samples.items()})
+    rivals = psa.analyses.rivals
+    return rows + (_grouped({"Averaged": rows_of(rivals.averaged)}) if rivals else [])
 
 
 def decision(psa: Psa) -> Table:
-    analyses = psa.analyses
-    rows = _grouped({name: _decision_rows(psa, sample) for name, sample in analyses.samples.items()})
-    if analyses.rivals:
-        rows += _grouped({"Averaged": _decision_rows(psa, analyses.rivals.averaged)})
+    solved = psa.analyses.solved
+    at = money(solved.threshold, solved.model.currency)
+    caption = f"The decision at {at} per QALY. The EVPI is for one patient."
+    rows = _with_average(psa, lambda sample: [_choice_cells(sample.choice)])
+    return _table(psa, "decision", caption, ["Solver", *_FRONTIER[1:]], rows, 2)
+
+
+def _choice_cells(choice: Choice) -> list[str]:
+    chance = choice.probability_best[choice.best]
+    return [choice.best, _with_error(chance, percent), _with_error(choice.evpi, _money)]
+
+
+def _increment_rows(sample: Sample) -> Rows:
+    return [
+        [
+            strategy,
+            _with_error(sample.icer(strategy), _money),
+            *_mean_and_interval(own["nmb"], _money),
+            _with_error(sample.choice.probability_best[strategy], percent),
+        ]
+        for strategy, own in sample.increments.items()
+    ]
+
+
+def incremental(psa: Psa) -> Table:
+    comparator, *others = psa.analyses.solved.model.compared
     caption = (
-        f"The decision at {_money(psa)(analyses.solved.threshold)} per QALY. * marks the highest mean net "
-        "benefit. The ICER is the ratio of the mean increments, and is left out under dominance. The EVPI is "
-        "for one patient."
+        f"Incremental net benefit (INMB) against {comparator}. The ICER is the ratio of the mean increments, "
+        "and is left out under dominance."
     )
-    headers = ["Solver", "Strategy", "ICER", "Mean INMB", "Interval", "Probability best", "EVPI"]
-    return _table(psa, "decision", caption, headers, rows, 2)
+    headers = ["Solver", "Strategy", "ICER", "Mean INMB", *_INTERVAL, "Probability best"]
+    return _table(
+        psa, "incremental", caption, headers, _with_average(psa, _increment_rows), 2, folded=len(others) > 2
+    )
+
+
+def _frontier_rows(choices: Sequence[Choice]) -> Rows:
+    return [[_money(choice.threshold), *_choice_cells(choice)] for choice in choices[::_EVERY]]
 
 
 def acceptability(psa: Psa) -> Table:
-    write = _money(psa)
-    groups = {
-        name: [
-            [
-                write(c.threshold),
-                c.best,
-                _with_error(c.probability_best[c.best], percent),
-                _with_error(c.evpi, write),
-            ]
-            for c in choices[::_EVERY]
-        ]
-        for name, choices in psa.analyses.acceptability.items()
-    }
-    headers = ["Solver", "Threshold", "Highest mean net benefit", "Probability best", "EVPI"]
+    rows = _grouped({name: _frontier_rows(own) for name, own in psa.analyses.acceptability.items()})
     caption = "The acceptability frontier and the EVPI, by threshold."
-    return _table(psa, "acceptability", caption, headers, _grouped(groups), 3, folded=True)
+    return _table(psa, "acceptability", caption, ["Solver", *_FRONTIER], rows, 3, folded=True)
+
+
+def averaged_acceptability(psa: Psa) -> Table:
+    rows = _frontier_rows(psa.analyses.averaged_acceptability)
+    caption = "The acceptability frontier averaged over the structures, by threshold."
+    return _table(psa, "averaged_acceptability", caption, _FRONTIER, rows, 2, folded=True)
 
 
 def evppi(psa: Psa) -> Table:
@@ -133,10 +148,7 @@ def evppi(psa: Psa) -> Table:
     rows = [
         [
             source.name,
-            *(
-                _with_error(own[source.name], _money(psa)) if source.name in own else ""
-                for own in values.values()
-            ),
+            *(_with_error(own[source.name], _money) if source.name in own else "" for own in values.values()),
         ]
         for source in psa.analyses.draws.sources
     ]
@@ -145,13 +157,13 @@ def evppi(psa: Psa) -> Table:
 
 
 def tornado(psa: Psa) -> Table:
-    write, analyses = _money(psa), psa.analyses
+    analyses = psa.analyses
     groups = {
         solver: [
             [
                 name + " *" * own.changes_decision,
                 *(f"{end:,.0f}" if abs(end) >= 1000 else f"{end:.4g}" for end in (own.lower, own.upper)),
-                *(write(gain) or "not solved" for gain in (own.nmb_at_lower, own.nmb_at_upper)),
+                *(_money(gain) or "not solved" for gain in (own.nmb_at_lower, own.nmb_at_upper)),
             ]
             for name, own in found.swings[analyses.contender].items()
         ]
@@ -171,11 +183,12 @@ def tornado(psa: Psa) -> Table:
 
 
 def divergence(psa: Psa, across: Across) -> Table:
+    restating = psa.analyses.solved.identities
     groups = {
-        solver: [
+        solver + f" (restates {restating.get(solver)})" * (solver in restating): [
             [
                 strategy,
-                *_mean_and_interval(gap, _money(psa)),
+                *_mean_and_interval(gap, _money),
                 "" if index else _with_error(across.parts_from_reference(solver), percent),
             ]
             for index, (strategy, gap) in enumerate(gaps.items())
@@ -186,13 +199,13 @@ def divergence(psa: Psa, across: Across) -> Table:
         f"Each solver's {_measure(psa)} less that of {across.reference}, in {across.count:,} draws, and the "
         f"share of them in which it chooses another strategy than {across.reference}."
     )
-    headers = ["Solver", "Strategy", "Mean gap", "Interval", "Chooses otherwise"]
+    headers = ["Solver", "Strategy", "Mean gap", *_INTERVAL, "Chooses otherwise"]
     return _table(psa, "divergence", caption, headers, _grouped(groups), 2)
 
 
 def variance(psa: Psa, across: Across) -> Table:
     rows = [
-        [strategy, _money(psa)(math.sqrt(own["total"].value)), *(_with_error(own[p], percent) for p in PARTS)]
+        [strategy, _money(math.sqrt(own["total"].value)), *(_with_error(own[p], percent) for p in PARTS)]
         for strategy, own in across.variance.items()
     ]
     caption = (
@@ -204,16 +217,15 @@ def variance(psa: Psa, across: Across) -> Table:
 
 
 def structures(psa: Psa, across: Across) -> Table:
-    write = _money(psa)
     rows = [
         ["Draws in which the structures choose differently", _with_error(across.decisions_differ, percent)],
-        ["Value of knowing the right structure", _with_error(across.value_of_structure, write)],
-        ["Value of knowing every parameter", _with_error(across.value_of_parameters, write)],
-        ["Value of knowing both", _with_error(across.averaged.choice.evpi, write)],
+        ["Value of knowing the right structure", _with_error(across.value_of_structure, _money)],
+        ["Value of knowing every parameter", _with_error(across.value_of_parameters, _money)],
+        ["Value of knowing both", _with_error(across.averaged.choice.evpi, _money)],
     ]
     caption = (
-        "Structure and the decision, for one patient. Knowing the right structure is worth nothing when every "
-        "structure favours the same strategy on average."
+        "Structure and the decision, for one patient. Knowing the right structure is worth nothing when "
+        "every structure favours the same strategy on average."
     )
     return _table(psa, "structures", caption, ["Measure", "Estimate"], rows, 1)
 

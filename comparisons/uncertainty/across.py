@@ -37,8 +37,11 @@ class Across:
 
     def gaps(self, solver: str) -> dict[str, Array]:
         """In each draw, a solver's incremental net benefit less the reference's."""
-        own, reference = self.samples[solver].gains(), self.samples[self.reference].gains()
-        return {strategy: own[strategy][0] - reference[strategy][0] for strategy in own}
+        first = self.samples[self.reference]
+        own, reference = self.samples[solver].gains(), first.gains()
+        rounding = ROUNDING * np.abs(first.totals[0, 0] + first.threshold * first.totals[0, 1]).max(axis=0)
+        gaps = {strategy: own[strategy][0] - reference[strategy][0] for strategy in own}
+        return {strategy: np.where(np.abs(gap) > rounding, gap, 0.0) for strategy, gap in gaps.items()}
 
     @cached_property
     def gap_spreads(self) -> dict[str, dict[str, Spread]]:
@@ -52,9 +55,7 @@ class Across:
     @cached_property
     def parting(self) -> list[str]:
         """The solvers whose gap is ever more than rounding."""
-        first = self.samples[self.reference]
-        noise = ROUNDING * np.abs(first.benefits(first.threshold)).max()
-        return [n for n in self.samples if any(np.abs(gap).max() > noise for gap in self.gaps(n).values())]
+        return [name for name in self.samples if any(gap.any() for gap in self.gaps(name).values())]
 
     def parts_from_reference(self, solver: str) -> Estimate:
         """The share of draws in which a solver chooses another strategy than the reference."""

@@ -7,8 +7,9 @@ import numpy as np
 
 from comparisons.uncertainty.analyses import Analyses
 from comparisons.uncertainty.as_json import counts
-from comparisons.uncertainty.estimates import blended, mean_of
+from comparisons.uncertainty.estimates import mean_of
 from comparisons.uncertainty.evaluating import Results
+from comparisons.uncertainty.sample import ROUNDING, Sample
 from solvers.microsimulation import Microsimulation
 from structures.errors import listed
 from structures.findings import Finding
@@ -92,14 +93,13 @@ def _about_counts(analyses: Analyses, solver: str) -> Iterator[Finding]:
 
 
 def _about_estimates(analyses: Analyses, solver: str) -> Iterator[Finding]:
-    run, sample = analyses.solved.runs[solver], analyses.samples[solver]
     if solver not in analyses.following:
         yield Finding(
             "fixed_trace",
             "This trace is the same in every draw, and only its costs and utilities vary. Its intervals are "
             "too narrow, and it is left out of the comparisons across structures.",
         )
-    if isinstance(run.solver, Microsimulation):
+    if isinstance(analyses.solved.runs[solver].solver, Microsimulation):
         yield Finding(
             "simulation_error",
             "Every draw simulates the same patients, so the simulation's own error, which the base case "
@@ -107,16 +107,19 @@ def _about_estimates(analyses: Analyses, solver: str) -> Iterator[Finding]:
         )
     if lacking := [name for name, own in analyses.evppi[solver].items() if math.isnan(own.value)]:
         yield Finding("evppi_not_estimated", f"There are too few draws for the EVPPI of {listed(lacking)}.")
-    benefits = blended(sample.benefits(sample.threshold), sample.weights)
-    best = sample.choice.best
-    for rival, own in zip(sample.strategies, benefits, strict=True):
-        lead = mean_of(benefits[sample.strategies.index(best)] - own)
-        if lead.value < Z_95 * lead.se and sample.choice.evpi.value > 0:
-            yield Finding(
-                "choice_within_error",
-                f"The lead of {best} over {rival} in mean net benefit is within Monte Carlo error. "
-                "Use more draws.",
-            )
+    if close := _too_close(analyses.samples[solver]):
+        yield Finding(
+            "choice_within_error",
+            f"The lead of {analyses.samples[solver].choice.best} over {listed(close)} in mean net benefit is "
+            "within Monte Carlo error. Use more draws.",
+        )
+
+
+def _too_close(sample: Sample) -> list[str]:
+    benefits = dict(zip(sample.strategies, sample.benefits(sample.threshold)[0], strict=True))
+    leads = {name: mean_of(benefits[sample.choice.best] - own) for name, own in benefits.items()}
+    rounding = ROUNDING * np.abs(benefits[sample.choice.best]).max()
+    return [name for name, lead in leads.items() if max(lead.value, rounding) < Z_95 * lead.se]
 
 
 def _outliving(analyses: Analyses) -> Iterator[Finding]:

@@ -45,21 +45,36 @@ def parameters(analyses: Analyses) -> pd.DataFrame:
     return frame
 
 
-def _spread_rows(sample: Sample) -> Iterator[tuple[Any, ...]]:
-    for strategy, spreads in sample.spreads.items():
-        increments = sample.increments.get(strategy, {})
-        named = {m if m == "nmb" else f"incremental_{m}": spread for m, spread in increments.items()}
-        yield from ((strategy, m, *asdict(spread).values()) for m, spread in (spreads | named).items())
+def _spread_rows(spreads: Mapping[str, Mapping[str, Spread]]) -> Iterator[tuple[Any, ...]]:
+    for strategy, own in spreads.items():
+        yield from ((strategy, measure, *asdict(spread).values()) for measure, spread in own.items())
+
+
+def _increment_rows(sample: Sample) -> Iterator[tuple[Any, ...]]:
+    """The ICER is a ratio of means, so it has an error but no interval."""
+    for strategy, own in sample.increments.items():
+        icer = sample.icer(strategy)
+        ratio = Spread(**dict.fromkeys(_SPREAD, np.nan) | icer.under("mean"))
+        yield from _spread_rows({strategy: own | {"icer": ratio}})
 
 
 def totals(analyses: Analyses) -> pd.DataFrame:
-    rows = ((name, *row) for name, sample in analyses.samples.items() for row in _spread_rows(sample))
+    rows = ((name, *row) for name, own in analyses.samples.items() for row in _spread_rows(own.spreads))
+    return _frame(rows, "solver", "strategy", "measure", *_SPREAD)
+
+
+def incremental(analyses: Analyses) -> pd.DataFrame:
+    rows = ((name, *row) for name, own in analyses.samples.items() for row in _increment_rows(own))
     return _frame(rows, "solver", "strategy", "measure", *_SPREAD)
 
 
 def averaged(analyses: Analyses) -> pd.DataFrame:
-    rows = _spread_rows(analyses.rivals.averaged) if analyses.rivals else ()
-    return _frame(rows, "strategy", "measure", *_SPREAD)
+    rows = []
+    if analyses.rivals:
+        sample = analyses.rivals.averaged
+        rows = [(False, *row) for row in _spread_rows(sample.spreads)]
+        rows += [(True, *row) for row in _increment_rows(sample)]
+    return _frame(rows, "incremental", "strategy", "measure", *_SPREAD)
 
 
 def _choice_rows(choices: Sequence[Choice]) -> Iterator[tuple[Any, ...]]:

@@ -92,8 +92,13 @@ class Psa(Analysis):
 
     @property
     def totals(self) -> "pd.DataFrame":
-        """The mean, standard deviation and 95% interval of each total and increment."""
+        """The mean, standard deviation and 95% interval of each total."""
         return self._frame("totals")
+
+    @property
+    def incremental(self) -> "pd.DataFrame":
+        """The same against the comparator, and the ratio of the mean increments as the ICER."""
+        return self._frame("incremental")
 
     @property
     def decision(self) -> "pd.DataFrame":
@@ -137,7 +142,7 @@ class Psa(Analysis):
 
     @property
     def averaged(self) -> "pd.DataFrame":
-        """`totals`, averaged over the structures."""
+        """`totals` and `incremental`, averaged over the structures."""
         return self._frame("averaged")
 
     @property

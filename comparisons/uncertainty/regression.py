@@ -15,7 +15,7 @@ from comparisons.uncertainty.sample import best_of
 from structures.arrays import Array
 
 DRAWS_PER_TERM = 20
-_KNOTS = (0.05, 0.275, 0.5, 0.725, 0.95)
+_KNOTS = (0.005, 0.15, 0.5, 0.85, 0.995)  # far out, since decisions often turn in the tails
 _BLOCK = 20_000
 
 

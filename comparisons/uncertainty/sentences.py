@@ -8,6 +8,7 @@ from comparisons.uncertainty.analyses import Analyses
 from comparisons.wording import money
 from structures.errors import listed
 
+_MANY_SET_ASIDE = 0.05
 WEIGHTED = {"given": "the given weights", "aic": "AIC weights", "equal": "equal weights"}
 
 
@@ -29,7 +30,12 @@ def summary(analyses: Analyses) -> Iterator[str]:
 
 
 def next_steps(analyses: Analyses) -> Iterator[str]:
-    solved = analyses.solved
+    solved, enough = analyses.solved, (1 - _MANY_SET_ASIDE) * analyses.draws.count
+    if thinned := [name for name, own in analyses.samples.items() if own.count < enough]:
+        yield (
+            f"Find out why over {_MANY_SET_ASIDE:.0%} of the draws were set aside under {listed(thinned)}, "
+            "before relying on the rest."
+        )
     if moved := [n for n, own in analyses.samples.items() if own.choice.best != solved.runs[n].decision.best]:
         yield (
             f"Under {listed(moved)}, the mean over the draws favours another strategy than the base case "
@@ -57,8 +63,9 @@ def _chances(analyses: Analyses) -> str:
     if any(analyses.samples[name].count < analyses.draws.count for name in names):
         sentence = f"{best} has the highest net benefit in {chances} of the draws that were kept"
     if analyses.rivals:
+        sentence += ", depending on the structure" * (" to " in chances)
         differ = percent(analyses.rivals.decisions_differ.value)
-        return f"{sentence}, and the structures choose differently in {differ}."
+        return f"{sentence}; the structures choose differently in {differ}."
     evpi = money(choices[0].evpi.value, analyses.solved.model.currency)
     return f"{sentence}, and the EVPI is {evpi} a patient."
 

@@ -4,7 +4,7 @@ import numpy as np
 from attrs import frozen
 
 from comparisons.solving import Run
-from comparisons.uncertainty.evaluating import Results
+from comparisons.uncertainty.evaluating import MEASURES, Results
 from comparisons.uncertainty.sample import ROUNDING, Sample, best_of
 from structures.arrays import Array
 from structures.drawing import Draws
@@ -35,25 +35,27 @@ class Tornado:
 
 
 def one_way_values(draws: Draws) -> Values:
-    """The base case, and then two rows for each parameter."""
+    """Two rows for each parameter: its lower limit, then its upper."""
     swings = [moved for source in draws.sources for moved in source.swings.values()]
-    count = 1 + 2 * len(swings)
+    count = 2 * len(swings)
     columns = {name: np.full(count, value) for source in draws.sources for name, value in source.base.items()}
     for index, moved in enumerate(swings):
         for name, ends in moved.items():
-            columns[name][1 + 2 * index : 3 + 2 * index] = ends
+            columns[name][2 * index : 2 * index + 2] = ends
     return Values({**draws.model.base.columns, **columns}, count, draws.model.time_unit)
 
 
 def tornado_of(draws: Draws, base: Run, results: Results) -> Tornado:
     """From the `results` of `one_way_values`. A parameter that moves nothing is left out."""
     threshold = base.decision.threshold
-    sample = Sample(results.totals[None], np.ones(1), draws.model.compared, threshold)
+    centre = [[getattr(outcome, measure) for outcome in base.outcomes.values()] for measure in MEASURES]
+    totals, kept = np.concatenate([centre, results.totals], axis=-1), np.append(True, results.kept)
+    sample = Sample(totals[None], np.ones(1), draws.model.compared, threshold)
     best = best_of(sample.benefits(threshold)[0])
-    changed, gains = results.kept & (best != best[0]), {s: rows[0] for s, rows in sample.gains().items()}
+    changed, gains = kept & (best != best[0]), {s: rows[0] for s, rows in sample.gains().items()}
     limits = {name: moved[name] for source in draws.sources for name, moved in source.swings.items()}
     rows = {name: [1 + 2 * index, 2 + 2 * index] for index, name in enumerate(limits)}
-    noise = ROUNDING * np.abs(results.totals[:2, :, 0] * [[1], [threshold]]).max()
+    noise = ROUNDING * np.abs(totals[:2, :, 0] * [[1], [threshold]]).max()
 
     def swings(gain: Array) -> dict[str, Swing]:
         reached = {name: gain[[0, *ends]] for name, ends in rows.items()}
@@ -68,5 +70,5 @@ def tornado_of(draws: Draws, base: Run, results: Results) -> Tornado:
     return Tornado(
         {strategy: float(gain[0]) for strategy, gain in gains.items()},
         {strategy: swings(gain) for strategy, gain in gains.items()},
-        tuple(name for name, ends in rows.items() if not results.kept[ends].all()),
+        tuple(name for name, ends in rows.items() if not kept[ends].all()),
     )
