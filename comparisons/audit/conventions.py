@@ -86,6 +86,7 @@ class Changes:
         return settings
 
 
+ON_THE_TOTALS = ("within_cycle", "discount.timing", "discount.compounding")
 ON_THE_TRACE = ("crossing", "trace", "year")
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from attrs import evolve, field, frozen
 
 from comparisons.accrual import Accrual
-from comparisons.audit.conventions import ON_THE_TRACE, Changes
+from comparisons.audit.conventions import ON_THE_TOTALS, ON_THE_TRACE, Changes
 from comparisons.audit.short_years import with_short_year
 from comparisons.solving import Run
 from solvers.crossing import survival_curves
@@ -35,7 +35,7 @@ class Recalculation:
     _solved: dict[object, Traces] = field(init=False, factory=dict)
 
     def model(self, changes: Changes) -> Model:
-        changes = changes.only("year", "crossing", "within_cycle", "discount.timing", "discount.compounding")
+        changes = changes.only("year", "crossing", *ON_THE_TOTALS)
         if changes not in self._models:
             self._models[changes] = _changed(self.declared.problem.model, changes)
         return self._models[changes]

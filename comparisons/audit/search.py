@@ -1,20 +1,23 @@
 """The fewest changes of convention under which the model gives the submitted figures."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property
 from itertools import combinations, product
 
 import numpy as np
 from attrs import field, frozen
 
-from comparisons.audit.conventions import ON_THE_TRACE, Change, Changes, alternatives
+from comparisons.audit.conventions import ON_THE_TOTALS, ON_THE_TRACE, Change, Changes, alternatives
 from comparisons.audit.recalculation import Recalculation
-from comparisons.audit.tolerances import Accuracy, Margins
+from comparisons.audit.tolerances import Accuracy, Margins, added
 from comparisons.audit.totals import Figure, Valued, match_totals, valued
 from comparisons.audit.traces import TraceMatch, as_submitted, match_trace
 from comparisons.solving import Run
 from structures.errors import InputError
 from structures.submission import SubmittedTotals, SubmittedTrace
+
+Figures = tuple[Figure, ...]
 
 
 @frozen(eq=False)
@@ -24,7 +27,7 @@ class Attempt:
     changes: Changes
     trace: TraceMatch
     valued: Valued
-    figures: tuple[Figure, ...]
+    figures: Figures
 
     @property
     def fits(self) -> bool:
@@ -70,6 +73,33 @@ class Search:
         return () if self.declared.trace.agrees else self._fewest(groups, whole=False)
 
     @cached_property
+    def valuations(self) -> list[Changes] | None:
+        """The fewest changes under which the totals follow from the submitted rows, whatever those are.
+
+        None if that cannot be told, because rows are missing or costs depend on more than occupancy.
+        """
+        problem, match = self.run.problem, self.declared.trace
+        whole = self.covers(problem.timeline.cycles) and all(map(match.of, problem.model.arms))
+        by_rows = not problem.model.needs_flows and problem.model.within_cycle != "continuous"
+        if self.totals is None or not by_rows or not whole:
+            return None
+        groups = [
+            [c for c in g if c.value != "continuous" or c.setting != "within_cycle"] for g in self.options
+        ]
+        groups = [group for group in groups if group[0].setting in ON_THE_TOTALS]
+        for count in range(len(groups) + 1):
+            if found := [changes for changes in _together(groups, count) if self._follow_from_rows(changes)]:
+                return found
+        return []
+
+    def _follow_from_rows(self, changes: Changes) -> bool:
+        accrual = self.recalculation.accrual(changes)
+        cycles = accrual.timeline.times / accrual.timeline.cycle
+        rows = as_submitted(self.declared.trace, self.recalculation.valued(changes), cycles)
+        assert rows is not None and self.totals is not None
+        return all(f.agrees for f in match_totals(self.totals, valued(rows, accrual), self.rounding_margins))
+
+    @cached_property
     def not_ruled_out(self) -> tuple[Attempt, ...]:
         """Single changes that fit as well as the model does, and yet give other results."""
         groups = alternatives(self.run, self.trace.last_cycle, with_totals=True)
@@ -95,13 +125,10 @@ class Search:
 
     def _attempts(self, groups: list[list[Change]], count: int) -> Iterator[Attempt]:
         """Those whose trace fits. Conventions that the solver cannot take are no candidates."""
-        for chosen in combinations(groups, count):
-            for changes in map(Changes, product(*chosen)):
-                if match := self._fitting(changes.only(*ON_THE_TRACE, "horizon")):
-                    try:
-                        yield self._attempt(changes, match)
-                    except InputError:
-                        continue
+        for changes in _together(groups, count):
+            if match := self._fitting(changes.only(*ON_THE_TRACE, "horizon")):
+                with suppress(InputError):
+                    yield self._attempt(changes, match)
 
     def _fitting(self, changes: Changes) -> TraceMatch | None:
         if changes not in self._matches:
@@ -120,23 +147,29 @@ class Search:
         own = valued(traces, accrual)
         if self.totals is None:
             return Attempt(changes, match, own, ())
-        figures = match_totals(self.totals, own, self.accuracy.of_totals)
-        timeline = accrual.timeline
-        tabular = len(timeline.times) == timeline.cycles + 1
-        if match.agrees and tabular and (rows := as_submitted(match, traces, np.arange(timeline.cycles + 1))):
-            figures = self._with_own_rows(figures, valued(rows, accrual), self.covers(timeline.cycles))
+        timeline, accuracy = accrual.timeline, self.accuracy
+        extra = [accuracy.of_quadrature] * (accrual.model.within_cycle == "continuous")
+        figures = match_totals(self.totals, own, added(accuracy.of_totals, *extra))
+        if match.agrees and (rows := as_submitted(match, traces, timeline.times / timeline.cycle)):
+            margins = added(accuracy.of_flows, *extra)
+            figures = self._with_own_rows(
+                figures, valued(rows, accrual), margins, self.covers(timeline.cycles)
+            )
         return Attempt(changes, match, own, figures)
 
-    def _with_own_rows(self, figures: tuple[Figure, ...], rows: Valued, whole: bool) -> tuple[Figure, ...]:
+    def _with_own_rows(self, figures: Figures, rows: Valued, margins: Margins, whole: bool) -> Figures:
         """Totals may come from the rounded rows, and must follow from them however inexact the solver."""
         assert self.totals is not None
-        flows = self.accuracy.of_flows
-        loose = {key: margin + flows[key] for key, margin in self.rounding_margins.items()}
-        exactly, nearly = (match_totals(self.totals, rows, margins) for margins in (flows, loose))
+        exactly = match_totals(self.totals, rows, margins)
+        nearly = match_totals(self.totals, rows, added(margins, self.rounding_margins))
         return tuple(
             (near if whole and not near.agrees else own) if own.agrees else (exact if exact.agrees else own)
             for own, exact, near in zip(figures, exactly, nearly, strict=True)
         )
+
+
+def _together(groups: list[list[Change]], count: int) -> Iterator[Changes]:
+    return (Changes(each) for chosen in combinations(groups, count) for each in product(*chosen))
 
 
 def _distinct(attempts: Iterator[Attempt]) -> tuple[Attempt, ...]:

@@ -4,8 +4,10 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import TYPE_CHECKING
 
+from comparisons.audit.conventions import Changes
 from comparisons.audit.hazard_ratios import THE_MODEL, HazardRatio
 from comparisons.audit.search import Attempt, Search
+from comparisons.audit.tolerances import Margins, added
 from comparisons.audit.totals import Figure, icer_margin
 from comparisons.audit.traces import Gap
 from comparisons.decisions import Decision
@@ -69,7 +71,9 @@ def strength(search: Search) -> Iterator[str]:
         yield f"{len(best.figures)} reported totals were compared ({measures})."
     if not best.fits:
         return
-    for strategy, (ratio, margin) in _icer_margins(search, best).items():
+    margins = dict(added(search.rounding_margins, search.accuracy.of_totals))
+    margins |= {(figure.strategy, figure.measure): figure.tolerance for figure in best.figures}
+    for strategy, (ratio, margin) in _icer_margins(best, margins).items():
         if best.valued.decision.increments[strategy].icer:
             yield (
                 f"Errors too small to show could move the ICER of {strategy} by up to about "
@@ -91,7 +95,9 @@ def limits(search: Search) -> Iterator[Finding]:
         yield Finding("no_totals", message)
     elif missing := [MEASURES[measure] for measure in ("cost", "qalys") if measure not in reported]:
         yield Finding("no_totals", f"The totals give no {listed(missing, 'or')}, so less was tested.")
-    loose = any(m > _LOOSE_ICER * abs(r) > 0 for r, m in _icer_margins(search, best).values())
+    rounded = {key: figure.rounding for key, figure in search.totals.figures.items()} if search.totals else {}
+    icers = _icer_margins(best, {**search.rounding_margins, **rounded})
+    loose = any(margin > _LOOSE_ICER * abs(ratio) > 0 for ratio, margin in icers.values())
     if search.trace.rounding > _COARSE or (loose and best.fits and reported):
         message = "The figures are rounded so coarsely that real errors could hide. Ask for more digits."
         yield Finding("coarse_rounding", message)
@@ -137,6 +143,7 @@ def _differences(audit: "Audit") -> Iterator[str]:
             f"cohort, in {widest.state} of {widest.strategy} at {_when(widest, audit.model)}."
         )
         yield from _departures(audit.implied_ratios)
+        yield from _valuations(search.valuations)
         if audit.other_solver:
             yield f"The trace does match the solver {audit.other_solver}. If that is meant, name it."
         return
@@ -150,6 +157,15 @@ def _differences(audit: "Audit") -> Iterator[str]:
         "".join(wrong)
     ):
         yield f"The other totals agree, so look at the {suspects}."
+
+
+def _valuations(options: Sequence[Changes] | None) -> Iterator[str]:
+    if options == []:
+        yield "The totals do not follow from the submitted trace either, under any convention tried."
+    elif options and not options[0]:
+        yield "The totals do follow from the submitted trace."
+    elif options:
+        yield f"The totals follow from the submitted trace only with {'; or with '.join(map(str, options))}."
 
 
 def _departures(ratios: Sequence[HazardRatio]) -> Iterator[str]:
@@ -188,9 +204,7 @@ def _icers(audit: "Audit") -> Iterator[str]:
         yield f"That changes the decision, from {declared.best} to {submitted.best}."
 
 
-def _icer_margins(search: Search, attempt: Attempt) -> dict[str, tuple[float, float]]:
-    margins = {key: m + search.accuracy.of_totals[key] for key, m in search.rounding_margins.items()}
-    margins |= {(figure.strategy, figure.measure): figure.tolerance for figure in attempt.figures}
+def _icer_margins(attempt: Attempt, margins: Margins) -> dict[str, tuple[float, float]]:
     decision = attempt.valued.decision
     found = {s: icer_margin(decision, margins, s, next(iter(decision.totals))) for s in decision.increments}
     return {strategy: pair for strategy, pair in found.items() if pair}
@@ -199,7 +213,8 @@ def _icer_margins(search: Search, attempt: Attempt) -> dict[str, tuple[float, fl
 def _icer_ranges(attempts: Sequence[Attempt], model: Model) -> str:
     decisions: list[Decision] = [attempt.valued.decision for attempt in attempts]
     ranges = [
-        f"{money(min(icers), model.currency)} to {money(max(icers), model.currency)} for {strategy}"
+        " to ".join(dict.fromkeys(money(end(icers), model.currency) for end in (min, max)))
+        + f" for {strategy}"
         for strategy in model.compared[1:]
         if (icers := [icer for d in decisions if (icer := d.increments[strategy].icer)])
     ]

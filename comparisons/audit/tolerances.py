@@ -20,10 +20,15 @@ from structures.curves.baseline import Deferred
 from structures.curves.curve import Curve
 
 ARITHMETIC = 1e-8
+QUADRATURE = 2e-5
 STANDARD_ERRORS = 4.5
 TOTALS = ("cost", "qalys", "life_years")
 
 Margins = Mapping[tuple[str, str], float]
+
+
+def added(*margins: Margins) -> Margins:
+    return {key: sum(each[key] for each in margins) for key in margins[0]}
 
 
 @frozen(eq=False)
@@ -52,14 +57,17 @@ class Accuracy:
 
     @cached_property
     def of_totals(self) -> Margins:
-        continuous = self.run.problem.model.within_cycle == "continuous"
         return {
             (strategy, measure): self.promised * per_share
             + self.of_flows[strategy, measure]
             + STANDARD_ERRORS * self.run.errors.get(strategy, {}).get(measure, 0)
-            + continuous * 2e-5 * abs(float(self.run.outcomes[strategy].total(measure)[0]))
             for (strategy, measure), per_share in self.per_share.items()
         }
+
+    @cached_property
+    def of_quadrature(self) -> Margins:
+        """For totals that are integrals in continuous time."""
+        return {(s, m): QUADRATURE * abs(float(self.run.outcomes[s].total(m)[0])) for s, m in self.per_share}
 
     @cached_property
     def per_share(self) -> Margins:

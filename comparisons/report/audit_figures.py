@@ -53,7 +53,8 @@ def gaps(audit: "Audit") -> Figure:
 
 def hazard_ratios(audit: "Audit") -> Figure:
     ratios = audit.implied_ratios
-    pairs = sorted(dict.fromkeys((r.strategy, r.endpoint) for r in ratios), key=lambda pair: pair[0])
+    order = list(audit.model.strategies).index
+    pairs = sorted(dict.fromkeys((r.strategy, r.endpoint) for r in ratios), key=lambda pair: order(pair[0]))
     endpoints = len({endpoint for _, endpoint in pairs})
     figure, axes = drawing.panels(
         [f"{endpoint}: {strategy}" for strategy, endpoint in pairs],

@@ -9,7 +9,7 @@ from attrs import evolve, field, frozen
 from structures.arrays import Array
 from structures.errors import InputError, listed, quoted
 from structures.findings import Finding
-from structures.submission.labels import Labels
+from structures.submission.labels import Labels, words
 from structures.tables import Cell, Grid, Table
 from structures.tables.grid import SEARCHED_ROWS, filled, text_of
 from structures.tables.numerals import is_number
@@ -72,6 +72,11 @@ def _is_header(row: Sequence[Cell], labels: Labels) -> bool:
     named = {labels.state(cell)[1] for cell in row if cell != ""}
     by_number = all(map(is_number, living))
     return living <= named and (not by_number or any(map(labels.clock, texts)))
+
+
+def _is_summary(row: Sequence[Cell], labels: Labels) -> bool:
+    label = next(cell for cell in row if cell != "")
+    return words(label)[:1] in (("total",), ("totals",), ("sum",)) and not labels.strategy(label)
 
 
 def _no_header(grid: Grid, labels: Labels) -> InputError:
@@ -140,7 +145,13 @@ class _Block:
     @cached_property
     def _roles(self) -> dict[str | None, int]:
         others = [(i, h) for i, h in enumerate(self._headers) if not self.labels.state(h)[1]]
-        return {self.labels.role(header): index for index, header in reversed(others)}
+        return {self.labels.role(h): i for i, h in reversed(others) if not self._holds_amounts(i)}
+
+    def _holds_amounts(self, column: int) -> bool:
+        """Whether a column called 'Treatment' or the like is one of costs, and not of names."""
+        first = cell_at(self.grid.cells[min(self.start + 1, self.end - 1)], column)
+        named = self.labels.role(self._headers[column]) == "strategy"
+        return named and is_number(first) and not self.labels.strategy(first)
 
     @cached_property
     def _clocks(self) -> dict[int, str]:
@@ -207,11 +218,12 @@ class _Block:
         below = range(self.start + 1, self.end)
         cells, rows = self.grid.cells, self.grid.rows
         timed = {i for i in below if any(is_number(cell_at(cells[i], c)) for c in self._clocks)}
+        timed -= {i for i in timed if _is_summary(cells[i], self.labels)}
         body = [i for i in below if i in timed and any(cell_at(cells[i], c) != "" for c in used)]
         if not body:
             raise self._error("There are no rows with a time and an occupancy under these column names.")
         if left := [rows[i] for i in below if i not in timed and any(map(is_number, cells[i]))]:
-            message = f"{self.grid.place}: rows with no time, such as totals, were not read ({listed(left)})."
+            message = f"{self.grid.place}: totals and rows with no time were not read ({listed(left)})."
             self.findings.append(Finding("rows_not_read", message))
         width = max(len(self._headers), len(cells[self.start]))
         names = [self._name(index) for index in range(width)]

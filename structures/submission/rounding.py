@@ -4,29 +4,39 @@ import numpy as np
 
 from structures.arrays import Array
 
-_FLOAT_DIGITS = 12
+SEVERAL = 5
+_FLOAT_DIGITS = 13
 
 
 def half_units(numbers: Array, decimals: Array) -> Array:
     """Half a unit in the last place, for numbers that were rounded alike.
 
     Files drop trailing zeros, so the longest number sets the places for all. That holds whether they
-    were rounded to decimal places or to significant figures.
+    were rounded to decimal places or to significant figures. Where only the smallest numbers are longer,
+    as when a spreadsheet turns to powers of ten, the rest keep their own places.
     """
-    places = _without_float_noise(numbers, decimals)
-    size = np.abs(np.where(numbers == 0, 1e-300, numbers))
-    before_point = np.ceil(np.log10(size) - 1e-12)
-    figures = (places + np.floor(np.log10(size) + 1e-12) + 1)[numbers != 0].max(initial=1)
-    return np.asarray(0.5 * np.maximum(10.0 ** -places.max(), 10.0 ** (before_point - figures)))
+    places = _without_padding(numbers, np.clip(decimals, -300, 300))
+    size = np.log10(np.abs(np.where(numbers == 0, 1e-300, numbers)))
+    figures = (places + np.floor(size + 1e-12) + 1)[numbers != 0].max(initial=1)
+    units = np.maximum(10.0 ** -places.max(), 10.0 ** (np.ceil(size - 1e-12) - figures))
+    usual = 10.0 ** -np.maximum(places, _usual(numbers, places))
+    return np.asarray(0.5 * np.maximum(units, usual))
 
 
-def _without_float_noise(numbers: Array, decimals: Array) -> Array:
-    """0.30000000000000004 has one decimal place."""
-    places = np.clip(decimals, -300, 300)
-    most = _FLOAT_DIGITS - int(np.ceil(np.log10(max(np.abs(numbers).max(), 1e-30))))
-    if places.max() <= most:
-        return np.asarray(places)
-    for fewer in range(max(most - 2, 0)):
-        if np.abs(numbers - numbers.round(fewer)).max() < 10.0 ** -(most + 2):
+def _usual(numbers: Array, places: Array) -> float:
+    """The places that most of the different numbers have; the most of any, if there is no such majority."""
+    different = places.ravel()[np.unique(numbers, return_index=True)[1]]
+    options, counts = np.unique(different, return_counts=True)
+    majority = counts.max() >= max(2 * SEVERAL, len(different) / 2)
+    return float(options[counts.argmax()] if majority else places.max())
+
+
+def _without_padding(numbers: Array, places: Array) -> Array:
+    """Zeros that every number ends in are padding, and the tail of 0.30000000000000004 is noise."""
+    largest = max(float(np.abs(numbers).max()), 1e-30)
+    most = _FLOAT_DIGITS - int(np.ceil(np.log10(largest)))
+    telling = len(np.unique(numbers)) >= SEVERAL or places.max() > most
+    for fewer in range(int(min(places.max(), most - 2)) if telling else largest >= 100):
+        if np.abs(numbers - numbers.round(fewer)).max() < 10.0 ** -(most + 1):
             return np.asarray(np.minimum(places, fewer))
-    return np.asarray(places)
+    return places

@@ -16,7 +16,7 @@ from structures.model import Model
 from structures.quantities import POSITIVE, as_float
 from structures.submission.labels import Labels
 from structures.submission.layout import NAMING, Column, Piece, holds_trace, pieces_in
-from structures.submission.rounding import half_units
+from structures.submission.rounding import SEVERAL, half_units
 from structures.submission.times import cycles_of
 from structures.tables import Grid, Source, read_grid, sheet_names
 from structures.tables.numerals import as_decimal_mark
@@ -215,7 +215,9 @@ def _rounding(columns: Mapping[str, Column], cohort: float) -> dict[str, Array]:
     varied = len(np.unique(numbers, axis=1).T) >= _ROWS_TO_SHOW_A_REMAINDER
     remainder = varied and np.abs(numbers.sum(axis=0) / cohort - 1).max() < 1e-12
     return {
-        state: (half_units(column.numbers, column.decimals) if len(set(column.numbers)) > 4 else fallback)
+        state: (
+            half_units(column.numbers, column.decimals) if len(set(column.numbers)) >= SEVERAL else fallback
+        )
         * (max(len(columns) - 1, 1) if remainder else 1)
         for (state, column), fallback in zip(columns.items(), pooled, strict=True)
     }

@@ -118,6 +118,13 @@ def test_an_undeclared_waning_is_placed_measured_and_costed():
     assert icer == pytest.approx((new.cost - old.cost) / (new.qalys - old.qalys), rel=1e-5)
 
 
+def test_totals_are_still_traced_to_a_trace_that_differs():
+    rows = traces(wanes_at=3)
+    cases = {"do follow": totals_of(rows), "within_cycle: end.": totals_of(rows, rule="end")}
+    for words, totals in (cases | {"do not follow": totals_of(traces())}).items():
+        assert words in " ".join(audit(MODEL, long_table(rows), totals=totals).details)
+
+
 def test_rounding_is_not_taken_for_a_change_of_hazard_ratio():
     rows = traces(step=1 / 12, cycles=120, wanes_at=3)
     result = audit(declared(cycle="1 month"), long_table(rows, places=3))
@@ -188,6 +195,14 @@ def test_a_markov_trace_is_held_to_what_the_solver_promises():
     verdicts = [audit(model, markov_table(error)).verdict for error in (0, 5e-5, 3e-4)]
     assert verdicts == ["reproduced", "reproduced", "differs"]
     assert audit(model, markov_table(), solver=tt.Microsimulation(patients=4000)).verdict == "reproduced"
+
+
+def test_an_inexact_solver_does_not_loosen_the_totals():
+    curves = {edge: exponential(rate) for edge, rate in RATES.items()}
+    model, table = three_states(curves, cycle="1 year"), markov_table()
+    qalys = np.trapezoid(0.8 * table.PF + 0.5 * table.PD)
+    reported = (pd.DataFrame({"strategy": ["A"], "qalys": round(qalys + error, 5)}) for error in (0, 2e-4))
+    assert [audit(model, table, totals=totals).verdict for totals in reported] == ["reproduced", "differs"]
 
 
 def test_a_trace_of_another_structure_is_recognised():

@@ -50,6 +50,14 @@ def test_long_in_any_order():
     assert not assert_is_the_trace(read(long_table(TRACES).sample(frac=1, random_state=1)))
 
 
+def test_a_total_row_and_a_cost_column_called_treatment(tmp_path):
+    headers = ["Cycle", *(f"{arm} {state}" for arm in ARMS for state in STATES), "Treatment"]
+    assert_is_the_trace(read(saved(tmp_path / "a.csv", [headers, *([*row, 250] for row in side_by_side())])))
+    table = long_table(TRACES)
+    table.loc[len(table)] = ["Total", *table.iloc[:, 1:].sum()]
+    assert assert_is_the_trace(read(table)) == {"rows_not_read"}
+
+
 def test_one_row_for_each_state():
     assert_is_the_trace(read(long_table(TRACES).melt(["strategy", "cycle"], var_name="State")))
 
@@ -195,6 +203,14 @@ def test_formulas_without_values_are_refused_and_the_file_is_untouched(tmp_path)
 def test_dropped_zeros_and_float_noise_do_not_change_the_rounding():
     assert half_units(np.array([1, 0.5, 0.123]), np.array([0, 1, 3])).tolist() == [5e-4] * 3
     assert half_units(np.array([0.1 + 0.2, 0.25]), np.array([17, 2])).tolist() == [5e-3] * 2
+
+
+def test_padding_and_powers_of_ten_do_not_tighten_the_rounding():
+    assert half_units(np.array([729011.0, 895213.0]), np.array([1, 1])).tolist() == [0.5] * 2
+    numbers = np.arange(101, 125, 2) / 1e4
+    assert half_units(numbers, np.full(12, 9)) == pytest.approx([5e-5] * 12)
+    mixed = half_units(np.append(numbers, 1.23e-7), np.append(np.full(12, 4), 9))
+    assert mixed == pytest.approx([5e-5] * 12 + [5e-10])
 
 
 TOTALS = [
