@@ -18,8 +18,6 @@ from structures.errors import listed, under
 from structures.findings import Finding
 from structures.model import Model
 
-_MOST_TWO_CLOCK_STEPS = 2**13
-
 
 @frozen(kw_only=True, field_transformer=keyed)
 class Markov:
@@ -70,9 +68,11 @@ def solve_hazards(problem: Problem, hazards: Mapping[str, Hazards], breaks: list
     model = problem.model
     breaks = [*breaks, *(model.background.breaks(model.base) if model.background else ())]
     slow = any(needs_two_clocks(own, state) for own in hazards.values() for state in model.structure.living)
-    solve = partial(refined, most_steps=_MOST_TWO_CLOCK_STEPS) if slow else refined
-    return solve(
-        problem, lambda mesh: {arm: follow_hazards(own, mesh) for arm, own in hazards.items()}, breaks
+    return refined(
+        problem,
+        lambda mesh: {arm: follow_hazards(own, mesh) for arm, own in hazards.items()},
+        breaks,
+        costly=slow,
     )
 
 

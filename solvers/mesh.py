@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 PROMISED = 1e-4
 _FEWEST_STEPS = 240
 _MOST_STEPS = 2**17
+_MOST_COSTLY_STEPS = 2**14
 
 
 @frozen(eq=False)
@@ -68,9 +69,13 @@ def refined(
     problem: Problem,
     follow: Callable[[Mesh], Mapping[str, "Course"]],
     breaks: Iterable[float],
-    most_steps: int = _MOST_STEPS,
+    *,
+    costly: bool = False,
 ) -> Solution:
-    """Traces on the coarsest mesh that the next finer one agrees with. Draws use the base case's mesh."""
+    """Traces on the coarsest mesh that the next finer one agrees with. Draws use the base case's mesh.
+
+    Where a finer mesh is `costly`, the finer of the two is taken as soon as its own error is small enough.
+    """
     jumps, timeline = list(breaks), problem.timeline
     tolerance = 2e-6 if problem.model.within_cycle == "continuous" else 2e-5
 
@@ -90,14 +95,16 @@ def refined(
         change = max(_change(coarse.traces[arm], fine.traces[arm]) for arm in fine.traces)
         if not change > tolerance:
             return coarse
-        if 2 * fine.width > most_steps:
+        if 2 * fine.width > (_MOST_COSTLY_STEPS if costly else _MOST_STEPS) or (
+            costly and change < 4 * tolerance
+        ):
             return Solution(fine.traces, _unsettled(change), level=fine.level, width=fine.width)
         coarse = fine
 
 
 def _change(coarse: Trace, fine: Trace) -> float:
     states = [np.abs(coarse.occupancy[state] - rows).max() for state, rows in fine.occupancy.items()]
-    flows = [np.abs(coarse.flows[edge] - rows).sum(axis=1).max() for edge, rows in fine.flows.items()]
+    flows = [np.abs(np.cumsum(coarse.flows[edge] - rows, axis=1)).max() for edge, rows in fine.flows.items()]
     return float(max(states + flows))
 
 
@@ -106,4 +113,4 @@ def _unsettled(change: float) -> tuple[Finding, ...]:
         f"The trace still moved by {change:.1g} of the cohort at the finest step, so it may miss the usual "
         f"accuracy of {PROMISED:g}. A hazard changes very fast: check the curves, or shorten the horizon."
     )
-    return (Finding("step_error", message),) if change > PROMISED / 2 else ()
+    return (Finding("step_error", message),) if change > PROMISED else ()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -106,6 +107,9 @@ def _quadrature(model: "Model", cycle_times: Array, follow_up: float) -> Array:
             jumps.append(model.years(item))
     for part in (model.background, model.age_adjustment):
         jumps += part.breaks(model.base) if part else []
+    for arm, key in product(model.arms, [*model.structure.endpoints, *model.structure.edges]):
+        if any(curve.source in ("kaplan_meier", "piecewise") for curve in model.lineage(arm, key)):
+            jumps += model.curve(arm, key).breaks(model.base)
     edges = with_points(cycle_times, np.linspace(0, horizon, cycles * parts + 1))
     edges = with_points(with_points(edges, jumps), crowded_at_zero(edges[1]))
     return np.insert(edges, np.arange(1, len(edges)), (edges[1:] + edges[:-1]) / 2)

@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from solvers.protocol import Solver as Solver
     from solvers.protocol import Trace as Trace
     from structures.errors import InputError as InputError
+    from structures.evidence.fits import fit as fit
+    from structures.evidence.patients import Patients as Patients
+    from structures.evidence.reconstruction import reconstruct as reconstruct
     from structures.graph import Structure as Structure
     from structures.model import Model as Model
     from twintrace.loading import load as load
@@ -33,12 +36,15 @@ _HOMES = {
     "Microsimulation": "solvers.microsimulation",
     "Model": "structures.model",
     "Partitioned": "solvers.partitioned",
+    "Patients": "structures.evidence.patients",
     "Problem": "solvers.protocol",
     "Solver": "solvers.protocol",
     "Structure": "structures.graph",
     "Trace": "solvers.protocol",
     "compare": "comparisons.comparison",
+    "fit": "structures.evidence.fits",
     "load": "twintrace.loading",
+    "reconstruct": "structures.evidence.reconstruction",
 }
 __all__ = list(_HOMES)
 __version__ = VERSION

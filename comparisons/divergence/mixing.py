@@ -6,9 +6,8 @@ import numpy as np
 from attrs import evolve, frozen
 
 from comparisons.divergence.rates import Rates, tabulated
-from solvers.cohort.course import follow, needs_two_clocks
+from solvers.cohort.course import follow, stay_in
 from solvers.cohort.hazards import Hazard, Hazards
-from solvers.cohort.sojourn import ResetSojourn, TwoClockSojourn
 from solvers.cohort.steps import Passage, Stay
 from solvers.mesh import Mesh
 from solvers.protocol import Trace
@@ -51,11 +50,7 @@ class Swap:
 
     def _on_fixed_clocks(self, state: str, swapped: Mapping[str, Array]) -> Stay:
         exits = {edge: self._hazard(edge, swapped.get(edge)) for edge in self.frame.structure.exits(state)}
-        hazards = evolve(self.frame, by_transition=exits)
-        if needs_two_clocks(hazards, state):
-            return TwoClockSojourn(hazards, state, self.mesh)
-        reset = "reset" in hazards.clocks(state)
-        return ResetSojourn(hazards, state, self.mesh) if reset else hazards.steps(state, self.mesh)
+        return stay_in(evolve(self.frame, by_transition=exits), state, self.mesh)
 
     def _hazard(self, edge: str, swapped: Array | None) -> Hazard:
         before, after = self.before[edge], self.after[edge]

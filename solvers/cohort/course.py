@@ -3,18 +3,17 @@
 from collections.abc import Mapping
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
 from solvers.cohort.hazards import Hazards
-from solvers.cohort.sojourn import ResetSojourn, TwoClockSojourn
-from solvers.cohort.steps import Stay
+from solvers.cohort.sojourn import ResetSojourn
+from solvers.cohort.steps import Passage, Stay
+from solvers.cohort.two_clocks import MOST_ROUNDS, TwoClockSojourn, endless, march
 from solvers.mesh import Mesh, summed_between
 from solvers.protocol import DetailedTrace
 from structures.arrays import Array, running_total
-from structures.errors import InputError, listed
 from structures.graph import Structure
 
-_MOST_ROUNDS = 5000
 _SETTLED = 1e-14
 
 
@@ -43,7 +42,9 @@ class Course:
 
 
 def follow_hazards(hazards: Hazards, mesh: Mesh) -> Course:
-    stays = {state: _stay(hazards, state, mesh) for state in hazards.structure.living}
+    stays = {
+        s: stay for stage in hazards.structure.stages for s, stay in _stays(hazards, stage, mesh).items()
+    }
     return evolve(follow(hazards.structure, mesh, stays, hazards.start), hazards=hazards)
 
 
@@ -52,7 +53,13 @@ def needs_two_clocks(hazards: Hazards, state: str) -> bool:
     return "reset" in clocks and (len(clocks) > 1 or hazards.discrete)
 
 
-def _stay(hazards: Hazards, state: str, mesh: Mesh) -> Stay:
+def _stays(hazards: Hazards, stage: tuple[str, ...], mesh: Mesh) -> dict[str, Stay]:
+    if any(needs_two_clocks(hazards, state) for state in stage):
+        return {state: TwoClockSojourn(hazards, state, mesh) for state in stage}
+    return {state: stay_in(hazards, state, mesh) for state in stage}
+
+
+def stay_in(hazards: Hazards, state: str, mesh: Mesh) -> Stay:
     if needs_two_clocks(hazards, state):
         return TwoClockSojourn(hazards, state, mesh)
     return (
@@ -61,34 +68,72 @@ def _stay(hazards: Hazards, state: str, mesh: Mesh) -> Stay:
 
 
 def follow(structure: Structure, mesh: Mesh, stays: Mapping[str, Stay], start: Mapping[str, Array]) -> Course:
-    """Each state in turn, over all time at once. A loop is gone round until nobody is left to go again."""
-    occupancy: dict[str, Array] = {}
-    flows: dict[str, Array] = {}
+    """Each state in turn, over all time at once."""
+    cohort = _Cohort(structure, mesh, stays, {s: start.get(s, np.zeros((1, 1))) for s in structure.living})
     for stage in structure.stages:
-        moved = np.zeros(1)
-        for _ in range(_MOST_ROUNDS):
-            for state in stage:
-                passage = stays[state].follow(
-                    start.get(state, np.zeros((1, 1))), _inflow(structure, flows, state)
-                )
-                occupancy[state] = passage.occupancy
-                flows |= passage.flows
-            if len(stage) == 1:
-                break
-            before, moved = (
-                moved,
-                np.asarray(sum(flows[e].sum(axis=1) for s in stage for e in structure.exits(s))),
-            )
-            if before.any() | (not moved.any()) and not (moved - before > _SETTLED * (1 + moved)).any():
-                break
+        two_clocks = {state: stay for state in stage if isinstance(stay := stays[state], TwoClockSojourn)}
+        if len(stage) == 1:
+            cohort.pass_through(stage[0])
+        elif len(two_clocks) == len(stage):
+            cohort.march_round(two_clocks)
         else:
-            raise InputError(
-                f"Patients go round {listed(stage)} more than {_MOST_ROUNDS:,} times. Check the rates of "
-                "those transitions, or merge the states."
+            cohort.go_round(stage)
+    dead = {
+        state: running_total(np.asarray(_inflow(structure, cohort.flows, state)))
+        for state in structure.deaths
+    }
+    return Course(structure, mesh, cohort.occupancy | dead, cohort.flows, stays)
+
+
+@frozen(eq=False)
+class _Cohort:
+    """A course while it is being worked out."""
+
+    structure: Structure
+    mesh: Mesh
+    stays: Mapping[str, Stay]
+    start: Mapping[str, Array]
+    occupancy: dict[str, Array] = field(factory=dict)
+    flows: dict[str, Array] = field(factory=dict)
+
+    def pass_through(self, state: str) -> None:
+        self._keep(
+            state, self.stays[state].follow(self.start[state], _inflow(self.structure, self.flows, state))
+        )
+
+    def go_round(self, loop: tuple[str, ...]) -> None:
+        """Again and again, until nobody is left to go round once more."""
+        moved = np.full(1, -1.0)
+        for _ in range(MOST_ROUNDS):
+            for state in loop:
+                self.pass_through(state)
+            totals = (self.flows[edge].sum(axis=1) for state in loop for edge in self.structure.exits(state))
+            before, moved = moved, np.asarray(sum(totals))
+            if not (moved - before > _SETTLED * (1 + moved)).any():
+                return
+        raise endless(loop)
+
+    def march_round(self, loop: Mapping[str, TwoClockSojourn]) -> None:
+        """The flows in each cell come from one pass. A few more spread them over the cell's steps."""
+        structure, mesh = self.structure, self.mesh
+        for state, stay in loop.items():
+            self._keep(state, stay.follow(self.start[state], None))
+        arriving = {
+            s: summed_between(np.asarray(_inflow(structure, self.flows, s)), mesh.lattice) for s in loop
+        }
+        by_cell = march(loop, arriving)
+        for edge, flow in by_cell.items():
+            self.flows[edge] = self.flows[edge] + flow[:, mesh.cell] * (mesh.widths / mesh.step)
+        for state in [*loop] * 3:
+            inflow, own = (
+                _inflow(structure, self.flows, state),
+                {e: by_cell[e] for e in structure.exits(state)},
             )
-    for state in structure.deaths:
-        occupancy[state] = running_total(np.asarray(_inflow(structure, flows, state)))
-    return Course(structure, mesh, occupancy, flows, stays)
+            self._keep(state, loop[state].with_leavers(self.start[state], np.asarray(inflow), own))
+
+    def _keep(self, state: str, passage: Passage) -> None:
+        self.occupancy[state] = passage.occupancy
+        self.flows.update(passage.flows)
 
 
 def _inflow(structure: Structure, flows: Mapping[str, Array], state: str) -> Array | None:

@@ -5,7 +5,7 @@ start in the state are followed on the whole mesh, since their two clocks agree.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -15,11 +15,6 @@ from solvers.cohort.hazards import Hazards
 from solvers.cohort.steps import Passage, Steps
 from solvers.mesh import Mesh, summed_between
 from structures.arrays import Array, interpolate, ratio, running_total
-
-_NOBODY = 1e-15
-_MOST_CACHED = 8_000_000
-
-Diagonal = tuple[Array, Mapping[str, Array]]
 
 
 @frozen(eq=False)
@@ -37,16 +32,20 @@ class Sojourn(ABC):
         """At the end of each cell, the entrants who are still there and entered under `years` ago."""
 
     @cached_property
-    def _from_zero(self) -> Steps:
+    def from_zero(self) -> Steps:
         return self.hazards.steps(self.state, self.mesh)
 
     def follow(self, start: Array, inflow: Array | None) -> Passage:
         if inflow is None:
-            return self._from_zero.follow(start, None)
-        entered = self._spread(self._leaving(summed_between(inflow, self.mesh.lattice)), inflow)
+            return self.from_zero.follow(start, None)
+        return self.with_leavers(start, inflow, self._leaving(summed_between(inflow, self.mesh.lattice)))
+
+    def with_leavers(self, start: Array, inflow: Array, by_cell: Mapping[str, Array]) -> Passage:
+        """The passage, once it is known how many entrants take each exit in each cell."""
+        entered = self._spread(by_cell, inflow)
         if not start.any():
             return entered
-        began = self._from_zero.follow(start, None)
+        began = self.from_zero.follow(start, None)
         flows = {edge: flow + began.flows[edge] for edge, flow in entered.flows.items()}
         return Passage(entered.occupancy + began.occupancy, flows)
 
@@ -55,7 +54,7 @@ class Sojourn(ABC):
         entrants = summed_between(inflow, mesh.lattice)
         longer = self._present(entrants, np.full((1, 1), np.inf)) - self._present(entrants, years)
         longer = interpolate(mesh.times, mesh.points[mesh.lattice], np.pad(longer, ((0, 0), (1, 0))))
-        everyone = (occupancy - occupancy[:, :1] * self._from_zero.survival)[:, mesh.wanted]
+        everyone = (occupancy - occupancy[:, :1] * self.from_zero.survival)[:, mesh.wanted]
         return np.asarray(np.maximum(everyone - longer, 0))
 
     def _spread(self, by_cell: Mapping[str, Array], inflow: Array) -> Passage:
@@ -93,7 +92,7 @@ class ResetSojourn(Sojourn):
 
     @cached_property
     def _spectra(self) -> Mapping[str, Array]:
-        kernels = self._leaving_by_lag(self._from_zero.follow(np.ones((1, 1)), None))
+        kernels = self._leaving_by_lag(self.from_zero.follow(np.ones((1, 1)), None))
         return {edge: self._spectrum(kernel) for edge, kernel in kernels.items()}
 
     def _spectrum(self, rows: Array) -> Array:
@@ -111,85 +110,9 @@ class ResetSojourn(Sojourn):
         return {edge: self._convolved(spectrum * kernel) for edge, kernel in self._spectra.items()}
 
     def _present(self, entrants: Array, years: Array) -> Array:
-        mesh, survival = self.mesh, self._from_zero.survival
+        mesh, survival = self.mesh, self.from_zero.survival
         area = running_total((survival[:, 1:] + survival[:, :-1]) * mesh.widths / 2)
         kernel = (
             np.diff(interpolate(np.minimum(mesh.points[mesh.lattice], years), mesh.points, area)) / mesh.step
         )
         return self._convolved(self._spectrum(entrants) * self._spectrum(kernel))
-
-
-@frozen(eq=False)
-class TwoClockSojourn(Sojourn):
-    """Risks on both clocks, such as the reset clock with background mortality, or one move a cycle.
-
-    Every cell's entrants are followed apart, so time grows with the square of the number of cells.
-    """
-
-    def _leaving(self, entrants: Array) -> Mapping[str, Array]:
-        flows: dict[str, Array] = {}
-        for lag, (_, moves) in enumerate(self._diagonals):
-            for edge, chance in moves.items():
-                amount = entrants[:, : entrants.shape[1] - lag] * chance
-                if lag == 0:
-                    flows[edge] = amount
-                else:
-                    flows[edge][:, lag:] += amount
-        return flows
-
-    def _present(self, entrants: Array, years: Array) -> Array:
-        present = np.zeros((1, entrants.shape[1]))
-        for lag, (staying, _) in enumerate(self._diagonals):
-            part = np.clip(years / self.mesh.step - lag, 0, 1)
-            present = present + np.pad(
-                entrants[:, : entrants.shape[1] - lag] * staying * part, ((0, 0), (lag, 0))
-            )
-        return present
-
-    @property
-    def _diagonals(self) -> Iterable[Diagonal]:
-        return self._cached or self._follow_entrants()
-
-    @cached_property
-    def _cached(self) -> list[Diagonal]:
-        """Kept only on a loop of states, where the state is passed through many times."""
-        on_loop = any(self.state in stage and len(stage) > 1 for stage in self.hazards.structure.stages)
-        size = len(self._from_zero.stay) * len(self.mesh.lattice) ** 2 / 2
-        return list(self._follow_entrants()) if on_loop and size <= _MOST_CACHED else []
-
-    def _follow_entrants(self) -> Iterator[Diagonal]:
-        """For each lag, the chances that each cell's entrants are still there and take each exit."""
-        hazards, lattice = self.hazards, self.mesh.points[self.mesh.lattice]
-        forward, by_lag = hazards.over_steps(self.state, lattice), self._reset_hazards_by_lag()
-        population = hazards.population_over_steps(self.state, lattice)
-        staying = np.ones((len(self._from_zero.stay), len(lattice) - 1))
-        for lag in range(len(lattice) - 1):
-            exposed = 1.0 if lag else 0.0 if hazards.discrete else 0.5
-            rises = {
-                e: by_lag[e][:, lag, None] if e in by_lag else forward[e][:, lag:] * exposed for e in forward
-            }
-            natural = None if population is None else population[:, lag:] * exposed
-            chance, shares = hazards.chances(self.state, rises, natural)
-            leaving = staying * chance
-            staying = staying - leaving
-            yield staying, {edge: leaving * share for edge, share in shares.items()}
-            if lag % 16 == 0 and staying.max() < _NOBODY:
-                return
-            staying = staying[:, :-1]
-
-    def _reset_hazards_by_lag(self) -> dict[str, Array]:
-        """The hazards on the reset clock that give the right mean survival at each lag."""
-        rises = self.hazards.over_steps(self.state, self.mesh.points)
-        rises = {e: rise for e, rise in rises.items() if self.hazards.by_transition[e].clock == "reset"}
-        if self.hazards.discrete:
-            return {edge: np.pad(rise, ((0, 0), (1, 0))) for edge, rise in rises.items()}
-        total = np.asarray(sum(rises.values()))
-        shares = {edge: ratio(rise, total) for edge, rise in rises.items()}
-        own = Steps(self.mesh, np.exp(-total), np.ones((1, 1)), shares).follow(np.ones((1, 1)), None)
-        hazard = np.diff(-np.log(np.maximum(self._cell_means(own.occupancy), 1e-300)), prepend=0)
-        kernels = self._leaving_by_lag(own)
-        leaving = np.asarray(sum(kernels.values()))
-        return {
-            e: np.maximum(hazard, 0) * ratio(kernel, leaving, 1 / len(kernels))
-            for e, kernel in kernels.items()
-        }

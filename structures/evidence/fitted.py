@@ -132,7 +132,9 @@ class Stepped(Baseline):
         return np.asarray(observed + np.maximum(beyond - self.tail.cumulative_hazard(start, values), 0))
 
     def breaks(self, values: Values) -> list[float]:
-        return [time * self.tail.unit for time in (*self._step_times().tolist(), self.cut)]
+        """Each fall gets a step of its own, from just before it."""
+        falls = self._step_times()
+        return [time * self.tail.unit for time in (*falls.tolist(), *(falls * (1 - 1e-9)).tolist(), self.cut)]
 
     def _step_times(self) -> Array:
         times = self.series.sample.event_counts[0]
