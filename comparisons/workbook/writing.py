@@ -187,4 +187,7 @@ def _write_text(page: Any, row: int, index: int, text: str, style: Any) -> None:
     """Always as a string, whatever it begins with. XlsxWriter takes `<r>...</r>` for markup of its own."""
     if len(text) >= LONGEST_TEXT:
         text = text[: LONGEST_TEXT - 2] + "…"
-    page.write_string(row, index, text + " " * (text.startswith("<r>") and text.endswith("</r>")), style)
+    if text.startswith("<r>") and text.endswith("</r>"):
+        page.write_rich_string(row, index, text[0], text[1], text[2:], style)
+    else:
+        page.write_string(row, index, text, style)
