@@ -48,8 +48,9 @@ def seconds_taken(model: Path) -> tuple[float, float]:
 
 def peak_bytes(model: Path, replicates: int) -> int:
     """In the process that gathers the results. Workers keep nothing between replicates."""
+    loaded = tt.load(model)
     tracemalloc.start()
-    study(tt.load(model), replicates=replicates, workers=2, **OPTIONS).to_dict()
+    study(loaded, replicates=replicates, workers=2, **OPTIONS).to_dict()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak

@@ -162,7 +162,7 @@ def _label(panel: Axes, xs: Any, x: str, y: str) -> None:
     panel.xaxis.set_major_formatter(
         lambda value, _: f"{value:z,.0f}" if abs(value) >= 1000 else f"{value:z.3g}"
     )
-    panel.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    panel.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
     with_separators(panel.yaxis)
     if _limits(y) == (0, 1):
         top = max(panel.get_ylim()[1], 0.1)
