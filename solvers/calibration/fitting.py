@@ -15,8 +15,10 @@ from structures.arrays import Array
 from structures.values import Values
 
 STARTS = 10
+_FOLLOWED_UP = 3
 _FEWEST_CELLS = 64
 _MOST_CELLS = 2048
+_MOST_TWO_CLOCK_CELLS = 256
 
 
 @frozen(eq=False)
@@ -103,14 +105,15 @@ class Fit:
 def fit_afresh(unknowns: Unknowns, values: Values) -> Fit:
     """From several starting points, and then on finer cells until those change nothing."""
     fit = _from_several_starts(Target(unknowns, values, _FEWEST_CELLS))
-    while fit.target.cells < _MOST_CELLS:
+    slow = unknowns.clock == "reset" and unknowns.model.background is not None
+    while fit.target.cells < (_MOST_TWO_CLOCK_CELLS if slow else _MOST_CELLS):
         finer = evolve(fit, target=evolve(fit.target, cells=2 * fit.target.cells))
         change = np.abs(finer.gaps[:, :, ::2] - fit.gaps).max()
         if change > 1e-3:
             fit = _from_several_starts(finer.target)
         elif change > 2e-5 or not np.allclose(_root_cost(finer), _root_cost(fit), rtol=2e-3, atol=2e-6):
             fit = evolve(
-                finer, best=finer.target.search(fit.best.parameters[:, None], tolerance=1e-11, most=200)
+                finer, best=finer.target.search(fit.best.parameters[:, None], tolerance=1e-10, most=200)
             )
         else:
             break
@@ -123,9 +126,7 @@ def fit_near(base: Fit, values: Values) -> Fit:
     starts = np.broadcast_to(base.best.parameters[:1, None], (values.count, 1, base.best.parameters.shape[1]))
     best = target.search(starts, tolerance=1e-6, most=60)
     if len(stuck := np.flatnonzero(~best.converged)):
-        again = _from_several_starts(evolve(target, values=values.rows(stuck)), base.target).best
-        for name in ("parameters", "cost", "curvature", "converged"):
-            getattr(best, name)[stuck] = getattr(again, name)
+        best.update(stuck, _from_several_starts(evolve(target, values=values.rows(stuck)), base.target).best)
     return Fit(target, best)
 
 
@@ -133,17 +134,17 @@ def _from_several_starts(target: Target, scale: Target | None = None) -> Fit:
     lived = np.mean([curves[-1][0].mean() for curves in (scale or target).curves.values()])
     starts = target.unknowns.starts(max(1 / lived - 1, 0.1), STARTS)
     count = target.values.count
-    found = target.search(np.broadcast_to(starts, (count, *starts.shape)), tolerance=1e-11, most=200)
+    found = target.search(np.broadcast_to(starts, (count, *starts.shape)), tolerance=1e-10, most=20)
+    if not found.converged.all():
+        leading = np.argsort(found.cost.reshape(count, STARTS), kind="stable")[:, :_FOLLOWED_UP]
+        leading += np.arange(count)[:, None] * STARTS
+        found.update(leading.ravel(), target.search(found.parameters[leading], tolerance=1e-10, most=300))
     costs = found.cost.reshape(count, STARTS)
     as_good = costs <= costs.min(axis=1, keepdims=True) * (1 + 1e-6) + 1e-18
     rows = np.arange(count) * STARTS + np.argmax(
         as_good * (1 + found.converged.reshape(count, STARTS)), axis=1
     )
-    return Fit(
-        target,
-        Minimum(found.parameters[rows], found.cost[rows], found.curvature[rows], found.converged[rows]),
-        found,
-    )
+    return Fit(target, found.of(rows), found)
 
 
 def _root_cost(fit: Fit) -> Array:

@@ -6,7 +6,7 @@ Each row is its own problem and stops on its own, so its answer does not depend 
 from collections.abc import Callable
 
 import numpy as np
-from attrs import frozen
+from attrs import fields_dict, frozen
 
 from structures.arrays import Array
 
@@ -14,6 +14,7 @@ Residuals = Callable[[Array, Array], Array]
 
 _NUDGE = 1e-6
 _LONGEST_STEP = 2.0
+_NO_GAIN = 1e-12
 
 
 @frozen(eq=False)
@@ -24,6 +25,13 @@ class Minimum:
     cost: Array
     curvature: Array
     converged: Array
+
+    def of(self, rows: Array) -> "Minimum":
+        return Minimum(self.parameters[rows], self.cost[rows], self.curvature[rows], self.converged[rows])
+
+    def update(self, rows: Array, found: "Minimum") -> None:
+        for name in fields_dict(Minimum):
+            getattr(self, name)[rows] = getattr(found, name)
 
 
 def minimise(
@@ -48,7 +56,9 @@ def minimise(
         trial = np.clip(point[rows] + step, low, high)
         found = _linearised(residuals, trial, rows, high)
         gain = cost[rows] - found[0]
-        stalled[rows] = (np.maximum(np.abs(gain), expected) <= enough[rows]) | (damping[rows] > 1e8)
+        stalled[rows] = (np.maximum(np.abs(gain), expected) <= enough[rows] + _NO_GAIN) | (
+            damping[rows] > 1e8
+        )
         change = np.select([gain > 0.7 * expected, gain > 0.3 * expected, gain > 0], [0.2, 1, 3], 10)
         damping[rows] = np.maximum(damping[rows] * change, 1e-9)
         for kept, new in zip((point, cost, slope, curvature), (trial, *found), strict=True):
