@@ -10,7 +10,7 @@ from comparisons.audit.search import Attempt, Search
 from comparisons.audit.tolerances import Margins, added
 from comparisons.audit.totals import Figure, icer_margin
 from comparisons.audit.traces import Gap
-from comparisons.decisions import Decision
+from comparisons.decisions import Decision, Increment
 from comparisons.wording import fixed, icer_text, money
 from structures.errors import listed
 from structures.findings import Finding
@@ -54,7 +54,7 @@ def details(audit: "Audit") -> Iterator[str]:
     yield from (check.message for check in audit.trace_checks if check.status == "failed")
     if audit.verdict == "reproduced":
         for strategy, step in search.run.decision.increments.items():
-            yield f"The ICER of {strategy} is {icer_text(step, model.currency)}."
+            yield f"{strategy} {_standing(step, model.currency)}."
 
 
 def strength(search: Search) -> Iterator[str]:
@@ -124,6 +124,12 @@ def amount(figure: Figure, number: float | None, currency: str) -> str:
 
 def _effects(attempt: Attempt) -> str:
     return ", and ".join(change.effect for change in attempt.changes.each)
+
+
+def _standing(step: Increment, currency: str) -> str:
+    if step.icer is None:
+        return "makes no difference" if step.reading == "no difference" else f"is {step.reading}"
+    return f"has an ICER of {icer_text(step, currency)}"
 
 
 def _when(gap: Gap, model: Model) -> str:
@@ -197,8 +203,8 @@ def _icers(audit: "Audit") -> Iterator[str]:
         theirs = submitted.increments[strategy]
         change = f" ({theirs.icer / step.icer - 1:+.1%})" if theirs.icer and step.icer else ""
         yield (
-            f"The ICER of {strategy} is {icer_text(step, currency)} in the model file, and "
-            f"{icer_text(theirs, currency)} from the submitted {source}{change}."
+            f"{strategy} {_standing(step, currency)} in the model file, and "
+            f"{_standing(theirs, currency)} by the submitted {source}{change}."
         )
     if submitted.best != declared.best:
         yield f"That changes the decision, from {declared.best} to {submitted.best}."

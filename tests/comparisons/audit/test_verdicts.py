@@ -230,6 +230,16 @@ def test_each_check_on_the_trace_can_fail(alive, dead, failed):
     assert set(checks.query("status == 'failed'").check) == failed
 
 
+def test_a_test_strategy_is_audited_by_its_branches_or_as_their_mixture():
+    branches = dict.fromkeys(("true_positive", "false_positive"), "New drug")
+    branches |= dict.fromkeys(("true_negative", "false_negative"), "Usual care")
+    test = {"prevalence": 0.5, "sensitivity": 0.5, "specificity": 1, **branches}
+    model = MODEL.changed(strategies={"Test": {"test": test}, "New drug": {"compare": False}})
+    old, new = map(np.array, traces().values())
+    tables = [traces(), *({"Usual care": old, "Test": old + part * (new - old)} for part in (0.25, 0.3))]
+    assert [audit(model, long_table(t)).verdict for t in tables] == ["reproduced", "reproduced", "differs"]
+
+
 def test_the_report_keeps_names_as_text(tmp_path):
     name = "<script>$x_1$"
     model = three_states(
