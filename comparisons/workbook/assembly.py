@@ -26,11 +26,11 @@ if TYPE_CHECKING:
 _AGREEMENT = 1e-8
 _FRONT_SHEETS = {
     "Inputs": (
-        "Inputs",
+        "Inputs, and the results that each reaches",
         "Change the yellow cells. One with no strategy serves every strategy that lacks its own.",
     ),
     "Results": (
-        "Results",
+        "Results, increments and ICERs",
         "Costs and QALYs are discounted, and life-years are not. Increments are against the first strategy.",
     ),
     "Solvers": (

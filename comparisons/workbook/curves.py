@@ -142,7 +142,7 @@ class CurveSheet:
 
     @cached_property
     def _grid(self) -> Grid:
-        return self.timing.sheet_over_time(["Curves"], SHARED, "Curves", _NOTE)
+        return self.timing.sheet_over_time(["Curves"], SHARED, "Curves at each time", _NOTE)
 
     def cumulative_hazard(self, band: str, curve: LiveCurve) -> Formula:
         self._grid.band = band

@@ -123,7 +123,7 @@ class Inputs:
         Returns the count of changed inputs, and for each solver the count of those that did not reach it.
         """
         sheet, changes, reaches = self.sheet, [], {solver: list[Formula]() for solver in results}
-        sheet.widths = [22, 26, 24, 14, 20, 13, 11, 62, *[13] * len(results)]
+        sheet.widths = [22, 26, 24, 14, 20, 13, 11, 62, *[16] * len(results)]
         sheet.frozen_at = (_HEADING_ROW + 1, 0)
         sheet.put_headings(_HEADING_ROW, ["Strategy", "Item", "Input"], ["Value"])
         sheet.put_headings(_HEADING_ROW, ["  Unit"], ["As written"], _UNIT)

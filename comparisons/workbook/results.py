@@ -1,12 +1,13 @@
 """The sheets of results: totals and increments, their parts, and one solver against another."""
 
+import textwrap
 from collections.abc import Mapping
 
 from attrs import frozen
 
 from comparisons.solving import Solved
 from comparisons.wording import describe_solver
-from comparisons.workbook.formulas import Formula, Term
+from comparisons.workbook.formulas import Formula
 from comparisons.workbook.functions import (
     absolute,
     both,
@@ -96,7 +97,7 @@ class Results:
     def put_headings(self) -> None:
         sheet = self.sheet
         sheet.widths, sheet.frozen_at = (
-            [22, 24, 16, 13, 10, 10, 13, 9, *[13] * 5, 32, *[11] * 4],
+            [22, 24, 16, 14, 10, 12, 14, 9, *[14] * 5, 32, *[11] * 4],
             (_HEADING_ROW + 1, 2),
         )
         totals = ["Cost", "QALYs", "Life-years", "Net benefit"]
@@ -187,9 +188,9 @@ def put_comparison(
     sheet: Sheet, solved: Solved, answers: Mapping[str, Answer], traces: Mapping[str, str]
 ) -> Formula:
     """Returns the number of solvers that choose another strategy than the reference does."""
-    sheet.widths, reference = [22, 24, 16, 16, 16, 16, 16, 16, 70], answers[solved.reference]
-    headings = ["Solver", "Chooses", "Status", "Same choice as the reference?", "Identity of", "", "", ""]
-    sheet.put_row(_HEADING_ROW, [*headings, "The structure, and its trace in this workbook"], "heading")
+    sheet.widths, reference = [22, 24, *[17] * 6], answers[solved.reference]
+    headings = ["Solver", "Chooses", "Status", "Same choice as the reference?", "Identity of"]
+    sheet.put_row(_HEADING_ROW, headings, "heading")
     agreements = []
     for row, (name, answer) in enumerate(answers.items(), _HEADING_ROW + 1):
         sheet.put(row, 0, name, "text")
@@ -197,15 +198,21 @@ def put_comparison(
         _put_status(sheet, row, 2, answer.status, range(1, 2))
         agreements.append(sheet.put(row, 3, when(same_text(best, reference.best), "yes", "no"), "text"))
         sheet.put(row, 4, solved.identities.get(name, ""), "text")
-        sheet.put(row, 8, f"{describe_solver(solved, name)} {traces[name]}", "text")
-    _put_gaps(sheet, _HEADING_ROW + len(answers) + 2, answers)
+    row = _put_gaps(sheet, _HEADING_ROW + len(answers) + 2, answers)
+    sheet.put(row, 0, "Each structure, and its trace in this workbook", "label")
+    for name in answers:
+        sheet.put(row + 1, 0, name, "text")
+        for line in (*textwrap.wrap(describe_solver(solved, name), 120), traces[name]):
+            row += 1
+            sheet.put(row, 1, line, "note")
     return count_where((cells(agreements), "no"))
 
 
-def _put_gaps(sheet: Sheet, row: int, answers: Mapping[str, Answer]) -> None:
+def _put_gaps(sheet: Sheet, row: int, answers: Mapping[str, Answer]) -> int:
+    """Returns the next free row."""
     (first, reference), *others = answers.items()
     if not others or not reference.increments:
-        return
+        return row
     sheet.put(row, 0, f"Each solver's increments less those of {first}", "label")
     gaps = [f"Gap in incremental {word}" for word in ("cost", "QALYs", "net benefit")]
     sheet.put_headings(row + 1, ["Solver", "Strategy", "Status"], [*gaps, "ICER", "Change in the ICER"])
@@ -221,12 +228,12 @@ def _put_gaps(sheet: Sheet, row: int, answers: Mapping[str, Answer]) -> None:
             sheet.put(at, column, gap, "formula", _DIGITS.get(measure, MONEY))
         sheet.put(at, 6, own.icer, "formula", MONEY)
         sheet.put(at, 7, _change_in_icer(own, base), "formula", "+0.0%;-0.0%;0.0%")
+    return row + len(pairs) + 3
 
 
 def _change_in_icer(own: Increment, base: Increment) -> Formula:
     """Only ICERs in the same quadrant can be compared."""
     new, old = (each.differences["cost"] / each.differences["qalys"] for each in (own, base))
-    change: Term = new / old - 1
     return when(
-        both(same_text(own.reading, base.reading), when(same_text(own.icer, ""), 0, 1) > 0), change, ""
+        both(same_text(own.reading, base.reading), when(same_text(own.icer, ""), 0, 1) > 0), new / old - 1, ""
     )

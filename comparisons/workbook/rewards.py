@@ -163,11 +163,13 @@ class Valuer:
         return self.grid.add(f"{key.item}: on treatment", least(treated, self._in(cost.state)))
 
     def _moves(self, cost: Cost) -> Formula:
-        """Those who enter a death state are its rise, under any solver."""
+        """Those who enter a death state are its rise, unless a trace is rounded so that the two differ."""
         structure, edges = self.model.structure, paid_transitions(self.model, cost)
         target = structure.ends(edges[0])[1]
         if target in structure.deaths and len(edges) == len(structure.entries(target)):
-            return self.traced.occupancy[target].rise
+            rise, flows = self.traced.occupancy[target].rise, self.tracer.run.solution.traces[self.arm].flows
+            if np.abs(rise.value[1:] - sum(flows[edge][0] for edge in edges)).sum() < 1e-10:
+                return rise
         return added(map(self._flow, edges))
 
     def _flow(self, edge: str) -> Formula:

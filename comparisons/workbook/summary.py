@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import textwrap
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +20,8 @@ from structures.version import VERSION
 if TYPE_CHECKING:
     from comparisons.comparison import Comparison
 
-MOST_PASTED_ROWS = 2000
+MOST_PASTED_ROWS = 500
+_RETITLED = {"Results": "More results", "Traces": "About the traces"}
 _SHOWN_ELSEWHERE = ("totals", "by_state", "by_item", "solvers", "conventions")
 _KEY = {
     "input": (
@@ -118,12 +120,12 @@ def put_analyses(book: Book, comparison: "Comparison", changed: Formula) -> None
         tables = [b for b in section.blocks if isinstance(b, Table) and b.name not in _SHOWN_ELSEWHERE]
         if not tables:
             continue
-        title = "More results" if section.title == "Results" else section.title
+        title = _RETITLED.get(section.title, section.title)
         sheet = book.sheet([title], ANALYSES, f"{title} (pasted)", "")
         stale = "OUT OF DATE: an input has changed, and these pasted values do not follow it."
         note = sheet.put(1, 0, when(changed > 0, stale, "Pasted values, for the inputs as written."), "note")
         sheet.flags.append(Flag(1, range(5), note.equals(stale)))
-        row = 3
+        row, sheet.widths = 3, [14] * 9
         for table in tables:
             row = _put_table(sheet, row, table) + 1
 
@@ -131,28 +133,30 @@ def put_analyses(book: Book, comparison: "Comparison", changed: Formula) -> None
 def _put_table(sheet: Sheet, row: int, table: Table) -> int:
     frame = table.frame()
     sheet.put(row, 0, table.name.replace("_", " ").capitalize(), "label")
-    sheet.put(row + 1, 0, table.caption, "note")
+    for line in textwrap.wrap(table.caption, 130):
+        row += 1
+        sheet.put(row, 0, line, "note")
     if len(frame) > MOST_PASTED_ROWS:
         sheet.put(
-            row + 2,
+            row + 1,
             0,
             f"Its {len(frame):,} rows are left out. --export writes them to {table.name}.csv.",
             "note",
         )
-        return row + 3
+        return row + 2
     sheet.widths += [14] * (len(frame.columns) - len(sheet.widths))
     for column, (heading, values) in enumerate(frame.items()):
         numeric = values.dtype.kind in "iuf"
-        sheet.put(row + 2, column, str(heading), "number heading" if numeric else "heading")
+        sheet.put(row + 1, column, str(heading), "number heading" if numeric else "heading")
         contents = [_content(value) for value in values.astype(object).where(values.notna(), None)]
         digits = _digits([content for content in contents if isinstance(content, float)])
         longest = max((len(content) for content in contents if isinstance(content, str)), default=0)
         sheet.widths[column] = max(sheet.widths[column], min(longest + 2, 40))
-        for at, content in enumerate(contents, row + 3):
+        for at, content in enumerate(contents, row + 2):
             sheet.cells[at, column] = Cell(
                 content, "pasted text" if isinstance(content, str) else "pasted", digits
             )
-    return row + 3 + len(frame)
+    return row + 2 + len(frame)
 
 
 def _content(value: Any) -> float | str | None:

@@ -69,8 +69,8 @@ class Timing:
 
     def window(self, key: Key, cost: Cost) -> tuple[Term, frozenset[Key]]:
         """The part of each step that a cost is paid for, and the inputs that set it."""
-        opens = cost.from_ and self.inputs.years(key.at("from"), cost.from_)
-        closes = cost.until and self.inputs.years(key.at("until"), cost.until)
+        opens = self.inputs.years(key.at("from"), cost.from_) if cost.from_ else None
+        closes = self.inputs.years(key.at("until"), cost.until) if cost.until else None
         if not opens and not closes:
             return 1.0, frozenset()
         start = most(self.years.before, opens) if opens else self.years.before

@@ -71,7 +71,7 @@ class Tracer:
         """A key of HOW."""
         solver = self.run.solver
         if isinstance(solver, Partitioned):
-            return "pasted" if solver.source else "curves"
+            return "curves" if type(solver) is Partitioned and not solver.source else "pasted"
         if not all(
             has_matrices(getattr(trace, "course", None)) for trace in self.run.solution.traces.values()
         ):

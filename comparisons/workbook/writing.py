@@ -2,6 +2,7 @@
 
 import math
 import tempfile
+import textwrap
 from collections import defaultdict
 from collections.abc import Callable
 from functools import cache
@@ -15,11 +16,13 @@ from comparisons.workbook.formulas import Formula
 from comparisons.workbook.sheets import FIRST_ROW, Book, Cell, Column, Sheet
 from structures.errors import InputError, quoted
 from structures.files import FilePath, replacing
+from structures.tables.writing import as_inert
 
 MOST_ROWS, MOST_COLUMNS, LONGEST_FORMULA, LONGEST_TEXT = 1_048_576, 16_384, 8_192, 32_767
 MOST_CELLS = 10_000_000
 _INSTEAD = "or write the tables as CSV with --export"
 
+_LINE_HEIGHT, _TALLEST_ROW = 15.5, 409
 _NAVY = "#1F3864"
 _WRAPPED = {"text_wrap": True, "valign": "top"}
 _HEADING = {"bold": True, "font_color": "#FFFFFF", "bg_color": _NAVY, "text_wrap": True}
@@ -40,7 +43,7 @@ STYLES: dict[str, dict[str, Any]] = {
     "kind": {"italic": True, "font_size": 9, "font_color": "#595959", "align": "right", "bottom": 1},
     "input": {"font_color": "#0000FF", "bg_color": "#FFF2CC", "border": 4, "valign": "top"},
     "formula": {"valign": "top"},
-    "words": {**_WRAPPED, "indent": 1},
+    "words": {**_WRAPPED, "align": "left", "indent": 1},
     "total": {"bold": True, "valign": "top"},
     "pasted": _PASTED,
     "pasted text": {**_PASTED, **_WRAPPED},
@@ -48,7 +51,7 @@ STYLES: dict[str, dict[str, Any]] = {
 _RED = {"font_color": "#9C0006", "bg_color": "#FFC7CE"}
 _TABS = (_NAVY, "#2E75B6", "#70AD47", "#2E75B6", "#A6A6A6")
 
-Formats = Callable[[str, str], Any]
+Formats = Callable[[str, str, bool], Any]
 
 
 def check_size(rows: int, columns: int) -> None:
@@ -67,8 +70,9 @@ def write(book: Book, path: FilePath, title: str) -> None:
         workbook.set_properties({"title": title[:255], "comments": "Made by twintrace"})
 
         @cache
-        def formats(style: str, digits: str) -> Any:
-            return workbook.add_format({**STYLES[style], "num_format": digits})
+        def formats(style: str, digits: str, quote: bool) -> Any:
+            """`quote` keeps text that looks like a formula as text, even if its cell is edited."""
+            return workbook.add_format({**STYLES[style], "num_format": digits, "quote_prefix": quote})
 
         red = [workbook.add_format({**_RED, "font_strikeout": struck}) for struck in (False, True)]
         for sheet in book.in_order:
@@ -90,7 +94,7 @@ def _check_limits(book: Book) -> None:
                 f"The sheet {quoted(sheet.name)} would have {len(sheet.widths):,} columns, and Excel's "
                 f"limit is {MOST_COLUMNS:,}. Use fewer states or solvers, {_INSTEAD}."
             )
-        contents = [item.content for item in (*sheet.cells.values(), *sheet.columns)]
+        contents = [*(c.content for c in sheet.cells.values()), *(c.content for c in sheet.columns)]
         texts = (
             c.template(sheet.name).format(MOST_ROWS, MOST_ROWS) for c in contents if isinstance(c, Formula)
         )
@@ -139,16 +143,30 @@ def _fill(page: Any, sheet: Sheet, formats: Formats) -> None:
     writers = [_column_writer(page, sheet, column, formats) for column in sheet.columns]
     entries = max((len(_values(column)) for column in sheet.columns), default=0)
     for row in range(max(max(by_row) + 1, FIRST_ROW + entries)):
-        for index, cell in by_row.get(row, ()):
-            _write_cell(page, sheet, row, index, cell, formats(cell.style, cell.digits))
+        cells = by_row.get(row, ())
+        if (lines := max((_lines(cell, sheet, index) for index, cell in cells), default=1)) > 1:
+            page.set_row(row, min(_LINE_HEIGHT * lines, _TALLEST_ROW))
+        for index, cell in cells:
+            quote = isinstance(cell.content, str) and as_inert(cell.content) != cell.content
+            _write_cell(page, sheet, row, index, cell, formats(cell.style, cell.digits, quote))
         for write_entry in writers if 0 <= row - FIRST_ROW < entries else ():
             write_entry(row)
+
+
+def _lines(cell: Cell, sheet: Sheet, index: int) -> int:
+    """How many lines a cell's text wraps to, since not every viewer fits a row to its text."""
+    text = cell.content.value if isinstance(cell.content, Formula) else cell.content
+    style = STYLES[cell.style]
+    if not isinstance(text, str) or not style.get("text_wrap"):
+        return 1
+    room = int(sheet.widths[index] * 11 / style.get("font_size", 11) * (0.9 if style.get("bold") else 1))
+    return len(textwrap.wrap(text[:LONGEST_TEXT], room)) if len(text) > room else 1
 
 
 def _column_writer(page: Any, sheet: Sheet, column: Column, formats: Formats) -> Callable[[int], None]:
     values, content = _values(column).astype(float).tolist(), column.content
     template = "=" + content.template(sheet.name) if isinstance(content, Formula) else None
-    style = formats("formula" if template else "pasted", column.digits)
+    style = formats("formula" if template else "pasted", column.digits, False)
 
     def write_entry(row: int) -> None:
         if row - FIRST_ROW < column.start:

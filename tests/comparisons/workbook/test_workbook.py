@@ -72,6 +72,18 @@ def test_a_solver_of_ones_own_is_pasted_and_follows_no_parameter(path):
     assert alive == pytest.approx(0.5 ** (np.arange(11) / 3))
 
 
+def test_deaths_are_paid_for_by_a_solvers_flows_where_its_trace_is_rounded(path):
+    class Rounded(Halving):
+        def solve(self, problem):
+            occupancy = super().solve(problem)["A"].occupancy
+            return {"A": tt.Trace({"Alive": occupancy["Alive"], "Dead": occupancy["Dead"].round(6)})}
+
+    costs = {"funeral": {"entering": "Dead", "amount": 1000}}
+    model = two_states(exponential(0.2), parameters={"median": 3}, costs=costs)
+    (row,) = support.values(support.written(model, path, {"own": Rounded()}, data_only=True), "Results")
+    assert row["Cost"] == pytest.approx(1000 * (1 - 0.5 ** (10 / 3)), rel=1e-10)
+
+
 def test_a_lifetime_horizon_does_not_follow_the_curves_and_says_so(path):
     book = support.written(two_states(exponential(1), horizon="lifetime", solvers=support.PSM), path)
     assert "lifetime horizon" in support.input_row(book, "OS", "exponential rate")["Note"].value
