@@ -81,6 +81,7 @@ def heormodel(draws):
 
 
 def pyheor(draws):
+    """Annual amounts stand for weekly ones and the total is scaled, since callbacks would slow it down."""
     import pyheor as ph
 
     def curve(strategy, endpoint):
@@ -90,12 +91,9 @@ def pyheor(draws):
 
         return in_weeks
 
-    def weekly(name):
-        return lambda p, cycle: p[name] * WEEK
-
     def work():
         table = model.run_psa(n_sim=draws, seed=1, progress=False).ce_table
-        return table[table["strategy"] == NEW]["qalys"].mean()
+        return WEEK * table[table["strategy"] == NEW]["qalys"].mean()
 
     rate = 1.03**WEEK - 1
     model = ph.PSMModel(STATES, ["pfs", "os"], [OLD, NEW], CYCLES, ph.Cycle(1, "week"), rate, rate)
@@ -105,14 +103,14 @@ def pyheor(draws):
         model.add_param(name, mean, (ph.Beta if name in BETA else ph.Gamma)(mean=mean, sd=sd))
     for strategy in (OLD, NEW):
         model.set_survival_all(strategy, {endpoint: curve(strategy, endpoint) for endpoint in ("pfs", "os")})
-    model.set_state_cost("care", {"PF": weekly("cost_pf"), "PD": weekly("cost_pd")})
-    model.set_state_cost("drug", {NEW: {"PF": weekly("cost_drug")}}, cycles=list(range(1, 53)))
-    model.set_state_qaly("health", {"PF": weekly("utility_pf"), "PD": weekly("utility_pd")})
+    model.set_state_cost("care", {"PF": "cost_pf", "PD": "cost_pd"})
+    model.set_state_cost("drug", {NEW: {"PF": "cost_drug"}}, cycles=list(range(1, 53)))
+    model.set_state_qaly("health", {"PF": "utility_pf", "PD": "utility_pd"})
     return measured(work, draws)
 
 
 if __name__ == "__main__":
     package, wanted = sys.argv[1], int(sys.argv[2])
     warnings.simplefilter("ignore")
-    run, part = {"heormodel": (heormodel, 5), "pyheor": (pyheor, 20)}[package]
+    run, part = {"heormodel": (heormodel, 5), "pyheor": (pyheor, 50)}[package]
     print(json.dumps(run(wanted // part) | {"version": version(package)} if find_spec(package) else None))

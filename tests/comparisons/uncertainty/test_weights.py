@@ -97,3 +97,16 @@ def test_a_bootstrap_keeps_the_endpoints_correlated_and_covariances_do_not(colon
         )
 
     assert abs(correlation("covariance")) < 0.35 < 0.7 < correlation("bootstrap")
+
+
+def test_kaplan_meier_steps_are_resampled_in_each_draw(colon):
+    stepped = {"kaplan_meier": {"until": "4 years", "tail": "exponential"}}
+    model = colon.model.changed(
+        curves={"PFS": stepped, "OS": stepped}, horizon="3 years", within_cycle="trapezoid"
+    )
+    psa = psa_of(model, ["psm"], 300)
+    trial, days = model.data.trial(model).sample("OS", "Obs"), 365.25 * np.arange(4)
+    each_patient = np.trapezoid((trial.time[:, None] > days).astype(float))
+    found = psa.totals.set_index(["strategy", "measure"]).loc["Observation", "life_years"]
+    assert found["sd"] == pytest.approx(each_patient.std() / len(each_patient) ** 0.5, rel=0.15)
+    assert not any("resample" in name for name in psa.parameters)
