@@ -9,8 +9,12 @@ from typing import TYPE_CHECKING, Any
 from structures.version import VERSION
 
 if TYPE_CHECKING:
+    from comparisons.audit import audit as audit
+    from comparisons.checks import check as check
     from comparisons.comparison import Comparison as Comparison
     from comparisons.comparison import compare as compare
+    from comparisons.study import Study as Study
+    from comparisons.study import study as study
     from solvers.calibrated import Calibrated as Calibrated
     from solvers.equivalent import Equivalent as Equivalent
     from solvers.markov import Markov as Markov
@@ -19,6 +23,7 @@ if TYPE_CHECKING:
     from solvers.protocol import Problem as Problem
     from solvers.protocol import Solver as Solver
     from solvers.protocol import Trace as Trace
+    from solvers.submitted import Submitted as Submitted
     from structures.errors import InputError as InputError
     from structures.evidence.fits import fit as fit
     from structures.evidence.patients import Patients as Patients
@@ -40,11 +45,16 @@ _HOMES = {
     "Problem": "solvers.protocol",
     "Solver": "solvers.protocol",
     "Structure": "structures.graph",
+    "Study": "comparisons.study",
+    "Submitted": "solvers.submitted",
     "Trace": "solvers.protocol",
+    "audit": "comparisons.audit",
+    "check": "comparisons.checks",
     "compare": "comparisons.comparison",
     "fit": "structures.evidence.fits",
     "load": "twintrace.loading",
     "reconstruct": "structures.evidence.reconstruction",
+    "study": "comparisons.study",
 }
 __all__ = list(_HOMES)
 __version__ = VERSION
