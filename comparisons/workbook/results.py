@@ -188,7 +188,7 @@ def put_comparison(
     sheet: Sheet, solved: Solved, answers: Mapping[str, Answer], traces: Mapping[str, str]
 ) -> Formula:
     """Returns the number of solvers that choose another strategy than the reference does."""
-    sheet.widths, reference = [22, 24, *[17] * 6], answers[solved.reference]
+    sheet.widths, reference = [22, 24, *[19] * 6], answers[solved.reference]
     headings = ["Solver", "Chooses", "Status", "Same choice as the reference?", "Identity of"]
     sheet.put_row(_HEADING_ROW, headings, "heading")
     agreements = []

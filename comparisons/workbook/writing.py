@@ -30,7 +30,7 @@ _BAND = {"bold": True, "font_color": _NAVY, "bg_color": "#D9E1F2"}
 _PASTED = {"italic": True, "font_color": "#404040", "bg_color": "#E7E6E6", "valign": "top"}
 STYLES: dict[str, dict[str, Any]] = {
     "title": {"bold": True, "font_size": 14, "font_color": _NAVY},
-    "note": {"font_color": "#595959"},
+    "note": {"font_color": "#595959", "valign": "top"},
     "label": {"bold": True},
     "text": _WRAPPED,
     "lead": {**_WRAPPED, "bold": True, "font_size": 12},
@@ -118,7 +118,7 @@ def _set_up(page: Any, sheet: Sheet, red: list[Any]) -> None:
     page.set_tab_color(_TABS[sheet.part])
     page.set_landscape()
     page.set_paper(9)
-    page.fit_to_pages(math.ceil(sum(sheet.widths) / 260) or 1, 0)
+    page.fit_to_pages(math.ceil(sum(sheet.widths) / 290) or 1, 0)
     if not sheet.columns:
         page.hide_gridlines(2)
     for index, width in enumerate(sheet.widths):

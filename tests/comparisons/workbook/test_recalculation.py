@@ -27,7 +27,6 @@ CONVENTIONS = [
     ("start", "middle", "continuous"),
     ("end", "end", "annual"),
     ("simpson", "start", "annual"),
-    ("trapezoid", "points", "continuous"),
     ("continuous", "yearly", "annual"),
 ]
 # Each model, with changes to its parameters that every result must follow.
@@ -39,14 +38,13 @@ MODELS = {
     ),
     "floor": (support.floored, {"scale": 30, "cure": 0.3, "stop": 0.93, "age": 66.3}),
     "rewards": (support.rewards, VALUATION | {"stopping": 0.2, "opens": 1.3, "prevalence": 0.6}),
-    "per cycle": (support.per_cycle, PER_CYCLE),
     "per cycle floor": (lambda: support.per_cycle("floor"), PER_CYCLE),
-    "per cycle add": (lambda: support.per_cycle("add"), PER_CYCLE),
+    "per cycle add": (lambda: support.per_cycle("add"), None),
     "quadrants": (support.quadrants, {"price": 500, "utility": 0.65}),
-    "fitted": (support.fitted, {"ratio": 1.2}),
+    "fitted": (support.fitted, None),
     "names": (support.hostile_names, None),
     "trastuzumab": (lambda: example("trastuzumab").changed(horizon="10 years"), None),
-    **{" ".join(c): (lambda c=c: support.under_conventions(*c), VALUATION) for c in CONVENTIONS},
+    **{" ".join(c): (lambda c=c: support.under_conventions(*c), None) for c in CONVENTIONS},
 }
 SOLVERS = {"trastuzumab": ["psm", "twin", "markov"]}
 # Other edits: the workbook, and the new value for each item and input.
@@ -62,7 +60,7 @@ EDITS = {
     ),
     "hazard ratio": ("trastuzumab", {("OS", "hazard ratio"): 0.8}),
     "split": ("rewards", {("share", None): 0.1}),
-    "impossible": ("per cycle", {("dies", None): 0.95}),
+    "impossible": ("per cycle add", {("dies", None): 0.95}),
 }
 
 

@@ -53,6 +53,12 @@ def test_an_input_is_marked_for_exactly_the_solvers_that_it_moves(path):
     assert "puts forward and reset out of date" in support.input_row(book, "progression")["Note"].value
 
 
+def test_fitted_parameters_and_a_ratio_on_a_kaplan_meier_curve_are_live(path):
+    rows = support.values(support.written(support.fitted(), path), "Inputs")
+    live = {row["Input"] for row in rows if row["Reaches psm?"] == "yes"}
+    assert {"shape", "cure", "meanlog", "time_ratio Lev+5FU", "gamma2", "knot1", "hazard ratio"} <= live
+
+
 def test_a_named_parameter_is_typed_once_and_its_uses_point_at_it(path):
     book = support.written(support.quadrants(), path)
     cell = support.input_row(book, "price")["Value"]
