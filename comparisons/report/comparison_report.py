@@ -1,7 +1,6 @@
 """The structural-uncertainty report: which sections it has, and in what order."""
 
 from importlib import import_module
-from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from comparisons.report.blocks import Block, Bullets, Heading, Report, Section, Table, Text
@@ -25,7 +24,7 @@ _SECTIONS = (
 
 
 def report_of(comparison: "Comparison") -> Report:
-    modules = [import_module(name) for each in _SECTIONS if find_spec(name := f"comparisons.report.{each}")]
+    modules = [import_module(f"comparisons.report.{name}") for name in _SECTIONS]
     sections = [Section("Verdict", _verdict(comparison)), *(module.section(comparison) for module in modules)]
     title = comparison.model.title or "Comparison of model structures"
     return Report(title, "Does the structure of the model change the decision?", list(filter(None, sections)))

@@ -113,7 +113,7 @@ def fit_afresh(unknowns: Unknowns, values: Values) -> Fit:
             fit = _from_several_starts(finer.target)
         elif change > 2e-5 or not np.allclose(_root_cost(finer), _root_cost(fit), rtol=2e-3, atol=2e-6):
             fit = evolve(
-                finer, best=finer.target.search(fit.best.parameters[:, None], tolerance=1e-10, most=200)
+                finer, best=finer.target.search(fit.best.parameters[:, None], tolerance=1e-10, most=300)
             )
         else:
             break

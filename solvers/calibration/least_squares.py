@@ -15,6 +15,7 @@ Residuals = Callable[[Array, Array], Array]
 _NUDGE = 1e-6
 _LONGEST_STEP = 2.0
 _NO_GAIN = 1e-12
+_SLOW = 0.01
 
 
 @frozen(eq=False)
@@ -38,32 +39,88 @@ def minimise(
     residuals: Residuals, start: Array, low: Array, high: Array, *, tolerance: float, most: int
 ) -> Minimum:
     """`residuals(parameters, rows)` gives one row of residuals for each row of parameters."""
-    point = np.clip(start, low, high)
-    cost, slope, curvature = _linearised(residuals, point, np.arange(len(point)), high)
-    damping, stalled = np.full(len(point), 1e-4), np.zeros(len(point), dtype=bool)
-    converged = stalled
+    point, rows = np.clip(start, low, high), np.arange(len(start))
+    cost, slope, curvature = _linearised(residuals, point, rows, high)
+    found = Minimum(point, cost, curvature, np.zeros(len(point), dtype=bool))
+    search = _Search(found, slope, curvature.copy(), np.full(len(point), 1e-4), low, high)
+    rows = rows[np.isfinite(cost)]
     for _ in range(most):
-        free = ~(((point <= low) & (slope > 0)) | ((point >= high) & (slope < 0)))
-        enough = tolerance * cost + 1e-20
-        within_reach = -np.vecdot(slope, _step(slope, curvature, free, np.full(len(point), 1e-9)))
-        converged = np.isfinite(cost) & ((within_reach <= enough) | stalled)
-        rows = np.flatnonzero(~converged & np.isfinite(cost))
-        if not len(rows):
+        found.converged[rows] |= search.within_reach(rows) <= tolerance * cost[rows] + 1e-20
+        if not len(rows := rows[~found.converged[rows]]):
             break
-        step = _step(slope[rows], curvature[rows], free[rows], damping[rows])
+        search.advance(residuals, rows, tolerance)
+    return found
+
+
+@frozen(eq=False)
+class _Search:
+    """`hessian` is J'J while the cost falls fast. After that it learns from each step, as in BFGS.
+
+    J'J alone zigzags when the curves cannot be met, which is the usual case (Fletcher and Xu, 1987).
+    """
+
+    at: Minimum
+    slope: Array
+    hessian: Array
+    damping: Array
+    low: Array
+    high: Array
+
+    def within_reach(self, rows: Array) -> Array:
+        """How far an undamped step would lower the cost."""
+        return np.asarray(-np.vecdot(self.slope[rows], self._step(rows, np.full(len(rows), 1e-9))))
+
+    def advance(self, residuals: Residuals, rows: Array, tolerance: float) -> None:
+        at, step = self.at, self._step(rows, self.damping[rows])
         step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
-        expected = -np.vecdot(step, 2 * slope[rows] + np.vecdot(curvature[rows], step[:, None]))
-        trial = np.clip(point[rows] + step, low, high)
-        found = _linearised(residuals, trial, rows, high)
-        gain = cost[rows] - found[0]
-        stalled[rows] = (np.maximum(np.abs(gain), expected) <= enough[rows] + _NO_GAIN) | (
-            damping[rows] > 1e8
-        )
-        change = np.select([gain > 0.7 * expected, gain > 0.3 * expected, gain > 0], [0.2, 1, 3], 10)
-        damping[rows] = np.maximum(damping[rows] * change, 1e-9)
-        for kept, new in zip((point, cost, slope, curvature), (trial, *found), strict=True):
+        hoped = self._fall(rows, step)
+        trial = np.clip(at.parameters[rows] + step, self.low, self.high)
+        step = trial - at.parameters[rows]
+        cost, slope, curvature = _linearised(residuals, trial, rows, self.high)
+        gain, expected = at.cost[rows] - cost, self._fall(rows, step)
+        stalled = np.maximum(np.abs(gain), hoped) <= tolerance * at.cost[rows] + _NO_GAIN
+        at.converged[rows] = stalled | (self.damping[rows] > 1e8)
+        change = np.select([gain <= 0, gain > 0.7 * expected, gain > 0.3 * expected], [10, 0.2, 1], 3)
+        self.damping[rows] = np.maximum(self.damping[rows] * change, 1e-9)
+        learnt = _bfgs(self.hessian[rows], step, slope - self.slope[rows])
+        slow = (np.abs(gain) < _SLOW * cost) & np.isfinite(learnt).all(axis=(1, 2))
+        self.hessian[rows[slow]], fast = learnt[slow], ~slow & (gain > 0)
+        self.hessian[rows[fast]] = curvature[fast]
+        for kept, new in (
+            (at.parameters, trial),
+            (at.cost, cost),
+            (at.curvature, curvature),
+            (self.slope, slope),
+        ):
             kept[rows[gain > 0]] = new[gain > 0]
-    return Minimum(point, cost, curvature, converged)
+
+    def _fall(self, rows: Array, step: Array) -> Array:
+        return np.asarray(
+            -np.vecdot(step, 2 * self.slope[rows] + np.vecdot(self.hessian[rows], step[:, None]))
+        )
+
+    def _step(self, rows: Array, damping: Array) -> Array:
+        """A parameter on a bound stays there if its slope, or the step itself, leads out."""
+        point, slope, hessian = self.at.parameters[rows], self.slope[rows], self.hessian[rows]
+        side = (point >= self.high).astype(int) - (point <= self.low)
+        free = side * slope >= 0
+        step = _damped_step(slope, hessian, free, damping)
+        while (leaving := side * step > 0).any():
+            free &= ~leaving
+            step = _damped_step(slope, hessian, free, damping)
+        return step
+
+
+def _bfgs(hessian: Array, step: Array, change: Array) -> Array:
+    """The Hessian that explains the `change` in slope over `step`; NaN where no convex one does."""
+    predicted = np.vecdot(hessian, step[:, None])
+    seen, assumed = np.vecdot(change, step), np.vecdot(predicted, step)
+    convex = np.where((seen > 1e-3 * assumed) & (assumed > 1e-30), 1, np.nan)[:, None, None]
+    return np.asarray(
+        hessian
+        + change[:, :, None] * change[:, None] / (seen[:, None, None] * convex)
+        - predicted[:, :, None] * predicted[:, None] / (assumed[:, None, None] * convex)
+    )
 
 
 def _linearised(residuals: Residuals, point: Array, rows: Array, high: Array) -> tuple[Array, Array, Array]:
@@ -82,7 +139,7 @@ def _linearised(residuals: Residuals, point: Array, rows: Array, high: Array) ->
     return cost, np.vecdot(jacobian, centre[:, None]), np.vecdot(jacobian[:, :, None], jacobian[:, None])
 
 
-def _step(slope: Array, curvature: Array, free: Array, damping: Array) -> Array:
+def _damped_step(slope: Array, curvature: Array, free: Array, damping: Array) -> Array:
     diagonal = np.einsum("rii->ri", curvature)
     scale = diagonal + 1e-6 * diagonal.max(axis=1, keepdims=True, initial=0) + 1e-14
     matrix = curvature * (free[:, :, None] & free[:, None, :])

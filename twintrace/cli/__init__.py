@@ -3,7 +3,6 @@
 import os
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -35,8 +34,7 @@ def _options(
 
 
 for _name in COMMANDS:
-    if find_spec(f"twintrace.cli.{_name}"):
-        app.command(_name)(import_module(f"twintrace.cli.{_name}").command)
+    app.command(_name)(import_module(f"twintrace.cli.{_name}").command)
 
 
 def main() -> None:

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from structures.errors import InputError
+from twintrace.cli.options import pairs
 from twintrace.cli.terminal import check_outputs, print_json, progress_bar, say, show_table, warn, wrote
 
 if TYPE_CHECKING:
@@ -22,10 +24,18 @@ def command(
     ] = None,
     seed: Annotated[int, Option(metavar="S", help="The seed of the draws.")] = 0,
     workers: Annotated[
-        int | None, Option(metavar="N", help="Threads for the draws. Default: all cores.")
+        int | None, Option(metavar="N", help="Threads for the draws. Default: the cores, up to 8.")
     ] = None,
     submitted: Annotated[
         Path | None, Option(metavar="TRACE", help="Add a submitted trace as one more solver.")
+    ] = None,
+    sheet: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Its sheet. Repeat if each strategy has one.")
+    ] = None,
+    cells: Annotated[str | None, Option(metavar="B4:H60", help="Its range, with the headings.")] = None,
+    name: Annotated[
+        list[str] | None,
+        Option(metavar="'IN FILE=IN MODEL'", help="What a label in it means. Repeat for more."),
     ] = None,
     report: Annotated[Path | None, Option(metavar="FILE.html", help="Write the report.")] = None,
     excel: Annotated[
@@ -50,7 +60,11 @@ def command(
     if submitted:
         from solvers.submitted import Submitted
 
-        solvers[submitted.name if "submitted" in solvers else "submitted"] = Submitted(submitted)
+        solvers[submitted.name if "submitted" in solvers else "submitted"] = Submitted(
+            submitted, sheet=sheet, cells=cells, names=dict(pairs(name, "--name", "Progression-free=PF"))
+        )
+    elif sheet or cells or name:
+        raise InputError("--sheet, --cells and --name describe a submitted trace. Add --submitted TRACE.")
     with progress_bar("Solving") as progress:
         result = compare(loaded, solvers, draws=draws, seed=seed, workers=workers, progress=progress)
     if as_json:
