@@ -69,7 +69,7 @@ class Comparison:
         return f"Comparison({self.verdict.headline!r})"
 
     def _repr_html_(self) -> str:
-        from comparisons.report.comparison_report import notebook_summary
+        from comparisons.report.comparison.report import notebook_summary
 
         return notebook_summary(self)
 
@@ -176,7 +176,7 @@ class Comparison:
     @cached_property
     def figures(self) -> "Mapping[str, Figure]":
         """Every figure of the report, by name. Each is drawn when it is looked up."""
-        from comparisons.report.comparison_report import report_of
+        from comparisons.report.comparison.report import report_of
 
         return report_of(self).figures
 
@@ -205,7 +205,7 @@ class Comparison:
 
     def write_report(self, path: FilePath) -> None:
         """One HTML file that needs nothing else."""
-        from comparisons.report.comparison_report import report_of
+        from comparisons.report.comparison.report import report_of
 
         report_of(self).write(path)
 

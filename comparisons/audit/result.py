@@ -92,7 +92,7 @@ class Audit:
         return f"Audit({self.headline!r})"
 
     def _repr_html_(self) -> str:
-        from comparisons.report.audit_report import verdict_blocks
+        from comparisons.report.audit.report import verdict_blocks
         from comparisons.report.page import fragment
 
         return fragment(verdict_blocks(self))
@@ -177,12 +177,12 @@ class Audit:
 
     @property
     def figures(self) -> "Mapping[str, Drawing]":
-        from comparisons.report.audit_report import audit_report
+        from comparisons.report.audit.report import audit_report
 
         return audit_report(self).figures
 
     def write_report(self, path: FilePath) -> None:
-        from comparisons.report.audit_report import audit_report
+        from comparisons.report.audit.report import audit_report
 
         audit_report(self).write(path)
 

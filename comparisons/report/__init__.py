@@ -1,1 +1,1 @@
-"""Reports: sections of text, tables and figures, and the page that holds them."""
+"""Reports: the blocks, figure style and page that they share, and a folder for each report."""

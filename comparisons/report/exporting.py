@@ -8,7 +8,7 @@ import pandas as pd
 
 from comparisons import frames
 from comparisons.report.blocks import Report
-from comparisons.report.comparison_report import report_of
+from comparisons.report.comparison.report import report_of
 from comparisons.report.drawing import styled
 from structures.declaring import one_of, tuple_of
 from structures.errors import InputError, under

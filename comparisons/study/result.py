@@ -134,7 +134,7 @@ class Study:
         export_report(self._report(), folder, formats, {"truth": self.truth, "replicates": self.replicates})
 
     def _report(self) -> "Report":
-        from comparisons.report.study import study_report
+        from comparisons.report.study.report import study_report
 
         return study_report(self, self._results)
 

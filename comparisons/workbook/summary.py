@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from attrs import define
 
 from comparisons.report.blocks import Table
-from comparisons.report.comparison_report import report_of
-from comparisons.report.methods import conventions
+from comparisons.report.comparison.methods import conventions
+from comparisons.report.comparison.report import report_of
 from comparisons.workbook.formulas import Formula
 from comparisons.workbook.functions import added, when
 from comparisons.workbook.results import Answer, untrusted

@@ -85,7 +85,7 @@ def _renaming(text: str) -> tuple[str, str]:
 
 
 def _show_summary(result: "Audit") -> None:
-    from comparisons.report.audit_report import checks_table, increments_table, totals_table
+    from comparisons.report.audit.report import checks_table, increments_table, totals_table
 
     say(result.headline, style="bold")
     for sentence in result.details:

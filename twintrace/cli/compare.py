@@ -79,7 +79,7 @@ def command(
 
 
 def show_summary(result: "Comparison") -> None:
-    from comparisons.report.results import results_rows
+    from comparisons.report.comparison.results import results_rows
 
     say(result.verdict.headline, style="bold")
     say()

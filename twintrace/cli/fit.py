@@ -116,7 +116,7 @@ def command(
         _show(fits)
     warn_of_options(fits.warnings)
     if report:
-        from comparisons.report.fit_report import report_of_fits
+        from comparisons.report.fit.report import report_of_fits
 
         report_of_fits(fits, table.name).write(report)
         wrote(report)
@@ -158,7 +158,7 @@ def _pairs(written: list[str] | None, setting: str) -> dict[str, str]:
 
 
 def _show(fits: "Fits") -> None:
-    from comparisons.report.fit_tables import hazard_ratio_rows, ranking_rows, ranking_title, reading_note
+    from comparisons.report.fit.tables import hazard_ratio_rows, ranking_rows, ranking_title, reading_note
 
     say(reading_note(fits))
     for ranking in fits:

@@ -116,7 +116,7 @@ def _parameters(pairs: list[str]) -> dict[str, list[str]]:
 
 
 def _show(result: "Study") -> None:
-    from comparisons.report.study import accuracy_rows, frequency_rows
+    from comparisons.report.study.report import accuracy_rows, frequency_rows
     from comparisons.study.wording import describe_cell, given
 
     outline = result._results.outline

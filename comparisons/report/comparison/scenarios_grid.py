@@ -6,8 +6,8 @@ from functools import partial
 from attrs import evolve
 
 from comparisons.report.blocks import Block, Bullets, Heading, Picture, Text
-from comparisons.report.scenarios_figure import MOST_PANELS, grid_figure
-from comparisons.report.scenarios_table import cell_table
+from comparisons.report.comparison.scenarios_figure import MOST_PANELS, grid_figure
+from comparisons.report.comparison.scenarios_table import cell_table
 from comparisons.scenarios import Scenarios
 from comparisons.scenarios.cells import Cell, benefits
 from comparisons.scenarios.misfit import DATA

@@ -1,38 +1,39 @@
 """The structural-uncertainty report: which sections it has, and in what order."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING
 
 from comparisons.report.blocks import Block, Bullets, Heading, Report, Section, Table, Text
+from comparisons.report.comparison import (
+    causes,
+    evidence,
+    methods,
+    plausibility,
+    results,
+    scenarios,
+    traces,
+    uncertainty,
+    unsettled,
+)
 from comparisons.report.page import fragment
-from comparisons.report.results import results_rows
 
 if TYPE_CHECKING:
     from comparisons.comparison import Comparison
 
-_SECTIONS = (
-    "results",
-    "traces",
-    "evidence",
-    "causes",
-    "plausibility",
-    "unsettled",
-    "scenarios",
-    "uncertainty",
-    "methods",
-)
+_SECTIONS = (results, traces, evidence, causes, plausibility, unsettled, scenarios, uncertainty, methods)
 
 
 def report_of(comparison: "Comparison") -> Report:
-    modules = [import_module(f"comparisons.report.{name}") for name in _SECTIONS]
-    sections = [Section("Verdict", _verdict(comparison)), *(module.section(comparison) for module in modules)]
+    sections = [Section("Verdict", _verdict(comparison)), *(part.section(comparison) for part in _SECTIONS)]
     title = comparison.model.title or "Comparison of model structures"
     return Report(title, "Does the structure of the model change the decision?", list(filter(None, sections)))
 
 
 def notebook_summary(comparison: "Comparison") -> str:
     table = Table(
-        "totals", "* marks the strategy of highest net benefit.", *results_rows(comparison.solved), labels=2
+        "totals",
+        "* marks the strategy of highest net benefit.",
+        *results.results_rows(comparison.solved),
+        labels=2,
     )
     headline, *rest = _verdict(comparison)
     return fragment([headline, table, *rest])

@@ -1,8 +1,8 @@
 import numpy as np
 
 import twintrace as tt
-from comparisons.report import scenarios
 from comparisons.report.blocks import Report
+from comparisons.report.comparison import scenarios
 from comparisons.report.page import page
 from tests.models import example, three_states
 

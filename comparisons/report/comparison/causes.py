@@ -8,7 +8,7 @@ from comparisons.divergence import Divergence
 from comparisons.divergence.sentences import measure_of
 from comparisons.divergence.where import TOLERANCE, comparator_of
 from comparisons.report.blocks import Block, Heading, Picture, Section, Table, Text
-from comparisons.report.causes_figures import gaps_by_transition, gaps_over_time
+from comparisons.report.comparison.causes_figures import gaps_by_transition, gaps_over_time
 from comparisons.solving import Solved
 from comparisons.wording import fixed, money
 from structures.errors import listed

@@ -5,7 +5,7 @@ import pytest
 
 from comparisons.comparison import compare
 from comparisons.report.blocks import Report
-from comparisons.report.evidence import section
+from comparisons.report.comparison.evidence import section
 from structures.evidence.nonparametric import kaplan_meier
 from tests.structures.evidence.support import COLON, DATA, colon, model_with
 from twintrace.loading import load

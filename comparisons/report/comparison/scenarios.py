@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from attrs import evolve
 
 from comparisons.report.blocks import Block, Heading, Section, Table, Text
-from comparisons.report.scenarios_grid import grid_blocks
-from comparisons.report.scenarios_table import cell_table
+from comparisons.report.comparison.scenarios_grid import grid_blocks
+from comparisons.report.comparison.scenarios_table import cell_table
 from comparisons.scenarios import Scenarios
 from comparisons.scenarios.sentences import named_sentence
 from comparisons.scenarios.switching import Switch

@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 
 from comparisons.report import drawing
 from comparisons.report.blocks import Block, Picture, Section, Table
-from comparisons.report.graph_figure import graph_figure
+from comparisons.report.comparison.graph_figure import graph_figure
 from comparisons.solving import Run, Solved
 from comparisons.wording import fixed
 from solvers.crossing import survival_curves

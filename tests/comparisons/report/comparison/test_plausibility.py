@@ -1,8 +1,8 @@
 import numpy as np
 
 import twintrace as tt
-from comparisons.report import plausibility
 from comparisons.report.blocks import Report
+from comparisons.report.comparison import plausibility
 from comparisons.report.page import page
 from tests.models import example, exponential, three_states, two_states
 

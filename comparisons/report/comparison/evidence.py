@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from comparisons.likelihood import StructureLikelihoods
 from comparisons.report import drawing
 from comparisons.report.blocks import Block, Picture, Section, Table, Text
-from comparisons.report.fit_figures import steps
-from comparisons.report.fit_tables import parameters_text
+from comparisons.report.fit.figures import steps
+from comparisons.report.fit.tables import parameters_text
 from comparisons.solving import Run, Solved
 from comparisons.wording import fixed
 from solvers.markov import Markov

@@ -1,6 +1,6 @@
 import twintrace as tt
-from comparisons.report import causes
 from comparisons.report.blocks import Report
+from comparisons.report.comparison import causes
 from comparisons.wording import money
 from tests.comparisons.divergence.support import TRANSITIONS, chain, two_arms
 from tests.models import three_states

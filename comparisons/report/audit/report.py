@@ -78,7 +78,7 @@ def checks_table(audit: "Audit") -> Table:
 
 
 def _trace_blocks(audit: "Audit") -> list[Block]:
-    from comparisons.report import audit_figures as figures
+    from comparisons.report.audit import figures
 
     cut = " Only the first states are drawn." * (len(audit.model.structure.states) > figures.MOST_STATES)
     blocks: list[Block] = [

@@ -12,8 +12,8 @@ from comparisons.implied.direction import in_words, telling_time
 from comparisons.implied.flags import EVERY, Flag
 from comparisons.implied.survey import Survey
 from comparisons.landmarks import Landmarks
-from comparisons.report import plausibility_figures as figures
 from comparisons.report.blocks import Block, Bullets, Heading, Picture, Section, Table, Text
+from comparisons.report.comparison import plausibility_figures as figures
 from comparisons.wording import fixed
 from structures.errors import listed
 

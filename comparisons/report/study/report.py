@@ -25,7 +25,7 @@ _MOST_UNFOLDED = 40
 
 
 def study_report(study: "Study", results: Results) -> Report:
-    from comparisons.report.study_figures import accuracy_pictures, frequency_pictures
+    from comparisons.report.study.figures import accuracy_pictures, frequency_pictures
 
     outline = results.outline
     answer: list[Block] = [Text(study.summary[0], "lead"), Bullets(study.summary[1:])]

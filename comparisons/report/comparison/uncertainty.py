@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
-from comparisons.report import uncertainty_tables as tables
 from comparisons.report.blocks import Block, Heading, Picture, Section, Text
+from comparisons.report.comparison import uncertainty_tables as tables
 from comparisons.uncertainty import Psa
 from comparisons.uncertainty.analyses import Analyses
 from comparisons.wording import money
@@ -116,7 +116,7 @@ def _picture(analyses: Analyses, name: str, caption: str) -> Picture:
 
 
 def _figure(analyses: Analyses, name: str) -> "Figure":
-    from comparisons.report import uncertainty_figures
+    from comparisons.report.comparison import uncertainty_figures
 
     figure: Figure = getattr(uncertainty_figures, name)(analyses)
     return figure

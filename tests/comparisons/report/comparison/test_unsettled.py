@@ -1,8 +1,8 @@
 import pytest
 
 import twintrace as tt
-from comparisons.report import unsettled
 from comparisons.report.blocks import Report
+from comparisons.report.comparison import unsettled
 from comparisons.wording import money
 from tests.comparisons.divergence.support import COSTS, TRANSITIONS, two_arms
 from tests.models import exponential, three_states, two_states

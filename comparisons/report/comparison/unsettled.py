@@ -8,7 +8,7 @@ from comparisons.bounds import Bounds
 from comparisons.bounds.profile import AS_GOOD
 from comparisons.divergence.where import subjects_of
 from comparisons.report.blocks import Block, Heading, Picture, Section, Table, Text
-from comparisons.report.unsettled_figures import misfit_by_share, result_ranges
+from comparisons.report.comparison.unsettled_figures import misfit_by_share, result_ranges
 from comparisons.solving import Solved
 from comparisons.wording import fixed, money
 

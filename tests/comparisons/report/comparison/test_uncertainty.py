@@ -3,8 +3,8 @@ import pytest
 
 import twintrace as tt
 from comparisons.report.blocks import Report, Text
+from comparisons.report.comparison.uncertainty import section
 from comparisons.report.page import page
-from comparisons.report.uncertainty import section
 from tests.comparisons.uncertainty.support import Steady, linear_model, lognormal, normal
 from tests.models import exponential, two_states
 

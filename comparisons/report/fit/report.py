@@ -3,8 +3,8 @@
 from functools import partial
 
 from comparisons.report.blocks import Block, Bullets, Heading, Picture, Report, Section, Table, Text
-from comparisons.report.fit_figures import arms_figure, fits_figure
-from comparisons.report.fit_tables import (
+from comparisons.report.fit.figures import arms_figure, fits_figure
+from comparisons.report.fit.tables import (
     hazard_ratio_rows,
     parameters_text,
     ranking_rows,

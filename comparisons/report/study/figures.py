@@ -20,7 +20,7 @@ from comparisons.report.drawing import (
     with_separators,
     wrapped,
 )
-from comparisons.report.study import shown_events
+from comparisons.report.study.report import shown_events
 from comparisons.study.performance import Performance
 from comparisons.study.records import Outline
 from comparisons.study.tables import Results
