@@ -45,10 +45,10 @@ def crossings(model: Model, arm: str, points: Array, times: Array) -> Iterator[F
         excess = (lower - upper)[0]
         if not (excess > allowed).any():
             continue
-        start = _onset(points, excess, int(np.argmax(excess > allowed)))
+        span, others = _widest_span(points, excess, excess > allowed)
         fact = (
-            f"In {arm}, {inner} rises above {outer} from {start:.3g} years, by up to {excess.max():.2g} "
-            "of the cohort."
+            f"In {arm}, {inner} rises above {outer} {span}, by up to {excess.max():.2g} of the cohort"
+            f"{', and by less at other times' * others}."
         )
         if model.crossing == "error":
             raise InputError(f"{fact} Change the curves, or set crossing to cap or raise.", "crossing")
@@ -58,6 +58,12 @@ def crossings(model: Model, arm: str, points: Array, times: Array) -> Iterator[F
         yield Finding("curves_cross", f"{fact} There {remedy} (crossing: {model.crossing}).")
 
 
-def _onset(points: Array, excess: Array, seen: int) -> float:
-    last = int(np.flatnonzero(excess[:seen] <= 0)[-1])
-    return float(np.interp(0, excess[last : last + 2], points[last : last + 2]))
+def _widest_span(points: Array, excess: Array, visible: Array) -> tuple[str, bool]:
+    """The stretch of time around the largest excess, in words, and whether there is another."""
+    peak, below = int(np.argmax(excess * visible)), np.flatnonzero(excess <= 0)
+    before, later = below[below < peak][-1], below[below > peak]
+    start = float(np.interp(0, excess[before : before + 2], points[before : before + 2]))
+    after = later[0] if len(later) else len(points)
+    span = "from the start" if start < points[-1] / 1000 else f"from {start:.3g} years"
+    span += f" until {points[after]:.3g} years" if len(later) else ""
+    return span, bool(visible[:before].any() or visible[after:].any())

@@ -18,7 +18,8 @@ def test_a_threshold_between_the_icers_changes_the_decision():
     found = verdict(example("trastuzumab").changed(threshold=115_000), ["psm", "twin", "known share"])
     assert found.agree is False
     assert found.headline.startswith(
-        "Structure changes the decision at ₹115,000 per QALY: psm and twin choose Trastuzumab; known share chooses Chemotherapy"
+        "Structure changes the decision at ₹115,000 per QALY: psm and twin choose Trastuzumab; "
+        "known share chooses Chemotherapy"
     )
 
 
