@@ -39,9 +39,7 @@ def main():
     tracemalloc.start()
     tt.compare(model, ["reset"])
     peak = tracemalloc.get_traced_memory()[1] / 2**20
-    print(
-        f"30 years of weekly cycles on the reset clock: {seconds:.3f} s and {peak:.1f} MiB (at most 1 and 100)"
-    )
+    print(f"30 years of weekly cycles, reset clock: {seconds:.3f} s and {peak:.1f} MiB (at most 1 and 100)")
 
 
 if __name__ == "__main__":
