@@ -8,7 +8,7 @@ from attrs import frozen
 
 from structures.arrays import Array, running_total
 from structures.findings import Finding
-from structures.quantities import Range
+from structures.quantities import DECIMAL, Range
 
 
 @frozen(eq=False)
@@ -33,8 +33,7 @@ def read_by_age(source: Any, column: str, allowed: Range, **reading: Any) -> ByA
     from structures.tables import read_table
 
     table = read_table(source, expect=("age", column), **reading)
-    labels = [re.fullmatch(r"(\d{1,3})(?:[.,]0*)?\s*(?:\+|[-–]\s*\d+)?", text) for text in table.texts("age")]
-    ages = np.array([float(label[1]) if label else np.nan for label in labels])
+    ages = np.array([_age_in(text) for text in table.texts("age")])
     figures, rows = table.numbers(column), np.asarray(table.rows)
     for faults, message, heading in (
         (np.isnan(ages), "Write each age as a whole number of years.", "age"),
@@ -48,3 +47,10 @@ def read_by_age(source: Any, column: str, allowed: Range, **reading: Any) -> ByA
         message = f"The table of {column} by age skips some ages. Each row is used until the next one."
         findings += (Finding("ages_skipped", message),)
     return ByAge(ages, figures, findings)
+
+
+def _age_in(label: str) -> float:
+    """The first age of a row such as 62, 62.0, 65-74, 100+ or 100 and over; NaN for anything else."""
+    match = re.fullmatch(rf"({DECIMAL})\s*(?:\+|[-–]\s*\d+|and over|or over)?", label.replace(",", "."))
+    age = float(match[1]) if match else np.nan
+    return age if 0 <= age <= 150 and age == int(age) else np.nan

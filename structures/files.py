@@ -45,9 +45,19 @@ def decode(raw: bytes, encoding: str | None = None) -> tuple[str, str | None]:
         raise InputError(f"The file is not valid {declared} text. Save it again as UTF-8.") from None
     try:
         return raw.decode("utf-8"), None
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        if _is_mostly_utf8(raw):
+            message = (
+                "This line is not UTF-8, as the rest of the file is. Type its accents and symbols again."
+            )
+            raise InputError(message, line=raw.count(b"\n", 0, error.start) + 1) from None
         guess = _code_page(raw)
         return raw.decode(guess), guess
+
+
+def _is_mostly_utf8(raw: bytes) -> bool:
+    text = raw[:1_000_000].decode("utf-8", errors="replace")
+    return 0 < 2 * text.count("\ufffd") <= len(text) - len(text.encode("ascii", errors="ignore"))
 
 
 def _marked_encoding(raw: bytes) -> str | None:

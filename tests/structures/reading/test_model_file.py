@@ -132,6 +132,11 @@ def test_a_fault_is_named_with_its_place(load, old, new, message):
         load(CLEAN.replace(old, new, 1))
 
 
+def test_a_file_in_two_encodings_is_refused_with_the_line(load):
+    with pytest.raises(tt.InputError, match="line 25: This line is not UTF-8"):
+        load(CLEAN.encode() + "currency: £".encode("cp1252"))
+
+
 def test_a_file_that_is_too_large_is_refused(load):
     laughs = "a0: &a0 [laugh, laugh]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(40))
     for text in (CLEAN + "#" * 5_000_000, CLEAN + laughs):
