@@ -1,7 +1,7 @@
 """Endpoint curves made nested, as the model's `crossing` rule says."""
 
 from collections.abc import Iterator
-from itertools import accumulate, pairwise
+from itertools import accumulate, combinations, pairwise
 
 import numpy as np
 
@@ -37,7 +37,20 @@ def nested(curves: list[Array], rule: str) -> tuple[list[Array], Array]:
     return list(accumulate(curves[::-1], np.minimum))[::-1], worst > _ROUNDING
 
 
-def crossings(model: Model, arm: str, points: Array, times: Array) -> Iterator[Finding]:
+def crossing_times(model: Model, arm: str, horizon: float) -> list[float]:
+    """When any two of the base case's curves cross, so that solvers can step onto those times."""
+    points = horizon * np.linspace(0, 1, 2001)[1:] ** 2
+    found = []
+    for inner, outer in combinations(survival_curves(model, arm, points, model.base), 2):
+        gap = (inner - outer)[0]
+        i = np.flatnonzero((gap[:-1] * gap[1:] < 0) & (np.abs(np.diff(gap)) > _ROUNDING))
+        found += (points[i] + np.diff(points)[i] * gap[i] / (gap[i] - gap[i + 1])).tolist()
+    return found
+
+
+def crossings(
+    model: Model, arm: str, points: Array, times: Array, *, nesting: bool = True
+) -> Iterator[Finding]:
     """Where the base case's curves cross: at any of `times`, or by a visible amount between them."""
     curves = zip(model.structure.endpoints, survival_curves(model, arm, points, model.base), strict=True)
     allowed = np.where(np.isin(points, times), _ROUNDING, _BETWEEN_TIMES)
@@ -55,7 +68,12 @@ def crossings(model: Model, arm: str, points: Array, times: Array) -> Iterator[F
         remedy = (
             f"{inner} is lowered to {outer}" if model.crossing == "cap" else f"{outer} is lifted to {inner}"
         )
-        yield Finding("curves_cross", f"{fact} There {remedy} (crossing: {model.crossing}).")
+        outcome = (
+            f"There {remedy} (crossing: {model.crossing})."
+            if nesting
+            else "No transition model can follow both."
+        )
+        yield Finding("curves_cross", f"{fact} {outcome}")
 
 
 def _widest_span(points: Array, excess: Array, visible: Array) -> tuple[str, bool]:

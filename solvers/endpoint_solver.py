@@ -9,7 +9,7 @@ from attrs import evolve, field, frozen
 from attrs.converters import optional
 
 from solvers.cohort.course import Course
-from solvers.crossing import crossings, nested, survival_curves
+from solvers.crossing import crossing_times, crossings, nested, survival_curves
 from solvers.mesh import PROMISED, Mesh, refined
 from solvers.protocol import Problem, Solution, Solver
 from solvers.requirements import missing_endpoints
@@ -70,9 +70,12 @@ class EndpointSolver(ABC):
                 yield arm, course
 
         curves = [model.endpoint_curve(arm, name) for arm in model.arms for name in model.structure.endpoints]
-        solution = refined(
-            problem, lambda mesh: dict(follow(mesh)), [t for c in curves for t in c.breaks(model.base)]
-        )
+        breaks = [time for curve in curves for time in curve.breaks(model.base)]
+        if len(model.structure.living) > 2:  # the split jumps where an empty state fills
+            breaks += [
+                time for arm in model.arms for time in crossing_times(model, arm, problem.timeline.horizon)
+            ]
+        solution = refined(problem, lambda mesh: dict(follow(mesh)), breaks)
         if problem.base is not None:
             return with_crossed_draws(solution, model, list(crossed.values()))
         found = [

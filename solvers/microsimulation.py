@@ -1,4 +1,4 @@
-"""Individual patients in continuous time."""
+"""Individual patients, simulated."""
 
 from collections.abc import Callable
 from typing import ClassVar
@@ -6,10 +6,11 @@ from typing import ClassVar
 import numpy as np
 from attrs import field, frozen
 
-from solvers.markov import clock_findings
+from solvers.markov import Markov, clock_findings
 from solvers.protocol import DetailedTrace, Problem, Solution
-from solvers.requirements import has_probabilities, missing_transitions
+from solvers.requirements import has_probabilities
 from solvers.sampling import Moves, Sampler
+from solvers.sampling_by_cycle import CycleSampler
 from structures.arrays import Array, running_total
 from structures.curves.curve import as_clock
 from structures.declaring import keyed
@@ -34,6 +35,7 @@ def _seed(value: object) -> int:
 class Microsimulation:
     """Simulates `patients` along the transition curves on `clock`, with Monte Carlo errors.
 
+    Time is continuous, unless a curve is a `probability`: then patients make at most one move a cycle.
     Every strategy and every draw uses the same random numbers, which `seed` fixes.
     """
 
@@ -43,25 +45,31 @@ class Microsimulation:
     seed: int = field(default=0, converter=_seed)
 
     def refusal(self, model: Model) -> str | None:
-        if has_probabilities(model):
-            return "Probabilities per cycle do not say when in a cycle a patient moves. Use method: markov."
-        return missing_transitions(model)
+        return Markov(clock=self.clock).refusal(model)
 
     def solve(self, problem: Problem) -> Solution:
         model, count = problem.model, problem.values.count
         draw, person = np.divmod(np.arange(count * self.patients), self.patients)
         start = starting_states(model, problem.values, draw, (person + 0.5) / self.patients)
-        traces, batches = {}, {}
+        traces, batches, notes = {}, {}, self._notes(problem)
         for arm in model.arms:
-            sampler = Sampler.of(model, arm, self.clock, problem.values, float(problem.times[-1]))
-            moves = sampler.histories(start, draw, self._uniform(person))
+            moves = self._sampler(problem, arm).histories(start, draw, self._uniform(person))
             traces[arm] = _Tally(model.structure, problem.times, moves, start, draw).trace()
             if problem.base is None and count == 1:
                 batches[arm] = _Tally(model.structure, problem.times, moves, start, person % BATCHES).trace()
         width = max(self.patients, len(problem.times))
-        return Solution(
-            traces, tuple(clock_findings(model, self.clock)), width=width, batches=batches or None
-        )
+        return Solution(traces, notes.findings, failed=notes.failed, width=width, batches=batches or None)
+
+    def _notes(self, problem: Problem) -> Solution:
+        """Probabilities are refused, or warned of, exactly as for a cohort."""
+        if has_probabilities(problem.model):
+            return Markov(clock=self.clock).solve(problem)
+        return Solution({}, tuple(clock_findings(problem.model, self.clock)))
+
+    def _sampler(self, problem: Problem, arm: str) -> Sampler | CycleSampler:
+        if has_probabilities(problem.model):
+            return CycleSampler.of(problem.model, arm, self.clock, problem.values, problem.times)
+        return Sampler.of(problem.model, arm, self.clock, problem.values, float(problem.times[-1]))
 
     def _uniform(self, person: Array) -> Callable[[int, int, Array], Array]:
         def uniform(turn: int, stream: int, patients: Array) -> Array:

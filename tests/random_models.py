@@ -37,6 +37,12 @@ def curves(draw, slowest=0.05, fastest=1.0):
     return {family: dict(zip(FAMILIES[family].parameters, parameters[family], strict=True)), **modifiers}
 
 
+def by_cycle():
+    """Probabilities, and some hazards, small enough that a state's four exits stay under 1."""
+    probabilities = st.lists(numbers(0, 0.2), min_size=1, max_size=3).map(lambda p: {"probability": p})
+    return probabilities | st.just({"weibull": {"shape": 1.3, "scale": 9}})
+
+
 def backgrounds():
     rules = [
         {"table": LIFE_TABLE, "column": "rate", "age": 75.5, "rule": rule, "into": "X"}

@@ -14,7 +14,7 @@ from solvers.mesh import Mesh
 from structures.arrays import Array
 from structures.values import Values
 
-STARTS = 10
+_FEWEST_STARTS, _MOST_STARTS = 10, 30
 _FOLLOWED_UP = 3
 _FEWEST_CELLS = 64
 _MOST_CELLS = 2048
@@ -132,18 +132,17 @@ def fit_near(base: Fit, values: Values) -> Fit:
 
 def _from_several_starts(target: Target, scale: Target | None = None) -> Fit:
     lived = np.mean([curves[-1][0].mean() for curves in (scale or target).curves.values()])
-    starts = target.unknowns.starts(max(1 / lived - 1, 0.1), STARTS)
+    each = _FEWEST_STARTS if len(target.unknowns.index) <= 3 * len(target.unknowns.arms) else _MOST_STARTS
+    starts = target.unknowns.starts(max(1 / lived - 1, 0.1), each)
     count = target.values.count
     found = target.search(np.broadcast_to(starts, (count, *starts.shape)), tolerance=1e-10, most=20)
     if not found.converged.all():
-        leading = np.argsort(found.cost.reshape(count, STARTS), kind="stable")[:, :_FOLLOWED_UP]
-        leading += np.arange(count)[:, None] * STARTS
+        leading = np.argsort(found.cost.reshape(count, each), kind="stable")[:, :_FOLLOWED_UP]
+        leading += np.arange(count)[:, None] * each
         found.update(leading.ravel(), target.search(found.parameters[leading], tolerance=1e-10, most=300))
-    costs = found.cost.reshape(count, STARTS)
+    costs = found.cost.reshape(count, each)
     as_good = costs <= costs.min(axis=1, keepdims=True) * (1 + 1e-6) + 1e-18
-    rows = np.arange(count) * STARTS + np.argmax(
-        as_good * (1 + found.converged.reshape(count, STARTS)), axis=1
-    )
+    rows = np.arange(count) * each + np.argmax(as_good * (1 + found.converged.reshape(count, each)), axis=1)
     return Fit(target, found.of(rows), found)
 
 

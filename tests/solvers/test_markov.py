@@ -12,7 +12,7 @@ from scipy.linalg import expm
 
 import twintrace as tt
 from tests.models import codes, exponential, occupancy, run, three_states, totals, two_states, weibull
-from tests.random_models import LIFE_TABLE, backgrounds, graphs, model_of, numbers
+from tests.random_models import LIFE_TABLE, backgrounds, by_cycle, graphs, model_of, numbers
 
 CLOCKS = ["forward", "reset"]
 
@@ -183,12 +183,25 @@ def test_a_hazard_among_probabilities_is_converted_and_reported():
     assert "hazards_per_cycle" in codes(model, tt.Markov())
 
 
-@pytest.mark.parametrize(
-    ("solver", "rule"), [(tt.Markov(), "continuous"), (tt.Microsimulation(), "trapezoid")]
-)
-def test_probabilities_cannot_be_read_in_continuous_time(solver, rule):
+@pytest.mark.parametrize("clock", CLOCKS)
+@settings(max_examples=8)
+@given(spec=graphs(by_cycle()), background=backgrounds())
+def test_a_simulation_of_probabilities_agrees(clock, spec, background):
+    spec["curves"]["S0", "S1"] = {"probability": [0.2, 0.05]}
+    costs = {"early": {"state": "S1", "per_year": 1, "until": "2 years", "clock": "reset"}}
+    model = model_of(spec, background=background, costs=costs)
+    cohort = run(model, tt.Markov(clock=clock))
+    patients = run(model, tt.Microsimulation(clock=clock, patients=40_000))
+    for state, share in cohort.trace("A").occupancy.items():
+        np.testing.assert_allclose(patients.trace("A").occupancy[state], share, atol=0.011)
+    gap = patients.decision.totals["A"].cost - cohort.decision.totals["A"].cost
+    assert abs(gap) < 4.5 * patients.errors["A"]["cost"]
+
+
+@pytest.mark.parametrize("solver", [tt.Markov(), tt.Microsimulation()])
+def test_probabilities_cannot_be_read_in_continuous_time(solver):
     with pytest.raises(tt.InputError, match="Probabilities per cycle"):
-        run(three_states(transitions(*[{"probability": 0.1}] * 3), within_cycle=rule), solver)
+        run(three_states(transitions(*[{"probability": 0.1}] * 3), within_cycle="continuous"), solver)
 
 
 @pytest.mark.parametrize("solver", [tt.Markov(), tt.Markov(clock="reset"), tt.Microsimulation(patients=200)])
