@@ -34,7 +34,7 @@ strategies:
 solvers:
   reset: {method: markov, clock: reset}
 """
-OPTIONS = {"truth": "reset", "family": "weibull", "patients": 500, "follow_up": "3 years", "seed": 1}
+OPTIONS = {"truth": "reset", "families": "weibull", "patients": 500, "follow_up": "3 years", "seed": 1}
 
 
 def seconds_taken(model: Path) -> tuple[float, float]:

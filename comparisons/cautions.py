@@ -15,7 +15,7 @@ from structures.model import Model
 from structures.model_checks import model_findings
 from structures.timeline import evidence_end
 
-_MANY_ALIVE = 0.01
+MANY_ALIVE = 0.01
 
 
 def cautions(solved: Solved) -> Iterator[Finding]:
@@ -82,7 +82,7 @@ def _alive_at_horizon(solved: Solved) -> Iterator[Finding]:
         for name, run in solved.runs.items()
         for strategy in solved.model.compared
     )
-    if alive > _MANY_ALIVE:
+    if alive > MANY_ALIVE:
         remedy = "Lengthen the horizon" if solved.model.horizon else "Add background mortality"
         yield Finding(
             "alive_at_horizon",

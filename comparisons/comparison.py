@@ -217,7 +217,7 @@ class Comparison:
 
     def export(self, folder: FilePath, *, formats: Iterable[str] = ("svg", "pdf", "png")) -> None:
         """Every figure in each of `formats`, and every table as CSV."""
-        from comparisons.report.exporting import export
+        from comparisons.report.comparison.exporting import export
 
         export(self, folder, formats)
 

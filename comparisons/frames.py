@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from attrs import asdict
 
+from comparisons.inside_cycles import course_in
 from comparisons.solving import Run, Solved
 from solvers.cohort.matrices import has_matrices, transition_matrices
 from structures.errors import InputError, listed, quoted, require_known
@@ -114,7 +115,7 @@ def with_matrices(solved: Solved) -> list[str]:
         name
         for name, run in solved.runs.items()
         if getattr(run.solver, "method", "") != "partitioned"
-        and all(has_matrices(getattr(trace, "course", None)) for trace in run.solution.traces.values())
+        and all(has_matrices(course_in(trace)) for trace in run.solution.traces.values())
     ]
 
 

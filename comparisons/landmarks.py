@@ -7,6 +7,7 @@ import numpy as np
 from attrs import asdict, frozen
 
 from comparisons.analysis import Analysis
+from comparisons.inside_cycles import finest
 from comparisons.solving import Run, Solved
 from structures.errors import listed, quoted
 from structures.findings import Finding
@@ -138,10 +139,6 @@ def _share(run: Run, strategy: str, states: Sequence[str], time: float) -> float
     """Read from inside the cycle where the solver stepped there, and else in a line between its times."""
     total = 0.0
     for arm, part in run.problem.model.mixture(strategy, run.problem.values).items():
-        trace = run.solution.traces[arm]
-        course = getattr(trace, "course", None)
-        times, occupancy = (
-            (course.mesh.points, course.occupancy) if course else (run.problem.times, trace.occupancy)
-        )
+        times, occupancy = finest(run.solution.traces[arm], run.problem.times)
         total += float(part[0, 0] * sum(np.interp(time, times, occupancy[state][0]) for state in states))
     return total

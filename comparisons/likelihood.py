@@ -12,9 +12,10 @@ import numpy as np
 from attrs import frozen
 
 from structures.arrays import Array, ratio
+from structures.curves.curve import CLOCKS
 from structures.errors import InputError
 from structures.evidence.fitted import Fitted
-from structures.evidence.patients import CLOCKS, Patients
+from structures.evidence.patients import Patients
 from structures.evidence.usage import unmodified
 from structures.findings import Finding
 from structures.model import Model

@@ -1,6 +1,7 @@
 """Numbers and solvers put into words, in the same way in the terminal and in every report."""
 
 import math
+from collections.abc import Iterable
 
 from comparisons.decisions import Increment
 from comparisons.solving import Solved
@@ -73,3 +74,23 @@ def _describe_calibrated(solver: Calibrated) -> str:
     if solver.shared:
         parts.append(f"one hazard for {listed(solver.shared)} in every strategy")
     return f"A {_kind(solver.clock)} calibrated to the endpoint curves, with {listed(parts)}."
+
+
+def percent(share: float) -> str:
+    """To one decimal, and never 0% or 100% for what is only near it."""
+    if math.isnan(share):
+        return ""
+    if 1e-12 < min(share, 1 - share) < 0.0005:
+        return "<0.1%" if share < 0.5 else ">99.9%"
+    return f"{share:z.1%}"
+
+
+def span(ordered: Iterable[str]) -> str:
+    """From the first to the last, or just one where they read the same."""
+    texts = list(ordered)
+    return texts[0] if texts[0] == texts[-1] else f"{texts[0]} to {texts[-1]}"
+
+
+def in_currency(label: str, currency: str) -> str:
+    """The label of an axis of money."""
+    return f"{label} ({currency})" if currency else label

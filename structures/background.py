@@ -90,7 +90,8 @@ class WithBackground(Baseline):
         population = self.background.cumulative_hazard(years, values)
         if self.background.rule == "add":
             return np.asarray(own + population)
-        nodes = self._nodes(float(np.max(years)))
+        end = float(np.max(years))
+        nodes = np.union1d(floor_nodes(end), [time for time in self.jumps if time <= end])
         own_before = np.minimum(self.inner.cumulative_hazard(nodes, values), CERTAIN)
         population_before = self.background.cumulative_hazard(nodes, values)
         totals = running_total(np.maximum(increments(own_before), increments(population_before)))
@@ -101,7 +102,8 @@ class WithBackground(Baseline):
     def breaks(self, values: Values) -> list[float]:
         return list(self.jumps)
 
-    def _nodes(self, end: float) -> Array:
-        even = np.arange(int(min(end, 200) * _FLOOR_STEPS_A_YEAR) + 2) / _FLOOR_STEPS_A_YEAR
-        early = np.linspace(0, 1, 33) ** 4 / 6
-        return np.unique(np.concatenate([even, early, [time for time in self.jumps if time <= end]]))
+
+def floor_nodes(end: float) -> Array:
+    """The ends of the short steps over which a floor is applied, up to `end` and closer near zero."""
+    even = np.arange(int(min(end, 200) * _FLOOR_STEPS_A_YEAR) + 2) / _FLOOR_STEPS_A_YEAR
+    return np.union1d(even, np.linspace(0, 1, 33) ** 4 / 6)

@@ -186,6 +186,11 @@ class Model:
         """The strategies in the decision, the comparator first."""
         return tuple(name for name, strategy in self.strategies.items() if strategy.compare)
 
+    @property
+    def comparator_arm(self) -> str:
+        """The comparator, or the first arm where the comparator is a test."""
+        return self.compared[0] if self.compared[0] in self.arms else self.arms[0]
+
     def arm(self, strategy: str) -> str:
         """The name of a strategy's rows in the patient data."""
         return self.strategies[strategy].arm or strategy

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from attrs import asdict, fields
+from attrs import asdict
 
 from comparisons.as_json import FORMAT, plain
 from comparisons.audit import effects, sentences
@@ -27,6 +27,7 @@ from structures.findings import Finding
 from structures.model import Model
 from structures.submission import Reading, TraceSource, read_totals, read_trace
 from structures.tables import Source
+from structures.tables.frames import frame_of_records
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -151,7 +152,7 @@ class Audit:
     @property
     def totals(self) -> "pd.DataFrame":
         """Every reported total beside the declared model's, with its tolerance."""
-        return _frame(Figure, self.search.declared.figures)
+        return frame_of_records(Figure, self.search.declared.figures)
 
     @property
     def incremental(self) -> "pd.DataFrame":
@@ -168,12 +169,12 @@ class Audit:
     @property
     def hazard_ratios(self) -> "pd.DataFrame":
         """The hazard ratios that the submitted trace implies from `start` to `end` years, and the model's."""
-        return _frame(HazardRatio, self.implied_ratios)
+        return frame_of_records(HazardRatio, self.implied_ratios)
 
     @property
     def checks(self) -> "pd.DataFrame":
         """The checks on the submitted trace itself."""
-        return _frame(Checked, self.trace_checks)
+        return frame_of_records(Checked, self.trace_checks)
 
     @property
     def figures(self) -> "Mapping[str, Drawing]":
@@ -269,9 +270,3 @@ def _increments(decision: Decision) -> dict[str, dict[str, Any]]:
 
 def _attempt(attempt: Attempt) -> dict[str, Any]:
     return {"changes": attempt.changes.to_dict(), "incremental": _increments(attempt.valued.decision)}
-
-
-def _frame(kind: type[Any], items: Sequence[Any]) -> "pd.DataFrame":
-    import pandas as pd
-
-    return pd.DataFrame(list(map(asdict, items)), columns=[field.name for field in fields(kind)])

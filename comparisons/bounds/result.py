@@ -10,9 +10,9 @@ from comparisons.bounds import sentences
 from comparisons.bounds.profile import Profile, profiles_of
 from comparisons.bounds.ranges import Ranges
 from comparisons.bounds.splits import Splits, splits_of
-from comparisons.divergence.result import table
 from comparisons.solving import Solved
 from structures.findings import Finding
+from structures.tables.frames import frame_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,24 +43,24 @@ class Bounds(Analysis):
     @property
     def totals(self) -> "pd.DataFrame":
         """Each strategy's lowest and highest cost, QALYs, life-years and net benefit over every split."""
-        return table(_rows(self._splits.ranges.strategies if self._splits else {}), *_RANGE)
+        return frame_of(_rows(self._splits.ranges.strategies if self._splits else {}), *_RANGE)
 
     @property
     def incremental(self) -> "pd.DataFrame":
         """The same against the comparator."""
-        return table(_rows(self._splits.ranges.incremental if self._splits else {}), *_RANGE)
+        return frame_of(_rows(self._splits.ranges.incremental if self._splits else {}), *_RANGE)
 
     @property
     def calibrated_totals(self) -> "pd.DataFrame":
         """The range of each calibrated solver's totals over the death shares that fit about equally well."""
         rows = ((name, *row) for name, ranges in self._calibrated() for row in _rows(ranges.strategies))
-        return table(rows, "solver", *_RANGE)
+        return frame_of(rows, "solver", *_RANGE)
 
     @property
     def calibrated_incremental(self) -> "pd.DataFrame":
         """The same against the comparator."""
         rows = ((name, *row) for name, ranges in self._calibrated() for row in _rows(ranges.incremental))
-        return table(rows, "solver", *_RANGE)
+        return frame_of(rows, "solver", *_RANGE)
 
     @property
     def death_shares(self) -> "pd.DataFrame":
@@ -71,7 +71,7 @@ class Bounds(Analysis):
             for arm, own in profile.misfits.items()
             for row in zip(own.shares, own.rms, own.fitting, strict=True)
         )
-        return table(rows, "solver", "strategy", "death_share", "rms", "fits")
+        return frame_of(rows, "solver", "strategy", "death_share", "rms", "fits")
 
     def to_dict(self) -> dict[str, Any]:
         result: dict[str, Any] = {"unsettled": self.unsettled}

@@ -15,6 +15,7 @@ from comparisons.valuation import value
 from structures.errors import under
 from structures.findings import Finding
 from structures.quantities import Range, as_float
+from structures.tables.frames import frame_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,7 +56,7 @@ class Divergence(Analysis):
     def gaps(self) -> "pd.DataFrame":
         """The gap of each solver and strategy, and the gaps in cost and in QALYs that make it up."""
         rows = ((g.solver, g.strategy, g.nmb, g.cost, g.qalys) for g in self._gaps)
-        return table(rows, "solver", "strategy", "nmb_gap", "cost_gap", "qalys_gap")
+        return frame_of(rows, "solver", "strategy", "nmb_gap", "cost_gap", "qalys_gap")
 
     @property
     def by_period(self) -> "pd.DataFrame":
@@ -81,14 +82,14 @@ class Divergence(Analysis):
             for measure, parts in gap.by_item.items()
             for item, part in parts.items()
         )
-        return table(rows, "solver", "strategy", "measure", "item", "nmb_gap")
+        return frame_of(rows, "solver", "strategy", "measure", "item", "nmb_gap")
 
     @property
     def qaly_gain(self) -> "pd.DataFrame":
         """Each solver's QALY gain, with the shares that are extrapolated and that come after progression."""
         rows = ((*keys, *asdict(gain).values()) for keys, gain in self._gains.items())
         shares = ("extrapolated_share", "after_progression_share")
-        return table(rows, "solver", "strategy", "qalys", *shares).astype(dict.fromkeys(shares, float))
+        return frame_of(rows, "solver", "strategy", "qalys", *shares).astype(dict.fromkeys(shares, float))
 
     @property
     def occupancy(self) -> "pd.DataFrame":
@@ -112,7 +113,7 @@ class Divergence(Analysis):
             for solver, strategy in self._traced()
             for state, each in where.departures(self._solved, solver, strategy, allowed).items()
         )
-        frame = table(rows, "solver", "strategy", "state", "first_time", "peak", "peak_time")
+        frame = frame_of(rows, "solver", "strategy", "state", "first_time", "peak", "peak_time")
         return frame.astype({"first_time": float})
 
     def to_dict(self) -> dict[str, Any]:
@@ -163,10 +164,4 @@ class Divergence(Analysis):
     def _split(self, by: str, splits: Iterable[Mapping[str, float]]) -> "pd.DataFrame":
         each = zip(self._gaps, splits, strict=True)
         rows = ((gap.solver, gap.strategy, *part) for gap, parts in each for part in parts.items())
-        return table(rows, "solver", "strategy", by, "nmb_gap")
-
-
-def table(rows: Iterable[Sequence[Any]], *columns: str) -> "pd.DataFrame":
-    import pandas as pd
-
-    return pd.DataFrame(list(rows), columns=list(columns))
+        return frame_of(rows, "solver", "strategy", by, "nmb_gap")

@@ -5,6 +5,7 @@ from attrs import evolve, frozen
 
 from comparisons.divergence.mixing import Swap
 from comparisons.divergence.rates import Rates, affordable, effective_rates, own_rates
+from comparisons.inside_cycles import course_in
 from comparisons.solving import Run
 from solvers.cohort.course import Course, follow_hazards, needs_two_clocks
 from solvers.cohort.hazards import Hazards, start_of
@@ -37,9 +38,7 @@ def is_partitioned(run: Run) -> bool:
 
 def course_of(run: Run, arm: str) -> Course:
     """The solver's course on its own mesh. A bare trace is a course on the timeline."""
-    trace = run.solution.traces[arm]
-    course: Course | None = getattr(trace, "course", None)
-    return course or _on_timeline(run, arm)
+    return course_in(run.solution.traces[arm]) or _on_timeline(run, arm)
 
 
 def paired(reference: Run, run: Run, arm: str) -> Pairing:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from attrs import asdict, fields, frozen
+from attrs import asdict, frozen
 
 from comparisons.analysis import Analysis
 from comparisons.implied.direction import Direction
@@ -13,6 +13,7 @@ from comparisons.implied.survey import Survey
 from structures.arrays import Array
 from structures.errors import listed
 from structures.findings import Finding
+from structures.tables.frames import frame_of_records
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,9 +53,7 @@ class Implied(Analysis):
     @property
     def flags(self) -> "pd.DataFrame":
         """What is implausible, and under which splits."""
-        import pandas as pd
-
-        return pd.DataFrame(map(asdict, self.raised), columns=[item.name for item in fields(Flag)])
+        return frame_of_records(Flag, self.raised)
 
     def to_dict(self) -> dict[str, Any]:
         survey = self.survey

@@ -7,6 +7,7 @@ import numpy as np
 from attrs import frozen
 
 from comparisons.implied.rates import Curves, Rates
+from comparisons.inside_cycles import course_in
 from comparisons.solving import Run, Solved
 from solvers.crossing import nested, survival_curves
 from solvers.endpoint_solver import EndpointSolver
@@ -59,7 +60,7 @@ class Survey:
 
     @property
     def comparator(self) -> str:
-        return comparator_arm(self.model)
+        return self.model.comparator_arm
 
     @property
     def transitions(self) -> list[str]:
@@ -94,11 +95,6 @@ class Survey:
         return np.asarray(self.matters(arm, state) & self.matters(self.comparator, state))
 
 
-def comparator_arm(model: Model) -> str:
-    """The comparator, or the first arm where the comparator is a test."""
-    return model.compared[0] if model.compared[0] in model.arms else model.arms[0]
-
-
 def survey_of(solved: Solved) -> Survey | None:
     """Of the first partitioned or equivalent solver's curves, or else of the declared ones."""
     model = solved.model
@@ -127,7 +123,7 @@ def _window(solved: Solved, run: Run | None, follow_up: float) -> float:
         curves = (model.curve(arm, name) for arm in model.arms for name in model.structure.endpoints)
         return follow_up / 10 if any(isinstance(unmodified(curve), Stepped) for curve in curves) else 0.0
     source = run.solution.source
-    course = source and getattr(source.traces[model.arms[0]], "course", None)
+    course = source and course_in(source.traces[model.arms[0]])
     return float(2 * course.mesh.step if course else max(2 * solved.timeline.cycle, follow_up / 10))
 
 

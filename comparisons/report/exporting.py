@@ -2,32 +2,15 @@
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from comparisons import frames
 from comparisons.report.blocks import Report
-from comparisons.report.comparison.report import report_of
 from comparisons.report.drawing import styled
 from structures.declaring import one_of, tuple_of
 from structures.errors import InputError, under
 from structures.files import FilePath, replacing
 from structures.tables.writing import write_csv
-
-if TYPE_CHECKING:
-    from comparisons.comparison import Comparison
-
-
-def export(comparison: "Comparison", folder: FilePath, formats: Iterable[str]) -> None:
-    tables = {"incremental": comparison.incremental, "traces": comparison.traces}
-    if matrices := {
-        name: comparison.transition_matrices(name) for name in frames.with_matrices(comparison.solved)
-    }:
-        tables["transition_matrices"] = pd.concat(matrices, names=["solver"]).reset_index(level=0)
-    if comparison.psa is not None:
-        tables |= {"draws": comparison.psa.results, "parameter_draws": comparison.psa.parameters}
-    export_report(report_of(comparison), folder, formats, tables)
 
 
 def export_report(

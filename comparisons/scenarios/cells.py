@@ -14,6 +14,7 @@ from structures.findings import Finding
 class Cell:
     """`labels` name the assumptions. With no `decision`, `problem` says why.
 
+    `unfitted` marks the problem that the family has no usable fit to one of the curves.
     `base` is the same solver's base case, and `reference` is the reference solver's.
     """
 
@@ -23,6 +24,7 @@ class Cell:
     reference: Decision
     decision: Decision | None = None
     problem: str | None = None
+    unfitted: bool = False
     misfit: float | None = None
     poor_fit: bool = False
     aic: float | None = None

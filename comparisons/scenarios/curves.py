@@ -9,7 +9,7 @@ from comparisons.scenarios.nearest import nearest
 from structures.arrays import CERTAIN, Array, increments, locate, pick, running_total
 from structures.curves.baseline import Baseline, Deferred, Slot
 from structures.curves.curve import Curve, Like, Probabilities
-from structures.curves.modified import Modified
+from structures.curves.modified import RAMP, Modified, waned
 from structures.errors import InputError
 from structures.evidence.sources import FitTo, KaplanMeierWithTail
 from structures.grid import DECLARED, Waning
@@ -18,7 +18,6 @@ from structures.spelling import spelt
 from structures.values import Values
 
 CELL = "\0cell"  # no parameter can have this name
-_RAMP = np.linspace(0, 1, 257)
 _MOST_REMEMBERED = 20_000
 
 
@@ -129,7 +128,7 @@ class Waned(Baseline):
 
     def cumulative_hazard(self, years: Array, values: Values) -> Array:
         years = np.atleast_2d(years)
-        nodes = np.concatenate([[0], self.start + (self.end - self.start) * _RAMP])[None, :]
+        nodes = np.hstack([[[0]], self.start + (self.end - self.start) * RAMP])
         last, before = locate(nodes, years), (nodes[:, 1:] + nodes[:, :-1]) / 2
         total = np.zeros(years.shape)
         for curve, weight in ((self.own, lambda t: 1 - self._waned(t)), (self.comparator, self._waned)):
@@ -142,7 +141,7 @@ class Waned(Baseline):
         return [*self.own.breaks(values), *self.comparator.breaks(values), self.start, self.end]
 
     def _waned(self, years: Array) -> Array:
-        return np.asarray(np.clip((years - self.start) / max(self.end - self.start, 1e-200), 0, 1))
+        return waned(years, self.start, self.end)
 
 
 @frozen(eq=False)

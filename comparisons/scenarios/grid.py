@@ -1,6 +1,5 @@
 """The grid of structure by survival family by waning. A solver's cells are the rows of one batch."""
 
-import time
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
@@ -9,12 +8,12 @@ from attrs import evolve, frozen
 
 from comparisons.accrual import Accrual
 from comparisons.decisions import Decision, Totals
-from comparisons.implied.survey import comparator_arm
 from comparisons.scenarios.cells import Cell, failure
 from comparisons.scenarios.curves import GridModel, Setting, Variants
-from comparisons.scenarios.inputs import FIXED, curves_read, engine, is_built_in, is_fixed
+from comparisons.scenarios.inputs import FIXED, curves_read
 from comparisons.scenarios.misfit import OWN_CURVES, Target, evidence_of, misfit, own_curves, total_aic
 from comparisons.scenarios.plan import has_rival_fits, settings_of, solvers_of, too_slow
+from comparisons.solver_kinds import engine, is_built_in, is_fixed
 from comparisons.solving import Run, Solved
 from comparisons.valuation import value
 from solvers.calibrated import Calibrated
@@ -29,7 +28,6 @@ from structures.timeline import evidence_end, timeline_of
 
 SLOW = "This was left out to save time. To run it, name the solver under grid > solvers."
 _MOST_NUMBERS = 1_000_000
-_SECONDS_FOR_OWN_SOLVER = 3.0
 _CROSSED = Finding("curves_cross", "The curves cross, so the result rests on the crossing rule.")
 _FITTED_HAZARDS = Finding(
     "waning_partial",
@@ -49,7 +47,7 @@ def grid_cells(solved: Solved) -> tuple[list[Cell], list[str]]:
     if len(settings) == 1:
         return [], []
     follow_up = min(solved.timeline.follow_up, solved.timeline.horizon)
-    model = GridModel.of(Variants(solved.model, follow_up, comparator_arm(solved.model)), settings)
+    model = GridModel.of(Variants(solved.model, follow_up, solved.model.comparator_arm), settings)
     evidence = evidence_of(solved.model, follow_up)
     cells = [cell for name in names for cell in _Column(solved, name, model, evidence).cells()]
     return cells, list(dict.fromkeys(target.kind for target in evidence)) or [OWN_CURVES]
@@ -70,36 +68,33 @@ class _Column:
 
     def cells(self) -> list[Cell]:
         rows = range(1, len(self.model.settings))
-        problems = {row: problem for row in rows if (problem := self._obstacle(self.model.settings[row]))}
-        found = {row: self._cell(row, problem=problem) for row, problem in problems.items()}
-        found[0] = self._measured([0], self.base.solution, self.solved.timeline.times, [self.base.decision])[
-            0
-        ]
-        found |= self._solved([row for row in rows if row not in problems])
+        found = {row: cell for row in rows if (cell := self._ruled_out(row))}
+        found |= self._solved([row for row in rows if row not in found])
+        (found[0],) = self._measured(
+            [0], self.base.solution, self.solved.timeline.times, [self.base.decision]
+        )
         return [self._with_fit_before_waning(found, row) for row in sorted(found)]
 
     @cached_property
-    def _asked_for(self) -> bool:
-        return self.name in self.model.grid.solvers
-
-    @cached_property
     def _left_out(self) -> bool:
-        return not self._asked_for and too_slow(self.base, len(self.model.settings))
+        return self.name not in self.model.grid.solvers and too_slow(self.base, len(self.model.settings))
 
     @cached_property
     def _reads(self) -> list[tuple[str, str, str]]:
         return list(curves_read(self.solved.model, self.base.solver))
 
-    def _obstacle(self, setting: Setting) -> str | None:
+    def _ruled_out(self, row: int) -> Cell | None:
+        """The cell, with its reason, if it is known before solving that it has no result."""
         if is_fixed(self.base.solver):
-            return FIXED
+            return self._cell(row, FIXED)
         if self._left_out:
-            return SLOW
+            return self._cell(row, SLOW)
         try:
             for read in self._reads if is_built_in(self.base.solver) else ():
-                self.model.variants.curve(setting, *read)
+                self.model.variants.curve(self.model.settings[row], *read)
         except InputError as error:
-            return error.message.partition(" Choose another family")[0]
+            problem = error.message.partition(" Choose another family")[0]
+            return evolve(self._cell(row, problem), unfitted=True)
         return None
 
     @cached_property
@@ -126,14 +121,10 @@ class _Column:
             yield from ((own[index : index + size], start) for index in range(0, len(own), size))
 
     def _solved(self, rows: list[int]) -> dict[int, Cell]:
-        """Nothing tells how long a user's own solver takes, so it alone is stopped by the clock."""
-        began, found = time.thread_time(), dict[int, Cell]()
-        timed = not (self._asked_for or is_built_in(self.base.solver))
+        found: dict[int, Cell] = {}
         try:
             for batch, start in self._batches(rows):
-                late = timed and time.thread_time() - began > _SECONDS_FOR_OWN_SOLVER
-                cells = [self._cell(row, SLOW) for row in batch] if late else self._batch(batch, start)
-                found |= zip(batch, cells, strict=True)
+                found |= zip(batch, self._batch(batch, start), strict=True)
         except InputError as error:
             return {row: self._cell(row, error.message) for row in rows} | found
         return found

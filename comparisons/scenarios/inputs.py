@@ -4,9 +4,9 @@ import json
 import math
 from collections.abc import Iterator
 
+from comparisons.solver_kinds import engine
 from comparisons.solving import Solved
 from solvers.calibrated import Calibrated
-from solvers.choosing import METHODS
 from solvers.endpoint_solver import EndpointSolver
 from solvers.markov import Markov
 from solvers.microsimulation import Microsimulation
@@ -16,19 +16,6 @@ from structures.spelling import spelt
 from structures.walking import references
 
 FIXED = "This is a submitted trace, so it cannot follow a change to the curves or to the time grid."
-
-
-def engine(solver: Solver) -> Solver:
-    """The solver that reads the curves: a partitioned model's source, or else the solver itself."""
-    return solver.source if isinstance(solver, EndpointSolver) and solver.source else solver
-
-
-def is_fixed(solver: Solver) -> bool:
-    return getattr(engine(solver), "fixed", False) is True
-
-
-def is_built_in(solver: Solver) -> bool:
-    return type(solver) in METHODS.values() and type(engine(solver)) in METHODS.values()
 
 
 def curves_read(model: Model, solver: Solver) -> Iterator[tuple[str, str, str]]:

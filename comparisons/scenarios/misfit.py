@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 from attrs import frozen
 
+from comparisons.inside_cycles import finest
 from solvers.calibration.result import POOR_FIT
 from solvers.protocol import Trace
 from structures.arrays import Array, interpolate
@@ -53,7 +54,7 @@ def evidence_of(model: Model, follow_up: float) -> list[Target]:
 def own_curves(model: Model, traces: Mapping[str, Trace], times: Array, follow_up: float) -> Iterator[Target]:
     """The share in each living state of a base case."""
     for arm, trace in traces.items():
-        points, occupancy = _finest(trace, times)
+        points, occupancy = finest(trace, times)
         for state in model.structure.living:
             curve = partial(interpolate, known_times=points, known=occupancy[state])
             yield Target(arm, (state,), curve, follow_up, OWN_CURVES)
@@ -63,7 +64,7 @@ def misfit(targets: Iterable[Target], traces: Mapping[str, Trace], times: Array)
     """In each row, the widest gap, and whether any gap is poor. The gap is NaN with nothing to measure."""
     widest, poor = np.full(1, np.nan), np.zeros(1, dtype=bool)
     for target in targets:
-        points, occupancy = _finest(traces[target.arm], times)
+        points, occupancy = finest(traces[target.arm], times)
         inside = (points > 0) & (points <= target.end * (1 + 1e-9))
         if inside.any():
             curve = sum(occupancy[state][:, inside] for state in target.states)
@@ -78,11 +79,6 @@ def total_aic(curves: Iterable[Baseline]) -> float | None:
     fitted = (curve.tail if isinstance(curve, Stepped) else curve for curve in bare)
     fits = {curve.estimate.fit for curve in fitted if isinstance(curve, Fitted)}
     return sum(sorted(fit.aic for fit in fits)) if fits else None
-
-
-def _finest(trace: Trace, times: Array) -> tuple[Array, Mapping[str, Array]]:
-    course = getattr(trace, "course", None)
-    return (course.mesh.points, course.occupancy) if course else (times, trace.occupancy)
 
 
 def _declared(model: Model, arm: str, endpoint: str, follow_up: float) -> Target | None:

@@ -11,11 +11,10 @@ from comparisons.scenarios.inputs import (
     FIXED,
     curves_read,
     distinct,
-    is_built_in,
-    is_fixed,
     same_trace_inputs,
 )
 from comparisons.scenarios.misfit import evidence_of, misfit, total_aic
+from comparisons.solver_kinds import is_built_in, is_fixed
 from comparisons.solving import Solved, solve
 from solvers.choosing import declared_solvers
 from solvers.microsimulation import Microsimulation

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 
+from comparisons.inside_cycles import course_in
 from comparisons.scenarios.curves import Setting, has_a_family
-from comparisons.scenarios.inputs import curves_read, distinct, engine
+from comparisons.scenarios.inputs import curves_read, distinct
+from comparisons.solver_kinds import engine, is_built_in
 from comparisons.solving import Run, Solved
 from solvers.choosing import declared_solvers
 from solvers.cohort.course import needs_two_clocks
@@ -23,6 +25,9 @@ _STEPS_AFRESH = 60
 _FEW_UNKNOWNS = 4
 _ROUNDS_OF_A_LOOP = 20
 _WORK_OF_A_PATIENT = 20
+_WORK_OF_AN_OWN_STEP = 25
+_PAIRS_FOR_ONE_STEP = 60
+_PAIRS_FOR_ONE_STEP_OF_A_LOOP = 25
 
 
 def settings_of(solved: Solved) -> list[Setting]:
@@ -87,14 +92,21 @@ def _work(run: Run) -> Iterator[float]:
     """Roughly the numbers computed for one cell: tracing, calibrating and refitting."""
     model, solution = run.problem.model, run.solution.source or run.solution
     structure = model.structure
-    hazards = getattr(getattr(solution.traces[model.arms[0]], "course", None), "hazards", None)
+    course = course_in(solution.traces[model.arms[0]])
+    hazards = course.hazards if course else None
     two_clocks = hazards is not None and any(needs_two_clocks(hazards, state) for state in structure.living)
-    rounds = _ROUNDS_OF_A_LOOP if any(len(stage) > 1 for stage in structure.stages) else 1
+    has_loop = any(len(stage) > 1 for stage in structure.stages)
 
     def one_arm(points: int) -> float:
-        return rounds * len(structure.transitions) * points * (1 + points / 60 * two_clocks)
+        steps = len(structure.transitions) * points
+        if not is_built_in(run.solver):
+            return steps * _WORK_OF_AN_OWN_STEP  # it may well loop in Python
+        if two_clocks:  # every pair of an entry time and a later time, in one pass even round a loop
+            return steps * (1 + points / (_PAIRS_FOR_ONE_STEP_OF_A_LOOP if has_loop else _PAIRS_FOR_ONE_STEP))
+        return steps * (_ROUNDS_OF_A_LOOP if has_loop else 1)
 
-    yield len(model.arms) * one_arm(solution.width * cycle_count(model) // run.problem.timeline.cycles)
+    width = max(solution.width, len(run.problem.times))
+    yield len(model.arms) * one_arm(width * cycle_count(model) // run.problem.timeline.cycles)
     for fit in solution.calibration.fits if solution.calibration else ():
         nudged = (_STEPS_AFRESH if has_rival_fits(run) else _STEPS_FROM_THE_BASE) * (
             fit.best.parameters.shape[1] + 1

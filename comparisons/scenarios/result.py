@@ -78,7 +78,9 @@ class Scenarios(Analysis):
 
     @property
     def warnings(self) -> Sequence[Finding]:
-        unsolved = (Finding("grid_incomplete", sentence) for sentence in grid_gaps(self.grid_cells))
+        """A family that cannot be fitted is noted in its own rows, and casts no doubt on the others."""
+        cells = [cell for cell in self.grid_cells if not cell.unfitted]
+        unsolved = (Finding("grid_incomplete", sentence) for sentence in grid_gaps(cells))
         return (*named_findings(self.named_cells), *unsolved)
 
     @property

@@ -10,7 +10,6 @@ from attrs import evolve, frozen
 
 from comparisons.accrual import Accrual
 from comparisons.decisions import Decision, direction
-from comparisons.implied.survey import comparator_arm
 from comparisons.scenarios.inputs import distinct
 from comparisons.solving import Solved
 from comparisons.valuation import value
@@ -69,7 +68,7 @@ def _prices(model: Model) -> list[Price]:
         require_known(item, dict.fromkeys(price.item for price in prices), "cost", "grid", "price")
     if model.grid.price:
         return [price for price in prices if price.item in model.grid.price]
-    return [price for price in prices if comparator_arm(model) not in price.strategies and price.amount >= 0]
+    return [price for price in prices if model.comparator_arm not in price.strategies and price.amount >= 0]
 
 
 def _by_solver(solved: Solved, price: Price) -> Iterator[tuple[str, Switch]]:

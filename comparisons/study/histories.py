@@ -8,13 +8,13 @@ from attrs import frozen
 from comparisons.study.design import Cell
 from comparisons.study.quadrature import later_deaths, log_ratio
 from solvers.cohort.hazards import Cumulative, Hazards
+from solvers.cohort.two_clocks import MOST_ROUNDS
 from solvers.sampling import Tabulated
 from structures.arrays import Array, increments, running_total
 from structures.errors import InputError
 from structures.graph import Structure
 
 _TABLE_POINTS = 1500
-_MOST_ROUNDS = 5000
 _ONLY_DRAW = np.zeros(1, dtype=int)
 
 
@@ -80,7 +80,7 @@ class Risks:
         frailty = random.gamma(1 / cell.frailty, cell.frailty, count) if cell.frailty else np.ones(count)
         state, now, entered = start.copy(), np.zeros(count), np.zeros(count)
         moves: list[tuple[Array, ...]] = []
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(MOST_ROUNDS):
             before = len(moves)
             for name in self.structure.living:
                 who = np.flatnonzero((state == states.index(name)) & (now <= cell.longest))
@@ -95,9 +95,7 @@ class Risks:
             if len(moves) == before:
                 found = Histories(start, *map(np.concatenate, zip(*moves, strict=True)))
                 return found.only(np.argsort(found.patient, kind="stable"))
-        raise InputError(
-            f"Some patients make more than {_MOST_ROUNDS:,} moves. Check the transitions' rates."
-        )
+        raise InputError(f"Some patients make more than {MOST_ROUNDS:,} moves. Check the transitions' rates.")
 
 
 @frozen(eq=False)

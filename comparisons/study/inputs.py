@@ -4,18 +4,16 @@ What is stored is the model file's own keys, which every release can read. They 
 afresh before they are compared, so a later release that spells a model differently still recognises it.
 """
 
-import hashlib
 import json
-from pathlib import Path
 from typing import Any
 
 from attrs import evolve
 
 from structures.errors import InputError
-from structures.files import read_bytes
 from structures.model import Model
 from structures.reading.model_file import model_from
 from structures.spelling import document
+from structures.tables.hashing import table_hash
 
 _TABLE = "table sha256:"
 
@@ -32,10 +30,7 @@ def stored(model: Model, tables: dict[str, Any] | None = None) -> dict[str, Any]
     def hashed(table: Any) -> Any:
         if hasattr(table, "tolist"):
             return table.tolist()
-        contents = (
-            read_bytes(table) if isinstance(table, Path) else table.to_csv(lineterminator="\n").encode()
-        )
-        name = _TABLE + hashlib.sha256(contents).hexdigest()
+        name = _TABLE + table_hash(table)
         if tables is not None:
             tables[name] = table
         return name

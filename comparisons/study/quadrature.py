@@ -12,11 +12,9 @@ import numpy as np
 from attrs import evolve, field, frozen
 from scipy import special
 
-from solvers.cohort.course import Course, follow, follow_hazards, needs_two_clocks
+from solvers.cohort.course import Course, follow, follow_hazards, needs_two_clocks, stay_in
 from solvers.cohort.hazards import Hazards
-from solvers.cohort.sojourn import ResetSojourn
 from solvers.cohort.steps import Passage, Stay
-from solvers.cohort.two_clocks import TwoClockSojourn
 from solvers.mesh import PROMISED, Mesh
 from solvers.protocol import Problem, Solution
 from structures.arrays import Array
@@ -117,12 +115,6 @@ def _scaled(hazards: Hazards, edges: Sequence[str], factor: Array) -> Hazards:
     return evolve(hazards, by_transition={**hazards.by_transition, **scaled})
 
 
-def _stay(hazards: Hazards, state: str, mesh: Mesh) -> Stay:
-    if "reset" not in hazards.clocks(state):
-        return hazards.steps(state, mesh)
-    return (TwoClockSojourn if needs_two_clocks(hazards, state) else ResetSojourn)(hazards, state, mesh)
-
-
 def _follow_dependent(hazards: Hazards, mesh: Mesh, dependence: float) -> Course:
     structure, deaths = hazards.structure, later_deaths(hazards.structure)
     logs = log_ratio(dependence, (mesh.points[1:] + mesh.points[:-1]) / 2)
@@ -152,7 +144,7 @@ class _ByEntry:
     weights: Array
 
     def follow(self, start: Array, inflow: Array | None) -> Passage:
-        began = _stay(self.by_node[0], self.state, self.mesh).follow(start, None)
+        began = stay_in(self.by_node[0], self.state, self.mesh).follow(start, None)
         occupancy, flows = began.occupancy, dict(began.flows)
         for sign, stay, part in () if inflow is None else self._parts(inflow):
             passage = stay.follow(_NOBODY, part)
@@ -171,6 +163,6 @@ class _ByEntry:
     def _parts(self, inflow: Array) -> Iterator[tuple[int, Stay, Array]]:
         """A stay takes no negative inflow, so each weight is split by its sign."""
         for hazards, weight in zip(self.by_node, self.weights, strict=True):
-            stay = _stay(hazards, self.state, self.mesh)
+            stay = stay_in(hazards, self.state, self.mesh)
             for sign in (1, -1) if weight.min() < 0 else (1,):
                 yield sign, stay, inflow * np.maximum(sign * weight, 0)

@@ -11,13 +11,14 @@ from comparisons.as_json import FORMAT, plain
 from comparisons.study.analyst import Experiment
 from comparisons.study.records import Outline, Replicate
 from comparisons.study.saving import read_saved
-from comparisons.study.tables import Results, Row
+from comparisons.study.tables import Results
 from comparisons.study.trial import as_patients, require_patient_table
 from comparisons.study.wording import findings, summary
 from structures.errors import InputError, under
 from structures.files import FilePath
 from structures.findings import Finding
 from structures.quantities import whole_number
+from structures.tables.frames import frame_of
 from structures.tables.writing import write_csv
 from structures.version import VERSION
 
@@ -69,22 +70,22 @@ class Study:
     @property
     def truth(self) -> "pd.DataFrame":
         """Each strategy's true totals and increments."""
-        return _frame(self._results.truth_rows())
+        return frame_of(self._results.truth_rows())
 
     @property
     def accuracy(self) -> "pd.DataFrame":
         """Bias and RMSE, with their Monte Carlo errors, for each structure, strategy and measure."""
-        return _frame(self._results.accuracy_rows())
+        return frame_of(self._results.accuracy_rows())
 
     @property
     def frequencies(self) -> "pd.DataFrame":
         """How often each structure decides wrongly, has curves that cross, or cannot be fitted."""
-        return _frame(self._results.frequency_rows())
+        return frame_of(self._results.frequency_rows())
 
     @property
     def replicates(self) -> "pd.DataFrame":
         """One row for each replicate, structure and strategy, failures included."""
-        frame = _frame(self._results.replicate_rows())
+        frame = frame_of(self._results.replicate_rows())
         return frame.astype({name: "boolean" for name in ("wrong_decision", "curves_cross") if name in frame})
 
     @cached_property
@@ -150,9 +151,3 @@ class Study:
 
 def _patients(experiment: Experiment, replicate: int) -> "pd.DataFrame":
     return as_patients(experiment.model.structure, experiment.trial(replicate)).to_frame()
-
-
-def _frame(rows: Iterable[Row]) -> "pd.DataFrame":
-    import pandas as pd
-
-    return pd.DataFrame(rows)

@@ -39,7 +39,7 @@ def study(
     follow_up: Values,
     replicates: int,
     seed: int = 0,
-    family: str | Iterable[str] | None = None,
+    families: str | Iterable[str] | None = None,
     calibrated: bool | Calibrated = False,
     accrual: Values = 0,
     dropout: Values = 0,
@@ -60,7 +60,7 @@ def study(
     ratio for death after progression, for each year that progression took. Each of these, and each of the
     model's `parameters`, may be a list, and the study runs `replicates` trials of every combination.
 
-    Each curve is chosen by AIC from `family`, by default the seven standard ones. `calibrated` adds the
+    Each curve is chosen by AIC from `families`, by default the seven standard ones. `calibrated` adds the
     model calibrated to the fitted endpoint curves. Replicates are written to the file `save` as they
     finish, and those already there are not run again. They run on `workers` processes (by default one for
     each core), or on `executor`, which may be a Dask client. `progress(done, total)` is called after each.
@@ -73,7 +73,7 @@ def study(
     replicates, seed = _whole("replicates", replicates, 1, MOST_REPLICATES), _whole("seed", seed, 0, 2**53)
     workers = None if workers is None else _whole("workers", workers, 1, 4096)
     executor = None if executor is None else as_executor(executor)
-    families = PARAMETRIC if family is None else tuple(distinct("family", as_family, family))
+    families = PARAMETRIC if families is None else tuple(distinct("families", as_family, families))
     solvers = {"truth": truth_solver(model, truth), **_calibrated(model, calibrated)}
     plan = _Plan(essentials(model, solvers), cells, seed, families)
     truths, findings = plan.true_results()

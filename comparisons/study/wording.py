@@ -8,7 +8,8 @@ from statistics import median
 from comparisons.study.design import Cell
 from comparisons.study.performance import Performance, paired
 from comparisons.study.tables import Results
-from comparisons.wording import fixed, money
+from comparisons.wording import fixed, money, percent, span
+from solvers.calibration.result import POOR_FIT
 from structures.findings import Finding
 
 MEASURES = {
@@ -34,7 +35,7 @@ _SOLVER_ERROR = 0.01  # a smaller lead in mean squared error may be the arithmet
 _CODES = {
     "curves_cross": "the fitted endpoint curves crossed before the horizon",
     "no_events": "nobody made some transition, so its hazard was set to zero",
-    "poor_calibration": "the calibration missed a curve by over 0.02",
+    "poor_calibration": f"the calibration missed a curve by over {POOR_FIT}",
     "calibration_on_bound": "the calibration ended on a bound",
     "calibration_undetermined": "the curves did not determine the calibration",
     "calibration_unsettled": "the calibration did not settle",
@@ -66,10 +67,6 @@ def amount(value: float, measure: str, currency: str, *, signed: bool = False) -
         return ""
     is_money = measure.endswith(("cost", "nmb"))
     return money(value, currency, signed=signed) if is_money else fixed(value, signed=signed)
-
-
-def percent(share: float) -> str:
-    return "" if math.isnan(share) else f"{share:.1%}"
 
 
 def summary(results: Results) -> list[str]:
@@ -111,24 +108,19 @@ def _about(results: Results, name: str) -> str:
     cells = [cell[name] for cell in results.performance if cell[name].fitted]
     if not cells:
         return f"{name} could not be fitted to any trial."
-    biases = _span(
+    biases = span(
         fixed(b, signed=True) for b in sorted(c.accuracy[comparator, "life_years"].bias for c in cells)
     )
     sentence = f"{name} has a bias of {biases} life-years for {comparator}"
     if len(results.outline.strategies) == 1:
         return f"{sentence}."
-    wrong = _span(map(percent, sorted(cell.frequencies["wrong_decision"].share for cell in cells)))
+    wrong = span(map(percent, sorted(cell.frequencies["wrong_decision"].share for cell in cells)))
     trials = (
         "the trials that it could be fitted to"
         if any(c.frequencies["failed"].count for c in cells)
         else "trials"
     )
     return f"{sentence}, and makes the wrong decision in {wrong} of {trials}."
-
-
-def _span(ordered: Iterable[str]) -> str:
-    texts = list(ordered)
-    return " to ".join(dict.fromkeys([texts[0], texts[-1]]))
 
 
 def findings(results: Results) -> Iterator[Finding]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from comparisons.cautions import MANY_ALIVE
 from comparisons.uncertainty.analyses import Analyses
 from comparisons.uncertainty.as_json import counts
 from comparisons.uncertainty.estimates import mean_of
@@ -17,7 +18,6 @@ from structures.parameters import Z_95
 from structures.timeline import cycle_count
 
 _NOTICEABLY_ALIVE = 1e-4
-_MANY_ALIVE = 0.01
 _FEW_DRAWS = 100
 
 
@@ -126,10 +126,10 @@ def _outliving(analyses: Analyses) -> Iterator[Finding]:
     model, timeline = analyses.solved.model, analyses.solved.timeline
     if model.horizon:
         return
-    limit = _NOTICEABLY_ALIVE if timeline.cycles < cycle_count(model) else _MANY_ALIVE
+    limit = _NOTICEABLY_ALIVE if timeline.cycles < cycle_count(model) else MANY_ALIVE
     alive = np.max([own.alive for own in analyses.results.values()], axis=0)
     if count := int((alive > limit).sum()):
-        remedy = "Set a longer horizon in years" if limit < _MANY_ALIVE else "Add background mortality"
+        remedy = "Set a longer horizon in years" if limit < MANY_ALIVE else "Add background mortality"
         yield Finding(
             "alive_in_draws",
             f"The lifetime horizon of {timeline.horizon:.4g} years was chosen in the base case. In "

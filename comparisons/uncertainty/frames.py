@@ -1,6 +1,6 @@
 """The draws and their analyses as tidy tables. Averages over structures have tables of their own."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,13 +13,10 @@ from comparisons.uncertainty.estimates import Spread
 from comparisons.uncertainty.evaluating import MEASURES
 from comparisons.uncertainty.sample import Choice, Sample
 from comparisons.uncertainty.tornado import Swing
+from structures.tables.frames import frame_of
 
 _SPREAD = list(fields_dict(Spread))
 _CHOICE = ["threshold", "strategy", "probability_best", "probability_best_se", "best", "evpi", "evpi_se"]
-
-
-def _frame(rows: Iterable[Sequence[Any]], *columns: str) -> pd.DataFrame:
-    return pd.DataFrame(list(rows), columns=list(columns))
 
 
 def results(analyses: Analyses) -> pd.DataFrame:
@@ -60,12 +57,12 @@ def _increment_rows(sample: Sample) -> Iterator[tuple[Any, ...]]:
 
 def totals(analyses: Analyses) -> pd.DataFrame:
     rows = ((name, *row) for name, own in analyses.samples.items() for row in _spread_rows(own.spreads))
-    return _frame(rows, "solver", "strategy", "measure", *_SPREAD)
+    return frame_of(rows, "solver", "strategy", "measure", *_SPREAD)
 
 
 def incremental(analyses: Analyses) -> pd.DataFrame:
     rows = ((name, *row) for name, own in analyses.samples.items() for row in _increment_rows(own))
-    return _frame(rows, "solver", "strategy", "measure", *_SPREAD)
+    return frame_of(rows, "solver", "strategy", "measure", *_SPREAD)
 
 
 def averaged(analyses: Analyses) -> pd.DataFrame:
@@ -74,7 +71,7 @@ def averaged(analyses: Analyses) -> pd.DataFrame:
         sample = analyses.rivals.averaged
         rows = [(False, *row) for row in _spread_rows(sample.spreads)]
         rows += [(True, *row) for row in _increment_rows(sample)]
-    return _frame(rows, "incremental", "strategy", "measure", *_SPREAD)
+    return frame_of(rows, "incremental", "strategy", "measure", *_SPREAD)
 
 
 def _choice_rows(choices: Sequence[Choice]) -> Iterator[tuple[Any, ...]]:
@@ -85,7 +82,7 @@ def _choice_rows(choices: Sequence[Choice]) -> Iterator[tuple[Any, ...]]:
 
 
 def _by_solver(choices: Mapping[str, Sequence[Choice]]) -> pd.DataFrame:
-    return _frame(
+    return frame_of(
         ((name, *row) for name, own in choices.items() for row in _choice_rows(own)), "solver", *_CHOICE
     )
 
@@ -99,14 +96,14 @@ def acceptability(analyses: Analyses) -> pd.DataFrame:
 
 
 def averaged_acceptability(analyses: Analyses) -> pd.DataFrame:
-    return _frame(_choice_rows(analyses.averaged_acceptability), *_CHOICE)
+    return frame_of(_choice_rows(analyses.averaged_acceptability), *_CHOICE)
 
 
 def evppi(analyses: Analyses) -> pd.DataFrame:
     rows = (
         (solver, name, e.value, e.se) for solver, own in analyses.evppi.items() for name, e in own.items()
     )
-    return _frame(rows, "solver", "parameter", "evppi", "evppi_se")
+    return frame_of(rows, "solver", "parameter", "evppi", "evppi_se")
 
 
 def tornado(analyses: Analyses) -> pd.DataFrame:
@@ -116,7 +113,7 @@ def tornado(analyses: Analyses) -> pd.DataFrame:
         for strategy, swings in own.swings.items()
         for name, swing in swings.items()
     )
-    return _frame(rows, "solver", "strategy", "parameter", "nmb", *fields_dict(Swing))
+    return frame_of(rows, "solver", "strategy", "parameter", "nmb", *fields_dict(Swing))
 
 
 def divergence(analyses: Analyses) -> pd.DataFrame:
@@ -124,7 +121,7 @@ def divergence(analyses: Analyses) -> pd.DataFrame:
     for solver, gaps in across.gap_spreads.items() if across else ():
         differ = asdict(across.parts_from_reference(solver)).values() if across else ()
         rows += [(solver, strategy, *asdict(gap).values(), *differ) for strategy, gap in gaps.items()]
-    return _frame(rows, "solver", "strategy", *_SPREAD, "decisions_differ", "decisions_differ_se")
+    return frame_of(rows, "solver", "strategy", *_SPREAD, "decisions_differ", "decisions_differ_se")
 
 
 def variance(analyses: Analyses) -> pd.DataFrame:
@@ -133,7 +130,7 @@ def variance(analyses: Analyses) -> pd.DataFrame:
         for strategy, own in (analyses.rivals.variance if analyses.rivals else {}).items()
         for part in PARTS
     )
-    return _frame(rows, "strategy", "source", "variance", "share", "share_se").fillna({"variance": 0.0})
+    return frame_of(rows, "strategy", "source", "variance", "share", "share_se").fillna({"variance": 0.0})
 
 
 def structures(analyses: Analyses) -> pd.DataFrame:
@@ -145,4 +142,4 @@ def structures(analyses: Analyses) -> pd.DataFrame:
             "evpi_parameters": across.value_of_parameters,
             "evpi": across.averaged.choice.evpi,
         }
-    return _frame(((name, own.value, own.se) for name, own in estimates.items()), "measure", "value", "se")
+    return frame_of(((name, own.value, own.se) for name, own in estimates.items()), "measure", "value", "se")

@@ -1,24 +1,14 @@
 """What the draws add to the verdict."""
 
-import math
 from collections.abc import Iterator
 
 from comparisons.uncertainty.across import Across
 from comparisons.uncertainty.analyses import Analyses
-from comparisons.wording import money
+from comparisons.wording import money, percent, span
 from structures.errors import listed
 
 _MANY_SET_ASIDE = 0.05
 WEIGHTED = {"given": "the given weights", "aic": "AIC weights", "equal": "equal weights"}
-
-
-def percent(share: float) -> str:
-    """To one decimal, and never 0% or 100% for what is only near it."""
-    if math.isnan(share):
-        return ""
-    if 1e-12 < min(share, 1 - share) < 0.0005:
-        return "<0.1%" if share < 0.5 else ">99.9%"
-    return f"{share:z.1%}"
 
 
 def summary(analyses: Analyses) -> Iterator[str]:
@@ -50,15 +40,11 @@ def next_steps(analyses: Analyses) -> Iterator[str]:
         )
 
 
-def _span(texts: list[str]) -> str:
-    return texts[0] if texts[0] == texts[-1] else f"{texts[0]} to {texts[-1]}"
-
-
 def _chances(analyses: Analyses) -> str:
     names = list(analyses.weights.shares) or list(analyses.samples)
     choices = [analyses.samples[name].choice for name in names]
     best = analyses.rivals.averaged.choice.best if analyses.rivals else choices[0].best
-    chances = _span([percent(p) for p in sorted(choice.probability_best[best].value for choice in choices)])
+    chances = span([percent(p) for p in sorted(choice.probability_best[best].value for choice in choices)])
     sentence = f"{best} has the highest net benefit in {chances} of {analyses.draws.count:,} draws"
     if any(analyses.samples[name].count < analyses.draws.count for name in names):
         sentence = f"{best} has the highest net benefit in {chances} of the draws that were kept"

@@ -14,9 +14,9 @@ from comparisons.workbook.inputs import Steps, resting_on
 from comparisons.workbook.lookups import last_step, short_steps
 from comparisons.workbook.sheets import Book, Grid, blocked
 from structures.arrays import CERTAIN, Array
+from structures.background import floor_nodes
+from structures.curves.modified import WANING_STEPS
 
-_WANING_STEPS = 256
-_FLOOR_STEPS_A_YEAR = 48
 _SAME_SURVIVAL = 1e-9
 
 Build = Callable[[Grid, Formula], Formula]
@@ -92,8 +92,8 @@ def under_ratio(
 
     @cache
     def table() -> tuple[Formula, Formula, Formula]:
-        parts = range(_WANING_STEPS + 1) if wanes else ()
-        ramp = [wanes[0] + most(wanes[1] - wanes[0], 0) * k / _WANING_STEPS for k in parts]
+        parts = range(WANING_STEPS + 1) if wanes else ()
+        ramp = [wanes[0] + most(wanes[1] - wanes[0], 0) * k / WANING_STEPS for k in parts]
         note = "The hazard of each short step is multiplied by the hazard ratio at its middle."
         grid, nodes = short_steps(book, ["Ratio", label], note, [0.0, *steps, *ramp])
         grid.band = "Hazard"
@@ -123,9 +123,7 @@ def with_population(book: Book, inner: LiveCurve, label: str, population: LiveCu
         own, natural = inner.on(grid, years), population.on(grid, years)
         if rule == "add":
             return own + natural
-        end = float(years.value[-1])
-        even = np.arange(int(min(end, 200) * _FLOOR_STEPS_A_YEAR) + 2) / _FLOOR_STEPS_A_YEAR
-        fixed = np.union1d(even, np.linspace(0, 1, 33) ** 4 / 6).tolist()
+        fixed = floor_nodes(float(years.value[-1])).tolist()
         jumps = [least(most(time, 0), fixed[-1]) for time in (*inner.breaks, *population.breaks)]
         note = "Each short step takes the curve's own hazard or the population's, whichever is larger."
         fine, nodes = short_steps(book, ["Floor", label], note, [*jumps, *fixed])

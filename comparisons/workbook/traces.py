@@ -6,6 +6,7 @@ from itertools import pairwise
 
 from attrs import field, frozen
 
+from comparisons.inside_cycles import course_in
 from comparisons.solving import Run
 from comparisons.workbook.curves import Curves, CurveSheet
 from comparisons.workbook.formulas import Formula, Key, as_formula
@@ -72,9 +73,7 @@ class Tracer:
         solver = self.run.solver
         if isinstance(solver, Partitioned):
             return "curves" if type(solver) is Partitioned and not solver.source else "pasted"
-        if not all(
-            has_matrices(getattr(trace, "course", None)) for trace in self.run.solution.traces.values()
-        ):
+        if not all(has_matrices(course_in(trace)) for trace in self.run.solution.traces.values()):
             return "pasted"
         return (
             "declared" if isinstance(solver, Markov) and has_probabilities(self.curves.model) else "matrices"

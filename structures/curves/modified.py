@@ -9,7 +9,13 @@ from structures.curves.curve import Curve
 from structures.schedules import Schedule, as_schedule
 from structures.values import Values
 
-_RAMP = np.linspace(0, 1, 257)[None, :]
+WANING_STEPS = 256
+RAMP = np.linspace(0, 1, WANING_STEPS + 1)[None, :]
+
+
+def waned(years: Array, start: Array | float, end: Array | float) -> Array:
+    """The share of an effect that has gone: none up to `start`, all from `end`, and a line between."""
+    return np.asarray(np.clip((years - start) / np.maximum(end - start, 1e-200), 0, 1))
 
 
 @frozen(eq=False)
@@ -57,15 +63,14 @@ class Modified(Baseline):
         if not self.declared.wanes:
             return ratio
         start, end = map(values.years, self.declared.wanes)
-        waned = np.clip((years - start) / np.maximum(end - start, 1e-200), 0, 1)
-        return np.asarray(ratio + (1 - ratio) * waned)
+        return np.asarray(ratio + (1 - ratio) * waned(years, start, end))
 
     def _under_changing_ratio(self, years: Array, hazard: Array, values: Values) -> Array:
         """The integral of ratio times hazard, with the ratio taken at the middle of short steps."""
         blocks = [np.zeros((1, 1)), *self._steps(values)]
         if self.declared.wanes:
             start, end = map(values.years, self.declared.wanes)
-            blocks.append(start + np.maximum(end - start, 0) * _RAMP)
+            blocks.append(start + np.maximum(end - start, 0) * RAMP)
         nodes = np.sort(side_by_side(blocks))
         at_nodes = np.minimum(self._before_ratio(nodes, values), CERTAIN)
         middles = (nodes[:, 1:] + nodes[:, :-1]) / 2

@@ -15,8 +15,8 @@ from structures.errors import InputError
 from structures.evidence.patient_tables import Layout, as_names, patients_in
 from structures.evidence.patients import Patients
 from structures.evidence.reconstruction import as_interpolation, reconstruct
-from structures.files import read_bytes
 from structures.quantities import whole_number
+from structures.tables.hashing import table_hash
 from structures.tables.numerals import as_decimal_mark
 
 
@@ -88,11 +88,10 @@ def refuse_unused(owner: Any, keys: tuple[str, ...], partner: str) -> None:
 
 def digest(value: Any) -> str:
     """A hash of a declaration, with each table standing for its contents."""
-    if isinstance(value, Path):
-        return hashlib.sha256(read_bytes(value, most=1_000_000_001)).hexdigest()
+    if isinstance(value, Path) or hasattr(value, "to_csv"):
+        return table_hash(value)
     if isinstance(value, OneCurve):
         value = {item.name: getattr(value, item.name) for item in fields(OneCurve)}
     if isinstance(value, Mapping):
         value = [(key, digest(item)) for key, item in value.items()]
-    text = value.to_csv() if hasattr(value, "to_csv") else repr(value)
-    return hashlib.sha256(text.encode(errors="replace")).hexdigest()
+    return hashlib.sha256(repr(value).encode(errors="replace")).hexdigest()

@@ -13,14 +13,15 @@ from structures.declaring import as_texts, one_of, tuple_of
 from structures.durations import YEARS_IN, as_unit, duration
 from structures.errors import InputError, listed, quoted, require_known, under
 from structures.evidence.fitting import Fit, fit_family, usual_families
-from structures.evidence.nonparametric import Z_95
 from structures.evidence.patients import Patients
 from structures.evidence.proportional import proportional_hazards
 from structures.evidence.sample import Sample
 from structures.evidence.shapes import as_family, as_joint
 from structures.findings import Finding
+from structures.parameters import Z_95
 from structures.quantities import Range
 from structures.tables import Source
+from structures.tables.frames import frame_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -96,7 +97,7 @@ class Fits:
             for ranking in self
             for row in ranking.summaries(self.horizon, self.landmarks)
         ]
-        return _frame([{k: v for k, v in row.items() if k != "survival"} for row in rows]).astype(
+        return frame_of([{k: v for k, v in row.items() if k != "survival"} for row in rows]).astype(
             {"rank": "Int64"}
         )
 
@@ -109,7 +110,7 @@ class Fits:
             for fit in ranking.fits
             for row in parameter_rows(fit)
         ]
-        return _frame(rows, ["arm", "curve", "family", "parameter", "estimate", "lower", "upper"])
+        return frame_of(rows, "arm", "curve", "family", "parameter", "estimate", "lower", "upper")
 
     @property
     def proportional_hazards(self) -> "pd.DataFrame":
@@ -125,7 +126,7 @@ class Fits:
             "df",
             "p_value",
         ]
-        return _frame(hazard_ratios(self), columns)
+        return frame_of(hazard_ratios(self), *columns)
 
     def survival(self, times: Sequence[float | str] | None = None) -> "pd.DataFrame":
         """Survival under each sound fit at `times`, by default the landmarks."""
@@ -139,7 +140,7 @@ class Fits:
             for fit in ranking.fits
             for point in (zip(at, fit.survival(at, ranking.position), strict=True) if fit.ok else ())
         ]
-        return _frame(rows, ["arm", "curve", "family", "time", "survival"])
+        return frame_of(rows, "arm", "curve", "family", "time", "survival")
 
     def covariance(self, arm: str, curve: str, family: str) -> "pd.DataFrame":
         """The covariance of one fit, with positive parameters as logarithms and cure as a logit."""
@@ -148,7 +149,7 @@ class Fits:
         fits = {f.shape.family: f for r in self if (r.arm, r.curve) == (arm, curve) for f in r.fits}
         require_known(family, fits, "fitted family")
         labels = fits[family].shape.labels
-        return _frame(fits[family].covariance.tolist(), labels).set_axis(labels)
+        return frame_of(fits[family].covariance.tolist(), *labels).set_axis(labels)
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, as `twintrace fit --json` prints it. A number that does not exist is None."""
@@ -320,9 +321,3 @@ def _finite(value: Any) -> Any:
     if isinstance(value, list):
         return [_finite(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _frame(rows: list[Any], columns: Sequence[str] | None = None) -> "pd.DataFrame":
-    import pandas as pd
-
-    return pd.DataFrame(rows, columns=None if columns is None else list(columns))

@@ -8,8 +8,7 @@ from attrs import frozen
 
 from structures.arrays import Array, ratio
 from structures.evidence.sample import Sample
-
-Z_95 = 1.959963984540054
+from structures.parameters import Z_95
 
 
 @frozen(eq=False)

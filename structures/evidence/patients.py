@@ -8,6 +8,7 @@ import numpy as np
 from attrs import evolve, field, frozen
 
 from structures.arrays import Array
+from structures.curves.curve import CLOCKS
 from structures.declaring import as_texts, one_of
 from structures.errors import InputError, require_known, under
 from structures.evidence.nonparametric import aalen_johansen, kaplan_meier
@@ -18,8 +19,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from structures.tables import Source
-
-CLOCKS = ("forward", "reset")
 
 
 def as_unlinked(value: object) -> str:

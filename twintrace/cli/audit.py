@@ -5,8 +5,17 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from structures.errors import InputError, quoted
-from twintrace.cli.terminal import check_outputs, print_json, say, show_table, warn, wrote
+from twintrace.cli.options import (
+    HTML,
+    AsJson,
+    Decimal,
+    Encoding,
+    ReportFile,
+    check_outputs,
+    renamings,
+    write_outputs,
+)
+from twintrace.cli.terminal import print_json, say, show_table, warn
 
 if TYPE_CHECKING:
     from comparisons.audit import Audit
@@ -39,10 +48,10 @@ def command(
     cohort: Annotated[
         float | None, Option(metavar="N", help="The size of the cohort. Default: from the first row.")
     ] = None,
-    decimal: Annotated[str | None, Option(metavar="point|comma", help="The decimal mark.")] = None,
-    encoding: Annotated[str | None, Option(metavar="NAME", help="The encoding of text files.")] = None,
-    report: Annotated[Path | None, Option(metavar="FILE.html", help="Write the report.")] = None,
-    as_json: Annotated[bool, Option("--json", help="Print the results as JSON.")] = False,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    report: ReportFile = None,
+    as_json: AsJson = False,
 ) -> None:
     """Say whether a submitted trace and its totals follow from the model. Exits 1 unless they do."""
     from comparisons.audit import audit
@@ -50,7 +59,7 @@ def command(
     from twintrace.loading import load
 
     loaded = load(model)
-    check_outputs([(report, (".html", ".htm"))], [model, trace, totals, *input_files(loaded)])
+    check_outputs([(report, HTML)], [model, trace, totals, *input_files(loaded)])
     result = audit(
         loaded,
         trace,
@@ -60,7 +69,7 @@ def command(
         cells=cells,
         totals_sheet=totals_sheet,
         totals_cells=totals_cells,
-        names=dict(map(_renaming, name or ())),
+        names=renamings(name),
         cohort=cohort,
         decimal=decimal,
         encoding=encoding,
@@ -70,18 +79,9 @@ def command(
     else:
         _show_summary(result)
     warn(result.warnings)
-    if report:
-        result.write_report(report)
-        wrote(report)
+    write_outputs((report, result.write_report))
     if result.verdict != "reproduced":
         raise Exit(1)
-
-
-def _renaming(text: str) -> tuple[str, str]:
-    label, _, meaning = text.rpartition("=")
-    if not label.strip() or not meaning.strip():
-        raise InputError(f"{quoted(text)} does not pair two names. Write --name 'Progression-free=PF'.")
-    return label, meaning
 
 
 def _show_summary(result: "Audit") -> None:

@@ -1,10 +1,13 @@
 """`twintrace check`."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Exit, Option
+from typer import Exit, Option
 
+from twintrace.cli.options import (
+    AsJson,
+    ModelFile,
+)
 from twintrace.cli.terminal import print_json, say, show_table, warn
 
 if TYPE_CHECKING:
@@ -12,11 +15,11 @@ if TYPE_CHECKING:
 
 
 def command(
-    model: Annotated[Path, Argument(help="The model file.")],
+    model: ModelFile,
     solver: Annotated[
         list[str] | None, Option(metavar="NAME", help="Check this solver only. Repeat for more.")
     ] = None,
-    as_json: Annotated[bool, Option("--json", help="Print the results as JSON.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Validate a model, and run black-box tests under every solver. Exits 1 if one fails."""
     from comparisons.checks import check

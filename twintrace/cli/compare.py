@@ -3,18 +3,26 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 from structures.errors import InputError
-from twintrace.cli.options import pairs
-from twintrace.cli.terminal import check_outputs, print_json, progress_bar, say, show_table, warn, wrote
+from twintrace.cli.options import (
+    HTML,
+    AsJson,
+    ModelFile,
+    ReportFile,
+    check_outputs,
+    renamings,
+    write_outputs,
+)
+from twintrace.cli.terminal import print_json, progress_bar, say, show_table, warn
 
 if TYPE_CHECKING:
     from comparisons.comparison import Comparison
 
 
 def command(
-    model: Annotated[Path, Argument(help="The model file.")],
+    model: ModelFile,
     solver: Annotated[
         list[str] | None,
         Option(metavar="NAME", help="Run this solver only. Repeat for more; the first is the reference."),
@@ -37,14 +45,14 @@ def command(
         list[str] | None,
         Option(metavar="'IN FILE=IN MODEL'", help="What a label in it means. Repeat for more."),
     ] = None,
-    report: Annotated[Path | None, Option(metavar="FILE.html", help="Write the report.")] = None,
+    report: ReportFile = None,
     excel: Annotated[
         Path | None, Option(metavar="FILE.xlsx", help="Write a workbook with live formulas.")
     ] = None,
     export: Annotated[
         Path | None, Option(metavar="FOLDER", help="Write every figure (SVG, PDF, PNG) and table (CSV).")
     ] = None,
-    as_json: Annotated[bool, Option("--json", help="Print the results as JSON.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Solve a model under each structure, and say whether the decision changes."""
     from comparisons.comparison import compare
@@ -53,15 +61,13 @@ def command(
     from twintrace.loading import load
 
     loaded = load(model)
-    check_outputs(
-        [(report, (".html", ".htm")), (excel, (".xlsx",))], [model, submitted, *input_files(loaded)]
-    )
+    check_outputs([(report, HTML), (excel, (".xlsx",))], [model, submitted, *input_files(loaded)])
     solvers = choose(loaded, solver or None)
     if submitted:
         from solvers.submitted import Submitted
 
         solvers[submitted.name if "submitted" in solvers else "submitted"] = Submitted(
-            submitted, sheet=sheet, cells=cells, names=dict(pairs(name, "--name", "Progression-free=PF"))
+            submitted, sheet=sheet, cells=cells, names=renamings(name)
         )
     elif sheet or cells or name:
         raise InputError("--sheet, --cells and --name describe a submitted trace. Add --submitted TRACE.")
@@ -70,15 +76,12 @@ def command(
     if as_json:
         print_json(result.to_dict())
     else:
-        show_summary(result)
+        _show_summary(result)
     warn(result.warnings)
-    for path, write in ((report, result.write_report), (excel, result.write_excel), (export, result.export)):
-        if path:
-            write(path)
-            wrote(path)
+    write_outputs((report, result.write_report), (excel, result.write_excel), (export, result.export))
 
 
-def show_summary(result: "Comparison") -> None:
+def _show_summary(result: "Comparison") -> None:
     from comparisons.report.comparison.results import results_rows
 
     say(result.verdict.headline, style="bold")

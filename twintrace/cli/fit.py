@@ -1,32 +1,25 @@
 """`twintrace fit`."""
 
-import re
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from structures.errors import InputError, quoted
-from twintrace.cli.terminal import check_outputs, print_json, say, show_table, warn, wrote
+from twintrace.cli.options import (
+    HTML,
+    AsJson,
+    Decimal,
+    Encoding,
+    check_outputs,
+    naming_options,
+    pairs,
+    warn_of_options,
+)
+from twintrace.cli.terminal import print_json, say, show_table, wrote
 
 if TYPE_CHECKING:
     from structures.evidence.fits import Fits
-    from structures.findings import Finding
-
-Decimal = Annotated[str | None, Option(metavar="point|comma", help="The decimal mark, where it is in doubt.")]
-Encoding = Annotated[str | None, Option(metavar="NAME", help="The text encoding, such as cp1250.")]
-
-_SINGULAR = {
-    "families": "family",
-    "curves": "curve",
-    "landmarks": "landmark",
-    "endpoints": "endpoint",
-    "states": "state",
-    "columns": "column",
-    "codes": "code",
-}
 
 
 def command(
@@ -77,20 +70,20 @@ def command(
     decimal: Decimal = None,
     encoding: Encoding = None,
     report: Annotated[Path | None, Option(metavar="FILE.html", help="Write a report with figures.")] = None,
-    as_json: Annotated[bool, Option("--json", help="Print the results as JSON.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Fit survival curves to each endpoint and transition of a trial, and rank them."""
     from structures.evidence.fits import fit
     from structures.evidence.patients import Patients
 
-    check_outputs([(report, (".html", ".htm"))], [table])
+    check_outputs([(report, HTML)], [table])
     with naming_options():
         patients = Patients.read(
             table,
             endpoints=endpoint,
             states=state,
-            columns=_pairs(column, "columns"),
-            codes=_pairs(code, "codes"),
+            columns=_own_names(column, "--column", "os_time=Days"),
+            codes=_own_names(code, "--code", "PFS=PFSINV"),
             event_value=event_value,
             unlinked_deaths=unlinked_deaths,
             sheet=sheet,
@@ -113,7 +106,7 @@ def command(
     if as_json:
         print_json(fits.to_dict())
     else:
-        _show(fits)
+        _show_summary(fits)
     warn_of_options(fits.warnings)
     if report:
         from comparisons.report.fit.report import report_of_fits
@@ -122,42 +115,16 @@ def command(
         wrote(report)
 
 
-@contextmanager
-def naming_options() -> Iterator[None]:
-    """An error that names a setting names its option instead."""
-    try:
-        yield
-    except InputError as error:
-        error.message = _with_options(error.message)
-        error.path = tuple(_option(str(key)) for key in error.path[:1])
-        raise
+def _own_names(written: list[str] | None, option: str, example: str) -> dict[str, str]:
+    names: dict[str, str] = {}
+    for usual, own in pairs(written, option, example, free_left=False):
+        if usual in names:
+            raise InputError(f"{quoted(usual)} is given twice. Keep one {option} for it.")
+        names[usual] = own
+    return names
 
 
-def warn_of_options(findings: "Iterable[Finding]") -> None:
-    from attrs import evolve
-
-    warn(evolve(finding, message=_with_options(finding.message)) for finding in findings)
-
-
-def _option(setting: str) -> str:
-    return "--" + _SINGULAR.get(setting, setting).replace("_", "-")
-
-
-def _with_options(message: str) -> str:
-    return re.sub(r"`([a-z_]+)`", lambda match: _option(match[1]), message)
-
-
-def _pairs(written: list[str] | None, setting: str) -> dict[str, str]:
-    pairs = {}
-    for text in written or ():
-        name, equals, value = text.partition("=")
-        if not equals or name in pairs:
-            raise InputError(f"Write two names with = between them, once each, not {quoted(text)}.", setting)
-        pairs[name] = value
-    return pairs
-
-
-def _show(fits: "Fits") -> None:
+def _show_summary(fits: "Fits") -> None:
     from comparisons.report.fit.tables import hazard_ratio_rows, ranking_rows, ranking_title, reading_note
 
     say(reading_note(fits))

@@ -1,16 +1,101 @@
-"""Options that several commands take."""
+"""Options that several commands take, and the handling that they share."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
 
 from structures.errors import InputError, quoted
+from twintrace.cli.terminal import warn, wrote
+
+if TYPE_CHECKING:
+    from structures.findings import Finding
+
+ModelFile = Annotated[Path, Argument(help="The model file.")]
+AsJson = Annotated[bool, Option("--json", help="Print the results as JSON.")]
+ReportFile = Annotated[Path | None, Option(metavar="FILE.html", help="Write the report.")]
+Decimal = Annotated[str | None, Option(metavar="point|comma", help="The decimal mark, where it is in doubt.")]
+Encoding = Annotated[str | None, Option(metavar="NAME", help="The text encoding, such as cp1250.")]
+
+HTML = (".html", ".htm")
+_SINGULAR = {
+    "families": "family",
+    "curves": "curve",
+    "landmarks": "landmark",
+    "endpoints": "endpoint",
+    "states": "state",
+    "columns": "column",
+    "codes": "code",
+}
 
 
-def pairs(written: Iterable[str] | None, option: str, example: str) -> list[tuple[str, str]]:
-    """Each 'A=B' of a repeated option, as its two sides."""
+def pairs(
+    written: Iterable[str] | None, option: str, example: str, *, free_left: bool = True
+) -> list[tuple[str, str]]:
+    """Each 'A=B' of a repeated option, as its two sides. Only one side, by default A, may itself hold =."""
     found = []
     for text in written or ():
-        left, _, right = (part.strip() for part in text.rpartition("="))
+        left, _, right = map(str.strip, text.rpartition("=") if free_left else text.partition("="))
         if not left or not right:
             raise InputError(f"{quoted(text)} is not a pair. Write {option} '{example}'.")
         found.append((left, right))
     return found
+
+
+def renamings(written: Iterable[str] | None) -> dict[str, str]:
+    """What `--name` says that each label of a submitted table means."""
+    return dict(pairs(written, "--name", "Progression-free=PF"))
+
+
+def check_outputs(
+    outputs: Iterable[tuple[Path | None, Sequence[str]]], inputs: Iterable[Path | None] = ()
+) -> None:
+    """Before any work: each file to write has one of its suffixes and a folder, and is not an input."""
+    sources = [path for path in inputs if path and path.exists()]
+    for path, suffixes in outputs:
+        if path is None:
+            continue
+        if path.exists() and any(path.samefile(source) for source in sources):
+            raise InputError(
+                "This is an input, and is never written to. Choose another name.", file=str(path)
+            )
+        if path.suffix.lower() not in suffixes:
+            raise InputError(f"Give this file a name that ends in {suffixes[0]}.", file=str(path))
+        if not path.absolute().parent.is_dir():
+            raise InputError("Its folder does not exist. Make the folder first.", file=str(path))
+
+
+def write_outputs(*outputs: tuple[Path | None, Callable[[Path], None]]) -> None:
+    """Write each file or folder that was asked for."""
+    for path, write in outputs:
+        if path:
+            write(path)
+            wrote(path)
+
+
+@contextmanager
+def naming_options() -> Iterator[None]:
+    """An error that names a setting names its option instead."""
+    try:
+        yield
+    except InputError as error:
+        error.message = _with_options(error.message)
+        error.path = tuple(_option(str(key)) for key in error.path[:1])
+        raise
+
+
+def warn_of_options(findings: "Iterable[Finding]") -> None:
+    from attrs import evolve
+
+    warn(evolve(finding, message=_with_options(finding.message)) for finding in findings)
+
+
+def _option(setting: str) -> str:
+    return "--" + _SINGULAR.get(setting, setting).replace("_", "-")
+
+
+def _with_options(message: str) -> str:
+    return re.sub(r"`([a-z_]+)`", lambda match: _option(match[1]), message)

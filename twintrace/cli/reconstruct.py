@@ -6,8 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from twintrace.cli.fit import Decimal, Encoding, naming_options, warn_of_options
-from twintrace.cli.terminal import check_outputs, print_json, say, wrote
+from twintrace.cli.options import (
+    Decimal,
+    Encoding,
+    check_outputs,
+    naming_options,
+    warn_of_options,
+)
+from twintrace.cli.terminal import print_json, say, wrote
 
 if TYPE_CHECKING:
     from structures.evidence.reconstruction import Reconstruction
@@ -48,7 +54,7 @@ def command(
     if as_json:
         print_json(result.to_dict())
     else:
-        _show(result)
+        _show_summary(result)
     warn_of_options(result.warnings)
     if output:
         write_csv(result.to_frame(), output)
@@ -57,7 +63,7 @@ def command(
         say("To keep the patients, add --output FILE.csv.", stderr=True)
 
 
-def _show(result: "Reconstruction") -> None:
+def _show_summary(result: "Reconstruction") -> None:
     from structures.evidence.nonparametric import kaplan_meier
     from structures.evidence.sample import Sample
 

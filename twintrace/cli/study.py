@@ -4,10 +4,19 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
-from structures.errors import InputError, quoted
-from twintrace.cli.terminal import check_outputs, print_json, progress_bar, say, show_table, warn, wrote
+from structures.errors import InputError
+from twintrace.cli.options import (
+    HTML,
+    AsJson,
+    ModelFile,
+    ReportFile,
+    check_outputs,
+    pairs,
+    write_outputs,
+)
+from twintrace.cli.terminal import print_json, progress_bar, say, show_table, warn
 
 if TYPE_CHECKING:
     from comparisons.study import Study
@@ -20,7 +29,7 @@ def _grid(metavar: str, text: str) -> Any:
 
 
 def command(
-    model: Annotated[Path, Argument(help="The model file.")],
+    model: ModelFile,
     truth: Annotated[str, Option(metavar="SOLVER", help="The transition solver to draw patients from.")],
     patients: Annotated[list[str], _grid("N", "Patients in each arm.")],
     follow_up: Annotated[list[str], _grid("DURATION", "From the end of accrual to the end of the trial.")],
@@ -47,12 +56,12 @@ def command(
     ] = None,
     workers: Annotated[int | None, Option(metavar="N", help="Local processes. Default: all cores.")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
-    report: Annotated[Path | None, Option(metavar="FILE.html", help="Write the report.")] = None,
+    report: ReportFile = None,
     export: Annotated[
         Path | None, Option(metavar="FOLDER", help="Write every figure and table, and every replicate's row.")
     ] = None,
     trials: Annotated[Path | None, Option(metavar="FOLDER", help="Write each trial's patient table.")] = None,
-    as_json: Annotated[bool, Option("--json", help="Print the results as JSON.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Simulate trials from a known truth, and see which structure gets nearest to it."""
     from comparisons.study import study
@@ -63,7 +72,7 @@ def command(
     from twintrace.loading import load
 
     loaded = load(model)
-    check_outputs([(report, (".html", ".htm")), (save, (".jsonl",))], [model, *input_files(loaded)])
+    check_outputs([(report, HTML), (save, (".jsonl",))], [model, *input_files(loaded)])
     for folder in (export, trials):
         if folder and folder.exists() and not folder.is_dir():
             raise InputError("This is a file. Name a folder.", file=str(folder))
@@ -77,14 +86,14 @@ def command(
             follow_up=follow_up,
             replicates=replicates,
             seed=seed,
-            family=family or None,
+            families=family or None,
             calibrated=calibrated,
             accrual=accrual or 0,
             dropout=dropout or 0,
             scan_interval=scan_interval or 0,
             frailty=frailty or 0,
             dependence=dependence or 1,
-            parameters=_parameters(parameter or []),
+            parameters=_parameters(parameter),
             save=save,
             workers=workers,
             executor=client,
@@ -93,29 +102,19 @@ def command(
     if as_json:
         print_json(result.to_dict())
     else:
-        _show(result)
+        _show_summary(result)
     warn(result.warnings)
-    for path, write in (
-        (report, result.write_report),
-        (export, result.export),
-        (trials, result.write_trials),
-    ):
-        if path:
-            write(path)
-            wrote(path)
+    write_outputs((report, result.write_report), (export, result.export), (trials, result.write_trials))
 
 
-def _parameters(pairs: list[str]) -> dict[str, list[str]]:
+def _parameters(written: list[str] | None) -> dict[str, list[str]]:
     values: dict[str, list[str]] = {}
-    for pair in pairs:
-        name, equals, value = pair.rpartition("=")
-        if not equals:
-            raise InputError(f"{quoted(pair)} has no value. Write --parameter NAME=VALUE.")
-        values.setdefault(name.strip(), []).append(value)
+    for name, value in pairs(written, "--parameter", "NAME=VALUE"):
+        values.setdefault(name, []).append(value)
     return values
 
 
-def _show(result: "Study") -> None:
+def _show_summary(result: "Study") -> None:
     from comparisons.report.study.report import accuracy_rows, frequency_rows
     from comparisons.study.wording import describe_cell, given
 

@@ -7,8 +7,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from structures.errors import InputError
-
 if TYPE_CHECKING:
     from rich.console import Console
 
@@ -66,24 +64,6 @@ def print_json(document: Any) -> None:
 
 def wrote(path: Path) -> None:
     say(f"Wrote {path}", stderr=True)
-
-
-def check_outputs(
-    outputs: Iterable[tuple[Path | None, Sequence[str]]], inputs: Iterable[Path | None] = ()
-) -> None:
-    """Before any work: each file to write has one of its suffixes and a folder, and is not an input."""
-    sources = [path for path in inputs if path and path.exists()]
-    for path, suffixes in outputs:
-        if path is None:
-            continue
-        if path.exists() and any(path.samefile(source) for source in sources):
-            raise InputError(
-                "This is an input, and is never written to. Choose another name.", file=str(path)
-            )
-        if path.suffix.lower() not in suffixes:
-            raise InputError(f"Give this file a name that ends in {suffixes[0]}.", file=str(path))
-        if not path.absolute().parent.is_dir():
-            raise InputError("Its folder does not exist. Make the folder first.", file=str(path))
 
 
 @contextmanager

@@ -4,15 +4,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
 
 from comparisons.divergence.sentences import measure_of
 from comparisons.divergence.where import TOLERANCE, occupancy_gaps, subjects_of
 from comparisons.divergence.why import SPLIT, UNEXPLAINED
 from comparisons.report import drawing
+from comparisons.report.rows import money_rows
 from comparisons.solving import Solved
 
 _OTHERS = "Other transitions"
@@ -24,26 +23,6 @@ _SUM: dict[str, Any] = {
     "color": drawing.INK,
     "markerfacecolor": "white",
 }
-
-
-def money_rows(
-    titles: Sequence[str], rows: Sequence[str], x: str, currency: str
-) -> tuple[Figure, list[Axes]]:
-    """Panels with a row for each name, and an amount of money along the bottom."""
-    labels = [drawing.wrapped(name, 28) for name in rows]
-    height = 0.75 + len(rows) * (0.12 + 0.14 * max(label.count("\n") + 1 for label in labels))
-    x += f" ({currency})" * bool(currency)
-    headings = [drawing.wrapped(title, 64 if len(titles) == 1 else 30) for title in titles]
-    height += 0.12 * max(heading.count("\n") for heading in headings)
-    figure, axes = drawing.panels(titles, x=x, y="", height=height, columns=min(len(titles), 2))
-    for panel, heading in zip(axes, headings, strict=True):
-        panel.set_title(heading)
-        panel.set_yticks(range(len(rows)), labels)
-        panel.set_ylim(len(rows) - 0.5, -0.5)
-        panel.xaxis.set_major_locator(MaxNLocator(7 if len(titles) == 1 else 4, steps=[1, 2, 5, 10]))
-        panel.use_sticky_edges = False
-        drawing.with_separators(panel.xaxis)
-    return figure, axes
 
 
 def gaps_over_time(solved: Solved, solvers: Sequence[str]) -> Figure:

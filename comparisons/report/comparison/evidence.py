@@ -8,6 +8,7 @@ import numpy as np
 from attrs import frozen
 from matplotlib.figure import Figure
 
+from comparisons.inside_cycles import finest
 from comparisons.likelihood import StructureLikelihoods
 from comparisons.report import drawing
 from comparisons.report.blocks import Block, Picture, Section, Table, Text
@@ -45,11 +46,7 @@ class _Observed:
 
     def modelled(self, run: Run) -> tuple[Array, Array]:
         """The same share under a solver, over the same time."""
-        trace = run.trace(self.strategy)
-        course = getattr(trace, "course", None)
-        times, occupancy = (
-            (course.mesh.points, course.occupancy) if course else (run.problem.times, trace.occupancy)
-        )
+        times, occupancy = finest(run.trace(self.strategy), run.problem.times)
         years = np.linspace(0, min(self.years[-1], times[-1]), 400)
         return years, np.interp(years, times, np.sum([occupancy[state][0] for state in self.states], axis=0))
 

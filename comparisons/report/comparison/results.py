@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from comparisons.report.blocks import Block, Picture, Section, Table, Text
 from comparisons.solving import Run, Solved
-from comparisons.wording import describe_solver, fixed, icer_text, money
+from comparisons.wording import describe_solver, fixed, icer_text, in_currency, money
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -142,11 +142,12 @@ def _breakdowns(comparison: "Comparison") -> list[Table]:
 
 def _net_benefit_figure(solved: Solved) -> "Figure":
     from comparisons.report import drawing
+    from comparisons.report.rows import label_rows
 
     model, names = solved.model, list(solved.runs)
     labels = [drawing.wrapped(name, 26) for name in names]
     height = 0.7 + len(names) * (0.1 + 0.14 * max(label.count("\n") + 1 for label in labels))
-    x = "Incremental net benefit" + f" ({model.currency})" * bool(model.currency)
+    x = in_currency("Incremental net benefit", model.currency)
     figure, axes = drawing.panels(
         model.compared[1:], x=x, y="", height=height, columns=min(len(model.compared) - 1, 2)
     )
@@ -160,6 +161,5 @@ def _net_benefit_figure(solved: Solved) -> "Figure":
                 [0, benefit], [row, row], color=colour, marker="o", markevery=[1], markerfacecolor=fill
             )
         drawing.with_separators(panel.xaxis)
-        panel.set_yticks(range(len(names)), labels)
-        panel.set_ylim(len(names) - 0.5, -0.5)
+        label_rows(panel, labels)
     return figure

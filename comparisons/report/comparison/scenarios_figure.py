@@ -9,9 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.markers import MarkerStyle
 
 from comparisons.report import drawing
+from comparisons.report.rows import label_rows
 from comparisons.scenarios.cells import Cell, benefits
 from comparisons.scenarios.plan import settings_of
 from comparisons.solving import Solved
+from comparisons.wording import in_currency
 
 MOST_PANELS = 6
 _MARKS = "os^DvP"
@@ -26,9 +28,7 @@ def grid_figure(solved: Solved, cells: Sequence[Cell]) -> Figure:
     )
     styles = drawing.structure_styles(solved.runs)
     colours = {name: styles[name]["color"] for name in solved.runs if any(c.solver == name for c in cells)}
-    x = (
-        "Incremental net benefit" if len(model.compared) > 1 else "Net benefit"
-    ) + f" ({model.currency})" * bool(model.currency)
+    x = in_currency("Incremental net benefit" if len(model.compared) > 1 else "Net benefit", model.currency)
     height = 0.8 + len(families) * (0.14 + 0.065 * min(len(colours), 8))
     figure, axes = drawing.panels(
         strategies,
@@ -80,6 +80,5 @@ def _draw(
                 linewidths=0.9,
                 zorder=3,
             )
-    panel.set_yticks(range(len(families)), families)
-    panel.set_ylim(len(families) - 0.5, -0.5)
+    label_rows(panel, families)
     drawing.with_separators(panel.xaxis)

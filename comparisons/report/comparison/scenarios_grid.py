@@ -14,6 +14,7 @@ from comparisons.scenarios.misfit import DATA
 from comparisons.scenarios.sentences import grid_gaps, grid_sentence
 from comparisons.solving import Solved
 from comparisons.wording import money
+from solvers.calibration.result import POOR_FIT
 from structures.errors import listed
 from structures.timeline import evidence_end
 
@@ -80,11 +81,11 @@ def _notes(solved: Solved, scenarios: Scenarios) -> Iterator[str]:
         "nearest curve over the follow-up, and probabilities per cycle stay as they are. Waning moves each "
         "curve's hazard to the comparator's."
     )
-    limit = "0.02, or the noise in the data if that is more" if DATA in scenarios.fit_against else "0.02"
+    noise = ", or the noise in the data if that is more" if DATA in scenarios.fit_against else ""
     yield (
         f"Misfit is the widest gap from {listed(scenarios.fit_against, 'or')} over the follow-up, and is "
-        f"poor above {limit}. A good fit does not make an extrapolation right, and a count of combinations "
-        "is no probability."
+        f"poor above {POOR_FIT}{noise}. A good fit does not make an extrapolation right, and a count of "
+        "combinations is no probability."
     )
     if any(cell.aic is not None for cell in scenarios.grid_cells):
         yield "Compare AIC only between families of the same solver."

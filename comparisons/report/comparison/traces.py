@@ -7,11 +7,14 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from comparisons.inside_cycles import finest
 from comparisons.report import drawing
 from comparisons.report.blocks import Block, Picture, Section, Table
 from comparisons.report.comparison.graph_figure import graph_figure
+from comparisons.report.rows import label_rows
 from comparisons.solving import Run, Solved
 from comparisons.wording import fixed
+from solvers.calibration.result import POOR_FIT
 from solvers.crossing import survival_curves
 from solvers.requirements import missing_endpoints
 from structures.arrays import Array
@@ -63,11 +66,7 @@ def section(comparison: "Comparison") -> Section:
 
 def occupancy_to_draw(run: Run, strategy: str) -> tuple[Array, dict[str, Array]]:
     """Times and occupancy, from inside the cycles too where the solver stepped there."""
-    trace = run.trace(strategy)
-    course = getattr(trace, "course", None)
-    times, occupancy = (
-        (course.mesh.points, course.occupancy) if course else (run.problem.times, trace.occupancy)
-    )
+    times, occupancy = finest(run.trace(strategy), run.problem.times)
     keep = drawing.thinned(len(times))
     return times[keep], {state: occupancy[state][0, keep] for state in run.problem.model.structure.states}
 
@@ -162,8 +161,7 @@ def _life_years(solved: Solved) -> Figure:
         for row, total in enumerate(left):
             panel.text(total + longest / 80, row, fixed(total, 2), va="center", fontsize=8)
         panel.set_xlim(0, longest * 1.16 or 1)
-        panel.set_yticks(range(len(labels)), labels)
-        panel.set_ylim(len(labels) - 0.5, -0.5)
+        label_rows(panel, labels)
     drawing.legend(figure, {state: Patch(color=colours[state]) for state in model.structure.living})
     return figure
 
@@ -197,7 +195,7 @@ def _calibration_tables(comparison: "Comparison") -> list[Table]:
         Table(
             "misfit",
             "How closely each calibrated solver follows the declared curves over the follow-up. A gap "
-            "over 0.02 is poor.",
+            f"over {POOR_FIT} is poor.",
             ["Solver", "Widest gap is for", "At (years)", "Widest gap", "Root mean square"],
             misfit,
             labels=2,

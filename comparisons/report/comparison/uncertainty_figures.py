@@ -11,8 +11,10 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from comparisons.report import drawing
+from comparisons.report.rows import label_rows
 from comparisons.uncertainty.analyses import Analyses
 from comparisons.uncertainty.sample import Choice
+from comparisons.wording import in_currency
 from structures.arrays import Array
 
 _MOST_POINTS = 1500
@@ -188,8 +190,7 @@ def _keys(styles: Mapping[str, Mapping[str, Any]]) -> dict[str, Artist]:
 
 
 def _in_money(analyses: Analyses, label: str) -> str:
-    currency = analyses.solved.model.currency
-    return f"{label} ({currency})" if currency else label
+    return in_currency(label, analyses.solved.model.currency)
 
 
 def _gain_label(analyses: Analyses) -> str:
@@ -216,8 +217,7 @@ def _panels_of_rows(titles: Sequence[str], x: str, height: float) -> tuple[Figur
 
 
 def _rows(panel: Axes, labels: Sequence[str], ticks: int) -> None:
-    panel.set_yticks(range(len(labels)), labels)
-    panel.set_ylim(max(len(labels), 1) - 0.5, -0.5)
+    label_rows(panel, labels)
     panel.xaxis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
     drawing.with_separators(panel.xaxis)
 

@@ -10,9 +10,9 @@ from comparisons.uncertainty.across import PARTS, Across
 from comparisons.uncertainty.as_json import counts as counted
 from comparisons.uncertainty.estimates import Estimate, Spread
 from comparisons.uncertainty.sample import Choice, Sample
-from comparisons.uncertainty.sentences import WEIGHTED, percent
+from comparisons.uncertainty.sentences import WEIGHTED
 from comparisons.uncertainty.weights import in_words
-from comparisons.wording import fixed, money
+from comparisons.wording import fixed, money, percent
 
 Writer = Callable[[float], str]
 Rows = list[list[str]]

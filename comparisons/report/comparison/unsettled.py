@@ -10,7 +10,7 @@ from comparisons.divergence.where import subjects_of
 from comparisons.report.blocks import Block, Heading, Picture, Section, Table, Text
 from comparisons.report.comparison.unsettled_figures import misfit_by_share, result_ranges
 from comparisons.solving import Solved
-from comparisons.wording import fixed, money
+from comparisons.wording import fixed, money, span
 
 if TYPE_CHECKING:
     from comparisons.comparison import Comparison
@@ -55,18 +55,15 @@ def _opening(solved: Solved, found: Found, *, wide: bool) -> str:
     )
 
 
-def _span(interval: tuple[float, float], show: Any) -> str:
-    low, high = map(show, interval)
-    return str(low) if low == high else f"{low} to {high}"
-
-
 def _over_splits(solved: Solved, bounds: Bounds, found: Found) -> Table:
     amount, several = partial(money, currency=solved.model.currency), len(solved.model.compared) > 1
     rows = []
     for strategy, own in found["strategies"].items():
         gain = found["incremental"].get(strategy)
-        increments = [_span(gain[measure], amount) if gain else "" for measure in ("cost", "nmb")]
-        rows.append([strategy, _span(own["cost"], amount), _span(own["qalys"], fixed), *increments * several])
+        increments = [span(map(amount, gain[measure])) if gain else "" for measure in ("cost", "nmb")]
+        rows.append(
+            [strategy, span(map(amount, own["cost"])), span(map(fixed, own["qalys"])), *increments * several]
+        )
     which = "every Markov model that reproduces" if found["exact"] else "the extreme splits that reproduce"
     curves = f"the curves of {found['solver']}" if found["solver"] else "the declared curves"
     return Table(
@@ -96,9 +93,9 @@ def _over_shares(solved: Solved, bounds: Bounds, found: Found) -> list[Block]:
             "The death shares that fit about equally well.",
             ["Solver", "Strategy", "Death share", "Least misfit"],
             [
-                [name, arm, _span(span, partial(fixed, places=2)), fixed(min(own["profile"][arm]["rms"]), 4)]
+                [name, arm, span(fixed(end, 2) for end in shares), fixed(min(own["profile"][arm]["rms"]), 4)]
                 for name, own in found["calibrated"].items()
-                for arm, span in own["death_share"].items()
+                for arm, shares in own["death_share"].items()
             ],
             labels=2,
             folded=True,
@@ -114,7 +111,10 @@ def _calibrated_results(solved: Solved, bounds: Bounds, calibrated: Found) -> Ta
     for name, own in calibrated.items():
         for index, strategy in enumerate(subjects_of(solved.model)):
             spans = own["incremental" if several else "strategies"][strategy]
-            results = [_span(spans["qalys"], fixed), _span(spans["nmb" if several else "cost"], amount)]
+            results = [
+                span(map(fixed, spans["qalys"])),
+                span(map(amount, spans["nmb" if several else "cost"])),
+            ]
             choice = ["" if index else "yes" if own["rivals"] else "no"] * several
             rows.append(
                 ["" if index else name, strategy, "" if index else fixed(own["rms"], 4), *results, *choice]

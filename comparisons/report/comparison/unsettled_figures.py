@@ -10,7 +10,7 @@ from comparisons.bounds.profile import AS_GOOD
 from comparisons.divergence.sentences import measure_of
 from comparisons.divergence.where import benefits, subjects_of
 from comparisons.report import drawing
-from comparisons.report.comparison.causes_figures import money_rows
+from comparisons.report.rows import money_rows
 from comparisons.solving import Solved
 from solvers.endpoint_solver import EndpointSolver
 

@@ -25,6 +25,7 @@ from comparisons.study.performance import Performance
 from comparisons.study.records import Outline
 from comparisons.study.tables import Results
 from comparisons.study.wording import EVENTS, MEASURES, describe_cell, setting_label
+from comparisons.wording import in_currency
 
 Reading = Callable[[Performance], tuple[float, float]]
 _ROWS_A_FIGURE = 4
@@ -71,7 +72,7 @@ def _frequency(event: str, own: Performance) -> tuple[float, float]:
 
 
 def _titled(outline: Outline, measure: str) -> str:
-    return MEASURES[measure] + (f" ({outline.currency})" if outline.currency and "nmb" in measure else "")
+    return in_currency(MEASURES[measure], outline.currency if "nmb" in measure else "")
 
 
 def _styles(outline: Outline) -> dict[str, dict[str, Any]]:

@@ -7,7 +7,8 @@ from comparisons.report.blocks import Block, Bullets, Heading, Report, Section, 
 from comparisons.study.performance import Frequency
 from comparisons.study.records import Outline
 from comparisons.study.tables import Results
-from comparisons.study.wording import EVENTS, MEASURES, amount, describe_cell, given, percent
+from comparisons.study.wording import EVENTS, MEASURES, amount, describe_cell, given
+from comparisons.wording import percent
 from structures.errors import listed
 
 if TYPE_CHECKING:

@@ -81,7 +81,7 @@ def test_fitted_curves_are_refitted_and_a_failed_fit_is_reported():
     assert cell(result.grid, "psm", "gompertz").aic.iloc[0] == pytest.approx(sum(fit.aic for fit in fits))
     assert cell(result.grid, "psm", "gamma").poor_fit.all() and not cell(result.grid, "psm").poor_fit.any()
     assert "cannot be used" in cell(result.grid, "forward", "gamma").problem.item()
-    assert [finding.code for finding in result.warnings] == ["grid_incomplete"]
+    assert not result.warnings
 
 
 @pytest.mark.parametrize("family", USUAL_FAMILIES)
@@ -190,6 +190,15 @@ def test_a_users_solver_follows_the_grid_and_its_failures_are_kept():
     mine, psm = (cell(grid, name, "gompertz").qalys.item() for name in ("mine", "psm"))
     assert mine == pytest.approx(psm) and mine != pytest.approx(cell(grid, "psm").qalys.item(), rel=1e-3)
     assert "ZeroDivisionError: too many" in cell(grid, "mine", "lognormal").problem.item()
+
+
+def test_a_users_solver_is_left_out_by_the_size_of_the_work_unless_it_is_asked_for():
+    model = three_states(follow_up=3, horizon=150, cycle="1 day", grid={"waning": []})
+    result = tt.compare(model, {"mine": FirstRowOnly()}).scenarios
+    assert "grid > solvers" in cell(result.grid, "mine", "weibull").problem.item()
+    assert [finding.code for finding in result.warnings] == ["grid_incomplete"]
+    asked = tt.compare(model.changed(grid={"solvers": ["mine"]}), {"mine": FirstRowOnly()}).scenarios
+    assert cell(asked.grid, "mine", "weibull").problem.isna().all()
 
 
 def test_a_submitted_trace_follows_prices_but_not_curves_or_the_time_grid():

@@ -46,7 +46,9 @@ def on_graph(curves, **settings):
 
 def small_study(model=None, **options):
     defaults = {"truth": "truth", "patients": 80, "follow_up": 3, "replicates": 3, "seed": 5}
-    return study(model or two_strategies(), **(defaults | {"family": "exponential", "workers": 1} | options))
+    return study(
+        model or two_strategies(), **(defaults | {"families": "exponential", "workers": 1} | options)
+    )
 
 
 def bias(result, measure="life_years"):

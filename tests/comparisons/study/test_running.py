@@ -29,7 +29,7 @@ def test_a_large_trial_reaches_the_limits_found_in_r(unit):
         curves = {"PF -> PD": {"weibull": {"scale": 19.2}}, "PD -> Dead": {"weibull": {"scale": 18}}}
         curves["PF -> Dead"] = exponential(0.1 / 12)
         model = model.changed(time_unit=unit, strategies={"A": {"curves": curves}})
-    result = small_study(model, patients=40_000, follow_up="3 years", replicates=1, family="weibull")
+    result = small_study(model, patients=40_000, follow_up="3 years", replicates=1, families="weibull")
     assert result.truth.life_years[0] == pytest.approx(2.5964933, abs=2e-4)
     assert bias(result) == pytest.approx({"psm": -0.171, "forward": -0.087, "reset": 0.002}, abs=0.03)
 
@@ -73,7 +73,7 @@ def test_summaries_are_those_of_the_replicates():
 
 
 def test_a_structure_is_named_nearest_only_if_its_lead_is_clear():
-    clear = small_study(three_states(CLOCKS, solvers=RESET), patients=4000, family="weibull", replicates=5)
+    clear = small_study(three_states(CLOCKS, solvers=RESET), patients=4000, families="weibull", replicates=5)
     assert clear.summary[0] == "For life-years, reset is nearest the truth by RMSE."
     assert "no structure has the lowest" in small_study(replicates=5).summary[0]
 
@@ -115,7 +115,7 @@ def test_a_study_in_which_nothing_fits_still_reports(tmp_path):
 @pytest.mark.parametrize("rule", ["cap", "error"])
 def test_crossing_curves_are_counted(rule):
     model = three_states(CLOCKS, solvers=RESET, crossing=rule)
-    result = small_study(model, patients=2000, family="weibull", replicates=1)
+    result = small_study(model, patients=2000, families="weibull", replicates=1)
     row = result.replicates.iloc[0]
     assert (row.curves_cross, row.failed) == (True, rule == "error")
     assert 0.001 < row.crossing < 0.05
@@ -125,16 +125,16 @@ def test_crossing_curves_are_counted(rule):
 def test_aic_chooses_each_curve_and_takes_splines():
     curves = CONSTANT | {"PD -> Dead": {"lognormal": {"meanlog": 0, "sdlog": 0.6}}}
     model = three_states(curves, solvers=RESET)
-    chosen = small_study(model, patients=1500, family=None, replicates=1).replicates.families[2]
+    chosen = small_study(model, patients=1500, families=None, replicates=1).replicates.families[2]
     assert chosen.endswith(("PD -> Dead: lognormal", "PD -> Dead: gengamma"))
     assert (
-        abs(bias(small_study(model, patients=3000, family="spline_normal_1", replicates=1))["reset"]) < 0.15
+        abs(bias(small_study(model, patients=3000, families="spline_normal_1", replicates=1))["reset"]) < 0.15
     )
 
 
 def test_the_calibrated_model_recovers_constant_hazards():
     model = three_states(CONSTANT, solvers=RESET)
-    result = small_study(model, patients=5000, replicates=1, family="gamma", calibrated=True)
+    result = small_study(model, patients=5000, replicates=1, families="gamma", calibrated=True)
     assert abs(bias(result)["calibrated"]) < 0.15
 
 
@@ -173,7 +173,7 @@ def test_a_microsimulation_as_truth_has_exact_values():
         ({"scan_interval": 6}, "before the first scan"),
         ({"dependence": 0}, "1 is no dependence"),
         ({"frailty": float("nan")}, "frailty"),
-        ({"family": "weibul"}, "weibull"),
+        ({"families": "weibul"}, "weibull"),
         ({"parameters": {"efect": 1}}, "Did you mean 'effect'"),
         ({"parameters": {"effect": [1, -1]}}, "above 0"),
         ({"replicates": 0}, "replicates"),

@@ -52,7 +52,7 @@ def test_a_study_with_no_replicates_yet_opens(saved):
         ({}, {"seed": 6}, "seed"),
         ({}, {"patients": [80, 90]}, "patients"),
         ({}, {"frailty": 0.5}, "frailty"),
-        ({}, {"family": "weibull"}, "families"),
+        ({}, {"families": "weibull"}, "families"),
         ({}, {"truth": tt.Markov()}, "the truth"),
         ({"parameters": {"effect": 0.5001}}, {}, "the model's parameters"),
         ({"utilities": {"PF": 0.8, "PD": 0.6}}, {}, "the model's states"),

@@ -66,7 +66,7 @@ def test_a_script_with_no_main_guard_is_killed_and_resumed(tmp_path):
 def test_a_dask_cluster_gives_the_local_numbers():
     distributed = pytest.importorskip("distributed")
     model = example("clocks")
-    options = {"truth": "reset", "patients": 60, "follow_up": 3, "replicates": 3, "family": "weibull"}
+    options = {"truth": "reset", "patients": 60, "follow_up": 3, "replicates": 3, "families": "weibull"}
     local = study(model, workers=1, **options).to_dict()
     loopback = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **loopback) as cluster:

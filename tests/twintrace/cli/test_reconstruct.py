@@ -1,31 +1,28 @@
-import json
+import re
 
-import pytest
-from typer.testing import CliRunner
-
-from structures.errors import InputError
 from structures.evidence.patients import Patients
+from tests.command_line import twintrace
 from tests.structures.evidence.support import DATA
-from twintrace.cli import app
 
 POINTS, AT_RISK = DATA / "colon-os-points.csv", DATA / "colon-os-at-risk.csv"
 
 
 def run(*arguments):
-    return CliRunner().invoke(app, ["reconstruct", *map(str, arguments)], catch_exceptions=False)
+    return twintrace("reconstruct", *arguments)
 
 
 def test_the_patients_written_are_those_printed_and_can_be_fitted(tmp_path):
     result = run(POINTS, "--at-risk", AT_RISK, "--json", "--output", tmp_path / "os.csv")
-    printed, written = json.loads(result.stdout), Patients.read(tmp_path / "os.csv")
+    printed, written = result.json, Patients.read(tmp_path / "os.csv")
     assert (written.time[0].tolist(), written.event[0].tolist()) == (printed["time"], printed["event"])
-    assert "points_repaired" in result.stderr
+    assert "points_repaired" in result.err
 
 
 def test_the_summary_gives_the_patients_and_the_events():
-    assert "315 patients, 168 events" in run(POINTS, "--size", 315, "--events", 168).stdout
+    assert "315 patients, 168 events" in run(POINTS, "--size", 315, "--events", 168).out
 
 
 def test_a_missing_number_of_patients_names_the_options():
-    with pytest.raises(InputError, match=r"--at-risk.*--size"):
-        run(POINTS)
+    done = run(POINTS)
+    assert done.status == 2
+    assert re.search(r"--at-risk.*--size", done.err)

@@ -19,7 +19,7 @@ def test_every_flag_reaches_the_study():
         "patients": [80, 90],
         "follow_up": 2.5,
         "parameters": {"effect": 0.7},
-        "family": "exponential",
+        "families": "exponential",
     }
     expected = study(example("clocks"), truth="reset", replicates=2, seed=3, workers=1, **options)
     biases = [cell["structures"]["psm"]["Usual care"]["life_years"]["bias"] for cell in printed["cells"]]
