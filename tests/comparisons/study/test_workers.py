@@ -66,13 +66,13 @@ def test_a_script_with_no_main_guard_is_killed_and_resumed(tmp_path):
 def test_a_dask_cluster_gives_the_local_numbers():
     distributed = pytest.importorskip("distributed")
     model = example("clocks")
-    options = {"truth": "reset", "patients": 60, "follow_up": 3, "replicates": 3, "families": "weibull"}
-    local = study(model, workers=1, **options).to_dict()
+    options = {"truth": "reset", "patients": 60, "follow_up": 3, "replicates": 3}
+    local = study(model, families="weibull", workers=1, **options).to_dict()
     loopback = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **loopback) as cluster:
         with distributed.Client(cluster) as client:
-            assert study(model, executor=client, **options).to_dict() == local
+            assert study(model, families="weibull", executor=client, **options).to_dict() == local
         flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
-        flags += ["--scheduler", cluster.scheduler_address]
+        flags += ["--family", "weibull", "--scheduler", cluster.scheduler_address]
         assert twintrace("study --json", EXAMPLES / "clocks.yaml", *flags).json == local
         assert cluster.scheduler.n_tasks == 6
