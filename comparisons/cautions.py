@@ -8,6 +8,7 @@ from comparisons.solving import Solved
 from comparisons.valuation import on_treatment
 from solvers.calibrated import Calibrated
 from solvers.choosing import options_of
+from solvers.crossing import crossings
 from solvers.endpoint_solver import EndpointSolver
 from structures.errors import listed
 from structures.findings import Finding
@@ -21,6 +22,7 @@ MANY_ALIVE = 0.01
 def cautions(solved: Solved) -> Iterator[Finding]:
     yield from model_findings(solved.model, options_of(solved.solvers))
     yield from _from_solvers(solved)
+    yield from _crossing_targets(solved)
     yield from _assumed_split(solved)
     yield from _alive_at_horizon(solved)
     yield from _treated_beyond_state(solved)
@@ -39,6 +41,17 @@ def _from_solvers(solved: Solved) -> Iterator[Finding]:
             raised_by.setdefault(finding, []).append(name)
     for finding, names in raised_by.items():
         yield Finding(finding.code, f"{listed(names)}: {finding.message}")
+
+
+def _crossing_targets(solved: Solved) -> Iterator[Finding]:
+    """Curves that cross, where they are calibrated to but no solver nests them and so reports it."""
+    model, solvers = solved.model, solved.solvers.values()
+    nested = any(isinstance(solver, EndpointSolver) and not solver.source for solver in solvers)
+    if not nested and any(isinstance(solver, Calibrated) for solver in solvers):
+        points = np.union1d(solved.timeline.times, solved.timeline.horizon * np.linspace(0, 1, 500) ** 2)
+        with model.origin.locating():
+            for arm in model.arms:
+                yield from crossings(model, arm, points, solved.timeline.times, nesting=False)
 
 
 def depends_on_split(model: Model) -> bool:

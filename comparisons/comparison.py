@@ -197,6 +197,7 @@ class Comparison:
                 "warnings": [asdict(finding) for finding in self.warnings],
                 "times": solved.timeline.cycle_times,
                 "solvers": {name: solver_results(solved, name) for name in solved.runs},
+                "divergence": {},
                 **{key: analysis.to_dict() for key, analysis in self._analyses.items()},
                 **likelihoods,
             }

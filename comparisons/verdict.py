@@ -12,7 +12,7 @@ from structures.errors import listed
 from structures.findings import Finding
 
 _TO_CHECK = {
-    "curves_cross": "Check why the curves cross: the result rests on the crossing rule.",
+    "curves_cross": "Check why the curves cross: no cohort can follow both.",
     "poor_calibration": "Check the calibrations that miss the curves: part of their gap is misfit.",
     "no_follow_up": "Set follow_up, so that the structures are fitted to the evidence and then extrapolate.",
     "alive_at_horizon": "Check that the horizon is long enough.",

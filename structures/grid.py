@@ -74,10 +74,6 @@ class Grid:
     solvers: tuple[str, ...] = field(default=(), converter=as_texts)
     price: tuple[str, ...] = field(default=(), converter=as_texts)
 
-    @property
-    def is_off(self) -> bool:
-        return self.families == self.waning == (DECLARED,)
-
     def check(self, values: Values) -> None:
         for times in self.waning or ():
             if (

@@ -14,10 +14,10 @@ from structures.curves.parametric import Parametric
 from structures.curves.piecewise import Piecewise
 from structures.declaring import key_of
 from structures.durations import Duration
-from structures.files import read_bytes
 from structures.model import Model
 from structures.quantities import Reference
 from structures.reading.model_file import MODEL_KEYS
+from structures.tables.hashing import table_hash
 
 
 def top_level(model: Model) -> dict[str, Any]:
@@ -88,10 +88,8 @@ def fingerprint(model: Model, *more: object) -> str:
 
 
 def _contents(value: Any) -> str:
-    if isinstance(value, Path):
-        return hashlib.sha256(read_bytes(value)).hexdigest()
-    if hasattr(value, "to_csv"):
-        return str(value.to_csv())
+    if isinstance(value, Path) or hasattr(value, "to_csv"):
+        return table_hash(value)
     return str(value.tolist()) if hasattr(value, "tolist") else type(value).__qualname__
 
 

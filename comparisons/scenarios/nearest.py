@@ -6,6 +6,7 @@ It minimises the squared gap between the two survival curves, integrated from 0 
 import numpy as np
 
 from solvers.calibration.least_squares import minimise
+from solvers.calibration.unknowns import SHAPE_LIMITS
 from structures.arrays import Array
 from structures.curves.baseline import Baseline
 from structures.curves.families import FAMILIES, Family
@@ -16,7 +17,6 @@ from structures.values import Values
 _CELLS = 64
 _AS_GOOD_AS_EXACT = 1e-3
 _SAME_CURVES = {"weibull_ph": "weibull"}
-_LIMITS = {"shape": (-3.0, 3.5), "sdlog": (-3.5, 3.0), "sigma": (-3.5, 3.0), "Q": (-8.0, 8.0)}
 _WIDE = (-300.0, 300.0)
 
 
@@ -35,7 +35,7 @@ def nearest(name: str, curve: Baseline, values: Values, follow_up: float) -> Bas
         survival = np.exp(-family.cumulative_hazard(times, *_parameters(family, point)))
         return np.asarray((survival - target) * np.sqrt(weights))
 
-    limits = {} if name == "gompertz" else _LIMITS
+    limits = {} if name == "gompertz" else SHAPE_LIMITS
     low, high = np.array([limits.get(parameter, _WIDE) for parameter in family.parameters]).T
     rate = (1 - target[-1]) / max(float(weights @ target), 1e-6)
     found = minimise(residuals, _starts(family, rate), low, high, tolerance=1e-10, most=200)

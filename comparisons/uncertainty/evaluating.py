@@ -11,9 +11,10 @@ import numpy as np
 from attrs import field, frozen
 
 from comparisons.accrual import Accrual
+from comparisons.solver_kinds import is_built_in
 from comparisons.solving import Run
 from comparisons.valuation import value
-from solvers.choosing import METHODS, clocks_of, options_of
+from solvers.choosing import clocks_of, options_of
 from solvers.protocol import Problem, Solver
 from solvers.running import run
 from structures.arrays import Array
@@ -61,7 +62,10 @@ def default_workers() -> int:
 
 
 def evaluate(name: str, base: Run, values: Values, workers: int, advance: Callable[[int], None]) -> Results:
-    """The results of every draw. `advance` is told how many more are done, on the calling thread."""
+    """The results of every draw. `advance` is told how many more are done, on the calling thread.
+
+    A user's own solver may keep state between calls, so it is never run on two threads at once.
+    """
     model, constant = base.problem.model, dict[Hashable, Array]()
     shape = (len(MEASURES), len(model.compared), values.count)
     results = Results(np.full(shape, np.nan), np.zeros(values.count))
@@ -78,17 +82,11 @@ def evaluate(name: str, base: Run, values: Values, workers: int, advance: Callab
     size = _chunk_size(base)
     chunks = [rows[start : start + size] for start in range(0, len(rows), size)]
     _keep_freed_memory()
-    with closing(_in_order(solve, chunks, workers if _is_built_in(base.solver) else 1)) as parts:
+    with closing(_in_order(solve, chunks, workers if is_built_in(base.solver) else 1)) as parts:
         for chunk, part in parts:
             results.fill(chunk, part)
             advance(len(chunk))
     return results
-
-
-def _is_built_in(solver: Solver) -> bool:
-    """A user's own solver may keep state between calls, so it is never run on two threads at once."""
-    source = getattr(solver, "source", None)
-    return type(solver) in METHODS.values() and (source is None or _is_built_in(source))
 
 
 def fits_read(model: Model, solver: Solver) -> list[str]:
@@ -98,7 +96,7 @@ def fits_read(model: Model, solver: Solver) -> list[str]:
     from structures.evidence.usage import uses
 
     clocks = clocks_of({"": solver})
-    unread = model.structure.endpoints if clocks and _is_built_in(solver) else {}
+    unread = model.structure.endpoints if clocks and is_built_in(solver) else {}
     read = [use for use in uses(model, clocks) if use.key not in unread]
     return [name for use in read for name in use.fitted.estimate.columns]
 

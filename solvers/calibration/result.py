@@ -43,7 +43,7 @@ class Miss:
 
 @frozen(eq=False)
 class Calibration:
-    """`rms`, `converged` and `widest_gaps` have a row for each draw; the rest describe the first."""
+    """`rms` and `converged` have a row for each draw; the rest describe the first."""
 
     fits: tuple[Fit, ...]
 
@@ -56,10 +56,6 @@ class Calibration:
     @property
     def converged(self) -> Array:
         return np.asarray(np.all([fit.best.converged for fit in self.fits], axis=0))
-
-    @cached_property
-    def widest_gaps(self) -> Array:
-        return np.asarray(np.max([np.abs(fit.gaps).max(axis=(1, 2)) for fit in self.fits], axis=0))
 
     @cached_property
     def miss(self) -> Miss:

@@ -1,5 +1,6 @@
 """Points read off a published figure and its numbers at risk, checked and made into a survival curve."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -57,7 +58,7 @@ def read_points(source: Source, **options: Any) -> Digitised:
     time, survival, rows = time[order], survival[order], table.rows[order]
     _require_falling(table, column, time, survival, rows)
     time, survival = _repaired(time, survival, repairs)
-    said = [Finding("points_repaired", f"{table.place}: {listed(repairs)}.")] if repairs else []
+    said = [Finding("points_repaired", f"{Path(table.place).name}: {listed(repairs)}.")] if repairs else []
     return Digitised(time, survival, (*table.findings, *said))
 
 

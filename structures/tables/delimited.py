@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import islice
+from pathlib import Path
 
 from structures.errors import InputError
 from structures.files import decode
@@ -43,13 +44,15 @@ def _decoded(raw: bytes, file: str, encoding: str | None) -> tuple[str, tuple[Fi
     try:
         text, guess = decode(raw, encoding)
     except InputError as error:
-        raise InputError(error.message, file=file) from None
+        raise InputError(error.message, file=file, line=error.line) from None
     text = text.rstrip("\x1a\0")
     if "\0" in text:
         raise InputError("This is not a table. Give a CSV, TSV or .xlsx file.", file=file)
     if guess is None:
         return text, ()
-    message = f"{file} is not UTF-8 and was read as {guess}. If a name looks wrong, set `encoding`."
+    message = (
+        f"{Path(file).name} is not UTF-8 and was read as {guess}. If a name looks wrong, set `encoding`."
+    )
     return text, (Finding("encoding_guessed", message),)
 
 

@@ -41,6 +41,10 @@ def test_curves_that_cross_only_inside_a_cycle_are_reported():
     )
 
 
+def test_curves_that_cross_are_reported_under_calibration_alone():
+    assert "curves_cross" in codes(three_states(CROSSING), tt.Calibrated())
+
+
 def test_equal_curves_do_not_cross():
     assert "curves_cross" not in codes(three_states({"PFS": exponential(0.5), "OS": weibull(1, 2)}))
 

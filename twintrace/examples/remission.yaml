@@ -49,3 +49,6 @@ solvers:
   forward: {method: markov}                  # risks depend on the time since the start
   reset: {method: markov, clock: reset}      # on the time since entering the state
   patients: {method: microsimulation, clock: reset, patients: 20000}   # a check of the arithmetic
+
+# Two clocks on a loop of states are slow to solve, so the grid of assumptions is kept small.
+grid: {families: [lognormal], waning: []}
