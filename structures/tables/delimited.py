@@ -51,7 +51,7 @@ def _decoded(raw: bytes, file: str, encoding: str | None) -> tuple[str, tuple[Fi
     if guess is None:
         return text, ()
     message = (
-        f"{Path(file).name} is not UTF-8 and was read as {guess}. If a name looks wrong, set `encoding`."
+        f"{Path(file).name} is not UTF-8 and was read as {guess}. If names look odd, set `encoding`."
     )
     return text, (Finding("encoding_guessed", message),)
 
