@@ -10,7 +10,7 @@ from comparisons.as_json import FORMAT, plain
 from comparisons.audit import effects, sentences
 from comparisons.audit.hazard_ratios import HazardRatio, hazard_ratios
 from comparisons.audit.search import Attempt, Search
-from comparisons.audit.soundness import trace_checks
+from comparisons.audit.soundness import trace_checks, unsummed
 from comparisons.audit.totals import Figure, per_patient
 from comparisons.cautions import cautions
 from comparisons.checks.outcome import Checked
@@ -226,7 +226,7 @@ class Audit:
 
     @cached_property
     def implied_ratios(self) -> Sequence[HazardRatio]:
-        return hazard_ratios(self.search.declared.trace)
+        return [] if unsummed(self.model, self.search.trace) else hazard_ratios(self.search.declared.trace)
 
     @cached_property
     def other_solver(self) -> str | None:

@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING
 from comparisons.audit.conventions import Changes
 from comparisons.audit.hazard_ratios import THE_MODEL, HazardRatio
 from comparisons.audit.search import Attempt, Search
+from comparisons.audit.soundness import unsummed
 from comparisons.audit.tolerances import Margins, added
 from comparisons.audit.totals import Figure, icer_margin
 from comparisons.audit.traces import Gap
 from comparisons.decisions import Decision, Increment
 from comparisons.wording import fixed, icer_text, money
-from structures.errors import listed
+from structures.errors import listed, quoted
 from structures.findings import Finding
 from structures.model import Model
+from structures.submission.layout import other_columns
 
 if TYPE_CHECKING:
     from comparisons.audit.result import Audit
@@ -45,6 +47,7 @@ def headline(audit: "Audit") -> str:
 
 def details(audit: "Audit") -> Iterator[str]:
     search, model = audit.search, audit.model
+    yield from _wrong_columns(search)
     for attempt in search.explanations:
         yield f"With {attempt.changes}, the submission {_effects(attempt)}."
     if audit.verdict == "differs":
@@ -60,6 +63,7 @@ def details(audit: "Audit") -> Iterator[str]:
 def strength(search: Search) -> Iterator[str]:
     """How much was compared, how closely, and what could still hide."""
     best, model = search.best, search.run.problem.model
+    yield from _columns_read(search)
     counted = (
         f"{best.trace.count:,} numbers of the trace were compared, each to within {best.trace.tolerance:.2g}"
     )
@@ -120,6 +124,27 @@ def amount(figure: Figure, number: float | None, currency: str) -> str:
     if number is None:
         return "none"
     return money(number, currency) if figure.measure in ("cost", "icer") else fixed(number, 4)
+
+
+def _columns_read(search: Search) -> Iterator[str]:
+    readers: dict[str, list[str]] = {}
+    for strategy, rows in search.trace.strategies.items():
+        if len(headers := set(rows.headers.values())) == 1:
+            text = f"{listed(rows.headers)} from {quoted(headers.pop())}"
+        else:
+            text = listed(f"{state} from {quoted(header)}" for state, header in rows.headers.items())
+        readers.setdefault(text, []).append(strategy)
+    for text, strategies in readers.items():
+        yield f"Columns read for {listed(strategies)}: {text}."
+
+
+def _wrong_columns(search: Search) -> Iterator[str]:
+    if not (faulty := unsummed(search.run.problem.model, search.trace)):
+        return
+    read = listed(dict.fromkeys(quoted(header) for rows in faulty for header in rows.headers.values()))
+    unread = list(dict.fromkeys(header for rows in faulty for header in rows.unread))
+    text = f"The states, read from {read}, do not sum to the cohort, so no hazard ratio is drawn from them."
+    yield f"{text} They may be the wrong columns. {other_columns(unread)}" if unread else text
 
 
 def _effects(attempt: Attempt) -> str:

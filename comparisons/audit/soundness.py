@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from comparisons.checks.outcome import Checked
 from structures.model import Model
-from structures.submission import SubmittedTrace
-from structures.submission.soundness import cohort_faults, mortality_fault
+from structures.submission import Rows, SubmittedTrace
+from structures.submission.soundness import cohort_faults, mortality_fault, sums_wrongly
 
 TITLES = {
     "sums_to_cohort": "The states sum to the cohort",
@@ -32,3 +32,8 @@ def trace_checks(model: Model, trace: SubmittedTrace) -> Iterator[Checked]:
             yield Checked.of(check, " ".join(filter(None, faults)))
         else:
             yield Checked(check, "skipped", _WHY_NOT[check])
+
+
+def unsummed(model: Model, trace: SubmittedTrace) -> list[Rows]:
+    """The traces that are no cohort, and so imply no hazards."""
+    return [rows for rows in trace.strategies.values() if sums_wrongly(model, rows)]

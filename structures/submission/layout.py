@@ -30,13 +30,25 @@ class Column:
 
 @frozen(eq=False)
 class Piece:
-    """Rows of one strategy's trace. `clocks` are keyed by 'cycle', 'time' or a unit of time."""
+    """Rows of one strategy's trace. `clocks` are keyed by 'cycle', 'time' or a unit of time.
+
+    `unread` are the headers of the other columns of numbers.
+    """
 
     strategy: str
     grid: Grid
     rows: Array
     clocks: dict[str, Column]
     states: dict[str, Column]
+    unread: tuple[str, ...] = ()
+
+
+def other_columns(unread: Sequence[str]) -> str:
+    """What to do if the states may have been read from the wrong columns."""
+    return (
+        f"These columns of numbers were not read: {listed(map(quoted, unread), most=20)}. If the states are "
+        "among them, say which with `names` (--name 'IN FILE=IN MODEL')."
+    )
 
 
 def cell_at(row: Sequence[Cell], column: int) -> Cell:
@@ -94,6 +106,19 @@ def _no_header(grid: Grid, labels: Labels) -> InputError:
     )
 
 
+def _refuse_early_end(table: Table, headers: Sequence[str], unread: Sequence[str]) -> None:
+    """Half-cycle-corrected columns are a row shorter than the trace that they come from."""
+    if short := [
+        header for header in headers if np.isnan(table.numbers(header, allow_missing=True)[-1:]).any()
+    ]:
+        raise table.error(
+            f"The states were read from {listed(map(quoted, headers))}, but the numbers in "
+            f"{listed(map(quoted, short))} end early, as half-cycle-corrected ones do. "
+            f"{other_columns(unread)} Otherwise fill in the missing numbers.",
+            rows=table.rows[-1:],
+        )
+
+
 @frozen(eq=False)
 class _Block:
     """A row of headers at `start`, the titles above it, and the rows below it up to `end`."""
@@ -112,15 +137,18 @@ class _Block:
         used = [self._roles["share"]] if long else [c for own in columns.values() for c in own.values()]
         table = self._table(used)
         owners = self._owners(table)
+        known = {*used, *self._clocks, *(self._roles.get(role) for role in ("strategy", "state"))}
+        unread = {i: text_of(h) for i, h in enumerate(self._headers) if h != "" and i not in known}
+        numeric = (h for i, h in unread.items() if any(map(is_number, table.cells(self._name(i)))))
+        others = tuple(dict.fromkeys(numeric))
         for strategy, own in ({None: {}} if long else columns).items():
             for name in dict.fromkeys(owners) if strategy is None else [strategy]:
                 mine = np.array([strategy is not None or owner == name for owner in owners])
                 part, name = table.only(mine), name or self._titled()
-                yield self._from_long(name, part) if long else self._from_wide(name, part, own)
+                yield self._from_long(name, part) if long else self._from_wide(name, part, own, others)
         self.findings.extend(table.findings)
-        known = {*used, *self._clocks, *(self._roles.get(role) for role in ("strategy", "state"))}
-        if unread := [text_of(h) for index, h in enumerate(self._headers) if h != "" and index not in known]:
-            message = f"{self.grid.place}: these columns were not read: {listed(dict.fromkeys(unread))}."
+        if headers := listed(dict.fromkeys(unread.values())):
+            message = f"{self.grid.place}: these columns were not read: {headers}."
             self.findings.append(Finding("columns_not_read", message))
 
     @cached_property
@@ -161,13 +189,14 @@ class _Block:
         raise self._error(f"There is no column of times. Head one 'cycle', 'time' or 'years'. {NAMING}")
 
     def _state_columns(self) -> dict[str | None, dict[str, int]]:
-        """Where a state has several columns, those under a plain heading beat those under 'Costs'."""
-        found: dict[str | None, dict[str, list[tuple[int, int]]]] = {}
+        """Of a state's columns, one given in `names` wins, and then a plain heading beats 'Costs'."""
+        found: dict[str | None, dict[str, list[tuple[tuple[bool, int], int]]]] = {}
         for index, header in enumerate(self._headers):
             strategy, state = self.labels.state(header)
             if state:
                 above, doubt = (strategy, 0) if strategy or "strategy" in self._roles else self._above(index)
-                found.setdefault(above, {}).setdefault(state, []).append((doubt, index))
+                unnamed = self.labels.renamed(header) == header
+                found.setdefault(above, {}).setdefault(state, []).append(((unnamed, doubt), index))
         for strategy, own in found.items():
             for state, options in own.items():
                 if sum(doubt == min(options)[0] for doubt, _ in options) > 1:
@@ -250,11 +279,16 @@ class _Block:
             owners.append(known[text] or owners[-1])
         return owners
 
-    def _from_wide(self, strategy: str, table: Table, columns: dict[str, int]) -> Piece:
+    def _from_wide(
+        self, strategy: str, table: Table, columns: dict[str, int], unread: tuple[str, ...]
+    ) -> Piece:
         texts = [table.texts(self._name(index), allow_missing=True) for index in columns.values()]
         table = table.only(np.array([any(row) for row in zip(*texts, strict=True)]))
+        if unread:
+            _refuse_early_end(table, [self._name(index) for index in columns.values()], unread)
         states = {state: self._column(table, index) for state, index in columns.items()}
-        return Piece(strategy, self.grid, table.rows, self._times(table, min(columns.values())), states)
+        clocks = self._times(table, min(columns.values()))
+        return Piece(strategy, self.grid, table.rows, clocks, states, unread)
 
     def _from_long(self, strategy: str, table: Table) -> Piece:
         column = self._name(self._roles["state"])

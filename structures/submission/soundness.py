@@ -34,6 +34,17 @@ def cohort_faults(model: Model, strategy: str, rows: Rows) -> dict[str, str | No
     return faults
 
 
+def sums_wrongly(model: Model, rows: Rows) -> bool:
+    """Whether the states miss the cohort, other than by a later state set to zero where curves cross."""
+    structure = model.structure
+    if len(rows.shares) < len(structure.states):
+        return False
+    total, rounding = rows.total(structure.states)
+    later = () if structure.obstacle else structure.partition.states[1:]
+    zeroed = np.any([rows.shares[state] == 0 for state in later if state in structure.living], axis=0)
+    return bool(((np.abs(total - 1) - rounding > _ARITHMETIC) & ~(zeroed & (total > 1))).any())
+
+
 def mortality_fault(model: Model, strategy: str, rows: Rows) -> str | None:
     """The first row with more alive than the population's mortality leaves of any earlier row."""
     assert model.background is not None

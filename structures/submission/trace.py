@@ -48,7 +48,10 @@ class Reading:
 
 @frozen(eq=False)
 class Rows:
-    """One strategy's trace. `shares` and `rounding` hold only the states that the file gives."""
+    """One strategy's trace. `shares` and `rounding` hold only the states that the file gives.
+
+    `headers` are the columns that those were read from, and `unread` the other columns of numbers.
+    """
 
     place: str
     rows: Array
@@ -56,6 +59,8 @@ class Rows:
     shares: Mapping[str, Array]
     rounding: Mapping[str, Array]
     cohort: float
+    headers: Mapping[str, str]
+    unread: tuple[str, ...]
 
     @property
     def unbroken_to(self) -> int:
@@ -163,7 +168,8 @@ def _rows(piece: Piece, model: Model, reading: Reading, findings: list[Finding])
     cohort = reading.cohort or _cohort_of(piece, columns, model, from_zero=cycles.min() == 0)
     shares = {state: column.numbers / cohort for state, column in columns.items()}
     rounding = {state: half / cohort for state, half in _rounding(columns, cohort).items()}
-    rows = Rows(place, piece.rows[order], cycles[order], shares, rounding, cohort)
+    headers = {state: column.header for state, column in columns.items()}
+    rows = Rows(place, piece.rows[order], cycles[order], shares, rounding, cohort, headers, piece.unread)
     if cohort != 1:
         findings.append(
             Finding("cohort_size", f"{place}: the numbers were read as a cohort of {cohort:,.10g}.")

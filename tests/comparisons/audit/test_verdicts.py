@@ -11,6 +11,7 @@ from scipy.linalg import expm
 
 import twintrace as tt
 from comparisons.audit import audit
+from structures.errors import InputError
 from tests.models import exponential, three_states, two_states
 from tests.spreadsheet import CROSSING_OS, declared, long_table, totals_of, traces
 
@@ -251,3 +252,25 @@ def test_the_report_keeps_names_as_text(tmp_path):
     assert "<script>" not in page
     assert "&lt;script&gt;$x_1$" in page
     assert list(result.figures) == ["hazard_ratios", "traces", "gaps"]
+
+
+def test_corrected_columns_mixed_with_uncorrected_ones_lead_to_the_cure():
+    table = long_table(traces()).rename(columns={"PF": "Stable", "PD": "Progressed"}).assign(Note="text")
+    for state, header in (("PF", "Stable"), ("PD", "Progressed")):
+        table[state] = (table[header] + table.groupby("strategy")[header].shift(-1)) / 2
+    advice = "not read: 'Stable' and 'Progressed'. If the states are among them"
+    with pytest.raises(InputError, match=f"'PF' and 'PD' end early.*{advice}.*--name"):
+        audit(MODEL, table)
+    mixed = audit(MODEL, table.dropna())
+    assert advice in mixed.details[0]
+    assert mixed.hazard_ratios.empty
+    assert "not as declared" not in " ".join(mixed.details)
+    cured = audit(MODEL, table, names={"Stable": "PF", "Progressed": "PD"})
+    assert cured.verdict == "reproduced"
+    assert "PF from 'Stable', PD from 'Progressed' and Dead from 'Dead'" in cured.strength[0]
+
+
+def test_a_state_set_to_zero_is_not_taken_for_wrong_columns():
+    result = audit(declared(CROSSING_OS), long_table(traces(os=CROSSING_OS, crossing="zero")).assign(Age=60))
+    assert "wrong columns" not in " ".join(result.details)
+    assert not result.hazard_ratios.empty
