@@ -7,7 +7,7 @@ import numpy as np
 from attrs import frozen
 
 from structures.arrays import Array
-from structures.errors import InputError, listed, quoted
+from structures.errors import listed, quoted
 from structures.findings import Finding
 from structures.tables import Source, Table, read_table
 
@@ -27,6 +27,11 @@ class Digitised:
     time: Array
     survival: Array
     findings: tuple[Finding, ...]
+
+    def at(self, times: Array, *, stepped: bool) -> Array:
+        if stepped:
+            return self.survival[np.searchsorted(self.time, times, side="right") - 1]
+        return np.interp(times, self.time, self.survival)
 
 
 @frozen(eq=False)
@@ -135,12 +140,3 @@ def _repaired(time: Array, survival: Array, repairs: list[str]) -> tuple[Array, 
         )
     level = np.clip(isotonic_regression(survival, increasing=False).x, 0, 1)
     return np.append(0, time), np.append(1, level)
-
-
-def require_same_unit(points: Digitised, at_risk: AtRisk) -> None:
-    last, end = at_risk.time[at_risk.count > 0][-1], points.time[-1]
-    if last > 2 * end or (at_risk.count[-1] == 0 and at_risk.time[-1] < end / 2):
-        raise InputError(
-            f"The points end at time {end:g} and the numbers at risk at {at_risk.time[-1]:g}. Give both in "
-            "the same unit, for the same curve."
-        )

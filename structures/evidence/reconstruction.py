@@ -17,14 +17,8 @@ from attrs import field, frozen
 from structures.arrays import Array
 from structures.declaring import one_of
 from structures.errors import InputError, listed, under
-from structures.evidence.digitised import (
-    MOST_PATIENTS,
-    AtRisk,
-    Digitised,
-    read_at_risk,
-    read_points,
-    require_same_unit,
-)
+from structures.evidence.agreement import check_ranges, check_rebuilt
+from structures.evidence.digitised import MOST_PATIENTS, AtRisk, Digitised, read_at_risk, read_points
 from structures.evidence.nonparametric import kaplan_meier
 from structures.evidence.sample import Sample
 from structures.findings import Finding
@@ -96,21 +90,15 @@ def reconstruct(
         raise InputError("Give the numbers at risk as `at_risk`, or the number of patients as `size`.")
     with under("events"):
         events = None if events is None else whole_number(events, 0, int(numbers.count[0]))
-    require_same_unit(curve, numbers)
+    findings = [*curve.findings, *numbers.findings, *check_ranges(curve, numbers)]
     figure = _Figure(curve.time.tolist(), (-curve.survival).tolist(), stepped, numbers)
     event_times, censored = figure.matching(events)
     time = np.array(event_times + censored)
     order = np.argsort(time, kind="stable")
     time, event = time[order], (order < len(event_times)).astype(int)
-    gap, where = _largest_gap(curve, time, event, stepped=stepped)
-    findings = [*curve.findings, *numbers.findings, *_assumed(curve, numbers, events, len(event_times))]
-    if gap > 0.02 + 1 / max(int((time >= where).sum()), 1):
-        message = (
-            f"The rebuilt curve is {gap:.3f} from the points at time {where:g}. Check that the points, the "
-            "numbers at risk and the total of events are of the same curve, in the same unit."
-        )
-        findings.append(Finding("poor_reconstruction", message))
-    return Reconstruction(time, event, gap, tuple(findings))
+    findings += _assumed(curve, numbers, events, len(event_times))
+    findings += check_rebuilt(curve, numbers, Sample.of(time, event), events, stepped=stepped)
+    return Reconstruction(time, event, _largest_gap(curve, time, event, stepped=stepped), tuple(findings))
 
 
 @frozen(eq=False)
@@ -217,14 +205,11 @@ def _spread(start: float, end: float, count: int, lean: float) -> list[float]:
     return times
 
 
-def _largest_gap(curve: Digitised, time: Array, event: Array, *, stepped: bool) -> tuple[float, float]:
-    """Its size and its time, looking just before and just after each point and each patient."""
+def _largest_gap(curve: Digitised, time: Array, event: Array, *, stepped: bool) -> float:
+    """Looking just before and just after each point and each patient."""
     times = np.outer([1 - 1e-9, 1 + 1e-9], np.append(curve.time, time)).ravel()
-    drawn = np.interp(times, curve.time, curve.survival)
-    if stepped:
-        drawn = curve.survival[np.searchsorted(curve.time, times, side="right") - 1]
-    gaps = np.abs(kaplan_meier(Sample.of(time, event)).at(times) - drawn)
-    return float(gaps.max()), float(times[gaps.argmax()])
+    gaps = np.abs(kaplan_meier(Sample.of(time, event)).at(times) - curve.at(times, stepped=stepped))
+    return float(gaps.max())
 
 
 def _assumed(curve: Digitised, numbers: AtRisk, wanted: int | None, found: int) -> list[Finding]:

@@ -6,7 +6,7 @@ from structures.errors import InputError
 from structures.evidence.nonparametric import kaplan_meier
 from structures.evidence.reconstruction import reconstruct
 from structures.evidence.sample import Sample
-from tests.structures.evidence.support import DATA, PLACEBO, colon
+from tests.structures.evidence.support import DATA, PLACEBO, colon, model_with
 
 MONTH = 365.25 / 12
 
@@ -73,7 +73,7 @@ def test_repairs_are_made_and_named(tmp_path):
 def test_evidence_that_cannot_all_hold_is_reported():
     falling = points([0, 10, 20], [1, 0.5, 0.4])
     assert "events_differ" in codes(reconstruct(falling, size=100, events=90))
-    assert "poor_reconstruction" in codes(reconstruct(falling, at_risk=at_risk([0, 10], [100, 90])))
+    assert "poor_reconstruction" in codes(reconstruct(falling, at_risk=at_risk([0, 10], [100, 57])))
     assert "curve_extended" in codes(reconstruct(falling, at_risk=at_risk([0, 30], [100, 9])))
 
 
@@ -95,3 +95,29 @@ def test_evidence_that_cannot_all_hold_is_reported():
 def test_what_cannot_be_repaired_is_refused(survival, options, message):
     with pytest.raises(InputError, match=message):
         reconstruct(points([0, 5, 10], survival), **options)
+
+
+@pytest.mark.parametrize("rows", [4, 99])
+def test_numbers_at_risk_in_years_under_a_curve_in_months_are_refused(rows):
+    numbers = pd.read_csv(DATA / "colon-os-at-risk.csv").head(rows)
+    files = {"points": DATA / "colon-os-points.csv", "at_risk": numbers.assign(time=numbers.time / 12)}
+    with pytest.raises(InputError, match=r"points end at time.*different units"):
+        reconstruct(**files)
+    with pytest.raises(InputError, match=r"Obs > OS.*different units"):
+        model_with({"OS": {"fit": "weibull"}}, {"curves": {"Obs": {"OS": files}}, "time_unit": "months"})
+
+
+def test_numbers_at_risk_that_the_curve_makes_impossible_are_named():
+    with pytest.raises(InputError, match=r"90 cannot be at risk at time 10.*at most 50 of 100"):
+        reconstruct(points([0, 9.9, 20], [1, 0.5, 0.4]), at_risk=at_risk([0, 10], [100, 90]))
+
+
+def test_a_miss_is_reported_even_where_few_are_left_at_risk():
+    times = np.arange(21)
+    rebuilt = reconstruct(points(times, 1 - times / 40), at_risk=at_risk([0, 12], [100, 2]))
+    assert codes(rebuilt) == ["poor_reconstruction"]
+
+
+def test_numbers_at_risk_that_stop_early_are_reported():
+    rebuilt = reconstruct(points([0, 10, 20], [1, 0.5, 0.4]), at_risk=at_risk([0, 4], [100, 78]))
+    assert codes(rebuilt) == ["at_risk_ends_early"]
