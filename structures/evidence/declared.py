@@ -65,6 +65,7 @@ class OneCurve:
         rebuilt = reconstruct(
             self.points,
             at_risk=self.at_risk,
+            arm=arm,
             size=self.size,
             events=self.events,
             interpolation=self.interpolation,

@@ -7,15 +7,13 @@ import numpy as np
 from attrs import frozen
 
 from structures.arrays import Array
-from structures.errors import listed, quoted
+from structures.errors import listed
+from structures.evidence.figure_tables import at_risk_of, points_of
 from structures.findings import Finding
-from structures.tables import Source, Table, read_table
+from structures.tables import Source, Table
 
 MOST_PATIENTS = 100_000
 
-_TIME = ("time", "x", "t", "months", "month", "years", "year", "weeks", "week", "days", "day")
-_SURVIVAL = ("survival", "y", "s", "surv", "probability", "percent", "PFS", "OS")
-_AT_RISK = ("at_risk", "n_risk", "number_at_risk", "numbers_at_risk", "n_at_risk", "n")
 _EARLY = 0.025
 _NOISE = 0.05
 
@@ -43,9 +41,9 @@ class AtRisk:
     findings: tuple[Finding, ...] = ()
 
 
-def read_points(source: Source, **options: Any) -> Digitised:
-    table = read_table(source, expect=_TIME[:2] + _SURVIVAL[:2], unnamed=("time", "survival"), **options)
-    time_column, column = _two_columns(table, _SURVIVAL)
+def read_points(source: Source, arm: str | None, **options: Any) -> Digitised:
+    found = points_of(source, arm, **options)
+    table, time_column, column = found.table, found.time, found.value
     time, survival = table.numbers(time_column), table.numbers(column)
     repairs = []
     if survival.max() > 2:
@@ -64,12 +62,12 @@ def read_points(source: Source, **options: Any) -> Digitised:
     _require_falling(table, column, time, survival, rows)
     time, survival = _repaired(time, survival, repairs)
     said = [Finding("points_repaired", f"{Path(table.place).name}: {listed(repairs)}.")] if repairs else []
-    return Digitised(time, survival, (*table.findings, *said))
+    return Digitised(time, survival, (*found.findings(arm), *said))
 
 
-def read_at_risk(source: Source, size: int | None, **options: Any) -> AtRisk:
-    table = read_table(source, expect=_TIME[:1] + _AT_RISK[:3], unnamed=("time", "at_risk"), **options)
-    time_column, column = _two_columns(table, _AT_RISK)
+def read_at_risk(source: Source, arm: str | None, size: int | None, **options: Any) -> AtRisk:
+    found = at_risk_of(source, arm, **options)
+    table, time_column, column = found.table, found.time, found.value
     time, count = table.numbers(time_column), table.numbers(column)
     table.refuse((time < 0) | (time > 1e30), "A time must be 0 or more, and finite. Correct it.", time_column)
     message = f"A number at risk is a whole number from 0 to {MOST_PATIENTS:,}. Correct it."
@@ -87,22 +85,7 @@ def read_at_risk(source: Source, size: int | None, **options: Any) -> AtRisk:
         if time[index] == time[index + 1]:
             fault = f"The time {time[index]:g} is repeated. Give one arm at a time."
         raise table.error(f"{fault} Check it against the figure.", rows=[rows[index + 1]], column=column)
-    return AtRisk(time, count, table.findings)
-
-
-def _two_columns(table: Table, names: tuple[str, ...]) -> tuple[str, str]:
-    """The columns of times and of values: by name, or in that order where there are only two."""
-    time, value = (next((table.header(n) for n in known if table.has(n)), None) for known in (_TIME, names))
-    if len(table.headers) == 2:
-        others = [header for header in table.headers if header not in (time, value)]
-        time = time or others.pop(0)
-        value = value or others.pop(0)
-    if time is None or value is None or "(no name)" in table.headers:
-        raise table.error(
-            f"Expected the columns 'time' and {quoted(names[0])}, and found "
-            f"{listed(map(quoted, table.headers))}. Name them, and give one curve in each file."
-        )
-    return time, value
+    return AtRisk(time, count, found.findings(arm))
 
 
 def _require_falling(table: Table, column: str, time: Array, survival: Array, rows: Array) -> None:

@@ -15,7 +15,7 @@ import numpy as np
 from attrs import field, frozen
 
 from structures.arrays import Array
-from structures.declaring import one_of
+from structures.declaring import as_text, one_of
 from structures.errors import InputError, listed, under
 from structures.evidence.agreement import check_ranges, check_rebuilt
 from structures.evidence.digitised import MOST_PATIENTS, AtRisk, Digitised, read_at_risk, read_points
@@ -46,14 +46,17 @@ class Reconstruction:
     event: Array = field(repr=False)
     largest_gap: float
     warnings: tuple[Finding, ...]
+    arm: str | None = None
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
 
-        return pd.DataFrame({"time": self.time, "event": self.event})
+        label = {} if self.arm is None else {"arm": self.arm}
+        return pd.DataFrame({**label, "time": self.time, "event": self.event})
 
     def to_dict(self) -> dict[str, Any]:
         return {
+            "arm": self.arm,
             "time": self.time.tolist(),
             "event": self.event.tolist(),
             "largest_gap": self.largest_gap,
@@ -65,6 +68,7 @@ def reconstruct(
     points: Source,
     *,
     at_risk: "Source | None" = None,
+    arm: str | None = None,
     size: int | None = None,
     events: int | None = None,
     interpolation: str = "linear",
@@ -73,17 +77,20 @@ def reconstruct(
 ) -> Reconstruction:
     """Rebuild patients from digitised `points` (time, survival) and a table `at_risk` (time, at_risk).
 
+    `arm` picks one arm from a table that holds several, and labels the patients.
     Without numbers at risk, give the `size` of the arm. `events` is the published total of events.
     `interpolation="step"` suits points that mark the foot of every step of the curve, and nothing else.
     """
+    with under("arm"):
+        arm = None if arm is None else as_text(arm)
     with under("size"):
         size = None if size is None else whole_number(size, 1, MOST_PATIENTS)
     with under("interpolation"):
         stepped = as_interpolation(interpolation) == "step"
     options = {"decimal": decimal, "encoding": encoding}
-    curve = read_points(points, **options)
+    curve = read_points(points, arm, **options)
     if at_risk is not None:
-        numbers = read_at_risk(at_risk, size, **options)
+        numbers = read_at_risk(at_risk, arm, size, **options)
     elif size is not None:
         numbers = AtRisk(np.zeros(1), np.array([size]))
     else:
@@ -98,7 +105,8 @@ def reconstruct(
     time, event = time[order], (order < len(event_times)).astype(int)
     findings += _assumed(curve, numbers, events, len(event_times))
     findings += check_rebuilt(curve, numbers, Sample.of(time, event), events, stepped=stepped)
-    return Reconstruction(time, event, _largest_gap(curve, time, event, stepped=stepped), tuple(findings))
+    gap = _largest_gap(curve, time, event, stepped=stepped)
+    return Reconstruction(time, event, gap, tuple(findings), arm)
 
 
 @frozen(eq=False)

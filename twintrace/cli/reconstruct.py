@@ -22,7 +22,10 @@ if TYPE_CHECKING:
 def command(
     points: Annotated[Path, Argument(help="Points digitised from the figure: time and survival.")],
     at_risk: Annotated[
-        Path | None, Option(metavar="TABLE", help="The numbers under the figure: time and at_risk.")
+        Path | None, Option(metavar="TABLE", help="The numbers under the figure, across or down.")
+    ] = None,
+    arm: Annotated[
+        str | None, Option(metavar="NAME", help="Pick this arm from tables of several, and label the output.")
     ] = None,
     size: Annotated[
         int | None, Option(metavar="N", help="The number of patients, if there are no numbers at risk.")
@@ -45,6 +48,7 @@ def command(
         result = reconstruct(
             points,
             at_risk=at_risk,
+            arm=arm,
             size=size,
             events=events,
             interpolation=interpolation,
@@ -68,7 +72,8 @@ def _show_summary(result: "Reconstruction") -> None:
     from structures.evidence.sample import Sample
 
     curve, last = kaplan_meier(Sample.of(result.time, result.event)), float(result.time.max())
+    mean = curve.restricted_mean(last)
     median = "not reached" if math.isnan(curve.median) else f"{curve.median:.4g}"
     say(f"{len(result.time):,} patients, {result.event.sum():,} events", style="bold")
-    say(f"Median: {median}. Mean up to time {last:g}: {curve.restricted_mean(last):.4g}.")
+    say(f"In the figure's unit, the median is {median} and the mean up to time {last:.4g} is {mean:.4g}.")
     say(f"Their Kaplan-Meier curve is within {result.largest_gap:.3f} of the digitised one.")
