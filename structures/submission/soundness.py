@@ -1,13 +1,15 @@
 """What must hold of any cohort, tested on a submitted trace to within its rounding."""
 
 import numpy as np
+from attrs import evolve
 
-from structures.arrays import Array
+from structures.arrays import Array, running_total
 from structures.model import Model
 from structures.submission.trace import Rows
 
 _ARITHMETIC = 1e-8
 _LIFE_TABLE_STEPS = 1e-4
+_LONGEST_LIFE = 150
 
 
 def cohort_faults(model: Model, strategy: str, rows: Rows) -> dict[str, str | None]:
@@ -47,13 +49,28 @@ def sums_wrongly(model: Model, rows: Rows) -> bool:
 
 def mortality_fault(model: Model, strategy: str, rows: Rows) -> str | None:
     """The first row with more alive than the population's mortality leaves of any earlier row."""
-    assert model.background is not None
-    hazard = np.ravel(model.background.cumulative_hazard(rows.cycles * model.years(model.cycle), model.base))
+    hazard = _least_population_hazard(model, rows.cycles)
     alive, rounding = rows.total(model.structure.living)
     most = np.exp(np.minimum.accumulate(np.log(np.maximum(alive + rounding, 1e-300)) + hazard) - hazard)
     excess = alive - rounding - most * (1 + _LIFE_TABLE_STEPS)
     text = "{:.2g} more of the cohort is alive than the population's mortality allows"
     return _first(rows, strategy, excess, text, alive - most)
+
+
+def _least_population_hazard(model: Model, cycles: Array) -> Array:
+    """The lowest cumulative hazard that the usual ways of reading a life table give.
+
+    Age may be looked up at either end of a cycle, and a sum of short cycles may fall just short of a
+    birthday. Of the conversions to a cycle, the lowest takes the year's probability as a rate.
+    """
+    background, step = model.background, model.years(model.cycle)
+    assert background is not None
+    table = evolve(background.rates, figures=-np.expm1(-background.rates.figures))
+    ends = np.arange(int(min(cycles[-1], _LONGEST_LIFE / step)) + 1)
+    ages = model.number(background.age) + step * ends
+    at_start = table.at(ages[:-1] - 1e-9 * (step < 1))
+    each = np.minimum(step * np.minimum(at_start, table.at(ages[1:])), np.diff(table.integral(ages)))
+    return np.asarray(model.number(background.smr) * np.interp(cycles, ends, running_total(each)))
 
 
 def _rise(rows: Rows, strategy: str, shares: Array, rounding: Array, verb: str, name: str) -> str | None:

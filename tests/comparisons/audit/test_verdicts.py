@@ -274,3 +274,26 @@ def test_a_state_set_to_zero_is_not_taken_for_wrong_columns():
     result = audit(declared(CROSSING_OS), long_table(traces(os=CROSSING_OS, crossing="zero")).assign(Age=60))
     assert "wrong columns" not in " ".join(result.details)
     assert not result.hazard_ratios.empty
+
+
+WEEK = 7 / 365.25
+
+
+@pytest.mark.parametrize(
+    ("weekly", "status"),
+    [
+        (lambda q: 1 - (1 - q) ** WEEK, "passed"),
+        (lambda q: 1 - math.exp(-q * WEEK), "passed"),
+        (lambda q: q * WEEK, "passed"),
+        (lambda q: 0.97 * q * WEEK, "failed"),
+        (lambda q: q / 1.1 * WEEK, "failed"),
+    ],
+)
+def test_a_life_table_read_at_the_start_of_each_cycle_is_no_shortfall(weekly, status):
+    qx = {age: 0.1 * 1.1 ** (age - 85) for age in range(85, 101)}
+    table = pd.DataFrame({"age": list(qx), "qx": list(qx.values())})
+    background = {"table": table, "column": "qx", "holds": "probabilities", "age": 85}
+    model = two_states(exponential(0.01), cycle="1 week", horizon=10, background=background)
+    alive = np.cumprod([1, *(1 - weekly(qx[int(85 + week * WEEK)]) for week in range(520))])
+    checks = audit(model, pd.DataFrame({"cycle": range(521), "Alive": alive})).checks
+    assert checks.set_index("check").status["population_mortality"] == status
