@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 
 from comparisons.audit.conventions import Changes
 from comparisons.audit.hazard_ratios import THE_MODEL, HazardRatio
+from comparisons.audit.leads import leads
 from comparisons.audit.search import Attempt, Search
 from comparisons.audit.soundness import unsummed
 from comparisons.audit.tolerances import Margins, added
-from comparisons.audit.totals import Figure, icer_margin
+from comparisons.audit.totals import MEASURES, Figure, icer_margin
 from comparisons.audit.traces import Gap
 from comparisons.decisions import Decision, Increment
 from comparisons.wording import fixed, icer_text, money
@@ -21,7 +22,6 @@ from structures.submission.layout import other_columns
 if TYPE_CHECKING:
     from comparisons.audit.result import Audit
 
-MEASURES = {"cost": "cost", "qalys": "QALYs", "life_years": "life-years", "icer": "ICER"}
 _COARSE = 1e-3
 _LOOSE_ICER = 0.02
 
@@ -175,6 +175,8 @@ def _differences(audit: "Audit") -> Iterator[str]:
         )
         yield from _departures(audit.implied_ratios)
         yield from _valuations(search.valuations)
+        if search.valuations == []:
+            yield from leads(search, closest)
         if audit.other_solver:
             yield f"The trace does match the solver {audit.other_solver}. If that is meant, name it."
         return
@@ -183,11 +185,7 @@ def _differences(audit: "Audit") -> Iterator[str]:
     for figure in (figure for figure in closest.figures if not figure.agrees):
         submitted, own = (amount(figure, number, currency) for number in (figure.submitted, figure.model))
         yield f"{figure.strategy}, {MEASURES[figure.measure]}: {submitted} reported, {own} in the model."
-    wrong = {figure.measure for figure in closest.figures if not figure.agrees} - {"icer"}
-    if suspects := {"cost": "prices and the discount rate for costs", "qalys": "utilities"}.get(
-        "".join(wrong)
-    ):
-        yield f"The other totals agree, so look at the {suspects}."
+    yield from leads(search, closest)
 
 
 def _valuations(options: Sequence[Changes] | None) -> Iterator[str]:

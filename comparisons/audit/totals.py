@@ -14,6 +14,8 @@ from structures.findings import Finding
 from structures.submission import SubmittedTotals
 from structures.submission.totals import Reported
 
+MEASURES = {"cost": "cost", "qalys": "QALYs", "life_years": "life-years", "icer": "ICER"}
+
 
 @frozen
 class Figure:

@@ -3,8 +3,9 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
-from comparisons.audit.sentences import MEASURES, amount
+from comparisons.audit.sentences import amount
 from comparisons.audit.soundness import TITLES
+from comparisons.audit.totals import MEASURES
 from comparisons.report.blocks import Block, Bullets, Heading, Picture, Report, Section, Table, Text
 from comparisons.wording import describe_solver, fixed, icer_text, money
 from structures.errors import listed

@@ -1,0 +1,102 @@
+"""Slips that would give a total that does not agree. Each is a lead, and none is proof."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+
+from attrs import evolve, frozen
+
+from comparisons.accrual import Accrual
+from comparisons.audit.recalculation import Traces
+from comparisons.audit.search import Attempt, Search
+from comparisons.audit.totals import MEASURES, Figure, match_totals, valued
+from comparisons.audit.traces import as_submitted
+from comparisons.valuation import value
+from structures.durations import YEARS_IN, Duration
+from structures.errors import InputError, listed, quoted
+
+_CAUSES = {
+    "cost": ("prices", "when costs start and stop", "items left out or added", "discounting"),
+    "qalys": ("utilities", "their adjustment for age", "adverse events", "discounting"),
+    "life_years": ("discounting", "the rows that were summed"),
+}
+
+
+def leads(search: Search, attempt: Attempt) -> Iterator[str]:
+    """Where the trace differs, the totals are set against the submitted rows."""
+    accrual = search.recalculation.accrual(attempt.changes)
+    traces, figures = search.recalculation.valued(attempt.changes), attempt.figures
+    if not attempt.trace.agrees:
+        rows = as_submitted(attempt.trace, traces, accrual.timeline.times / accrual.timeline.cycle)
+        if rows is None or search.totals is None:
+            return
+        traces, figures = rows, match_totals(search.totals, valued(rows, accrual), search.rounding_margins)
+    totals = [f for f in figures if f.strategy in accrual.model.compared and f.measure in _CAUSES]
+    yield from _Slips(traces, accrual, totals).sentences()
+
+
+@frozen(eq=False)
+class _Slips:
+    traces: Traces
+    accrual: Accrual
+    totals: Sequence[Figure]
+
+    def sentences(self) -> Iterator[str]:
+        unexplained = []
+        for figure in (figure for figure in self.totals if not figure.agrees):
+            subject = f"A lead, not proof: the figure for the {MEASURES[figure.measure]} of {figure.strategy}"
+            if self._is_undiscounted(figure):
+                yield f"{subject} equals the undiscounted total. Check that it was discounted."
+            elif stops := list(self._stops(figure)):
+                yield f"{subject} would follow if {', or if '.join(stops)}. Another price could fit too."
+            else:
+                unexplained.append(figure.measure)
+        for measure in dict.fromkeys(unexplained):
+            yield f"Possible causes of the gap in {MEASURES[measure]} include {listed(_CAUSES[measure])}."
+
+    def _total(self, figure: Figure, **changes: object) -> float:
+        model = evolve(self.accrual.model, **changes)  # type: ignore[arg-type]
+        outcomes = value(self.traces, Accrual(model, self.accrual.timeline, model.base))
+        return float(outcomes[figure.strategy].total(figure.measure)[0])
+
+    def _is_undiscounted(self, figure: Figure) -> bool:
+        total = self._total(figure, discount=evolve(self.accrual.model.discount, costs=0.0, effects=0.0))
+        return abs(total - figure.submitted) <= figure.tolerance
+
+    def _stops(self, figure: Figure) -> Iterator[str]:
+        """Some time fits almost any shortfall, so none is offered if every strategy's cost is out."""
+        costs = [other for other in self.totals if other.measure == "cost"]
+        if figure.measure != "cost" or (len(costs) > 1 and not any(other.agrees for other in costs)):
+            return
+        for name in self.accrual.model.strategies[figure.strategy].costs:
+            with suppress(InputError):
+                if when := self._stop(figure, name):
+                    yield f"{quoted(name)} {when}"
+
+    def _stop(self, figure: Figure, name: str) -> str | None:
+        model = self.accrual.model
+        strategy = model.strategies[figure.strategy]
+        cost = strategy.costs[name]
+
+        def gap(years: float) -> float:
+            costs = {**strategy.costs, name: evolve(cost, until=Duration(years, "years"))}
+            strategies = {**model.strategies, figure.strategy: evolve(strategy, costs=costs)}
+            return self._total(figure, strategies=strategies) - figure.submitted
+
+        first = (model.years(cost.from_) if cost.from_ else 0) + 1e-9
+        last = max(first, float(self.accrual.timeline.times[-1]))
+        at_first, at_last = gap(first), gap(last)
+        if abs(at_first) <= figure.tolerance:
+            return "were left out"
+        if abs(at_last) <= figure.tolerance:
+            return "never stopped"
+        if at_first * at_last > 0:
+            return None
+        unit = model.cycle.unit or model.time_unit
+        time = float(f"{_root(gap, first, last) / YEARS_IN[unit]:.3g}")
+        return f"stopped at about {Duration(time, unit)}" + " in its state" * (cost.clock == "reset")
+
+
+def _root(gap: Callable[[float], float], low: float, high: float) -> float:
+    from scipy.optimize import brentq
+
+    return float(brentq(gap, low, high, xtol=1e-5))

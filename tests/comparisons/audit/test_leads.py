@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+
+from comparisons.audit import audit
+from tests.spreadsheet import declared, long_table, total, totals_of, traces
+
+MODEL = declared()
+
+
+def details(totals, rows=None, model=MODEL):
+    result = audit(model, long_table(rows or traces()), totals=totals)
+    assert result.verdict == "differs"
+    return " ".join(result.details)
+
+
+@pytest.mark.parametrize("wanes_at", [np.inf, 3])
+@pytest.mark.parametrize(
+    ("measure", "label", "rewards"), [("qalys", "QALYs", (0.8, 0.5, 0)), ("cost", "cost", (30000, 12000, 0))]
+)
+def test_an_undiscounted_total_is_a_lead(measure, label, rewards, wanes_at):
+    rows = traces(wanes_at=wanes_at)
+    totals = totals_of(rows).astype({"cost": float})
+    undiscounted = np.trapezoid(np.array(rows["New drug"]) @ rewards, dx=0.5)
+    totals.loc[1, measure] = round(undiscounted, 5 * (measure == "qalys"))
+    text = details(totals, rows)
+    assert f"not proof: the figure for the {label} of New drug equals the undiscounted total" in text
+    assert "utilities" not in text
+
+
+def test_a_stopping_time_is_solved_for():
+    totals, (free, progressed, _) = totals_of(traces()), np.array(traces()["New drug"]).T
+    totals.loc[1, "cost"] = round(total(30000 * free[:5], 0.5) + total(12000 * progressed, 0.5))
+    assert "if 'drug' stopped at about 24 months" in details(totals)
+    totals.loc[1, "cost"] = round(total(12000 * progressed, 0.5))
+    assert "if 'drug' were left out" in details(totals)
+
+
+def test_a_declared_stop_that_was_not_applied_is_a_lead():
+    model = MODEL.changed(strategies={"New drug": {"costs": {"drug": {"until": 2}}}})
+    assert "if 'drug' never stopped" in details(totals_of(traces()), model=model)
+
+
+@pytest.mark.parametrize(
+    ("measure", "gaps"), [("qalys", [0, 0.1]), ("cost", [0, 900]), ("cost", [-900, -900])]
+)
+def test_no_cause_is_singled_out_without_evidence(measure, gaps):
+    totals = totals_of(traces())
+    totals[measure] += gaps
+    text = details(totals)
+    assert "Possible causes" in text
+    assert "A lead" not in text
