@@ -6,13 +6,14 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from structures.arrays import Array
 from structures.declaring import as_texts, one_of, tuple_of
 from structures.durations import YEARS_IN, as_unit, duration
 from structures.errors import InputError, listed, quoted, require_known, under
 from structures.evidence.fitting import Fit, fit_family, usual_families
+from structures.evidence.patient_tables import LONE_ENDPOINT
 from structures.evidence.patients import Patients
 from structures.evidence.proportional import proportional_hazards
 from structures.evidence.sample import Sample
@@ -179,7 +180,7 @@ class Fits:
 
 
 def fit(
-    patients: "Patients | Source",
+    patients: "Patients | Source | Sequence[Source]",
     *,
     families: Sequence[str] | None = None,
     curves: Sequence[str] | None = None,
@@ -193,6 +194,7 @@ def fit(
 ) -> Fits:
     """Fit seven parametric families and nine splines to each endpoint and transition, in each arm.
 
+    `patients` may be a list of tables, such as one for each arm. `curves` picks curves, or names a lone one.
     `cure` adds a cured fraction. `joint` ('ph' or 'aft') fits the arms together, with an effect for each
     against `reference` (default: the first in the table). Fits are ranked `by` 'aic' or 'bic'. The mean is
     restricted to `horizon` (default: the last time that all arms reach), and survival is given at
@@ -204,6 +206,8 @@ def fit(
         names = tuple(dict.fromkeys(tuple_of(as_family, families))) or usual_families(cure=cure)
     with under("curves"):
         chosen = as_texts(curves) or trial.curves
+        if trial.endpoints == (LONE_ENDPOINT,) and len(chosen) == 1:
+            trial = evolve(trial, endpoints=chosen)
     with under("joint"):
         effect = None if joint is None else as_joint(joint)
         if effect and len(trial.arms) < 2:

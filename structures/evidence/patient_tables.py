@@ -17,7 +17,7 @@ from structures.evidence.patients import Patients, faults, tied
 from structures.findings import Finding
 from structures.tables import Source, Table, read_table
 from structures.tables.grid import folded
-from structures.tables.numerals import read_number
+from structures.tables.numerals import is_number, read_number
 
 LONE_ENDPOINT = "Survival"
 
@@ -57,6 +57,11 @@ class Layout:
         table = read_table(source, expect=[*self._usual_columns(), *self.columns.values()], **options)
         for own in self.columns.values():
             table.header(own)
+        if not self.is_long(table) and not self.timed(table) and _holds_points(table):
+            raise table.error(
+                "These look like points digitised from a figure, not patients. Rebuild the patients with "
+                "twintrace reconstruct, and fit its output. In a model, give the file as points under curves."
+            )
         if time_unit and table.has("AVALU"):
             stated = [
                 unit.casefold().removesuffix("s") + "s" for unit in table.texts("AVALU", allow_missing=True)
@@ -76,8 +81,11 @@ class Layout:
             )
         return any(self.find(table, f"{endpoint}_{part}") for part in _PARTS)
 
+    def arm_column(self, table: Table) -> str | None:
+        return self.find(table, "TRTP" if self.is_long(table) else "arm")
+
     def arms(self, table: Table) -> tuple[str, ...]:
-        column = self.find(table, "TRTP" if self.is_long(table) else "arm")
+        column = self.arm_column(table)
         return tuple(dict.fromkeys(table.texts(column))) if column else ("All",)
 
     def last_time(self, table: Table) -> float:
@@ -117,6 +125,14 @@ class Layout:
             f"There is no column {quoted(usual)}; the table has {listed(map(quoted, table.headers))}. "
             f"Rename one, or say with `columns` which of them is {usual}."
         )
+
+
+def _holds_points(table: Table) -> bool:
+    """Columns X and Y, or time and survival, or two with no names of which the second is no event."""
+    names = set(map(folded, table.headers))
+    if len(names) == len(table.headers) == 2 and all(map(is_number, table.headers)):
+        return len(set(table.cells(table.headers[1]))) > 3
+    return names in ({"x", "y"}, {"time", "survival"}, {"arm", "time", "survival"})
 
 
 @frozen(eq=False)

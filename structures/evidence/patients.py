@@ -51,7 +51,7 @@ class Patients:
     @classmethod
     def read(
         cls,
-        source: "Source",
+        source: "Source | Sequence[Source]",
         *,
         endpoints: Sequence[str] | None = None,
         states: Sequence[str] | None = None,
@@ -66,16 +66,23 @@ class Patients:
     ) -> "Patients":
         """Read a wide or a CDISC ADTTE table from a CSV, TSV or Excel file, or from a DataFrame.
 
+        A list of tables is one trial, in which a table with no column of arms is an arm with its file's name.
         `endpoints` run from the innermost to overall survival (default PFS, OS). `columns` maps a usual
         column name to the table's own, and `codes` an endpoint to its PARAMCD. `event_value` is what marks
         an event where 1, yes or TRUE does not. With `unlinked_deaths="count"`, a patient who is censored
         for PFS and then dies counts as a death without progression.
         """
+        from structures.evidence.joining import joined, named_after
         from structures.evidence.patient_tables import Layout, patients_in
 
         layout = Layout(endpoints, columns, codes, event_value)
-        table = layout.read(source, sheet=sheet, cells=cells, decimal=decimal, encoding=encoding)
-        return patients_in(table, layout, states=states, unlinked_deaths=unlinked_deaths)
+        sources: list[Any] = list(source) if isinstance(source, list | tuple) else [source]
+        parts = []
+        for one in sources:
+            table = layout.read(one, sheet=sheet, cells=cells, decimal=decimal, encoding=encoding)
+            part = patients_in(table, layout, states=states, unlinked_deaths=unlinked_deaths)
+            parts.append(part if len(sources) == 1 or layout.arm_column(table) else named_after(one, part))
+        return parts[0] if len(parts) == 1 else joined(parts)
 
     @classmethod
     def from_arrays(

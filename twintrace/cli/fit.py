@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from structures.errors import InputError, quoted
+from structures.errors import InputError, listed, quoted
 from twintrace.cli.options import (
     HTML,
     AsJson,
@@ -23,7 +23,10 @@ if TYPE_CHECKING:
 
 
 def command(
-    table: Annotated[Path, Argument(help="Patients, wide or CDISC ADTTE, as CSV, TSV or Excel.")],
+    table: Annotated[
+        list[Path],
+        Argument(help="Patients, wide or CDISC ADTTE, as CSV, TSV or Excel. Or a table for each arm."),
+    ],
     family: Annotated[
         list[str] | None, Option(metavar="NAME", help="Fit this family only. Repeat for more.")
     ] = None,
@@ -76,7 +79,7 @@ def command(
     from structures.evidence.fits import fit
     from structures.evidence.patients import Patients
 
-    check_outputs([(report, HTML)], [table])
+    check_outputs([(report, HTML)], table)
     with naming_options():
         patients = Patients.read(
             table,
@@ -111,7 +114,7 @@ def command(
     if report:
         from comparisons.report.fit.report import report_of_fits
 
-        report_of_fits(fits, table.name).write(report)
+        report_of_fits(fits, listed(path.name for path in table)).write(report)
         wrote(report)
 
 

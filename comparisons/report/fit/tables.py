@@ -25,11 +25,18 @@ def reading_note(fits: Fits) -> str:
     extras = " Each has a cured fraction." * kind.cure
     if kind.joint:
         extras += " The arms are fitted together, and AIC and BIC are for all of them."
+    unit = fits.time_unit or "the table's unit"
+    limit = f"{fits.horizon:,.6g} {fits.time_unit or f'in {unit}'}"
+    if len(fits.patients.endpoints) > 1:
+        transitions = (
+            " A transition's curve is as if no other transition competed with it, and on the forward clock "
+            "it is for a patient who enters the state at time 0."
+        )
+    else:
+        transitions = ""
     return (
-        f"Families are ranked by {fits.by.upper()}, lowest first.{extras} Times are in "
-        f"{fits.time_unit or 'the unit of the table'}. The mean is restricted to {fits.horizon:,.6g}, and "
-        "S(t) is survival at time t. A transition's curve is as if no other transition competed with it, "
-        "and on the forward clock it is for a patient who enters the state at time 0."
+        f"Families are ranked by {fits.by.upper()}, lowest first.{extras} Times are in {unit}. "
+        f"The mean is restricted to {limit}, and S(t) is survival at time t.{transitions}"
     )
 
 

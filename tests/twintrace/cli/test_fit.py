@@ -65,3 +65,47 @@ def test_the_report_draws_every_arm_and_keeps_names_as_text(tmp_path):
     assert "&lt;b&gt;$a^$</text>" in page
     assert "<b>$a" not in page
     assert "nothing can be fitted" in page
+
+
+@pytest.fixture
+def arms(tmp_path):
+    (tmp_path / "Old.csv").write_text("time,event\n1,1\n3,1\n4,0\n")
+    (tmp_path / "b.csv").write_text("arm,time,event\nNew,2,1\nNew,5,1\nNew,9,0\n")
+    return tmp_path / "Old.csv", tmp_path / "b.csv"
+
+
+def test_several_tables_are_fitted_as_if_stacked_by_hand(arms, tmp_path):
+    stacked = tmp_path / "stacked.csv"
+    stacked.write_text("arm,os_time,os_event\nOld,1,1\nOld,3,1\nOld,4,0\nNew,2,1\nNew,5,1\nNew,9,0\n")
+    options = ["--curve", "OS", "--family", "exponential", "--joint", "ph", "--json"]
+    document = run(*arms, *options).json
+    assert document == run(stacked, *options).json
+    assert [(test["arm"], test["reference"]) for test in document["proportional_hazards"]] == [("New", "Old")]
+
+
+def test_tables_that_do_not_belong_together_are_refused_or_reported(arms):
+    assert "'Old' is in more than one table" in run(arms[0], arms[0]).err
+    arms[1].write_text("pfs_time,pfs_event\n2,1\n")
+    assert "holds PFS" in run(*arms).err
+    arms[1].write_text("time,event\n24,1\n60,1\n")
+    assert "follow_up_differs" in run(*arms, "--family", "exponential").err
+
+
+def test_a_lone_curve_takes_the_name_given(arms):
+    assert "OS in All: 2 events" in run(arms[0], "--curve", "OS", "--family", "exponential").out
+
+
+@pytest.mark.parametrize("header", ["", "time,survival\n", "New,\nX,Y\n"])
+def test_digitised_points_are_sent_to_reconstruct(tmp_path, header):
+    (tmp_path / "t.csv").write_text(header + "0, 100\n1, 90.5\n2, 81\n3, 70\n4, 66\n")
+    done = run(tmp_path / "t.csv")
+    assert done.status == 2
+    assert "twintrace reconstruct" in done.err
+
+
+@pytest.mark.parametrize(
+    ("options", "unit"), [([], "in the table's unit"), (["--time-unit", "days"], "days")]
+)
+def test_the_limit_of_the_mean_has_a_unit(arms, options, unit):
+    text = run(arms[0], "--family", "exponential", *options).out
+    assert f"restricted to 4 {unit}," in " ".join(text.split())

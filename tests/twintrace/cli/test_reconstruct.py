@@ -26,3 +26,8 @@ def test_a_missing_number_of_patients_names_the_options():
     done = run(POINTS)
     assert done.status == 2
     assert re.search(r"--at-risk.*--size", done.err)
+
+
+def test_the_arm_labels_the_patients_written(tmp_path):
+    run(POINTS, "--at-risk", AT_RISK, "--arm", "=Obs", "--output", tmp_path / "os.csv")
+    assert Patients.read(tmp_path / "os.csv").arms == ("=Obs",)
