@@ -77,7 +77,12 @@ def hazard_ratios(match: TraceMatch) -> list[HazardRatio]:
 def _curve(match: TraceMatch, strategy: str, states: tuple[str, ...]) -> _Curve:
     parts = [match.of(strategy)[state] for state in states]
     submitted, error, model = np.sum([(p.submitted, p.rounding + 1e-13, p.model) for p in parts], axis=0)
-    cycles = parts[0].cycles
+    structure, given, cycles = match.model.structure, match.of(strategy), parts[0].cycles
+    if len(states) == len(structure.living) and len(given) == len(structure.states):
+        # A state set to zero where curves cross leaves too many alive, but the dead are still right.
+        dead, rounding = np.sum([(given[s].submitted, given[s].rounding) for s in structure.deaths], axis=0)
+        over = submitted + dead - 1 > error + rounding
+        submitted, error = np.where(over, 1 - dead, submitted), np.where(over, rounding + 1e-13, error)
     return _Curve(cycles, submitted, error, model).at(cycles[(submitted > 2 * error) & (model > 1e-12)])
 
 

@@ -245,7 +245,7 @@ class Audit:
     def _assumed(self) -> list[Finding]:
         model, found = self.model, []
         best = self.search.best
-        for figure in best.figures:
+        for figure in (figure for figure in best.figures if figure.strategy in model.compared):
             undiscounted = best.valued.decision.totals[figure.strategy].life_years
             if figure.measure == "life_years" and abs((figure.model or 0) / undiscounted - 1) > 0.005:
                 found.append(

@@ -182,10 +182,22 @@ def _differences(audit: "Audit") -> Iterator[str]:
         return
     for attempt in search.trace_explanations:
         yield f"The trace fits with {attempt.changes}."
-    for figure in (figure for figure in closest.figures if not figure.agrees):
+    wrong = [figure for figure in closest.figures if not figure.agrees]
+    for figure in (figure for figure in wrong if not _said_elsewhere(audit, figure, wrong)):
         submitted, own = (amount(figure, number, currency) for number in (figure.submitted, figure.model))
         yield f"{figure.strategy}, {MEASURES[figure.measure]}: {submitted} reported, {own} in the model."
     yield from leads(search, closest)
+
+
+def _said_elsewhere(audit: "Audit", figure: Figure, wrong: Sequence[Figure]) -> bool:
+    """An increment or an ICER that is out only as the totals behind it are."""
+    measures = {other.measure for other in wrong if other.strategy in audit.model.compared}
+    if figure.strategy not in audit.model.compared:
+        return figure.measure in measures
+    if figure.measure != "icer" or measures.isdisjoint(("cost", "qalys")) or "totals" not in audit.decisions:
+        return False
+    step = audit.decisions["totals"].increments.get(figure.strategy)
+    return bool(step and step.icer and abs(step.icer - figure.submitted) <= figure.tolerance)
 
 
 def _valuations(options: Sequence[Changes] | None) -> Iterator[str]:

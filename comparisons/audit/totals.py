@@ -19,7 +19,10 @@ MEASURES = {"cost": "cost", "qalys": "QALYs", "life_years": "life-years", "icer"
 
 @frozen
 class Figure:
-    """One reported total. `model` is None for an ICER that the model's totals do not give."""
+    """One reported total. `model` is None for an ICER that the model's totals do not give.
+
+    The `strategy` of an increment reads 'B vs A'.
+    """
 
     strategy: str
     measure: str
@@ -61,16 +64,20 @@ def per_patient(totals: SubmittedTotals, declared: Decision, cohort: float) -> S
     ]
     if cohort == 1 or not sizes or min(sizes) < math.sqrt(cohort):
         return totals
-    figures = {
-        key: figure if key[1] == "icer" else Reported(figure.value / cohort, figure.rounding / cohort)
-        for key, figure in totals.figures.items()
-    }
+    figures, increments = (
+        {
+            key: f if key[1] == "icer" else Reported(f.value / cohort, f.rounding / cohort)
+            for key, f in own.items()
+        }
+        for own in (totals.figures, totals.increments)
+    )
     message = f"{totals.place}: the totals were read as those of all {cohort:,.10g} patients."
-    return evolve(totals, figures=figures, findings=(*totals.findings, Finding("cohort_totals", message)))
+    findings = (*totals.findings, Finding("cohort_totals", message))
+    return evolve(totals, figures=figures, increments=increments, findings=findings)
 
 
 def match_totals(totals: SubmittedTotals, expected: Valued, margins: Margins) -> tuple[Figure, ...]:
-    return tuple(_figures(totals, expected, margins))
+    return (*_figures(totals, expected, margins), *_increments(totals, expected, margins))
 
 
 def _figures(totals: SubmittedTotals, expected: Valued, margins: Margins) -> Iterator[Figure]:
@@ -89,14 +96,36 @@ def _figures(totals: SubmittedTotals, expected: Valued, margins: Margins) -> Ite
         )
 
 
+def _increments(totals: SubmittedTotals, expected: Valued, margins: Margins) -> Iterator[Figure]:
+    """Against whichever strategy fits, since tables differ. A zero marks the one that a table starts from."""
+    names, loose = list(expected.decision.totals), _with_rounding(totals, margins)
+    for (strategy, measure), reported in totals.increments.items():
+        if reported.value == 0 and strategy in (names[0], next(iter(totals.figures))[0]):
+            continue
+        pairs = [(strategy, other) for other in names if other != strategy]
+        if strategy == names[0] or len(names) > 2:
+            pairs = sorted(pairs + [pair[::-1] for pair in pairs], key=lambda pair: names.index(pair[1]))
+        options = []
+        for new, old in pairs:
+            tolerance = reported.rounding + loose[new, measure] + loose[old, measure]
+            for a, b in zip(expected.readings(new, measure), expected.readings(old, measure), strict=True):
+                agrees = abs(a - b - reported.value) <= tolerance + 1e-9 * abs(a)
+                options.append(Figure(f"{new} vs {old}", measure, reported.value, a - b, tolerance, agrees))
+        yield from sorted(options, key=lambda option: not option.agrees)[:1]
+
+
+def _with_rounding(totals: SubmittedTotals, margins: Margins) -> Margins:
+    return {
+        key: margin + (totals.figures[key].rounding if key in totals.figures else 0)
+        for key, margin in margins.items()
+    }
+
+
 def _icers(
     totals: SubmittedTotals, decision: Decision, margins: Margins, strategy: str
 ) -> Iterator[tuple[float, float]]:
     """Against the comparator or along the frontier, and perhaps worked out from the rounded totals."""
-    loose = {
-        key: margin + (totals.figures[key].rounding if key in totals.figures else 0)
-        for key, margin in margins.items()
-    }
+    loose = _with_rounding(totals, margins)
     for other in dict.fromkeys([next(iter(decision.totals)), decision.frontier[strategy].against]):
         if other and (found := icer_margin(decision, loose, strategy, other)):
             yield found

@@ -26,6 +26,8 @@ _SPELLINGS = {
     "icer": "icer.*|(incremental)?costqaly(gained)?",
 }
 _FILLER = {"total", "discounted", "mean", "expected", "per", "patient", "person", "gbp", "usd", "eur", "inr"}
+_INCREMENT = {"inc", "incr", "increment", "increments", "incremental", "difference", "diff", "extra", "δ"}
+_EXTRA = "extra "
 _EXPECTED = ("strategy", "cost", "costs", "total cost", "total costs", "qalys", "total qalys", "icer")
 
 Places = dict[tuple[str, str], tuple[int, int]]
@@ -39,10 +41,11 @@ class Reported:
 
 @frozen(eq=False)
 class SubmittedTotals:
-    """`figures` is keyed by strategy and measure."""
+    """Both mappings are keyed by strategy and measure. A row of `increments` goes under the comparator."""
 
     place: str
     figures: Mapping[tuple[str, str], Reported]
+    increments: Mapping[tuple[str, str], Reported]
     findings: tuple[Finding, ...]
 
 
@@ -60,12 +63,15 @@ def read_totals(model: Model, source: Source, reading: Reading) -> SubmittedTota
             f"life_years or icer if you have them. {NAMING}"
         )
     findings = [*grid.findings, *_unread(grid, places)]
-    figures = dict(_figures(grid, places, reading.decimal, findings))
-    if missing := [name for name in model.compared if name not in {strategy for strategy, _ in places}]:
+    read = dict(_figures(grid, places, reading.decimal, findings))
+    figures = {key: figure for key, figure in read.items() if key[1] in MEASURES}
+    increments = {(s, m.removeprefix(_EXTRA)): f for (s, m), f in read.items() if m not in MEASURES}
+    given = {strategy for strategy, measure in places if measure in MEASURES}
+    if missing := [name for name in model.compared if name not in given]:
         raise grid.error(f"There are no totals for {listed(map(quoted, missing))}. Add them. {NAMING}")
     if not figures:
         raise grid.error("The totals hold no numbers. Fill them in.")
-    return SubmittedTotals(grid.place, figures, tuple(dict.fromkeys(findings)))
+    return SubmittedTotals(grid.place, figures, increments, tuple(dict.fromkeys(findings)))
 
 
 def _measure(cell: Cell, labels: Labels) -> str | None:
@@ -77,29 +83,75 @@ def _measure(cell: Cell, labels: Labels) -> str | None:
     return next((measure for measure in MEASURES if re.fullmatch(_SPELLINGS[measure], text)), None)
 
 
+def _increment(cell: Cell, labels: Labels) -> str | None:
+    """For a header such as 'Inc. costs'."""
+    said = words(cell)
+    if _INCREMENT.isdisjoint(said) or "%" in text_of(cell):
+        return None
+    measure = _measure(" ".join(word for word in said if word not in {*_INCREMENT, "in"}), labels)
+    return _EXTRA + measure if measure and measure != "icer" else None
+
+
+def _is_increment_row(row: Sequence[Cell], labels: Labels) -> bool:
+    """A row such as 'Incremental' or 'B vs A'. Only with two strategies is it plain what it compares."""
+    label = next((cell for cell in row if cell != ""), "")
+    said, names = set(words(label)), labels.model.compared
+    known = {word for name in (*names, *labels.names) for word in words(name)}
+    marks = _INCREMENT | {"vs", "versus", "minus"}
+    plain = said <= marks | known | _FILLER | {"results"} and "%" not in text_of(label)
+    return len(names) == 2 and plain and not marks.isdisjoint(said - known)
+
+
+def _increment_row(
+    index: int, row: Sequence[Cell], measures: list[tuple[str, int]], labels: Labels
+) -> Places:
+    first, second = labels.model.compared
+    return {
+        (second, measure) if measure == "icer" else (first, _EXTRA + measure.removeprefix(_EXTRA)): (
+            index,
+            at,
+        )
+        for measure, at in measures
+        if is_number(cell_at(row, at))
+    }
+
+
 def _places(grid: Grid, cells: Sequence[Sequence[Cell]], labels: Labels) -> Places:
     """The row and column of each figure, where a row of measures has strategies below it."""
     places: Places = {}
+    below: Places = {}
     measures: list[tuple[str, int]] = []
     for index, row in enumerate(cells):
         strategy = next((s for cell in row if (s := labels.strategy(cell)) in labels.model.compared), None)
         if strategy is None:
-            measures = [(m, i) for i, cell in enumerate(row) if (m := _measure(cell, labels))] or measures
+            named = (_measure(cell, labels) or _increment(cell, labels) for cell in row)
+            if found := [(measure, i) for i, measure in enumerate(named) if measure]:
+                measures = found
+            elif _is_increment_row(row, labels):
+                below = _increment_row(index, row, measures, labels) | below
             continue
         for measure, column in measures:
+            if measure not in MEASURES:
+                if is_number(cell_at(row, column)):
+                    places.setdefault((strategy, measure), (index, column))
+                continue
             if (strategy, measure) in places:
                 raise grid.error(
                     f"There is more than one figure for the {measure} of {quoted(strategy)}. Keep one, or "
                     "give the range that holds the base case with `totals_cells`."
                 )
             places[strategy, measure] = index, column
-    return places
+    if not any(measure in MEASURES for _, measure in places):
+        return {}
+    return below | {
+        key: (r, c) for key, (r, c) in places.items() if key not in below or is_number(cell_at(cells[r], c))
+    }
 
 
 def _unread(grid: Grid, places: Places) -> Iterator[Finding]:
     read = set(places.values())
     others = [
-        text_of(cell)
+        _shortened(cell)
         for r, row in enumerate(grid.cells)
         for c, cell in enumerate(row)
         if (r, c) not in read and is_number(cell)
@@ -111,6 +163,14 @@ def _unread(grid: Grid, places: Places) -> Iterator[Finding]:
         yield Finding("totals_not_read", message)
 
 
+def _shortened(cell: Cell) -> str:
+    """A workbook holds more digits than it shows."""
+    text = text_of(cell)
+    if not re.fullmatch(r"-?\d+\.\d{5,}", text):
+        return text
+    return format(float(text), ",.0f" if abs(float(text)) >= 1000 else ".4g")
+
+
 def _figures(
     grid: Grid, places: Places, decimal: str | None, findings: list[Finding]
 ) -> Iterator[tuple[tuple[str, str], Reported]]:
@@ -119,9 +179,10 @@ def _figures(
     keys = [key for key, cell in cells.items() if key[1] != "icer" or is_number(cell)]
     if not keys:
         return
-    body = [[cells[key] if key[1] == measure else "" for measure in MEASURES] for key in keys]
+    measures = list(dict.fromkeys([*MEASURES, *(measure for _, measure in keys)]))
+    body = [[cells[key] if key[1] == measure else "" for measure in measures] for key in keys]
     rows = [0, *(grid.rows[places[key][0]] for key in keys)]
-    table = Table.from_grid(evolve(grid, cells=[MEASURES, *body], rows=rows), decimal=decimal, header=0)
+    table = Table.from_grid(evolve(grid, cells=[measures, *body], rows=rows), decimal=decimal, header=0)
     for measure in dict.fromkeys(measure for _, measure in keys):
         mine = np.array([key[1] == measure for key in keys])
         numbers = table.numbers(measure, allow_missing=True)

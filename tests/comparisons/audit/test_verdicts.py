@@ -210,8 +210,8 @@ def test_a_trace_of_another_structure_is_recognised():
     curves = {edge: exponential(rate) for edge, rate in RATES.items()}
     model = three_states(curves | {"PFS": exponential(0.35), "OS": exponential(0.2)}, cycle="1 year")
     result = audit(model, markov_table())
-    assert (result.verdict, result.other_solver) == ("differs", "markov")
-    assert audit(model, markov_table(), solver="markov").verdict == "reproduced"
+    assert (result.verdict, result.other_solver) == ("differs", "forward")
+    assert audit(model, markov_table(), solver="forward").verdict == "reproduced"
 
 
 @pytest.mark.parametrize(
@@ -273,7 +273,9 @@ def test_corrected_columns_mixed_with_uncorrected_ones_lead_to_the_cure():
 def test_a_state_set_to_zero_is_not_taken_for_wrong_columns():
     result = audit(declared(CROSSING_OS), long_table(traces(os=CROSSING_OS, crossing="zero")).assign(Age=60))
     assert "wrong columns" not in " ".join(result.details)
-    assert not result.hazard_ratios.empty
+    survival = [ratio for ratio in result.implied_ratios if ratio.endpoint == "OS"]
+    assert survival
+    assert not any(ratio.departs for ratio in survival)
 
 
 WEEK = 7 / 365.25
