@@ -6,6 +6,8 @@ from typing import Any
 
 from structures.findings import Finding
 
+FIND_DEATH_SHARE = "Find out how many patients died without progressing, in each arm of the trial."
+
 
 class Analysis(ABC):
     @abstractmethod
@@ -19,6 +21,11 @@ class Analysis(ABC):
     @property
     def summary(self) -> Sequence[str]:
         """At most two sentences for the verdict, and none if there is nothing to remark on."""
+        return ()
+
+    @property
+    def doubts(self) -> Sequence[str]:
+        """Assumptions, such as 'waning', of which a plausible other choice would change the decision."""
         return ()
 
     @property

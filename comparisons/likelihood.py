@@ -94,7 +94,7 @@ def structure_likelihoods(model: Model) -> StructureLikelihoods | None:
     curves = {
         model.arm(strategy): found for strategy in model.arms if len(found := _fitted(model, strategy)) > 1
     }
-    names = [name for name in ("partitioned", *CLOCKS) if all(name in found for found in curves.values())]
+    names = [name for name in ("psm", *CLOCKS) if all(name in found for found in curves.values())]
     if not curves or len(names) < 2:
         return None
     logs = {
@@ -113,14 +113,14 @@ def structure_likelihoods(model: Model) -> StructureLikelihoods | None:
         for name, log in logs.items()
     )
     findings = tuple(_impossible(row, len(possible)) for row in rows if row.impossible)
-    return StructureLikelihoods(rows, tuple(curves), findings, ASSUMPTION if "partitioned" in names else "")
+    return StructureLikelihoods(rows, tuple(curves), findings, ASSUMPTION if "psm" in names else "")
 
 
 def _fitted(model: Model, strategy: str) -> dict[str, dict[str, Fitted]]:
     """The curves of each structure that is fitted throughout to the strategy's own arm."""
     found = {}
-    for name in ("partitioned", *CLOCKS):
-        keys = tuple(model.structure.endpoints) if name == "partitioned" else model.structure.transitions
+    for name in ("psm", *CLOCKS):
+        keys = tuple(model.structure.endpoints) if name == "psm" else model.structure.transitions
         try:
             curves = [
                 unmodified(model.curve(strategy, key, name if name in CLOCKS else "forward")) for key in keys
@@ -135,7 +135,7 @@ def _fitted(model: Model, strategy: str) -> dict[str, dict[str, Fitted]]:
 
 def _parameters(model: Model, patients: Patients, name: str, arms: Sequence[Mapping[str, Fitted]]) -> int:
     fits = {curve.estimate.fit for curves in arms for curve in curves.values()}
-    shares = name == "partitioned" and len(patients.endpoints) > 1 and _can_die(model, patients)[0]
+    shares = name == "psm" and len(patients.endpoints) > 1 and _can_die(model, patients)[0]
     return sum(len(fit.shape.names) for fit in fits) + len(arms) * bool(shares)
 
 
@@ -160,9 +160,7 @@ def _logliks(model: Model, patients: Patients, name: str, curves: Mapping[str, F
         for at in range(0, len(stays[0]), _BLOCK):
             who, *stay = (column[at : at + _BLOCK] for column in stays)
             with np.errstate(all="ignore"):
-                total[who] += (
-                    implied.logliks(state, *stay) if name == "partitioned" else _moves(leaving, *stay)
-                )
+                total[who] += implied.logliks(state, *stay) if name == "psm" else _moves(leaving, *stay)
     return total
 
 
@@ -216,7 +214,7 @@ class _Implied:
 
 def _impossible(row: StructureLikelihood, everyone: int) -> Finding:
     name, why = f"{row.structure}-clock model", "they made a move that it does not allow"
-    if row.structure == "partitioned":
+    if row.structure == "psm":
         name, why = (
             "partitioned model",
             "they were in a state, or made a move, when its curves allow nobody to",

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from attrs import frozen
 
 from comparisons.analysis import Analysis
+from comparisons.solver_kinds import is_fixed
 from comparisons.solving import Solved
 from comparisons.wording import fixed, icer_text, money
 from solvers.microsimulation import Microsimulation
@@ -37,21 +38,33 @@ def verdict_of(
 ) -> Verdict:
     """`unsettled`: another split of deaths, under the same curves, would choose another strategy."""
     choices = {run.decision.best for run in solved.runs.values()}
-    informative = len(solved.model.compared) > 1 and (len(choices) > 1 or len(solved.structures) > 1)
-    caveat = ", but the curves alone do not settle the decision" if unsettled and len(choices) == 1 else ""
+    informative = len(solved.model.compared) > 1 and (len(choices) > 1 or _structures(solved) > 1)
+    doubts = [doubt for analysis in analyses for doubt in analysis.doubts]
+    caveat = f", but the choice turns on {listed(doubts)}" if doubts else ""
+    caveat = ", but the curves alone do not settle the decision" if unsettled else caveat
     details = [*(sentence for analysis in analyses for sentence in analysis.summary), *_identities(solved)]
     steps = [step for analysis in analyses for step in analysis.next_steps]
     steps += [_TO_CHECK[finding.code] for finding in warnings if finding.code in _TO_CHECK]
-    if len(solved.structures) == 1:
+    if _structures(solved) == 1:
         steps.insert(
             0, "Add a solver of another structure, such as calibrated, or markov on the other clock."
         )
     agree = len(choices) == 1 if informative else None
-    return Verdict(f"{_headline(solved)}{caveat}.", agree, tuple(details), tuple(dict.fromkeys(steps)))
+    return Verdict(
+        f"{_headline(solved)}{caveat * (len(choices) == 1)}.",
+        agree,
+        tuple(details),
+        tuple(dict.fromkeys(steps)),
+    )
+
+
+def _structures(solved: Solved) -> int:
+    """A submitted trace is one of the other structures again, in somebody else's arithmetic."""
+    return max(sum(not is_fixed(solved.runs[name].solver) for name in solved.structures), 1)
 
 
 def _headline(solved: Solved) -> str:
-    model, count = solved.model, len(solved.structures)
+    model, count = solved.model, _structures(solved)
     if len(model.compared) == 1:
         return _without_a_choice(solved)
     chosen: dict[str, list[str]] = {}
@@ -113,6 +126,11 @@ def _without_a_choice(solved: Solved) -> str:
 
 
 def _identities(solved: Solved) -> Iterator[str]:
+    for name in (name for name, solver in solved.solvers.items() if is_fixed(solver)):
+        yield (
+            f"{name} is the submitted trace under this model's rewards and conventions, so its ICER may "
+            "not be the reported one. It is not counted as a structure."
+        )
     restating: dict[str, list[str]] = {}
     for name, owner in solved.identities.items():
         if isinstance(solved.runs[name].solver, Microsimulation):

@@ -40,6 +40,13 @@ def choose(model: Model, choice: Choice = None) -> dict[str, Solver]:
     else:
         solvers = declared_solvers(model)
         if choice is not None:
+            if any(
+                isinstance(item, Solver)
+                for item in (choice if isinstance(choice, list | tuple) else [choice])
+            ):
+                raise InputError(
+                    'Give each solver a name, as in {"psm": Partitioned(), "markov": Calibrated()}.'
+                )
             names = as_texts(choice)
             for name in names:
                 require_known(name, solvers, "solver")
@@ -126,18 +133,18 @@ def _defaults(model: Model) -> dict[str, Solver]:
             begun or "There are no curves. Give one for each endpoint or transition.", "strategies"
         )
     if by_endpoints and not structure.obstacle:
-        solvers |= {"partitioned": Partitioned(), "equivalent": Equivalent()}
+        solvers |= {"psm": Partitioned(), "equivalent": Equivalent()}
     if by_endpoints and not (by_transitions and structure.obstacle):
         first_exit = "fitted" if Calibrated().refusal(model) else "curve"
         solvers["calibrated"] = Calibrated(first_exit=first_exit)
         if any(map(structure.entries, structure.living)):
             solvers["calibrated reset"] = Calibrated(first_exit=first_exit, family="weibull", clock="reset")
     if by_transitions:
-        solvers["markov"] = Markov()
+        solvers["forward"] = Markov()
         if _clock_matters(model) and not has_probabilities(model):
-            solvers["markov reset"] = Markov(clock="reset")
+            solvers["reset"] = Markov(clock="reset")
         if not by_endpoints and not structure.obstacle:
-            solvers["partitioned"] = Partitioned()
+            solvers["psm"] = Partitioned()
     return solvers
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from attrs import field, frozen
 
 from structures.arrays import Array
+from structures.errors import require_known
 from structures.findings import Finding
 from structures.model import Model
 from structures.timeline import Timeline
@@ -29,6 +30,7 @@ class Problem:
     values: Values
     needs_flows: bool = True
     base: "Solution | None" = None
+    varying: set[str] = field(init=False, factory=set, repr=False)  # what a solver read that differs by draw
 
     @property
     def times(self) -> Array:
@@ -40,19 +42,29 @@ class Problem:
         """The strategies that need a trace."""
         return self.model.arms
 
-    def cumulative_hazard(self, strategy: str, curve: str, years: Array | None = None) -> Array:
+    def cumulative_hazard(
+        self, strategy: str, curve: str | tuple[str, str], years: Array | None = None
+    ) -> Array:
         """A declared curve at `years` (by default `times`), with one row for each draw or one for all.
 
         An endpoint's includes background mortality; a transition's does not.
         """
-        key = self.model.structure.curve_key(curve)
-        find = self.model.endpoint_curve if key in self.model.structure.endpoints else self.model.curve
+        require_known(strategy, self.strategies, "strategy")
+        structure = self.model.structure
+        key = structure.curve_key(curve) if isinstance(curve, str) else structure.transition(curve)
+        find = self.model.endpoint_curve if key in structure.endpoints else self.model.curve
         times = self.times if years is None else np.asarray(years, dtype=float)
-        return np.atleast_2d(find(strategy, key).cumulative_hazard(times, self.values))
+        return self._noted(key, np.atleast_2d(find(strategy, key).cumulative_hazard(times, self.values)))
 
     def parameter(self, name: str) -> Array:
         """A named parameter, as a column with one row for each draw or one for all."""
-        return self.values.columns[name][:, None]
+        require_known(name, self.model.parameters, "parameter")
+        return self._noted(name, self.values.columns[name][:, None])
+
+    def _noted(self, name: str, rows: Array) -> Array:
+        if len(rows) > 1:
+            self.varying.add(name)
+        return rows
 
 
 def _rows(arrays: Mapping[str, Array]) -> Mapping[str, Array]:

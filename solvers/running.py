@@ -27,6 +27,7 @@ def run(solver: Solver, problem: Problem, *, checked: bool = True) -> Solution:
                 f"The solver gave no Trace for {quoted(arm)}. Return one for each of problem.strategies."
             )
         _check_shapes(result[arm], problem)
+    _check_draws(result, problem)
     solution = Solution({arm: result[arm] for arm in problem.strategies}, width=len(problem.times))
     if checked:
         solution = _with_faults(solution, problem)
@@ -47,6 +48,15 @@ def _check_shapes(trace: Trace, problem: Problem) -> None:
                     f"The solver's {what} for {quoted(name)} has the shape {array.shape}. Give {length} "
                     "columns, and one row or one for each draw."
                 )
+
+
+def _check_draws(traces: Mapping[str, Trace], problem: Problem) -> None:
+    rows = {len(array) for arm in problem.strategies for array in traces[arm].occupancy.values()}
+    if problem.varying and rows == {1}:
+        raise InputError(
+            f"The solver read {listed(sorted(problem.varying))} for {problem.values.count} draws, but gave "
+            "one trace for them all. Keep a row for each draw: index time as [:, k], and do not take row 0."
+        )
 
 
 def _with_faults(solution: Solution, problem: Problem) -> Solution:

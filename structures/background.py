@@ -1,17 +1,20 @@
 """Mortality in the general population."""
 
-from typing import Any
+import re
+from collections.abc import Mapping
 
 import numpy as np
-from attrs import evolve, field, frozen
+from attrs import field, frozen
 from attrs.converters import optional
 
 from structures.age_tables import ByAge, read_by_age
 from structures.arrays import CERTAIN, Array, increments, locate, pick, running_total
 from structures.curves.baseline import Baseline
-from structures.declaring import as_text, keyed, one_of
-from structures.errors import InputError
-from structures.quantities import Number, Range, positive
+from structures.declaring import as_text, keyed, mapping_of, one_of
+from structures.errors import InputError, quoted
+from structures.findings import Finding
+from structures.named_table import NamedTable
+from structures.quantities import PROBABILITY, Number, Range, as_float, positive
 from structures.values import Values
 
 AGE = Range("an age in years, from 0 to 150", 0, 150)
@@ -21,6 +24,7 @@ _HELD = {
 }
 _FLOOR_STEPS_A_YEAR = 48
 _CERTAIN_WITHIN_THE_YEAR = 1 - 1e-12
+_LOOKS_LIKE_PROBABILITIES = re.compile(r"(?i)(?<![a-z])n?q[_(]?x|probab")
 
 
 def as_age(value: object) -> Number:
@@ -31,32 +35,53 @@ def _rule(value: object) -> str:
     return one_of(value, "floor", "add")
 
 
+def _column(value: object) -> str | Mapping[str, float]:
+    if not isinstance(value, Mapping):
+        return as_text(value)
+    weights = mapping_of(lambda weight: PROBABILITY.check(as_float(weight)), value)
+    if abs(sum(weights.values()) - 1) > 1e-9:
+        raise InputError("The weights of the columns must sum to 1, as in {male: 0.6, female: 0.4}.")
+    return weights
+
+
 def _holds(value: object) -> str:
     return one_of(value, *_HELD)
 
 
 @frozen(kw_only=True, eq=False, field_transformer=keyed)
-class Background(Baseline):
-    """A life table, and how it acts on a cohort that starts at `age`. `smr` multiplies its rates."""
+class Background(NamedTable, Baseline):
+    """A life table, and how it acts on a cohort that starts at `age`. `smr` multiplies its rates.
 
-    table: Any
-    column: str = field(converter=as_text)
+    `column` is one heading, or several with weights, such as the shares of men and women.
+    """
+
+    column: str | Mapping[str, float] = field(converter=_column)
     age: Number = field(converter=as_age)
     rule: str = field(default="floor", converter=_rule)
     into: str | None = field(default=None, converter=optional(as_text))
     smr: Number = field(default=1.0, converter=positive)
-    holds: str = field(default="rates", converter=_holds)
-    sheet: str | None = field(default=None, converter=optional(as_text))
-    decimal: str | None = field(default=None, converter=optional(as_text))
-    encoding: str | None = field(default=None, converter=optional(as_text))
+    holds: str | None = field(default=None, converter=optional(_holds))
     rates: ByAge = field(init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
-        reading = {"sheet": self.sheet, "decimal": self.decimal, "encoding": self.encoding}
-        rates = read_by_age(self.table, self.column, _HELD[self.holds], **reading)
-        if self.holds == "probabilities":
-            rates = evolve(rates, figures=-np.log1p(-np.minimum(rates.figures, _CERTAIN_WITHIN_THE_YEAR)))
-        object.__setattr__(self, "rates", rates)
+        weights = {self.column: 1.0} if isinstance(self.column, str) else self.column
+        table = self.read("age", *weights)
+        columns = {name: read_by_age(table, name, _HELD[self.holds or "rates"]) for name in weights}
+        rates = sum(weights[name] * self._as_rates(column.figures) for name, column in columns.items())
+        findings = [finding for column in columns.values() for finding in column.findings]
+        for name in filter(_LOOKS_LIKE_PROBABILITIES.search, weights if self.holds is None else ()):
+            message = (
+                f"The life table's column {quoted(name)} was read as death rates, but is named like "
+                "probabilities. Set holds to probabilities, or to rates."
+            )
+            findings.append(Finding("life_table_assumed", message))
+        ages = next(iter(columns.values())).ages
+        object.__setattr__(self, "rates", ByAge(ages, np.asarray(rates), tuple(findings)))
+
+    def _as_rates(self, figures: Array) -> Array:
+        if self.holds != "probabilities":
+            return figures
+        return np.asarray(-np.log1p(-np.minimum(figures, _CERTAIN_WITHIN_THE_YEAR)))
 
     def cumulative_hazard(self, years: Array, values: Values) -> Array:
         age = values[self.age]

@@ -111,7 +111,8 @@ def _is_required(key: str) -> bool:
 def _merged(old: Any, change: Any, path: tuple[Key, ...]) -> Any:
     """Only what the change reaches is spelt out again, so a user's own solver stays the object that it is."""
     if isinstance(old, Parameter) and isinstance(change, str | numbers.Real):
-        return {"value": change} if old.interval else {**spelt(old), "value": change}
+        spread = {"interval": None, "sdlog" if old.distribution == "lognormal" else "se": old.spread}
+        return {**spelt(old), **(spread if old.interval else {}), "value": change}
     if not isinstance(change, Mapping) or path in _REPLACED_WHOLE:
         return change
     old = old if isinstance(old, Mapping) else spelt(old)

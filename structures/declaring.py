@@ -77,6 +77,8 @@ def as_mapping(value: object, example_keys: Iterable[str] = ()) -> dict[str, Any
     """Keys and their values; nothing at all is an empty mapping."""
     if value is None:
         return {}
+    if type(value).__name__ == "Series":
+        return as_mapping(cast(Any, value).to_dict())
     if not isinstance(value, Mapping):
         example = next(iter(example_keys), "name")
         raise InputError(f"Expected keys with values, such as {{{example}: ...}}, not {described(value)}.")
@@ -149,6 +151,6 @@ def described(value: object) -> str:
         return "nothing"
     if isinstance(value, Mapping):
         return "keys with values"
-    if attrs.has(type(value)):
-        return f"a {type(value).__name__}"
-    return "a list" if is_list(value) else quoted(value)
+    if isinstance(value, list | tuple):
+        return "a list"
+    return f"a {type(value).__name__}" if attrs.has(type(value)) or is_list(value) else quoted(value)

@@ -1,7 +1,7 @@
 """Health states and the transitions between them."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -11,6 +11,7 @@ from attrs import frozen
 
 from structures.declaring import as_text, as_texts, described, is_list, mapping_of
 from structures.errors import InputError, listed, quoted, require_known, under
+from structures.findings import Finding
 from structures.quantities import Number, probability
 
 MOST_STATES = 200
@@ -47,28 +48,37 @@ class Structure:
     """Health states and transitions, as a directed graph. A state with no exit is death.
 
     `endpoints` maps each name to the states that are still free of that event. The cohort starts in
-    the graph's first state, unless `start` gives the share that starts in each.
+    the graph's first state, unless `start` names another, or gives the share that starts in each. A node's
+    attribute `utility` is that state's utility.
     """
 
     graph: "nx.DiGraph[str]"
     endpoints: Mapping[str, tuple[str, ...]]
     start: Mapping[str, Number]
     edges: Mapping[str, tuple[str, str]]
+    utilities: Mapping[str, Any]
+    findings: tuple[Finding, ...]
 
     def __init__(
         self,
         graph: "nx.DiGraph[Any]",
         endpoints: Mapping[str, Iterable[str]] | None = None,
         *,
-        start: Mapping[str, Any] | None = None,
+        start: Mapping[str, Any] | str | None = None,
     ) -> None:
         own = _checked_copy(graph)
         with under("start"):
-            shares = mapping_of(probability, start) or {next(iter(own)): 1.0}
+            shares = mapping_of(probability, {start: 1} if isinstance(start, str) else start) or {
+                next(iter(own)): 1.0
+            }
         with under("endpoints"):
             sets = dict(sorted(mapping_of(as_texts, endpoints).items(), key=lambda item: len(item[1])))
         edges = {transition_name(*edge): edge for edge in own.edges}
-        self.__attrs_init__(own, sets, shares, edges)
+        utilities = {
+            as_text(state): keys["utility"] for state, keys in graph.nodes.items() if "utility" in keys
+        }
+        findings = tuple(_assumptions(graph, chose_start=start is not None))
+        self.__attrs_init__(own, sets, shares, edges, utilities, findings)
         self._check_reach()
         self._check_endpoints()
 
@@ -182,7 +192,7 @@ class Structure:
             if state not in reached:
                 raise InputError(
                     f"Nobody can reach {quoted(state)} from {listed(map(quoted, self.start))}, where the "
-                    "cohort starts. Add a transition into it, or remove it.",
+                    "cohort starts. Add a transition into it, remove it, or set start.",
                     "states",
                     state,
                 )
@@ -204,6 +214,21 @@ class Structure:
                     "endpoints",
                     outer,
                 )
+
+
+def _assumptions(graph: "nx.DiGraph[Any]", *, chose_start: bool) -> Iterator[Finding]:
+    first = next(iter(graph))
+    if not chose_start and graph.pred[first]:
+        message = (
+            f"The cohort starts in {first}, only because it is the graph's first node. Set start to be sure."
+        )
+        yield Finding("start_assumed", message)
+    unread = {str(key) for keys in graph.nodes.values() for key in keys if key != "utility"}
+    if unread := unread | {str(key) for keys in graph.edges.values() for key in keys}:
+        message = (
+            f"The graph's attributes {listed(sorted(unread))} are not read. Give costs and curves to Model."
+        )
+        yield Finding("attributes_unread", message)
 
 
 def _checked_copy(graph: object) -> "nx.DiGraph[str]":

@@ -140,6 +140,7 @@ class Model:
 
         if not isinstance(self.structure, Structure):
             raise InputError(f"Expected a Structure(graph), not {described(self.structure)}.", "structure")
+        object.__setattr__(self, "utilities", self._with_those_of_the_graph())
         strategies = {}
         for name, strategy in self.strategies.items():
             with under("strategies", name):
@@ -285,6 +286,16 @@ class Model:
                 curve = self.resolve(declared, Slot(self, strategy, key, clock))
             self._resolved[strategy, key, clock] = curve
         return self._resolved[strategy, key, clock]
+
+    def _with_those_of_the_graph(self) -> Mapping[str, Varying]:
+        with under("states"):
+            on_nodes = as_utilities(self.structure.utilities)
+        for state, utility in self.utilities.items():
+            if on_nodes.get(state, utility) != utility:
+                raise InputError(
+                    "The graph's node has another utility. Keep one of them.", "utilities", state
+                )
+        return {**on_nodes, **self.utilities}
 
     def _with_plain_arrows(self, owner: "Model | Strategy") -> dict[str, Any]:
         """The curves and costs of `owner`, with each transition under its one name."""

@@ -70,6 +70,7 @@ def impossible_draws(
 
 def model_findings(model: Model, extra: Iterable[tuple[Keys, object]] = ()) -> Iterator[Finding]:
     yield from model.origin.findings
+    yield from model.structure.findings
     used = {item.name for _, item in (*model.declarations, *extra) if isinstance(item, Reference)}
     if unused := [name for name in model.parameters if name not in used and name not in str(model.scenarios)]:
         yield Finding("unused_parameter", f"Nothing in the model uses {listed(map(quoted, unused))}.")

@@ -1,17 +1,15 @@
 """Named numbers and the uncertainty about them, as they are declared."""
 
 import math
-import os
 from collections.abc import Mapping
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 from attrs import field, frozen
 from attrs.converters import optional
 
-from structures.declaring import as_text, as_texts, build, described, keyed, one_of, tuple_of
+from structures.declaring import as_texts, build, keyed, one_of, tuple_of
 from structures.errors import InputError, listed
+from structures.named_table import NamedTable
 from structures.quantities import ANY, NON_NEGATIVE, POSITIVE, as_float
 
 _SPREADS = {"beta": "se", "gamma": "se", "normal": "se", "lognormal": "sdlog"}
@@ -136,19 +134,6 @@ class Joint:
             )
 
 
-def _table(value: Any) -> Any:
-    if isinstance(value, str | os.PathLike):
-        return Path(value)
-    if not hasattr(value, "columns"):
-        raise InputError(f"Expected the path of a table or a pandas DataFrame, not {described(value)}.")
-    return value.copy()
-
-
 @frozen(kw_only=True, eq=False, field_transformer=keyed)
-class SuppliedDraws:
+class SuppliedDraws(NamedTable):
     """A table with one column for each parameter that it supplies, and one row for each draw."""
-
-    table: Any = field(converter=_table)
-    sheet: str | None = field(default=None, converter=optional(as_text))
-    decimal: str | None = field(default=None, converter=optional(as_text))
-    encoding: str | None = field(default=None, converter=optional(as_text))

@@ -12,6 +12,7 @@ from structures.curves.curve import Curve, Like, Probabilities, as_clock, as_cur
 from structures.declaring import as_text, as_texts, is_list, key_of, keyed
 from structures.durations import YEARS_IN, Duration, duration
 from structures.errors import InputError, listed
+from structures.named_table import NamedTable
 from structures.quantities import NON_NEGATIVE, Number, Range, any_number, non_negative, probability
 from structures.schedules import Varying, read_varying
 from structures.values import Values
@@ -124,20 +125,17 @@ class AdverseEvent:
 
 
 @frozen(kw_only=True, eq=False, field_transformer=keyed)
-class AgeAdjustment:
+class AgeAdjustment(NamedTable):
     """Population utilities by age. Every state's utility changes in proportion as the cohort ages."""
 
-    table: Any
     column: str = field(converter=as_text)
     age: Number = field(converter=as_age)
-    sheet: str | None = field(default=None, converter=optional(as_text))
-    decimal: str | None = field(default=None, converter=optional(as_text))
-    encoding: str | None = field(default=None, converter=optional(as_text))
     norms: ByAge = field(init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
-        reading = {"sheet": self.sheet, "decimal": self.decimal, "encoding": self.encoding}
-        object.__setattr__(self, "norms", read_by_age(self.table, self.column, NON_NEGATIVE, **reading))
+        object.__setattr__(
+            self, "norms", read_by_age(self.read("age", self.column), self.column, NON_NEGATIVE)
+        )
 
     def mean_over_steps(self, times: Array, values: Values) -> Array:
         age = values[self.age]

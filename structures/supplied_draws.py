@@ -8,7 +8,7 @@ from structures.findings import Finding
 from structures.model import Model
 from structures.parameters import SuppliedDraws
 from structures.quantities import Reference
-from structures.tables import Table, read_table
+from structures.tables import Table
 from structures.tables.grid import folded
 
 _ENOUGH_TO_SURROUND = 100
@@ -18,13 +18,7 @@ def supplied_draws(
     model: Model, declared: SuppliedDraws, count: int
 ) -> tuple[dict[str, Array], list[Finding]]:
     """The first `count` values of each parameter that the table has, and what a user should know."""
-    table = read_table(
-        declared.table,
-        expect=list(model.parameters),
-        sheet=declared.sheet,
-        decimal=declared.decimal,
-        encoding=declared.encoding,
-    )
+    table = declared.read(*model.parameters)
     names = _named(model, table)
     _refuse_unsuited(model, table, names)
     if count > len(table):

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from attrs import frozen
 
-from comparisons.analysis import Analysis
+from comparisons.analysis import FIND_DEATH_SHARE, Analysis
 from comparisons.bounds import sentences
 from comparisons.bounds.profile import Profile, profiles_of
 from comparisons.bounds.ranges import Ranges
@@ -101,12 +101,13 @@ class Bounds(Analysis):
         return tuple(filter(None, [over_splits, sentences.over_shares(self._profiles)]))
 
     @property
+    def doubts(self) -> Sequence[str]:
+        turns = self.unsettled or any(ranges.rivals for _, ranges in self._calibrated())
+        return ("how many die without progressing",) if turns else ()
+
+    @property
     def next_steps(self) -> Sequence[str]:
-        if not self.unsettled and not any(ranges.rivals for _, ranges in self._calibrated()):
-            return ()
-        return (
-            "Find out how many patients die without progressing, in each arm: the decision can turn on it.",
-        )
+        return (FIND_DEATH_SHARE,) if self.doubts else ()
 
     def _calibrated(self) -> Iterator[tuple[str, Ranges]]:
         return ((name, profile.ranges) for name, profile in self._profiles.items())

@@ -46,22 +46,22 @@ class Bench:
         return FITTING if isinstance(solver, Calibrated) else ARITHMETIC
 
     def rerun(self, model: Model, *, free_deaths: bool = False) -> Run:
-        """With `free_deaths`, a calibration's fixed share of deaths gives way to the changed curves."""
-        solver = self.solver
+        """With `free_deaths`, a calibration follows the new curves to the horizon, with any death share."""
+        solver, timeline = self.solver, self.timeline
         if getattr(solver, "fixed", False):
             raise DoesNotApply("A fixed trace does not answer to changed inputs.")
         if free_deaths and isinstance(solver, Calibrated):
-            solver = evolve(solver, death_share=None)
+            solver, timeline = evolve(solver, death_share=None), evolve(timeline, follow_up=timeline.horizon)
         if refusal := solver.refusal(model):
             raise DoesNotApply(f"The solver does not take the changed model: {refusal}")
-        return self._run(model, solver)
+        return self._run(model, solver, timeline)
 
     def revalue(self, model: Model) -> Mapping[str, Outcome]:
         """The base case's traces under another model's rewards."""
         return value(self.base.solution.traces, Accrual(model, self.timeline, model.base))
 
-    def _run(self, model: Model, solver: Solver) -> Run:
-        problem = Problem(model, self.timeline, model.base)
+    def _run(self, model: Model, solver: Solver, timeline: Timeline | None = None) -> Run:
+        problem = Problem(model, timeline or self.timeline, model.base)
         solution = run(solver, problem, checked=False)
         with np.errstate(over="ignore", invalid="ignore"):
             outcomes = value(solution.traces, Accrual(model, self.timeline, model.base))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from attrs import asdict, frozen
 
-from comparisons.analysis import Analysis
+from comparisons.analysis import FIND_DEATH_SHARE, Analysis
 from comparisons.implied.direction import Direction
 from comparisons.implied.flags import EVERY, Flag
 from comparisons.implied.survey import Survey
@@ -83,7 +83,7 @@ class Implied(Analysis):
         steps = []
         data = self.survey.model.data
         if any(direction.rests_on_split for direction in self.directions) and not (data and data.linked):
-            steps.append(f"Find out what share of exits from {first} were deaths in each arm of the trial.")
+            steps.append(FIND_DEATH_SHARE)
         if arms := dict.fromkeys(flag.strategy for flag in self._unavoidable("effect_after_progression")):
             steps.append(
                 f"Ask whether an effect of {listed(arms)} after {first} is credible: at some times the "

@@ -1,11 +1,12 @@
 """What a report is made of. Sections hold plain text, which the page escapes; none of them writes HTML."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from attrs import field, frozen
 
-from structures.errors import suggestion
+from structures.errors import InputError, suggestion
 from structures.files import FilePath, write_text
 
 if TYPE_CHECKING:
@@ -107,6 +108,10 @@ class Report:
     def write(self, path: FilePath) -> None:
         from comparisons.report.page import page
 
+        if Path(path).suffix.lower() not in (".html", ".htm"):
+            raise InputError(
+                "End this name in .html. For a PDF, print the page from a browser.", file=str(path)
+            )
         write_text(path, page(self))
 
 

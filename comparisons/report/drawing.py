@@ -38,11 +38,11 @@ STRUCTURE_COLOURS = (
 OTHER_COLOURS = ("#332288", "#DDAA33", "#44AA99", "#CC6677", "#88CCEE", "#117733", "#AA4499", "#999933")
 DASHES = ("solid", (0, (4, 2)), (0, (6, 1.5, 1.2, 1.5)), (0, (1.2, 1.4)), (0, (8, 2)))
 _MOST_POINTS = 400
+_TEXT_AS_TYPED: dict[Any, Any] = {"text.parse_math": False, "text.usetex": False}
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
-    "text.parse_math": False,
     "text.color": INK,
-    "axes.titlesize": 9.5,
+    "axes.titlesize": "medium",
     "axes.titleweight": "bold",
     "axes.titlelocation": "left",
     "axes.titley": 1.0,
@@ -68,17 +68,25 @@ _STYLE: dict[Any, Any] = {
 class ReportFigure(Figure):
     """A matplotlib figure that shows itself in a notebook without pyplot."""
 
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        """By default at 300 dpi, and with TrueType fonts in a PDF."""
+        with styled():
+            super().savefig(*arguments, **options)
+
     def _repr_png_(self) -> bytes:
         picture = io.BytesIO()
-        with styled():
-            self.savefig(picture, format="png", dpi=110)
+        self.savefig(picture, format="png", dpi=110)
         return picture.getvalue()
 
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """Draw and save inside this. A glyph that the font lacks is left to the viewer of an SVG."""
-    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+    """Draw and save inside this. Settings that the user has changed stay theirs.
+
+    A glyph that the font lacks is left to the viewer of an SVG.
+    """
+    ours = {key: value for key, value in _STYLE.items() if mpl.rcParams[key] == mpl.rcParamsDefault[key]}
+    with mpl.rc_context(ours | _TEXT_AS_TYPED), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
 
@@ -122,7 +130,7 @@ def wrapped(text: str, width: int) -> str:
 def structure_styles(solvers: Iterable[str]) -> dict[str, dict[str, Any]]:
     """One colour and one dash for each solver, by its place in the comparison. Pass them all, in order."""
     looks = zip(solvers, cycle(STRUCTURE_COLOURS), cycle(DASHES), strict=False)
-    return {name: {"color": colour, "linestyle": dash} for name, colour, dash in looks}
+    return {name: {"color": colour, "linestyle": dash, "label": name} for name, colour, dash in looks}
 
 
 def other_colours(names: Iterable[str]) -> dict[str, str]:

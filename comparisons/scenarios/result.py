@@ -9,7 +9,9 @@ from comparisons.analysis import Analysis
 from comparisons.scenarios.cells import Cell, benefits
 from comparisons.scenarios.sentences import grid_gaps, grid_sentence, is_base, named_findings, named_sentence
 from comparisons.scenarios.switching import Price, Switch
+from structures.errors import listed
 from structures.findings import Finding
+from structures.grid import DECLARED
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -88,13 +90,24 @@ class Scenarios(Analysis):
         return (*named_sentence(self.named_cells, self.currency), *grid_sentence(self.grid_cells))
 
     @property
-    def next_steps(self) -> Sequence[str]:
+    def doubts(self) -> Sequence[str]:
+        """Each one alone where that is enough to change the decision."""
         plausible = (cell for cell in self.grid_cells if not cell.poor_fit and not is_base(cell))
-        if any(cell.changes_decision for cell in plausible):
-            return (
-                "Justify the survival family and the waning: others that fit acceptably change the decision.",
-            )
-        return ()
+        changed = [
+            {k for k, v in cell.labels.items() if v != DECLARED}
+            for cell in plausible
+            if cell.changes_decision
+        ]
+        words = {"family": "the survival family", "waning": "waning"}
+        alone = [word for key, word in words.items() if {key} in changed]
+        return alone or list(words.values()) * bool(changed)
+
+    @property
+    def next_steps(self) -> Sequence[str]:
+        step = (
+            f"Justify the choice of {listed(self.doubts)}: another that fits acceptably changes the decision."
+        )
+        return (step,) if self.doubts else ()
 
 
 def _cell_frame(cells: Sequence[Cell], labels: list[str]) -> "pd.DataFrame":

@@ -24,7 +24,8 @@ from structures.model_checks import impossible_draws
 from structures.values import Values
 
 MEASURES = ("cost", "qalys", "life_years")
-CHUNK_CELLS = 600_000
+CHUNK_CELLS = 800_000
+_CELLS_ON_ALL_THREADS = 4_800_000
 _MOST_IN_CHUNK = 1024
 _MOST_DEFAULT_WORKERS = 8
 _NOT_FINITE = "the results are not finite numbers"
@@ -79,7 +80,7 @@ def evaluate(name: str, base: Run, values: Values, workers: int, advance: Callab
         with under("solvers", name), np.errstate(all="ignore"):
             return _solve_chunk(base, values.rows(chunk), constant)
 
-    size = _chunk_size(base)
+    size = _chunk_size(base, workers)
     chunks = [rows[start : start + size] for start in range(0, len(rows), size)]
     _keep_freed_memory()
     with closing(_in_order(solve, chunks, workers if is_built_in(base.solver) else 1)) as parts:
@@ -119,11 +120,13 @@ def _each_once(faults: Mapping[str, Array], into: dict[str, Array], count: int) 
     return seen
 
 
-def _chunk_size(base: Run) -> int:
+def _chunk_size(base: Run, workers: int) -> int:
+    """A calibration takes many small steps, so it gains more from a large chunk than from the cache."""
+    room = min(CHUNK_CELLS * (3 if base.solution.calibration else 1), _CELLS_ON_ALL_THREADS // workers)
     model = base.problem.model
     width = base.solution.width or len(base.problem.times)
     cells = width * len(model.structure.states) * len(model.arms)
-    return min(max(CHUNK_CELLS // cells, 1), _MOST_IN_CHUNK)
+    return min(max(room // cells, 1), _MOST_IN_CHUNK)
 
 
 def _keep_freed_memory() -> None:

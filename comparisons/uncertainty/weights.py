@@ -105,5 +105,5 @@ def _aic(solved: Solved, voters: Sequence[str]) -> dict[str, float]:
 
 def _fitted_as(solver: Solver) -> str | None:
     if isinstance(solver, EndpointSolver):
-        return _fitted_as(solver.source) if solver.source else "partitioned"
+        return _fitted_as(solver.source) if solver.source else "psm"
     return solver.clock if isinstance(solver, Markov | Microsimulation) else None

@@ -82,8 +82,8 @@ class Calibration:
         ]:
             yield Finding(
                 "calibration_on_bound",
-                f"The calibration put {listed(bound)} on a bound: this structure would fit the curves better "
-                "beyond it.",
+                f"The calibration put {listed(bound)} on a bound of its range. The structure may not suit "
+                "the curves.",
             )
         if loose := [estimate for estimate in self.estimates if not estimate.determined]:
             yield Finding(

@@ -45,7 +45,9 @@ def model_from(document: Mapping[str, Any], origin: Origin) -> Model:
     with under("states"):
         states = mapping_of(_state, document["states"])
     structure = Structure(
-        _graph(states, document["transitions"]), document.get("endpoints"), start=document.get("start")
+        _graph(states, document["transitions"]),
+        document.get("endpoints"),
+        start=document.get("start") or next(iter(states), None),
     )
     utilities = {state: utility for state, utility in states.items() if utility is not None}
     model = Model(structure, utilities=utilities, **{k: v for k, v in document.items() if k in MODEL_KEYS})

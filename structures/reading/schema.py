@@ -62,7 +62,7 @@ def model_schema(methods: Mapping[str, type]) -> Schema:
         "states": _mapping(state),
         "transitions": _of(tuple[tuple[str, ...], ...]),
         "endpoints": _of(Mapping[str, tuple[str, ...]]),
-        "start": _of(Mapping[str, Number]),
+        "start": _of(Mapping[str, Number] | str),
         **{key: _field(key, hints[key]) for key in MODEL_KEYS},
         "solvers": _mapping({"anyOf": solvers}),
     }

@@ -140,7 +140,10 @@ class Table:
         for same in (text_of, folded):
             found = [index for index, header in enumerate(self.headers) if same(header) == same(name)]
             if len(found) > 1:
-                raise self.error(f"{len(found)} columns are called {quoted(name)}. Rename all but one.")
+                raise self.error(
+                    f"{len(found)} columns are called {quoted(name)}. Rename all but one, or choose "
+                    "a range with `cells`."
+                )
             if found:
                 return found[0]
         raise self.error(f"There is no column called {quoted(name)}. {suggestion(name, self.headers)}")

@@ -36,7 +36,7 @@ def test_the_partitioned_likelihood_is_that_of_the_implied_hazards():
     for row in frame[frame.pfs_event & ~died_first].itertuples():
         total += np.log((1 - share) * a) - integrate.quad(after, row.pfs_time, row.os_time)[0]
         total += row.os_event * np.log(after(row.os_time))
-    assert result.aic["partitioned"] == pytest.approx(2 * 3 - 2 * total)
+    assert result.aic["psm"] == pytest.approx(2 * 3 - 2 * total)
     assert result.aic["forward"] == pytest.approx(result.aic["reset"])
 
 
@@ -75,9 +75,9 @@ def test_patients_who_progress_while_the_curves_cross_are_impossible_and_counted
     curves = EXPONENTIAL | {"PFS": {"fit": "lognormal"}}
     result = structure_likelihoods(model_with(curves, {"patients": frame, "time_unit": "years"}))
     table = result.table.set_index("structure")
-    assert table.impossible["partitioned"] >= 3
+    assert table.impossible["psm"] >= 3
     assert table.impossible["forward"] == 0
-    assert set(table.patients) == {203 - table.impossible["partitioned"]}
+    assert set(table.patients) == {203 - table.impossible["psm"]}
     assert not result.comparable
     assert result.findings[0].code == "impossible_patients"
 

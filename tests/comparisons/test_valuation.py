@@ -178,5 +178,5 @@ def test_a_strategy_replaces_an_entry_of_the_same_name():
     model = two_states(
         IMMORTAL, strategies=strategies, curves={"OS": IMMORTAL}, costs={"care": {"upfront": 5}}
     )
-    found = solve(model, ["partitioned"]).runs["partitioned"].decision.increments["B"]
+    found = solve(model, ["psm"]).runs["psm"].decision.increments["B"]
     assert (found.cost, found.qalys) == pytest.approx((-3, -5))

@@ -52,7 +52,7 @@ def test_each_quadrant_is_put_in_its_own_words(ratio, price, words):
             "costs": {"drug": {"upfront": price}},
         },
     }
-    assert re.search(words, verdict(three_states(strategies=strategies), ["partitioned"]).headline)
+    assert re.search(words, verdict(three_states(strategies=strategies), ["psm"]).headline)
 
 
 def test_one_strategy_gives_the_range_of_its_results():
@@ -60,3 +60,9 @@ def test_one_strategy_gives_the_range_of_its_results():
     found = tt.compare(three_states(curves)).verdict
     assert found.agree is None
     assert "no decision: A has life-years from" in found.headline
+
+
+def test_agreement_that_a_plausible_assumption_overturns_says_so():
+    model = example("trastuzumab")
+    assert tt.compare(model, ["psm"]).verdict.headline.endswith("but the choice turns on waning.")
+    assert "but" not in tt.compare(model.changed(threshold=400_000), ["psm"]).verdict.headline

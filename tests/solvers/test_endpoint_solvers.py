@@ -115,13 +115,13 @@ def test_a_model_of_transitions_gets_a_psm_that_is_an_identity():
 def test_the_default_solvers_are_those_that_the_inputs_support():
     constant = {**BY_TRANSITION, "PD -> Dead": exponential(1)}
     assert list(tt.compare(three_states(BY_TRANSITION)).solved.runs) == [
-        "markov",
-        "markov reset",
-        "partitioned",
+        "forward",
+        "reset",
+        "psm",
     ]
-    assert list(tt.compare(three_states(constant)).solved.runs) == ["markov", "partitioned"]
+    assert list(tt.compare(three_states(constant)).solved.runs) == ["forward", "psm"]
     assert list(tt.compare(three_states()).solved.runs) == [
-        "partitioned",
+        "psm",
         "equivalent",
         "calibrated",
         "calibrated reset",

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import twintrace as tt
-from tests.models import codes, run, three_states, totals
+from tests.models import codes, exponential, run, three_states, totals
 
 
 class Own:
@@ -56,3 +56,11 @@ def test_a_trace_that_is_no_cohort_is_refused(spoil, message):
 def test_something_that_is_no_solver_is_refused(solver, message):
     with pytest.raises(tt.InputError, match=message):
         run(three_states(), solver)
+
+
+def test_one_trace_for_draws_that_differ_is_refused():
+    rate = {"rate": {"value": 0.5, "distribution": "gamma", "se": 0.05}}
+    model = three_states({"PFS": exponential("rate"), "OS": exponential(0.2)}, parameters=rate)
+    assert tt.compare(model, {"own": Own()}, draws=20).psa.results["qalys"].std() > 0.01
+    with pytest.raises(tt.InputError, match="read PFS for 20 draws"):
+        tt.compare(model, {"own": Own(lambda o: tt.Trace({s: rows[0] for s, rows in o.items()}))}, draws=20)

@@ -1,7 +1,9 @@
 import networkx as nx
+import pandas as pd
 import pytest
 
 import twintrace as tt
+from tests.models import codes, exponential, occupancy, totals
 
 CHAIN = [("A", "B"), ("B", "C"), ("C", "X")]
 
@@ -53,3 +55,27 @@ def test_a_later_change_to_the_graph_does_not_reach_the_structure():
     structure = tt.Structure(graph)
     graph.add_edge("A", "X")
     assert "A -> X" not in structure.transitions
+
+
+def model_on(graph, utilities=None, **options):
+    curves = {edge: exponential(0.3) for edge in graph.edges}
+    settings = {"strategies": {"A": {"curves": curves}}, "horizon": 5, "cycle": 1, "threshold": 1}
+    return tt.Model(tt.Structure(graph, **options), utilities=utilities, **settings)
+
+
+def test_a_utility_on_a_node_is_read_and_any_other_attribute_is_reported():
+    graph = nx.DiGraph([("A", "X", {"rate": 9})])
+    graph.nodes["A"]["utility"] = 0.5
+    found = totals(model_on(graph), tt.Markov())
+    assert found.qalys == pytest.approx(found.life_years / 2)
+    assert "attributes_unread" in codes(model_on(graph), tt.Markov())
+    with pytest.raises(tt.InputError, match="another utility"):
+        model_on(graph, {"A": 0.6})
+
+
+def test_a_start_that_rests_on_the_order_of_edges_is_reported():
+    graph, utilities = nx.DiGraph([("B", "A"), ("A", "B"), ("B", "X")]), pd.Series({"A": 1, "B": 0.5})
+    assert "start_assumed" in codes(model_on(graph, utilities), tt.Markov())
+    chosen = model_on(graph, utilities, start="A")
+    assert "start_assumed" not in codes(chosen, tt.Markov())
+    assert occupancy(chosen, tt.Markov())["A"][0] == 1

@@ -9,8 +9,11 @@ from structures.errors import InputError
 from twintrace.cli.options import (
     HTML,
     AsJson,
+    Decimal,
+    Encoding,
     ModelFile,
     ReportFile,
+    check_folders,
     check_outputs,
     renamings,
     write_outputs,
@@ -45,6 +48,9 @@ def command(
         list[str] | None,
         Option(metavar="'IN FILE=IN MODEL'", help="What a label in it means. Repeat for more."),
     ] = None,
+    cohort: Annotated[float | None, Option(metavar="N", help="The size of its cohort.")] = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
     report: ReportFile = None,
     excel: Annotated[
         Path | None, Option(metavar="FILE.xlsx", help="Write a workbook with live formulas.")
@@ -61,16 +67,24 @@ def command(
     from twintrace.loading import load
 
     loaded = load(model)
-    check_outputs([(report, HTML), (excel, (".xlsx",))], [model, submitted, *input_files(loaded)])
+    inputs = [model, submitted, *input_files(loaded)]
+    check_outputs([(report, HTML), (excel, (".xlsx",))], inputs)
+    check_folders([export], inputs)
     solvers = choose(loaded, solver or None)
     if submitted:
         from solvers.submitted import Submitted
 
         solvers[submitted.name if "submitted" in solvers else "submitted"] = Submitted(
-            submitted, sheet=sheet, cells=cells, names=renamings(name)
+            submitted,
+            cohort=cohort,
+            decimal=decimal,
+            encoding=encoding,
+            sheet=sheet,
+            cells=cells,
+            names=renamings(name),
         )
-    elif sheet or cells or name:
-        raise InputError("--sheet, --cells and --name describe a submitted trace. Add --submitted TRACE.")
+    elif any((sheet, cells, name, cohort, decimal, encoding)):
+        raise InputError("Options such as --sheet describe a submitted trace. Add --submitted TRACE.")
     with progress_bar("Solving") as progress:
         result = compare(loaded, solvers, draws=draws, seed=seed, workers=workers, progress=progress)
     if as_json:

@@ -50,6 +50,15 @@ def renamings(written: Iterable[str] | None) -> dict[str, str]:
     return dict(pairs(written, "--name", "Progression-free=PF"))
 
 
+def check_folders(folders: Iterable[Path | None], inputs: Sequence[Path | None]) -> None:
+    """A folder that is to be filled with CSV files holds none of those that are read."""
+    tables = [path for path in inputs if path and path.suffix.lower() == ".csv"]
+    for folder in filter(None, folders):
+        if held := [path.name for path in tables if path.resolve().parent == folder.resolve()]:
+            message = f"This folder holds the input {quoted(held[0])}, which could be replaced. Name another."
+            raise InputError(message, file=str(folder))
+
+
 def check_outputs(
     outputs: Iterable[tuple[Path | None, Sequence[str]]], inputs: Iterable[Path | None] = ()
 ) -> None:

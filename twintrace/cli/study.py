@@ -12,6 +12,7 @@ from twintrace.cli.options import (
     AsJson,
     ModelFile,
     ReportFile,
+    check_folders,
     check_outputs,
     pairs,
     write_outputs,
@@ -73,6 +74,7 @@ def command(
 
     loaded = load(model)
     check_outputs([(report, HTML), (save, (".jsonl",))], [model, *input_files(loaded)])
+    check_folders([export, trials], input_files(loaded))
     for folder in (export, trials):
         if folder and folder.exists() and not folder.is_dir():
             raise InputError("This is a file. Name a folder.", file=str(folder))

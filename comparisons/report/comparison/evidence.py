@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from comparisons.comparison import Comparison
 
 _OBSERVED: dict[str, Any] = {"color": "#b9c0c6", "linewidth": 3.2}
-_STRUCTURES = {"partitioned": "Partitioned", "forward": "Forward clock", "reset": "Reset clock"}
+_STRUCTURES = {"psm": "Partitioned", "forward": "Forward clock", "reset": "Reset clock"}
 
 
 @frozen(eq=False)

@@ -29,7 +29,8 @@ def graph_figure(structure: Structure) -> Figure:
     boxes = {}
     for state, (x, y) in places.items():
         fill = drawing.FAINT if state in structure.deaths else "#e3f0f9"
-        box = {"boxstyle": "round,pad=0.55", "facecolor": fill, "edgecolor": drawing.GREY}
+        box: dict[str, object] = {"boxstyle": "round,pad=0.55", "facecolor": fill, "edgecolor": drawing.GREY}
+        box |= {"edgecolor": drawing.INK, "linewidth": 2} if state in structure.start else {}
         size = 10 if len(places) < 16 else max(160 / len(places), 3)
         boxes[state] = panel.text(x, y, labels[state], ha="center", va="center", bbox=box, fontsize=size)
     for source, target in structure.edges.values():

@@ -10,6 +10,7 @@ from ruamel.yaml import YAML
 from comparisons.report.blocks import Listing, Section, Table, Text
 from comparisons.solving import Solved
 from comparisons.wording import money
+from structures.errors import listed
 from structures.model import Model
 from structures.schedules import Varying, as_schedule
 from structures.spelling import document, spelt
@@ -75,6 +76,7 @@ def conventions(solved: Solved) -> list[tuple[str, str]]:
             "Horizon",
             f"{lifetime}{timeline.horizon:.5g} years, in {timeline.cycles:,} cycles of {_cycle(model)}",
         ),
+        ("Start", listed(f"{model.number(share):.0%} in {s}" for s, share in model.structure.start.items())),
         ("Follow-up", follow_up),
         ("Threshold", f"{money(solved.threshold, model.currency)} per QALY"),
         ("Within a cycle", f"{model.within_cycle}: {_WITHIN_CYCLE[model.within_cycle]}"),
@@ -108,9 +110,13 @@ def _rates(model: Model, rate: Varying) -> str:
 def _background(model: Model) -> str:
     if (background := model.background) is None:
         return "None"
-    ratio = model.number(background.smr)
+    ratio, column = model.number(background.smr), background.column
+    weighted = (
+        "" if isinstance(column, str) else listed(f"{name} ({weight:g})" for name, weight in column.items())
+    )
+    columns = f"{background.holds or 'rates'} in {weighted or column}"
     return (
-        f"The column {background.column} of the life table{f' times {ratio:g}' * (ratio != 1)}, from age "
+        f"The life table's {columns}{f', times {ratio:g}' * (ratio != 1)}, from age "
         f"{model.number(background.age):g}, {'as a floor' if background.rule == 'floor' else 'added'}"
     )
 

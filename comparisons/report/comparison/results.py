@@ -28,7 +28,7 @@ def section(comparison: "Comparison") -> Section:
             "Incremental net benefit under each solver. Right of the line, the strategy is worth its cost "
             "against the comparator. A hollow mark restates another solver."
         )
-        blocks.append(Picture("net_benefit", caption, partial(_net_benefit_figure, solved)))
+        blocks.append(Picture("nmb", caption, partial(_net_benefit_figure, solved)))
     if any(run.errors for run in solved.runs.values()):
         blocks.append(Text("After ± stands the Monte Carlo standard error of a simulation.", "note"))
     descriptions = [(name, describe_solver(solved, name)) for name in solved.runs]

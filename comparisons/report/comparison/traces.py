@@ -36,7 +36,7 @@ def section(comparison: "Comparison") -> Section:
     blocks: list[Block] = [
         Picture(
             "graph",
-            "The states and transitions. Grey states are death.",
+            "The states and transitions. The cohort starts in a heavy outline, and grey is death.",
             partial(graph_figure, solved.model.structure),
         ),
         Picture("survival", f"The survival curves of each strategy, {source}.", partial(_survival, solved)),

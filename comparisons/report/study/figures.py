@@ -45,7 +45,11 @@ def accuracy_pictures(results: Results) -> Iterator[Picture]:
                 f"Errors for {strategy}. The mark is the bias; the thick bar holds the middle half of the "
                 "trials, and the thin one 95% of them."
             )
-            yield Picture(f"errors_{number}", caption, partial(_errors, results, strategy, measures))
+            yield Picture(
+                f"errors_{number}",
+                caption,
+                partial(_titled_figure, strategy, partial(_errors, results, strategy, measures)),
+            )
             continue
         for statistic, word in (("bias", "Bias"), ("rmse", "RMSE")):
             readings = {
@@ -53,7 +57,16 @@ def accuracy_pictures(results: Results) -> Iterator[Picture]:
                 for measure in (measures[2:] if number > 1 else measures)
             }
             caption = f"{word} for {strategy}. {_BARS}"
-            yield from _over_grid(results, f"{statistic}_{number}", caption, word, readings)
+            for picture in _over_grid(results, f"{statistic}_{number}", caption, word, readings):
+                yield Picture(picture.name, caption, partial(_titled_figure, strategy, picture.draw))
+
+
+def _titled_figure(strategy: str, draw: Callable[[], Figure]) -> Figure:
+    """A figure's name holds only the strategy's number, so the figure itself names it."""
+    figure = draw()
+    figure.set_figheight(figure.get_figheight() + 0.25)
+    figure.suptitle(wrapped(strategy, 90), x=0.01, ha="left", fontsize="medium", fontweight="bold")
+    return figure
 
 
 def frequency_pictures(results: Results) -> Iterator[Picture]:

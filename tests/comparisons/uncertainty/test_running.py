@@ -127,9 +127,9 @@ def test_shares_that_start_in_each_state_need_a_dirichlet():
     together = model.changed(
         joint={"start": {"parameters": ["a", "b"], "distribution": "dirichlet", "size": 50}}
     )
-    assert not {"draws_set_aside", "tornado_incomplete"} & set(messages(psa_of(together, ["markov"], 20)))
+    assert not {"draws_set_aside", "tornado_incomplete"} & set(messages(psa_of(together, ["forward"], 20)))
     with pytest.raises(tt.InputError, match=r"Every draw was set aside: .* do not sum to 1"):
-        psa_of(model.changed(parameters={"a": {"distribution": "beta", "se": 0.1}}), ["markov"], 20)
+        psa_of(model.changed(parameters={"a": {"distribution": "beta", "se": 0.1}}), ["forward"], 20)
 
 
 def test_a_model_with_nothing_uncertain_says_so():

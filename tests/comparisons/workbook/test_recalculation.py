@@ -186,7 +186,7 @@ def test_a_changed_split_puts_only_the_psm_out_of_date(workbooks):
 
 
 def test_probabilities_that_pass_one_are_called_invalid(workbooks):
-    assert statuses(workbooks.read("impossible")) == {"markov": "INVALID INPUTS"}
+    assert statuses(workbooks.read("impossible")) == {"forward": "INVALID INPUTS"}
 
 
 def test_curves_that_cross_say_so(workbooks):

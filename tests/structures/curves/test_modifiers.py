@@ -8,7 +8,7 @@ from scipy.integrate import quad
 
 import twintrace as tt
 from structures.values import Values
-from tests.models import exponential, occupancy, three_states, two_states, weibull
+from tests.models import codes, exponential, occupancy, three_states, two_states, weibull
 
 
 def survival(curve, years, **settings):
@@ -129,3 +129,27 @@ def test_background_mortality_is_the_same_under_every_solver(solver, rule, expec
 def test_a_life_table_that_cannot_serve_is_refused(table, message):
     with pytest.raises(tt.InputError, match=message):
         two_states(exponential(0.1), background={"table": pd.DataFrame(table), "column": "all", "age": 60})
+
+
+def test_a_life_table_as_a_statistics_office_lays_it_out(tmp_path):
+    rows = [
+        ["Life tables", *[None] * 4],
+        [None] * 5,
+        ["Males", None, None, "Females", None],
+        ["age", "qx", None, "age", "qx"],
+        [60, 0.2, None, 60, 0.1],
+    ]
+    pd.DataFrame(rows).to_excel(tmp_path / "life.xlsx", header=False, index=False)
+    background = {"table": tmp_path / "life.xlsx", "column": "qx", "age": 60, "cells": "D4:E5"}
+    assert survival(exponential(0), 2, background=background | {"holds": "probabilities"}) == pytest.approx(
+        0.81
+    )
+    assert "life_table_assumed" in codes(two_states(exponential(0), background=background))
+
+
+def test_columns_of_a_life_table_are_averaged_by_their_weights():
+    table = pd.DataFrame({"age": [60], "male": [0.2], "female": [0.1]})
+    background = {"table": table, "column": {"male": "60%", "female": 0.4}, "age": 60}
+    assert survival(exponential(0), 1, background=background) == pytest.approx(np.exp(-0.16))
+    with pytest.raises(tt.InputError, match="sum to 1"):
+        two_states(exponential(0), background=background | {"column": {"male": 0.6, "female": 0.6}})

@@ -90,6 +90,13 @@ def test_figures_and_tables_are_exported(tmp_path):
     assert pd.read_csv("out/transition_matrices.csv")["probability"].sum() == pytest.approx(2 * 20 * 3)
 
 
+def test_an_export_cannot_replace_a_submitted_trace(tmp_path):
+    (tmp_path / "traces.csv").write_text("mine")
+    done = twintrace("compare --submitted traces.csv --export .", TRASTUZUMAB)
+    assert (done.status, (tmp_path / "traces.csv").read_text()) == (2, "mine")
+    assert "could be replaced" in done.err
+
+
 def test_an_example_is_copied_but_never_over_a_changed_file(tmp_path):
     assert "remission" in twintrace("example").out
     assert twintrace("example remission").status == twintrace("example remission").status == 0

@@ -31,4 +31,4 @@ def test_two_states_have_no_split_to_speak_of():
 
 def test_there_is_no_section_without_curves_or_landmarks():
     model = three_states(dict.fromkeys(["PF -> PD", "PF -> Dead", "PD -> Dead"], exponential(0.2)))
-    assert plausibility.section(tt.compare(model, ["markov"])) is None
+    assert plausibility.section(tt.compare(model, ["forward"])) is None

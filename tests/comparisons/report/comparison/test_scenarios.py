@@ -23,10 +23,8 @@ def test_the_section_shows_results_poor_fits_and_failures():
 
 
 def test_one_strategy_has_life_years_and_no_switching_values():
-    section = scenarios.section(
-        tt.compare(three_states(scenarios={"short": {"horizon": 2}}), ["partitioned"])
-    )
+    section = scenarios.section(tt.compare(three_states(scenarios={"short": {"horizon": 2}}), ["psm"]))
     tables = Report("", "", [section]).tables
     assert [table.name for table in tables] == ["scenarios", "grid_leading", "grid"]
     assert all("Life-years" in table.headers for table in tables)
-    assert scenarios.section(tt.compare(three_states(grid=False), ["partitioned"])) is None
+    assert scenarios.section(tt.compare(three_states(grid=False), ["psm"])) is None
