@@ -34,13 +34,23 @@ strategies:
 solvers:
   reset: {method: markov, clock: reset}
 """
-OPTIONS = {"truth": "reset", "families": "weibull", "patients": 500, "follow_up": "3 years", "seed": 1}
+OPTIONS = {"truth": "reset", "patients": 500, "follow_up": "3 years", "seed": 1}
 
 
 def seconds_taken(model: Path) -> tuple[float, float]:
     """On the clock, and of CPU in all its processes (which Windows does not report)."""
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in OPTIONS.items()]
-    command = [sys.executable, "-m", "twintrace", "study", str(model), *flags, "--replicates=200", "--json"]
+    command = [
+        sys.executable,
+        "-m",
+        "twintrace",
+        "study",
+        str(model),
+        *flags,
+        "--family=weibull",
+        "--replicates=200",
+        "--json",
+    ]
     start, before = time.perf_counter(), os.times()
     subprocess.run(command, capture_output=True, check=True)
     return time.perf_counter() - start, sum(os.times()[2:4]) - sum(before[2:4])
@@ -50,7 +60,7 @@ def peak_bytes(model: Path, replicates: int) -> int:
     """In the process that gathers the results. Workers keep nothing between replicates."""
     loaded = tt.load(model)
     tracemalloc.start()
-    study(loaded, replicates=replicates, workers=2, **OPTIONS).to_dict()
+    study(loaded, replicates=replicates, workers=2, families="weibull", **OPTIONS).to_dict()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak

@@ -52,7 +52,7 @@ class StructureLikelihood:
 
 @frozen(eq=False)
 class StructureLikelihoods:
-    """One row for each of 'partitioned', 'forward' and 'reset' whose curves are all fitted, over `arms`."""
+    """One row for each of 'psm', 'forward' and 'reset' whose curves are all fitted, over `arms`."""
 
     rows: tuple[StructureLikelihood, ...]
     arms: tuple[str, ...]

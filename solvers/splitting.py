@@ -9,7 +9,7 @@ from attrs import frozen
 from solvers.cohort.course import Course, follow
 from solvers.cohort.steps import Steps
 from solvers.mesh import Mesh
-from structures.arrays import Array, ratio
+from structures.arrays import TINY, Array, not_negative
 from structures.conventions import Split
 from structures.findings import Finding
 from structures.graph import Structure, transition_name
@@ -46,7 +46,7 @@ class Partitioning:
     @property
     def events(self) -> list[Array]:
         """How far each curve falls over each step. The last is all deaths."""
-        return [np.maximum(curve[:, :-1] - curve[:, 1:], 0) for curve in self.curves]
+        return [not_negative(curve[:, :-1] - curve[:, 1:]) for curve in self.curves]
 
     def course(self, split: Split, values: Values) -> tuple[Course, Array]:
         """The occupancy and flows under a split, and the deaths in each draw that clipping moved."""
@@ -67,8 +67,10 @@ class Partitioning:
                 occupancy[s] for s, dies in zip(states[index:], can_die[index:], strict=True) if dies
             )
             others = sum(later[1:], later[0]) * (later_risk if index == 0 else 1)
-            own, others = own[:, 1:] + own[:, :-1], others[:, 1:] + others[:, :-1]
-            return np.asarray(left * own / np.maximum(own + others, 1e-300))
+            everyone = others + own
+            part = everyone[:, 1:] + everyone[:, :-1]
+            part += TINY
+            return np.asarray(left * np.divide(own[:, 1:] + own[:, :-1], part, out=part))
 
         return wanted
 
@@ -80,12 +82,12 @@ class Partitioning:
         dead, clipped = none, np.zeros(1)
         for index, (state, onward) in enumerate(pairwise(partition.states)):
             if self._can_die[index]:
-                asked = wanted(index, events[-1] - dead)
-                deaths = np.minimum(asked, np.maximum(room[index] - dead, 0) if index else room[0])
+                asked = wanted(index, events[-1] - dead if index else events[-1])
+                deaths = np.minimum(asked, not_negative(room[index] - dead) if index else room[0])
                 flows[transition_name(state, partition.death)] = deaths
-                dead, clipped = dead + deaths, clipped + (asked - deaths).sum(axis=1)
-            flows[transition_name(state, onward)] = np.maximum(events[index] - dead, 0)
-        flows[transition_name(partition.states[-1], partition.death)] = np.maximum(events[-1] - dead, 0)
+                dead, clipped = dead + deaths if index else deaths, clipped + (asked - deaths).sum(axis=1)
+            flows[transition_name(state, onward)] = not_negative(events[index] - dead)
+        flows[transition_name(partition.states[-1], partition.death)] = not_negative(events[-1] - dead)
         return flows, clipped
 
     @property
@@ -109,15 +111,19 @@ def _reproducing_steps(course: Course) -> Iterator[tuple[str, Steps]]:
     for state, onward in pairwise((*partition.states, partition.death)):
         before, after = course.occupancy[state][:, :-1], course.occupancy[state][:, 1:]
         if inflow is None:
-            stay, entrant_stay = np.minimum(ratio(after, before), 1), np.ones((1, 1))
+            stay, entrant_stay = (after / (before + TINY)).clip(0, 1), np.ones((1, 1))
         else:
-            root = inflow + np.sqrt(inflow * inflow + 4 * before * after)
-            entrant_stay = np.minimum(2 * after / np.maximum(root, 1e-300), 1)
+            half = inflow / 2
+            root = half * half + before * after
+            np.sqrt(root, out=root)
+            root += half
+            root += TINY
+            entrant_stay = np.divide(after, root, out=root).clip(0, 1, out=root)
             stay = entrant_stay * entrant_stay
         inflow = course.flows[transition_name(state, onward)]
         shares = dict.fromkeys(structure.exits(state), np.zeros((1, 1)))
         death = transition_name(state, partition.death)
         if onward != partition.death and death in shares:
-            shares[death] = course.flows[death] / np.maximum(course.flows[death] + inflow, 1e-300)
+            shares[death] = course.flows[death] / (course.flows[death] + inflow + TINY)
         shares[transition_name(state, onward)] = 1 - shares.get(death, np.zeros((1, 1)))
         yield state, Steps(course.mesh, stay, entrant_stay, shares)

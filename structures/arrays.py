@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 
+TINY = 1e-300  # added to a divisor that may be zero
 CERTAIN = 1e9  # a cumulative hazard that nobody survives
 
 
@@ -24,6 +25,11 @@ def ratio(top: Array, bottom: Array, otherwise: float = 0.0) -> Array:
         quotient: Array = top / bottom
     empty = bottom <= 0
     return np.where(empty, otherwise, quotient) if empty.any() else quotient
+
+
+def not_negative(amounts: Array) -> Array:
+    """In place: a difference that rounding has put below zero is zero."""
+    return np.asarray(amounts.clip(0, np.inf, out=amounts))
 
 
 def pick(rows: Array, index: Array) -> Array:
@@ -62,4 +68,4 @@ def increments(cumulative_hazard: Array) -> Array:
     with np.errstate(invalid="ignore"):
         steps = cumulative_hazard[..., 1:] - cumulative_hazard[..., :-1]
     np.fmin(steps, CERTAIN, out=steps)
-    return np.asarray(np.maximum(steps, 0, out=steps))
+    return not_negative(steps)

@@ -6,11 +6,15 @@ from collections.abc import Sequence
 from functools import cache
 from itertools import count
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from comparisons.report.blocks import Block, Picture, Report
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @cache
@@ -38,6 +42,18 @@ class _Numbers:
         self.figure, self.table = count(1).__next__, count(1).__next__
 
 
+def _laid_out(figure: "Figure") -> "Figure":
+    """With its layout settled, so that saving need not draw it twice."""
+    from matplotlib.backends.backend_svg import FigureCanvasSVG
+
+    FigureCanvasSVG(figure)
+    figure.set_dpi(72)
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine(None)
+    return figure
+
+
 def _inline_svg(picture: Picture) -> Markup:
     """matplotlib escapes the text. Its ids and its one style rule would otherwise reach other figures."""
     from matplotlib import rc_context
@@ -46,7 +62,7 @@ def _inline_svg(picture: Picture) -> Markup:
 
     text = io.StringIO()
     with styled(), rc_context({"svg.hashsalt": picture.name}):
-        picture.draw().savefig(
+        _laid_out(picture.draw()).savefig(
             text, format="svg", dpi=150, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
         )
     svg = text.getvalue()

@@ -7,7 +7,7 @@ from attrs import field, frozen
 
 from solvers.cohort.steps import Steps
 from solvers.mesh import Mesh
-from structures.arrays import Array, increments, ratio
+from structures.arrays import TINY, Array, increments, ratio
 from structures.errors import InputError, quoted
 from structures.graph import Structure, transition_name
 from structures.model import Model
@@ -103,7 +103,7 @@ class Hazards:
         total, shares = _total_and_shares(self._with_population(state, rises, population))
         if not self.structure.entries(state):
             return Steps(mesh, np.exp(-total), _ONE, shares)
-        less = np.minimum(-total, -1e-300)
+        less = -TINY - total
         change = np.expm1(less)
         return Steps(mesh, change + 1, change / less, shares)
 
@@ -120,7 +120,7 @@ class Hazards:
         ):
             return None
         rise = increments(np.atleast_2d(common.pop()(mesh.points))) * -sum(shares.values())
-        total = np.maximum(sum(shares.values()), 1e-300)
+        total = sum(shares.values()) + TINY
         return Steps(
             mesh, np.exp(rise, out=rise), _ONE, {edge: share / total for edge, share in shares.items()}
         )
@@ -204,5 +204,5 @@ def _total_and_shares(amounts: Mapping[str, Array]) -> tuple[Array, Mapping[str,
     if not others:
         return first, dict.fromkeys(amounts, _ONE)
     total = sum(others, first)
-    inverse = 1 / np.maximum(total, 1e-300)
+    inverse = 1 / (total + TINY)
     return total, {edge: amount * inverse for edge, amount in amounts.items()}

@@ -8,7 +8,7 @@ import numpy as np
 from attrs import frozen
 
 from solvers.mesh import Mesh
-from structures.arrays import Array, interpolate, running_total
+from structures.arrays import Array, interpolate, not_negative, running_total
 
 _SMALLEST_PRODUCT = 1e-250
 
@@ -55,7 +55,7 @@ class Steps:
         leaving = occupancy[:, :-1] - occupancy[:, 1:]
         if inflow is not None:
             leaving += inflow
-            np.maximum(leaving, 0, out=leaving)
+            not_negative(leaving)
         if len(self.shares) == 1:
             return Passage(occupancy, dict.fromkeys(self.shares, leaving))
         return Passage(occupancy, {edge: share * leaving for edge, share in self.shares.items()})

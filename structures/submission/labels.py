@@ -67,7 +67,11 @@ class _Lookup:
         return next(filter(None, found), (None, None))
 
 
-_KEYS = (text_of, lambda text: "".join(words(text)), _bare)
+def _joined(cell: Cell) -> str:
+    return "".join(words(cell))
+
+
+_KEYS = (text_of, _joined, _bare)
 
 
 @frozen(eq=False)

@@ -50,9 +50,7 @@ def _decoded(raw: bytes, file: str, encoding: str | None) -> tuple[str, tuple[Fi
         raise InputError("This is not a table. Give a CSV, TSV or .xlsx file.", file=file)
     if guess is None:
         return text, ()
-    message = (
-        f"{Path(file).name} is not UTF-8 and was read as {guess}. If names look odd, set `encoding`."
-    )
+    message = f"{Path(file).name} is not UTF-8 and was read as {guess}. If names look odd, set `encoding`."
     return text, (Finding("encoding_guessed", message),)
 
 

@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs when it runs, so that help is quick."""
 
+import gc
 import os
 import sys
 from importlib import import_module
@@ -40,6 +41,7 @@ for _name in COMMANDS:
 def main() -> None:
     """Exit status: 0; 1 when an audit or a check does not pass; 2 for bad input; 130 after Ctrl-C."""
     use_safe_streams()
+    gc.set_threshold(50_000)  # imports and figures make many objects and little garbage
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the work is spread over threads of our own
     try:
         app(prog_name="twintrace")
