@@ -3,6 +3,7 @@
     python benchmarks/draws.py [--quick] [--rivals PYTHON]
 
 The floor is the time that one NumPy thread needs just to evaluate the model's four curves in every draw.
+It is about twice as long where the allocator hands each block's memory back to the system.
 Each figure comes from a process of its own. A time covers sampling, solving and every analysis of the draws,
 but not start-up or the base case. heormodel and pyheor are timed where PYTHON (by default this one) has them.
 """
@@ -21,7 +22,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 
 CYCLES, WEEK = 1560, 7 / 365.25
-TARGETS = {"psm": 2.5, "twin": 8, "markov": 12, "semi-markov": 20}
+SOLVERS = ("psm", "twin", "markov", "semi-markov")
 MODEL = Path(__file__).parents[1] / "twintrace" / "examples" / "uncertainty.yaml"
 
 
@@ -80,14 +81,14 @@ def table(title, headers, rows):
 
 
 def against_floor(draws, base):
-    for solver, target in TARGETS.items():
+    for solver in SOLVERS:
         best = min((apart("--one", solver, draws, CYCLES) for _ in range(3)), key=lambda each: each["wall"])
-        times = (f"{best['wall']:.2f}", f"{best['cpu']:.2f}", f"{best['wall'] / base:.1f}", f"{target:g}")
+        times = (f"{best['wall']:.2f}", f"{best['cpu']:.2f}", f"{best['wall'] / base:.1f}")
         yield solver, *times, f"{best['mib']:.0f}", f"{best['qalys']:.3f}"
 
 
 def scaling(sizes):
-    for solver in TARGETS:
+    for solver in SOLVERS:
         found = [apart("--one", solver, draws, cycles) for draws, cycles in sizes]
         yield solver, *(f"{each['wall']:.2f} s, {each['mib']:.0f} MiB" for each in found)
 
@@ -116,7 +117,7 @@ def main():
     base = min(floor(draws) for _ in range(5))
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}, ", end="")
     print(f"NumPy {np.__version__}. The floor for {draws:,} draws is {base:.2f} s.")
-    headers = ["Solver", "Seconds", "CPU seconds", "Floors", "Target", "Peak MiB", "Mean QALYs"]
+    headers = ["Solver", "Seconds", "CPU seconds", "Floors", "Peak MiB", "Mean QALYs"]
     table(f"{draws:,} draws of {CYCLES:,} cycles, the best of three", headers, against_floor(draws, base))
     counts, lengths = [draws // 10, draws, 10 * draws], [CYCLES // 4, CYCLES, 4 * CYCLES]
     table(

@@ -40,7 +40,7 @@ def verdict_of(
     choices = {run.decision.best for run in solved.runs.values()}
     informative = len(solved.model.compared) > 1 and (len(choices) > 1 or _structures(solved) > 1)
     doubts = [doubt for analysis in analyses for doubt in analysis.doubts]
-    caveat = f", but the choice turns on {listed(doubts)}" if doubts else ""
+    caveat = f", but the choice depends on {listed(doubts)}" if doubts else ""
     caveat = ", but the curves alone do not settle the decision" if unsettled else caveat
     details = [*(sentence for analysis in analyses for sentence in analysis.summary), *_identities(solved)]
     steps = [step for analysis in analyses for step in analysis.next_steps]

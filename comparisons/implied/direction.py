@@ -61,7 +61,7 @@ def _direction(survey: Survey, arm: str) -> Iterator[Direction]:
             other = "but {:.3f} and {:.3f} under ".format(*pairs[opposite[0]]) + _at(
                 survey, opposite[0], arm, index
             )
-        claim = f"Whether {arm} raises or lowers the risk of death in {state} rests on the split"
+        claim = f"Whether {arm} raises or lowers the risk of death in {state} rests on the split of deaths"
         yield Direction(
             arm, edge, index, True, f"{claim}: {facts}, {other}." + _settled_elsewhere(survey, arm, edge)
         )

@@ -98,15 +98,13 @@ class Scenarios(Analysis):
             for cell in plausible
             if cell.changes_decision
         ]
-        words = {"family": "the survival family", "waning": "waning"}
+        words = {"family": "the survival family", "waning": "how long the effect lasts"}
         alone = [word for key, word in words.items() if {key} in changed]
         return alone or list(words.values()) * bool(changed)
 
     @property
     def next_steps(self) -> Sequence[str]:
-        step = (
-            f"Justify the choice of {listed(self.doubts)}: another that fits acceptably changes the decision."
-        )
+        step = f"Justify {listed(self.doubts)}: another choice that fits acceptably changes the decision."
         return (step,) if self.doubts else ()
 
 

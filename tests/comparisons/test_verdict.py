@@ -64,5 +64,5 @@ def test_one_strategy_gives_the_range_of_its_results():
 
 def test_agreement_that_a_plausible_assumption_overturns_says_so():
     model = example("trastuzumab")
-    assert tt.compare(model, ["psm"]).verdict.headline.endswith("but the choice turns on waning.")
+    assert tt.compare(model, ["psm"]).verdict.headline.endswith("depends on how long the effect lasts.")
     assert "but" not in tt.compare(model.changed(threshold=400_000), ["psm"]).verdict.headline
