@@ -7,9 +7,10 @@ import numpy as np
 from comparisons.solving import Solved
 from comparisons.valuation import on_treatment
 from solvers.calibrated import Calibrated
-from solvers.choosing import options_of
+from solvers.choosing import options_of, too_large_to_calibrate
 from solvers.crossing import crossings
 from solvers.endpoint_solver import EndpointSolver
+from solvers.requirements import missing_endpoints
 from structures.errors import listed
 from structures.findings import Finding
 from structures.model import Model
@@ -23,6 +24,7 @@ def cautions(solved: Solved) -> Iterator[Finding]:
     yield from model_findings(solved.model, options_of(solved.solvers))
     yield from _from_solvers(solved)
     yield from _crossing_targets(solved)
+    yield from _calibration_left_out(solved)
     yield from _assumed_split(solved)
     yield from _alive_at_horizon(solved)
     yield from _treated_beyond_state(solved)
@@ -52,6 +54,16 @@ def _crossing_targets(solved: Solved) -> Iterator[Finding]:
         with model.origin.locating():
             for arm in model.arms:
                 yield from crossings(model, arm, points, solved.timeline.times, nesting=False)
+
+
+def _calibration_left_out(solved: Solved) -> Iterator[Finding]:
+    model, calibrated = solved.model, any(isinstance(s, Calibrated) for s in solved.solvers.values())
+    if not (model.solvers or calibrated or missing_endpoints(model)) and too_large_to_calibrate(model):
+        yield Finding(
+            "calibration_left_out",
+            f"With {len(model.structure.living)} living states, calibration can take minutes and is not run "
+            "by default. To run it, list it under solvers.",
+        )
 
 
 def depends_on_split(model: Model) -> bool:

@@ -24,6 +24,8 @@ METHODS: Mapping[str, Any] = {
     s.method: s for s in (Partitioned, Equivalent, Calibrated, Markov, Microsimulation)
 }
 
+_MOST_CALIBRATED_STATES = 8
+
 Choice = Mapping[str, Any] | Iterable[str] | None
 
 
@@ -134,7 +136,7 @@ def _defaults(model: Model) -> dict[str, Solver]:
         )
     if by_endpoints and not structure.obstacle:
         solvers |= {"psm": Partitioned(), "equivalent": Equivalent()}
-    if by_endpoints and not (by_transitions and structure.obstacle):
+    if by_endpoints and not (by_transitions and structure.obstacle) and not too_large_to_calibrate(model):
         first_exit = "fitted" if Calibrated().refusal(model) else "curve"
         solvers["calibrated"] = Calibrated(first_exit=first_exit)
         if any(map(structure.entries, structure.living)):
@@ -146,6 +148,11 @@ def _defaults(model: Model) -> dict[str, Solver]:
         if not by_endpoints and not structure.obstacle:
             solvers["psm"] = Partitioned()
     return solvers
+
+
+def too_large_to_calibrate(model: Model) -> bool:
+    """Whether calibration would take minutes, so that a model which has a partition gets none by default."""
+    return len(model.structure.living) > _MOST_CALIBRATED_STATES and not model.structure.obstacle
 
 
 def _clock_matters(model: Model) -> bool:

@@ -9,6 +9,7 @@ from attrs import frozen
 from structures.arrays import Array
 
 MOST_EXACT = 8
+LARGE = 16
 _COALITIONS = 1024
 _FEWEST_PAIRS = 2
 
@@ -43,7 +44,8 @@ def _exact(game: Game, players: int) -> Shares:
 
 def _sampled(game: Game, players: int) -> Shares:
     """Each order is paired with its reverse, which makes every effect of two players exact."""
-    pairs, random = max(_COALITIONS // (2 * players), _FEWEST_PAIRS), np.random.default_rng(0)
+    coalitions = _COALITIONS if players <= LARGE else _COALITIONS // 4
+    pairs, random = max(coalitions // (2 * players), _FEWEST_PAIRS), np.random.default_rng(0)
     places = np.array([random.permutation(players) for _ in range(pairs)])
     places = np.vstack([places, players - 1 - places])
     members = places[:, None, :] < np.arange(players + 1)[:, None]

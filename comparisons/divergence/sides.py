@@ -5,6 +5,7 @@ from attrs import evolve, frozen
 
 from comparisons.divergence.mixing import Swap
 from comparisons.divergence.rates import Rates, affordable, effective_rates, own_rates
+from comparisons.divergence.shapley import LARGE
 from comparisons.inside_cycles import course_in
 from comparisons.solving import Run
 from solvers.cohort.course import Course, follow_hazards, needs_two_clocks
@@ -44,13 +45,15 @@ def course_of(run: Run, arm: str) -> Course:
 def paired(reference: Run, run: Run, arm: str) -> Pairing:
     first, second = course_of(reference, arm), course_of(run, arm)
     finer = max(first.mesh, second.mesh, key=lambda mesh: len(mesh.points))
-    if first.hazards and second.hazards and _alike(first.hazards, second.hazards):
+    large = any(map(_is_large_on_reset_clock, (first.hazards, second.hazards)))
+    if not large and first.hazards and second.hazards and _alike(first.hazards, second.hazards):
         swap = _of_own_hazards(first.hazards, second.hazards, finer)
         return Pairing(swap, rough=swap.mesh is not finer)
     if min(len(first.mesh.points), len(second.mesh.points)) == len(finer.times):
         return _of_courses(reference, run, arm, _on_timeline(reference, arm), _on_timeline(run, arm))
     mesh = affordable(finer, two_clocks=any(map(_may_mix_clocks, (first.hazards, second.hazards))))
-    return _of_courses(reference, run, arm, _on_mesh(reference, arm, mesh), _on_mesh(run, arm, mesh))
+    courses = [_on_mesh(each, arm, mesh) for each in (reference, run)]
+    return _of_courses(reference, run, arm, *(evolve(c, hazards=None) if large else c for c in courses))
 
 
 def with_flows(trace: Trace, course: Course, *, time_in_state: bool) -> Trace:
@@ -64,6 +67,13 @@ def _alike(first: Hazards, second: Hazards) -> bool:
     return first.discrete == second.discrete and (
         first.population is None or first.keeps_total == second.keeps_total
     )
+
+
+def _is_large_on_reset_clock(hazards: Hazards | None) -> bool:
+    """Whether swapping its own hazards would take minutes, so that effective ones must serve."""
+    if hazards is None or hazards.discrete or len(hazards.by_transition) <= LARGE:
+        return False
+    return any("reset" in hazards.clocks(state) for state in hazards.structure.living)
 
 
 def _may_mix_clocks(hazards: Hazards | None) -> bool:

@@ -14,7 +14,6 @@ from solvers.mesh import Mesh
 from structures.arrays import Array
 from structures.values import Values
 
-_FEWEST_STARTS, _MOST_STARTS = 10, 30
 _FOLLOWED_UP = 3
 _FEWEST_CELLS = 64
 _MOST_CELLS = 2048
@@ -132,7 +131,7 @@ def fit_near(base: Fit, values: Values) -> Fit:
 
 def _from_several_starts(target: Target, scale: Target | None = None) -> Fit:
     lived = np.mean([curves[-1][0].mean() for curves in (scale or target).curves.values()])
-    each = _FEWEST_STARTS if len(target.unknowns.index) <= 3 * len(target.unknowns.arms) else _MOST_STARTS
+    each = _starts_for(len(target.unknowns.index) / len(target.unknowns.arms))
     starts = target.unknowns.starts(max(1 / lived - 1, 0.1), each)
     count = target.values.count
     found = target.search(np.broadcast_to(starts, (count, *starts.shape)), tolerance=1e-10, most=20)
@@ -144,6 +143,11 @@ def _from_several_starts(target: Target, scale: Target | None = None) -> Fit:
     as_good = costs <= costs.min(axis=1, keepdims=True) * (1 + 1e-6) + 1e-18
     rows = np.arange(count) * each + np.argmax(as_good * (1 + found.converged.reshape(count, each)), axis=1)
     return Fit(target, found.of(rows), found)
+
+
+def _starts_for(unknowns_an_arm: float) -> int:
+    """More unknowns bring more false minima, but beyond a point each start costs too much."""
+    return 10 if unknowns_an_arm <= 3 else 30 if unknowns_an_arm <= 16 else _FOLLOWED_UP
 
 
 def _root_cost(fit: Fit) -> Array:

@@ -1,5 +1,7 @@
 """The partitioned and equivalent solvers: crossing, the split, matrices and the way back."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -144,3 +146,14 @@ def test_costs_by_time_in_state_come_from_the_equivalent_model():
     assert totals(model).cost == pytest.approx(0.8 * (1 - np.exp(-0.05)) / 0.1, rel=1e-4)
     assert totals(model).cost == pytest.approx(totals(model, tt.Equivalent()).cost)
     assert "time_in_state_from_equivalent" in codes(model)
+
+
+def test_a_long_chain_is_not_calibrated_unasked_and_says_so():
+    states = [*(f"S{i}" for i in range(9)), "X"]
+    endpoints = {f"E{i}": states[: i + 1] for i in range(9)}
+    curves = {name: exponential(1 / len(own)) for name, own in endpoints.items()}
+    model = model_of(
+        {"states": states, "edges": list(pairwise(states)), "endpoints": endpoints, "curves": curves}
+    )
+    assert list(tt.compare(model).solved.runs) == ["psm", "equivalent"]
+    assert "calibration_left_out" in codes(model)
