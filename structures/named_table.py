@@ -14,10 +14,12 @@ if TYPE_CHECKING:
     from structures.tables import Table
 
 
-def _table(value: Any) -> Any:
+def as_source(value: Any) -> Any:
     """A path, or a copy of a DataFrame."""
     if isinstance(value, str | os.PathLike):
         return Path(value)
+    if hasattr(value, "to_frame") and not hasattr(value, "to_csv"):
+        return value.to_frame()
     if not hasattr(value, "columns"):
         raise InputError(f"Expected the path of a table or a pandas DataFrame, not {described(value)}.")
     return value.copy()
@@ -27,7 +29,7 @@ def _table(value: Any) -> Any:
 class NamedTable:
     """`table` is a path or a DataFrame."""
 
-    table: Any = field(converter=_table)
+    table: Any = field(converter=as_source)
     sheet: str | None = field(default=None, converter=optional(as_text))
     cells: str | None = field(default=None, converter=optional(as_text))
     decimal: str | None = field(default=None, converter=optional(as_text))

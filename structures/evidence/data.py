@@ -14,12 +14,13 @@ from structures.declaring import as_text, as_texts, keyed, one_of
 from structures.durations import YEARS_IN, as_unit
 from structures.errors import InputError, listed, quoted, suggestion, under
 from structures.evidence import usage
-from structures.evidence.declared import OneCurve, as_curves, as_source, digest, refuse_unused
+from structures.evidence.declared import OneCurve, as_curves, digest, refuse_unused
 from structures.evidence.fitted import Series
 from structures.evidence.patient_tables import Layout, as_names, patients_in
 from structures.evidence.patients import Patients, as_unlinked
 from structures.evidence.store import Store
 from structures.findings import Finding
+from structures.named_table import as_source
 from structures.tables import Table
 from structures.tables.numerals import as_decimal_mark
 

@@ -1,7 +1,6 @@
 """The files that a model's `data` names, and the patients in those that hold one curve."""
 
 import hashlib
-import os
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
@@ -10,25 +9,15 @@ from typing import Any
 from attrs import evolve, field, fields, frozen
 from attrs.converters import optional
 
-from structures.declaring import as_text, as_texts, build, described, keyed, mapping_of
+from structures.declaring import as_text, as_texts, build, keyed, mapping_of
 from structures.errors import InputError
 from structures.evidence.patient_tables import Layout, as_names, patients_in
 from structures.evidence.patients import Patients
 from structures.evidence.reconstruction import as_interpolation, reconstruct
+from structures.named_table import as_source
 from structures.quantities import whole_number
 from structures.tables.hashing import table_hash
 from structures.tables.numerals import as_decimal_mark
-
-
-def as_source(value: Any) -> Any:
-    """A path, or a copy of a DataFrame."""
-    if isinstance(value, str | os.PathLike):
-        return Path(value)
-    if hasattr(value, "to_frame") and not hasattr(value, "to_csv"):
-        return value.to_frame()
-    if not hasattr(value, "columns"):
-        raise InputError(f"Expected the path of a table or a pandas DataFrame, not {described(value)}.")
-    return value.copy()
 
 
 @frozen(eq=False, kw_only=True, field_transformer=keyed)
