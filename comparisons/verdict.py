@@ -16,6 +16,7 @@ _TO_CHECK = {
     "curves_cross": "Check why the curves cross: no cohort can follow both.",
     "poor_calibration": "Check the calibrations that miss the curves: part of their gap is misfit.",
     "no_follow_up": "Set follow_up, so that the structures are fitted to the evidence and then extrapolate.",
+    "waning_partial": "Check the late waning: calibrated models miss it, so that is part of their gap.",
     "alive_at_horizon": "Check that the horizon is long enough.",
 }
 

@@ -1,5 +1,6 @@
 """A Markov or semi-Markov model whose hazards are fitted to the endpoint curves."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import ClassVar
 
@@ -15,8 +16,10 @@ from solvers.protocol import Problem, Solution
 from solvers.requirements import missing_endpoints
 from structures.curves.curve import as_clock
 from structures.curves.families import FAMILIES
+from structures.curves.modified import Modified
 from structures.declaring import as_text, as_texts, is_list, keyed, one_of, tuple_of
-from structures.errors import InputError, quoted
+from structures.errors import InputError, listed, quoted
+from structures.findings import Finding
 from structures.model import Model
 from structures.quantities import Number, probability
 
@@ -100,9 +103,31 @@ class Calibrated:
         solution = solve_hazards(
             problem, hazards, [t for a in model.arms for t in model.curve(a, first).breaks(model.base)]
         )
-        findings = (*calibration.findings(), *solution.findings) if base is None else ()
+        findings = () if base else (*calibration.findings(), *self._unseen(problem), *solution.findings)
         failed = {"the calibration did not settle": ~calibration.converged} if base else {}
         return evolve(solution, findings=findings, failed=failed, calibration=calibration)
+
+    def _unseen(self, problem: Problem) -> Iterator[Finding]:
+        """Changes of effect that come too late for the fitted hazards to know of them."""
+        model, timeline = problem.model, problem.timeline
+        fitted = list(model.structure.endpoints)[self.first_exit == "curve" :]
+        late = [
+            f"{endpoint} in {arm}"
+            for arm in model.arms
+            for endpoint in fitted
+            if isinstance(curve := model.curve(arm, endpoint), Modified)
+            and any(
+                start < timeline.horizon and end >= timeline.follow_up
+                for start, end in curve.ratio_changes(model.base)
+            )
+        ]
+        if late and timeline.follow_up < timeline.horizon:
+            yield Finding(
+                "waning_partial",
+                f"The hazard ratio on {listed(late)} changes after the follow-up of "
+                f"{timeline.follow_up:.4g} years. Calibrated hazards are fitted only up to then, so they "
+                "ignore the later change. To apply it, declare transition curves and use method: markov.",
+            )
 
     def _unknowns(self, problem: Problem) -> list[Unknowns]:
         """Strategies are fitted apart unless they share a transition."""

@@ -32,15 +32,30 @@ class Modified(Baseline):
         return hazard * self._ratio(years, values) if self.declared.hazard_ratio else hazard
 
     def breaks(self, values: Values) -> list[float]:
-        stretch = float(values[self.declared.time_ratio or 1.0][0, 0])
-        own = [*self._steps(values), *map(values.years, self.declared.wanes)]
-        return [time * stretch for time in self.inner.breaks(values)] + [float(time[0, 0]) for time in own]
+        own = [time for span in self._own_changes(values) for time in span]
+        return [time * self._stretch(values) for time in self.inner.breaks(values)] + own
+
+    def ratio_changes(self, values: Values) -> list[tuple[float, float]]:
+        """From when to when each change of the hazard ratio runs, also in the curves that this is like."""
+        inner = self.inner.ratio_changes(values) if isinstance(self.inner, Modified) else []
+        stretch = self._stretch(values)
+        return [(start * stretch, end * stretch) for start, end in inner] + self._own_changes(values)
 
     def check(self, values: Values) -> None:
         self.inner.check(values)
 
     def faulty(self, values: Values) -> Array:
         return self.inner.faulty(values)
+
+    def _stretch(self, values: Values) -> float:
+        return float(values[self.declared.time_ratio or 1.0][0, 0])
+
+    def _own_changes(self, values: Values) -> list[tuple[float, float]]:
+        spans = [(time, time) for time in self._steps(values)]
+        if self.declared.wanes:
+            start, end = map(values.years, self.declared.wanes)
+            spans.append((start, end))
+        return [(float(start[0, 0]), float(end[0, 0])) for start, end in spans]
 
     def _before_ratio(self, years: Array, values: Values) -> Array:
         time_ratio, cure = self.declared.time_ratio, self.declared.cure

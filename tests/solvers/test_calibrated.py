@@ -155,3 +155,39 @@ def test_least_squares_solves_each_row_within_its_bounds():
     )
     assert found.converged.all()
     np.testing.assert_allclose(found.parameters, [[0.5, 0.25], [1, 1], [2, 4]], atol=1e-4)
+
+
+def with_effect(endpoint, **effect):
+    return example("trastuzumab").changed(strategies={"Trastuzumab": {"curves": {endpoint: effect}}})
+
+
+@pytest.mark.parametrize(
+    "effect",
+    [
+        {"wanes": ["10 years", "10 years"]},
+        {"wanes": ["12 years", "30 years"]},
+        {"hazard_ratio": {"breaks": ["15 years"], "values": [0.7, 1]}},
+    ],
+)
+def test_says_when_a_late_change_of_effect_does_nothing(effect):
+    model = with_effect("OS", **effect)
+    unchanged = run(example("trastuzumab"), tt.Calibrated()).decision.totals["Trastuzumab"]
+    assert run(model, tt.Calibrated()).decision.totals["Trastuzumab"].qalys == pytest.approx(
+        unchanged.qalys, abs=1e-3
+    )
+    assert "waning_partial" in codes(model, tt.Calibrated())
+
+
+@pytest.mark.parametrize(
+    ("endpoint", "wanes", "first_exit", "warned"),
+    [
+        ("OS", [3, 6], "curve", False),
+        ("OS", [8, 12], "curve", True),
+        ("OS", [20, 25], "curve", False),
+        ("PFS", [12, 12], "curve", False),
+        ("PFS", [12, 12], "fitted", True),
+    ],
+)
+def test_waning_that_calibration_sees_gets_no_warning(endpoint, wanes, first_exit, warned):
+    found = codes(with_effect(endpoint, wanes=wanes), tt.Calibrated(first_exit=first_exit))
+    assert ("waning_partial" in found) == warned
