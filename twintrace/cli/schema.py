@@ -1,7 +1,6 @@
 """`twintrace schema`."""
 
-import json
-import sys
+from twintrace.cli.terminal import print_json
 
 
 def command() -> None:
@@ -9,4 +8,4 @@ def command() -> None:
     from solvers.choosing import METHODS
     from structures.reading.schema import model_schema
 
-    sys.stdout.write(json.dumps(model_schema(METHODS), indent=1) + "\n")
+    print_json(model_schema(METHODS), indent=1)

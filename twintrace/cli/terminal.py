@@ -1,11 +1,12 @@
 """Printing for people and for programs. Users' text is never read as markup."""
 
 import json
+import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TextIO
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -25,8 +26,17 @@ def use_safe_streams() -> None:
 def console(*, stderr: bool = False) -> "Console":
     from rich.console import Console
 
-    width = None if (sys.stderr if stderr else sys.stdout).isatty() else _UNLIMITED
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=width)
+    stream = sys.stderr if stderr else sys.stdout
+    width = None if stream.isatty() else _UNLIMITED
+    plain = Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=width)
+    plain.on_broken_pipe = lambda: _go_on_unread(stream)  # type: ignore[method-assign]
+    return plain
+
+
+def _go_on_unread(stream: TextIO) -> None:
+    """A reader that stops early, as `head` does, must not cost the files that are still to be written."""
+    with Path(os.devnull).open("w") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def printable(text: str) -> str:
@@ -58,8 +68,11 @@ def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]], *, labels:
     console().print(table)
 
 
-def print_json(document: Any) -> None:
-    sys.stdout.write(json.dumps(document, allow_nan=False) + "\n")
+def print_json(document: Any, *, indent: int | None = None) -> None:
+    try:
+        print(json.dumps(document, allow_nan=False, indent=indent), flush=True)
+    except BrokenPipeError:
+        _go_on_unread(sys.stdout)
 
 
 def wrote(path: Path) -> None:
