@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs when it runs, so that help is quick."""
 
+import atexit
 import gc
 import os
 import sys
@@ -41,7 +42,8 @@ for _name in COMMANDS:
 def main() -> None:
     """Exit status: 0; 1 when an audit or a check does not pass; 2 for bad input; 130 after Ctrl-C."""
     use_safe_streams()
-    gc.set_threshold(50_000)  # imports and figures make many objects and little garbage
+    gc.set_threshold(500_000)  # imports and figures make many objects and little garbage
+    atexit.register(gc.freeze)  # a last search through them all would take a tenth of a report's time
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the work is spread over threads of our own
     try:
         app(prog_name="twintrace")
