@@ -6,9 +6,10 @@ from contextlib import suppress
 from attrs import evolve, frozen
 
 from comparisons.accrual import Accrual
+from comparisons.audit.figure import MEASURES, Figure
 from comparisons.audit.recalculation import Traces
 from comparisons.audit.search import Attempt, Search
-from comparisons.audit.totals import MEASURES, Figure, match_totals, valued
+from comparisons.audit.totals import match_totals, valued
 from comparisons.audit.traces import as_submitted
 from comparisons.valuation import value
 from structures.durations import YEARS_IN, Duration
@@ -30,7 +31,7 @@ def leads(search: Search, attempt: Attempt) -> Iterator[str]:
         if rows is None or search.totals is None:
             return
         traces, figures = rows, match_totals(search.totals, valued(rows, accrual), search.rounding_margins)
-    totals = [f for f in figures if f.strategy in accrual.model.compared and f.measure in _CAUSES]
+    totals = [f for f in figures if not f.against and f.measure in _CAUSES]
     yield from _Slips(traces, accrual, totals).sentences()
 
 
@@ -60,7 +61,7 @@ class _Slips:
 
     def _is_undiscounted(self, figure: Figure) -> bool:
         total = self._total(figure, discount=evolve(self.accrual.model.discount, costs=0.0, effects=0.0))
-        return abs(total - figure.submitted) <= figure.tolerance
+        return abs(total - (figure.submitted or 0)) <= figure.tolerance
 
     def _stops(self, figure: Figure) -> Iterator[str]:
         """Some time fits almost any shortfall, so none is offered if every strategy's cost is out."""
@@ -80,7 +81,7 @@ class _Slips:
         def gap(years: float) -> float:
             costs = {**strategy.costs, name: evolve(cost, until=Duration(years, "years"))}
             strategies = {**model.strategies, figure.strategy: evolve(strategy, costs=costs)}
-            return self._total(figure, strategies=strategies) - figure.submitted
+            return self._total(figure, strategies=strategies) - (figure.submitted or 0)
 
         first = (model.years(cost.from_) if cost.from_ else 0) + 1e-9
         last = max(first, float(self.accrual.timeline.times[-1]))

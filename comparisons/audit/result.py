@@ -8,10 +8,11 @@ from attrs import asdict
 
 from comparisons.as_json import FORMAT, plain
 from comparisons.audit import effects, sentences
+from comparisons.audit.figure import Figure
 from comparisons.audit.hazard_ratios import HazardRatio, hazard_ratios
 from comparisons.audit.search import Attempt, Search
 from comparisons.audit.soundness import trace_checks, unsummed
-from comparisons.audit.totals import Figure, per_patient
+from comparisons.audit.totals import per_patient
 from comparisons.cautions import cautions
 from comparisons.checks.outcome import Checked
 from comparisons.decisions import Decision
@@ -245,7 +246,7 @@ class Audit:
     def _assumed(self) -> list[Finding]:
         model, found = self.model, []
         best = self.search.best
-        for figure in (figure for figure in best.figures if figure.strategy in model.compared):
+        for figure in (figure for figure in best.figures if not figure.against):
             undiscounted = best.valued.decision.totals[figure.strategy].life_years
             if figure.measure == "life_years" and abs((figure.model or 0) / undiscounted - 1) > 0.005:
                 found.append(

@@ -6,12 +6,13 @@ from functools import cached_property
 from itertools import combinations, product
 
 import numpy as np
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from comparisons.audit.conventions import ON_THE_TOTALS, ON_THE_TRACE, Change, Changes, alternatives
+from comparisons.audit.figure import Figure
 from comparisons.audit.recalculation import Recalculation
 from comparisons.audit.tolerances import Accuracy, Margins, added
-from comparisons.audit.totals import Figure, Valued, match_totals, valued
+from comparisons.audit.totals import Valued, match_totals, valued
 from comparisons.audit.traces import TraceMatch, as_submitted, match_trace
 from comparisons.solving import Run
 from structures.errors import InputError
@@ -151,19 +152,22 @@ class Search:
         extra = [accuracy.of_quadrature] * (accrual.model.within_cycle == "continuous")
         figures = match_totals(self.totals, own, added(accuracy.of_totals, *extra))
         if match.agrees and (rows := as_submitted(match, traces, timeline.times / timeline.cycle)):
-            margins = added(accuracy.of_flows, *extra)
+            given = min(own.unbroken_to for own in self.trace.strategies.values())
+            unseen = accuracy.of_rows_after(given, traces, accrual)
             figures = self._with_own_rows(
-                figures, valued(rows, accrual), margins, self.covers(timeline.cycles)
+                figures, valued(rows, accrual), added(accuracy.of_flows, *extra), unseen
             )
         return Attempt(changes, match, own, figures)
 
-    def _with_own_rows(self, figures: Figures, rows: Valued, margins: Margins, whole: bool) -> Figures:
+    def _with_own_rows(self, figures: Figures, rows: Valued, margins: Margins, unseen: Margins) -> Figures:
         """Totals may come from the rounded rows, and must follow from them however inexact the solver."""
         assert self.totals is not None
-        exactly = match_totals(self.totals, rows, margins)
-        nearly = match_totals(self.totals, rows, added(margins, self.rounding_margins))
+        exactly, nearly = (
+            [evolve(figure, source="trace") for figure in match_totals(self.totals, rows, allowed)]
+            for allowed in (margins, added(margins, self.rounding_margins, unseen))
+        )
         return tuple(
-            (near if whole and not near.agrees else own) if own.agrees else (exact if exact.agrees else own)
+            (own if near.agrees else near) if own.agrees else (exact if exact.agrees else own)
             for own, exact, near in zip(figures, exactly, nearly, strict=True)
         )
 

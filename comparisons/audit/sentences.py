@@ -4,13 +4,14 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import TYPE_CHECKING
 
+from comparisons.audit.claims import icer_margin
 from comparisons.audit.conventions import Changes
+from comparisons.audit.figure import MEASURES, Figure
 from comparisons.audit.hazard_ratios import THE_MODEL, HazardRatio
 from comparisons.audit.leads import leads
 from comparisons.audit.search import Attempt, Search
 from comparisons.audit.soundness import unsummed
 from comparisons.audit.tolerances import Margins, added
-from comparisons.audit.totals import MEASURES, Figure, icer_margin
 from comparisons.audit.traces import Gap
 from comparisons.decisions import Decision, Increment
 from comparisons.wording import fixed, icer_text, money
@@ -76,7 +77,9 @@ def strength(search: Search) -> Iterator[str]:
     if not best.fits:
         return
     margins = dict(added(search.rounding_margins, search.accuracy.of_totals))
-    margins |= {(figure.strategy, figure.measure): figure.tolerance for figure in best.figures}
+    margins |= {
+        (figure.strategy, figure.measure): figure.tolerance for figure in best.figures if not figure.against
+    }
     for strategy, (ratio, margin) in _icer_margins(best, margins).items():
         if best.valued.decision.increments[strategy].icer:
             yield (
@@ -120,10 +123,15 @@ def limits(search: Search) -> Iterator[Finding]:
         yield Finding("trace_length", message)
 
 
-def amount(figure: Figure, number: float | None, currency: str) -> str:
-    if number is None:
-        return "none"
-    return money(number, currency) if figure.measure in ("cost", "icer") else fixed(number, 4)
+def amounts(figure: Figure, currency: str) -> tuple[str, str]:
+    """What was submitted, and what it should be."""
+
+    def text(number: float | None, reading: str | None) -> str:
+        if number is None:
+            return reading or "none"
+        return money(number, currency) if figure.measure in ("cost", "icer") else fixed(number, 4)
+
+    return text(figure.submitted, figure.submitted_reading), text(figure.model, figure.model_reading)
 
 
 def _columns_read(search: Search) -> Iterator[str]:
@@ -184,17 +192,18 @@ def _differences(audit: "Audit") -> Iterator[str]:
         yield f"The trace fits with {attempt.changes}."
     wrong = [figure for figure in closest.figures if not figure.agrees]
     for figure in (figure for figure in wrong if not _said_elsewhere(audit, figure, wrong)):
-        submitted, own = (amount(figure, number, currency) for number in (figure.submitted, figure.model))
-        yield f"{figure.strategy}, {MEASURES[figure.measure]}: {submitted} reported, {own} in the model."
+        submitted, own = amounts(figure, currency)
+        source = "from the submitted rows" if figure.source == "trace" else "in the model"
+        yield f"{figure.subject}, {MEASURES[figure.measure]}: {submitted} reported, {own} {source}."
     yield from leads(search, closest)
 
 
 def _said_elsewhere(audit: "Audit", figure: Figure, wrong: Sequence[Figure]) -> bool:
     """An increment or an ICER that is out only as the totals behind it are."""
-    measures = {other.measure for other in wrong if other.strategy in audit.model.compared}
-    if figure.strategy not in audit.model.compared:
-        return figure.measure in measures
-    if figure.measure != "icer" or measures.isdisjoint(("cost", "qalys")) or "totals" not in audit.decisions:
+    measures = {other.measure for other in wrong if not other.against}
+    if figure.measure != "icer":
+        return bool(figure.against) and figure.measure in measures
+    if measures.isdisjoint(("cost", "qalys")) or "totals" not in audit.decisions or figure.submitted is None:
         return False
     step = audit.decisions["totals"].increments.get(figure.strategy)
     return bool(step and step.icer and abs(step.icer - figure.submitted) <= figure.tolerance)

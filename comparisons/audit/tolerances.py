@@ -4,16 +4,16 @@ from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from comparisons.accrual import Accrual
 from comparisons.checks.bench import simulated_patients
 from comparisons.solving import Run
-from comparisons.valuation import Outcome, value
+from comparisons.valuation import value
 from solvers.endpoint_solver import EndpointSolver
 from solvers.markov import Markov
 from solvers.mesh import PROMISED
-from solvers.protocol import DetailedTrace
+from solvers.protocol import DetailedTrace, Trace
 from solvers.requirements import has_probabilities
 from structures.arrays import Array
 from structures.curves.baseline import Deferred
@@ -81,24 +81,47 @@ class Accuracy:
         error = ARITHMETIC if exact else PROMISED
         return self._response(0, error / len(self.run.problem.times), error)
 
-    def _response(self, share: float, flow: float, entered: float) -> Margins:
-        moved, still = self._value(share, flow, entered), self._value(0, 0, 0)
-        return {
-            (strategy, measure): sum(
-                abs(float((amount - still[strategy].lines[line])[0]))
-                for line, amount in outcome.lines.items()
-                if line.measure == measure
+    def of_rows_after(self, cycle: int, traces: Mapping[str, Trace], accrual: Accrual) -> Margins:
+        """What the solver's error can do where rows are missing: once itself, and once in bridging them."""
+        unseen = accrual.timeline.times / accrual.timeline.cycle > cycle + 1e-6
+        if not unseen.any():
+            return dict.fromkeys(self.per_share, 0.0)
+        errors = {
+            arm: evolve(
+                _even_trace(accrual, 0, 0, 0),
+                occupancy={s: 2 * self.of_shares(rows) * unseen for s, rows in trace.occupancy.items()},
             )
-            for strategy, outcome in moved.items()
-            for measure in TOTALS
+            for arm, trace in traces.items()
         }
+        return _worth(errors, accrual)
 
-    def _value(self, share: float, flow: float, entered: float) -> Mapping[str, Outcome]:
+    def _response(self, share: float, flow: float, entered: float) -> Margins:
         problem = self.run.problem
-        model, ones = problem.model, np.ones((1, len(problem.times)))
-        trace = DetailedTrace(
-            dict.fromkeys(model.structure.states, share * ones),
-            dict.fromkeys(model.structure.transitions, flow * ones[:, 1:]),
-            lambda state, years: entered * ones,
+        accrual = Accrual(problem.model, problem.timeline, problem.values)
+        return _worth(dict.fromkeys(problem.model.arms, _even_trace(accrual, share, flow, entered)), accrual)
+
+
+def _even_trace(accrual: Accrual, share: float, flow: float, entered: float) -> DetailedTrace:
+    structure, ones = accrual.model.structure, np.ones((1, len(accrual.timeline.times)))
+    return DetailedTrace(
+        dict.fromkeys(structure.states, share * ones),
+        dict.fromkeys(structure.transitions, flow * ones[:, 1:]),
+        lambda state, years: entered * ones,
+    )
+
+
+def _worth(errors: Mapping[str, Trace], accrual: Accrual) -> Margins:
+    """How far errors of these sizes move each total, if none makes up for another."""
+    moved, still = (
+        value(errors, accrual),
+        value(dict.fromkeys(errors, _even_trace(accrual, 0, 0, 0)), accrual),
+    )
+    return {
+        (strategy, measure): sum(
+            abs(float((amount - still[strategy].lines[line])[0]))
+            for line, amount in outcome.lines.items()
+            if line.measure == measure
         )
-        return value(dict.fromkeys(model.arms, trace), Accrual(model, problem.timeline, problem.values))
+        for strategy, outcome in moved.items()
+        for measure in TOTALS
+    }

@@ -11,7 +11,9 @@ from structures.arrays import Array
 from structures.errors import listed, quoted
 from structures.findings import Finding
 from structures.model import Model
-from structures.submission.labels import MEASURES, Labels, words
+from structures.submission import headings
+from structures.submission.headings import Heading, Pair
+from structures.submission.labels import Labels
 from structures.submission.layout import NAMING, cell_at
 from structures.submission.rounding import half_units
 from structures.submission.trace import Reading
@@ -19,18 +21,7 @@ from structures.tables import Cell, Grid, Source, Table, read_grid
 from structures.tables.grid import SEARCHED_ROWS, text_of
 from structures.tables.numerals import is_number
 
-_SPELLINGS = {
-    "cost": "costs?",
-    "qalys": "qalys?|qualityadjustedlifeyears?",
-    "life_years": "(un)?(lys?|lygs?|lifeyears?(gained)?)",
-    "icer": "icer.*|(incremental)?costqaly(gained)?",
-}
-_FILLER = {"total", "discounted", "mean", "expected", "per", "patient", "person", "gbp", "usd", "eur", "inr"}
-_INCREMENT = {"inc", "incr", "increment", "increments", "incremental", "difference", "diff", "extra", "δ"}
-_EXTRA = "extra "
 _EXPECTED = ("strategy", "cost", "costs", "total cost", "total costs", "qalys", "total qalys", "icer")
-
-Places = dict[tuple[str, str], tuple[int, int]]
 
 
 @frozen
@@ -39,14 +30,49 @@ class Reported:
     rounding: float
 
 
+@frozen
+class Claim:
+    """An increment or an ICER in the row of `strategy`: a number, or a `reading` such as "dominant".
+
+    Increments of the same `group` stand together in the table, and so compare the same two strategies.
+    """
+
+    strategy: str
+    measure: str
+    pair: Pair
+    group: tuple[int, int]
+    number: Reported | None = None
+    reading: str | None = None
+
+
 @frozen(eq=False)
 class SubmittedTotals:
-    """Both mappings are keyed by strategy and measure. A row of `increments` goes under the comparator."""
+    """`figures` is keyed by strategy and measure, in the order of the table."""
 
     place: str
     figures: Mapping[tuple[str, str], Reported]
-    increments: Mapping[tuple[str, str], Reported]
+    claims: tuple[Claim, ...]
     findings: tuple[Finding, ...]
+
+    @property
+    def strategies(self) -> list[str]:
+        return list(dict.fromkeys(strategy for strategy, _ in self.figures))
+
+
+@frozen
+class _Entry:
+    """A cell under a heading, at a row and column of the grid."""
+
+    strategy: str
+    heading: Heading
+    group: tuple[int, int]
+    at: tuple[int, int]
+    cell: Cell
+
+    @property
+    def column(self) -> str:
+        measure = self.heading.measure
+        return f"extra {measure}" if self.heading.pair and measure != "icer" else measure
 
 
 def read_totals(model: Model, source: Source, reading: Reading) -> SubmittedTotals:
@@ -54,102 +80,88 @@ def read_totals(model: Model, source: Source, reading: Reading) -> SubmittedTota
     sheet = reading.sheet[0] if reading.sheet else None
     expect = [*_EXPECTED, *reading.names]
     grid = read_grid(source, expect=expect, sheet=sheet, cells=reading.cells, encoding=reading.encoding)
-    top = grid.cells[: 10 * SEARCHED_ROWS]
-    turned = list(zip_longest(*top, fillvalue=""))
-    places = _places(grid, top, labels) or {k: (r, c) for k, (c, r) in _places(grid, turned, labels).items()}
-    if not places:
-        raise grid.error(
-            "No totals were found. Give a row for each strategy, with columns called cost and qalys, and "
-            f"life_years or icer if you have them. {NAMING}"
-        )
-    findings = [*grid.findings, *_unread(grid, places)]
-    read = dict(_figures(grid, places, reading.decimal, findings))
-    figures = {key: figure for key, figure in read.items() if key[1] in MEASURES}
-    increments = {(s, m.removeprefix(_EXTRA)): f for (s, m), f in read.items() if m not in MEASURES}
-    given = {strategy for strategy, measure in places if measure in MEASURES}
-    if missing := [name for name in model.compared if name not in given]:
-        raise grid.error(f"There are no totals for {listed(map(quoted, missing))}. Add them. {NAMING}")
-    if not figures:
+    entries = _entries_either_way(grid, labels)
+    _refuse_gaps_and_repeats(grid, entries, model)
+    findings = [*grid.findings, *_unread(grid, entries)]
+    entries = _filled_in(entries, model)
+    said = {e: word for e in entries if e.column == "icer" and (word := headings.dominance(e.cell, labels))}
+    numbers = dict(_numbers(grid, [e for e in entries if e not in said], reading.decimal, findings))
+    figures = {(e.strategy, e.heading.measure): numbers[e] for e in entries if not e.heading.pair}
+    claims = tuple(_claim(e, e.heading.pair, numbers.get(e), said.get(e)) for e in entries if e.heading.pair)
+    if not entries:
         raise grid.error("The totals hold no numbers. Fill them in.")
-    return SubmittedTotals(grid.place, figures, increments, tuple(dict.fromkeys(findings)))
+    return SubmittedTotals(grid.place, figures, claims, tuple(dict.fromkeys(findings)))
 
 
-def _measure(cell: Cell, labels: Labels) -> str | None:
-    text = "".join(word for word in words(labels.renamed(cell)) if word not in _FILLER)
-    if re.fullmatch(
-        f"undiscounted({_SPELLINGS['life_years']})|({_SPELLINGS['life_years']})undiscounted", text
-    ):
-        return "life_years"
-    return next((measure for measure in MEASURES if re.fullmatch(_SPELLINGS[measure], text)), None)
+def _entries_either_way(grid: Grid, labels: Labels) -> list[_Entry]:
+    top = grid.cells[: 10 * SEARCHED_ROWS]
+    turned = (evolve(e, at=e.at[::-1]) for e in _entries(list(zip_longest(*top, fillvalue="")), labels))
+    for entries in map(list, (_entries(top, labels), turned)):
+        if any(not entry.column.startswith("extra") for entry in entries):
+            return entries
+    raise grid.error(
+        "No totals were found. Give a row for each strategy, with columns called cost and qalys, and "
+        f"life_years or icer if you have them. {NAMING}"
+    )
 
 
-def _increment(cell: Cell, labels: Labels) -> str | None:
-    """For a header such as 'Inc. costs'."""
-    said = words(cell)
-    if _INCREMENT.isdisjoint(said) or "%" in text_of(cell):
-        return None
-    measure = _measure(" ".join(word for word in said if word not in {*_INCREMENT, "in"}), labels)
-    return _EXTRA + measure if measure and measure != "icer" else None
-
-
-def _is_increment_row(row: Sequence[Cell], labels: Labels) -> bool:
-    """A row such as 'Incremental' or 'B vs A'. Only with two strategies is it plain what it compares."""
-    label = next((cell for cell in row if cell != ""), "")
-    said, names = set(words(label)), labels.model.compared
-    known = {word for name in (*names, *labels.names) for word in words(name)}
-    marks = _INCREMENT | {"vs", "versus", "minus"}
-    plain = said <= marks | known | _FILLER | {"results"} and "%" not in text_of(label)
-    return len(names) == 2 and plain and not marks.isdisjoint(said - known)
-
-
-def _increment_row(
-    index: int, row: Sequence[Cell], measures: list[tuple[str, int]], labels: Labels
-) -> Places:
-    first, second = labels.model.compared
-    return {
-        (second, measure) if measure == "icer" else (first, _EXTRA + measure.removeprefix(_EXTRA)): (
-            index,
-            at,
-        )
-        for measure, at in measures
-        if is_number(cell_at(row, at))
-    }
-
-
-def _places(grid: Grid, cells: Sequence[Sequence[Cell]], labels: Labels) -> Places:
-    """The row and column of each figure, where a row of measures has strategies below it."""
-    places: Places = {}
-    below: Places = {}
-    measures: list[tuple[str, int]] = []
+def _entries(cells: Sequence[Sequence[Cell]], labels: Labels) -> Iterator[_Entry]:
+    """Where a row of headings has strategies, or rows such as 'Incremental', below it."""
+    columns: dict[int, Heading] = {}
     for index, row in enumerate(cells):
         strategy = next((s for cell in row if (s := labels.strategy(cell)) in labels.model.compared), None)
-        if strategy is None:
-            named = (_measure(cell, labels) or _increment(cell, labels) for cell in row)
-            if found := [(measure, i) for i, measure in enumerate(named) if measure]:
-                measures = found
-            elif _is_increment_row(row, labels):
-                below = _increment_row(index, row, measures, labels) | below
-            continue
-        for measure, column in measures:
-            if measure not in MEASURES:
-                if is_number(cell_at(row, column)):
-                    places.setdefault((strategy, measure), (index, column))
-                continue
-            if (strategy, measure) in places:
-                raise grid.error(
-                    f"There is more than one figure for the {measure} of {quoted(strategy)}. Keep one, or "
-                    "give the range that holds the base case with `totals_cells`."
-                )
-            places[strategy, measure] = index, column
-    if not any(measure in MEASURES for _, measure in places):
-        return {}
-    return below | {
-        key: (r, c) for key, (r, c) in places.items() if key not in below or is_number(cell_at(cells[r], c))
-    }
+        if strategy:
+            yield from _in_row(strategy, columns, index, row)
+        elif found := {at: own for at, cell in enumerate(row) if (own := headings.heading(cell, labels))}:
+            columns = found
+        elif (pair := headings.compared_in_row(next(filter(None, row), ""), labels)) and pair.new:
+            label = row.index(next(filter(None, row)))
+            increments = {at: evolve(own, pair=pair) for at, own in columns.items() if at != label}
+            yield from _in_row(pair.new, increments, index, row)
 
 
-def _unread(grid: Grid, places: Places) -> Iterator[Finding]:
-    read = set(places.values())
+def _in_row(
+    strategy: str, columns: Mapping[int, Heading], index: int, row: Sequence[Cell]
+) -> Iterator[_Entry]:
+    before: list[Heading] = []
+    for at, heading in columns.items():
+        cell = headings.bare_number(cell_at(row, at))
+        yield _Entry(strategy, heading, (index, before.count(heading)), (index, at), cell)
+        before.append(heading)
+
+
+def _refuse_gaps_and_repeats(grid: Grid, entries: Sequence[_Entry], model: Model) -> None:
+    totals = [(entry.strategy, entry.heading.measure) for entry in entries if not entry.heading.pair]
+    for strategy, measure in totals:
+        if totals.count((strategy, measure)) > 1:
+            raise grid.error(
+                f"There is more than one figure for the {measure} of {quoted(strategy)}. Keep one, or "
+                "give the range that holds the base case with `totals_cells`."
+            )
+    given = {strategy for strategy, _ in totals} or {entry.strategy for entry in entries}
+    if missing := [name for name in model.compared if name not in given]:
+        raise grid.error(f"There are no totals for {listed(map(quoted, missing))}. Add them. {NAMING}")
+
+
+def _filled_in(entries: Sequence[_Entry], model: Model) -> list[_Entry]:
+    """The row that a table starts from may divide zero by zero. A total may never be left empty."""
+    starts = (model.compared[0], entries[0].strategy)
+    return [
+        entry
+        for entry in entries
+        if not entry.heading.pair
+        or not (headings.is_left_empty(entry.cell) or (entry.cell == "#DIV/0!" and entry.strategy in starts))
+    ]
+
+
+def _claim(entry: _Entry, pair: Pair, number: Reported | None, said: tuple[str, Pair] | None) -> Claim:
+    reading, named = said or (None, pair)
+    pair = named if named.new or named.old else pair
+    return Claim(entry.strategy, entry.heading.measure, pair, entry.group, number, reading)
+
+
+def _unread(grid: Grid, entries: Sequence[_Entry]) -> Iterator[Finding]:
+    read = {entry.at for entry in entries}
     others = [
         _shortened(cell)
         for r, row in enumerate(grid.cells)
@@ -171,29 +183,26 @@ def _shortened(cell: Cell) -> str:
     return format(float(text), ",.0f" if abs(float(text)) >= 1000 else ".4g")
 
 
-def _figures(
-    grid: Grid, places: Places, decimal: str | None, findings: list[Finding]
-) -> Iterator[tuple[tuple[str, str], Reported]]:
-    """An ICER may be empty or a word, such as 'dominant'. Every other figure must be a number."""
-    cells = {key: cell_at(grid.cells[row], column) for key, (row, column) in places.items()}
-    keys = [key for key, cell in cells.items() if key[1] != "icer" or is_number(cell)]
-    if not keys:
+def _numbers(
+    grid: Grid, entries: Sequence[_Entry], decimal: str | None, findings: list[Finding]
+) -> Iterator[tuple[_Entry, Reported]]:
+    if not entries:
         return
-    measures = list(dict.fromkeys([*MEASURES, *(measure for _, measure in keys)]))
-    body = [[cells[key] if key[1] == measure else "" for measure in measures] for key in keys]
-    rows = [0, *(grid.rows[places[key][0]] for key in keys)]
-    table = Table.from_grid(evolve(grid, cells=[measures, *body], rows=rows), decimal=decimal, header=0)
-    for measure in dict.fromkeys(measure for _, measure in keys):
-        mine = np.array([key[1] == measure for key in keys])
-        numbers = table.numbers(measure, allow_missing=True)
-        table.refuse(mine & np.isnan(numbers), "A number is missing. Fill it in.", measure)
-        rounding = half_units(numbers[mine], table.decimals(measure)[mine])
+    columns = list(dict.fromkeys(["cost", "qalys", *(entry.column for entry in entries)]))
+    body = [[entry.cell if entry.column == column else "" for column in columns] for entry in entries]
+    rows = [0, *(grid.rows[entry.at[0]] for entry in entries)]
+    table = Table.from_grid(evolve(grid, cells=[columns, *body], rows=rows), decimal=decimal, header=0)
+    for column in dict.fromkeys(entry.column for entry in entries):
+        mine = np.array([entry.column == column for entry in entries])
+        numbers = table.numbers(column, allow_missing=True)
+        table.refuse(mine & np.isnan(numbers), "A number is missing. Fill it in.", column)
+        rounding = half_units(numbers[mine], table.decimals(column)[mine])
         if (unit := _round_unit(numbers[mine])) > 2 * rounding.max():
             rounding = np.full(len(rounding), unit / 2)
-            message = f"{grid.place}: every {measure} was taken as rounded to the nearest {unit:,}."
+            message = f"{grid.place}: every {column} was taken as rounded to the nearest {unit:,}."
             findings.append(Finding("round_totals", message))
         figures = (Reported(float(n), float(r)) for n, r in zip(numbers[mine], rounding, strict=True))
-        yield from zip((key for key in keys if key[1] == measure), figures, strict=True)
+        yield from zip((entry for entry in entries if entry.column == column), figures, strict=True)
     findings += table.findings
 
 

@@ -3,9 +3,9 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
-from comparisons.audit.sentences import amount
+from comparisons.audit.figure import MEASURES
+from comparisons.audit.sentences import amounts
 from comparisons.audit.soundness import TITLES
-from comparisons.audit.totals import MEASURES
 from comparisons.report.blocks import Block, Bullets, Heading, Picture, Report, Section, Table, Text
 from comparisons.wording import describe_solver, fixed, icer_text, money
 from structures.errors import listed
@@ -59,17 +59,18 @@ def increments_table(audit: "Audit") -> Table:
 def totals_table(audit: "Audit") -> Table:
     rows = [
         [
-            figure.strategy,
+            figure.subject,
             MEASURES[figure.measure],
-            *(amount(figure, number, audit.model.currency) for number in (figure.submitted, figure.model)),
+            _SOURCES[figure.source],
+            *amounts(figure, audit.model.currency),
             f"{figure.tolerance:,.0f}" if figure.tolerance >= 10 else f"{figure.tolerance:.2g}",
             "yes" if figure.agrees else "NO",
         ]
         for figure in audit.search.declared.figures
     ]
-    headers = ["Strategy", "Total", "Submitted", "Model file", "Tolerance", "Agrees"]
-    caption = "Each reported total beside that of the model file, as declared."
-    return Table("totals", caption, headers, rows, labels=2, data=lambda: audit.totals)
+    headers = ["Strategy", "Total", "Held against", "Submitted", "Expected", "Tolerance", "Agrees"]
+    caption = "Each reported total beside that of the model file as declared, or of the submitted trace."
+    return Table("totals", caption, headers, rows, labels=3, data=lambda: audit.totals)
 
 
 def checks_table(audit: "Audit") -> Table:

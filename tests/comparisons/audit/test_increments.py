@@ -2,7 +2,8 @@ import pandas as pd
 import pytest
 
 from comparisons.audit import audit
-from tests.spreadsheet import declared, long_table, totals_of, traces
+from structures.errors import InputError
+from tests.spreadsheet import declared, long_table, total, totals_of, traces
 
 MODEL, TRACE = declared(), long_table(traces())
 
@@ -48,3 +49,109 @@ def test_numbers_that_are_not_checked_are_shown_rounded():
     totals = totals_of(traces()).assign(NMB=[52720.7055914751, 0.903080256556927])
     (warning,) = audit(MODEL, TRACE, totals=totals).warnings
     assert "(52,721 and 0.9031)" in warning.message
+
+
+@pytest.mark.parametrize("layout", [in_columns, in_a_row, along_the_top])
+@pytest.mark.parametrize("qalys_too", [1, -1])
+def test_an_extra_cost_cannot_pass_for_a_saving(layout, qalys_too):
+    totals = totals_of(traces())
+    cost, qalys = totals.cost.diff()[1], round(totals.qalys.diff()[1], 5)
+    assert audit(MODEL, TRACE, totals=layout(totals, -cost, qalys_too * qalys, "")).verdict == "differs"
+
+
+@pytest.mark.parametrize("layout", [in_columns, in_a_row, along_the_top])
+@pytest.mark.parametrize("icer", ["Dominant", "New drug dominates", "£9000*", "9000/QALY", "Ext. dominated"])
+def test_a_false_icer_in_words_differs(layout, icer):
+    result = audit(MODEL, TRACE, totals=layout(totals_of(traces()), "n/a", "-", icer))
+    assert result.verdict == "differs"
+    assert "ICER" in result.details[0]
+
+
+@pytest.mark.parametrize("cells", [("#REF!", "-", "-"), ("-", "-", "£29k"), ("-", "-", "#DIV/0!")])
+def test_other_text_is_refused(cells):
+    with pytest.raises(InputError, match="is not a number"):
+        audit(MODEL, TRACE, totals=in_columns(totals_of(traces()), *cells))
+
+
+def four_strategies():
+    """Two more with the new drug's trace: one dearer, and one cheaper but with a lower utility."""
+    by_arm, copy = traces(), {"curves": {key: {"like": "New drug"} for key in ("PFS", "OS")}}
+    drug = {"drug": {"state": "PF", "per_year": 30000}}
+    model = MODEL.changed(
+        strategies={
+            "Dear": {**copy, "costs": {**drug, "fee": {"upfront": 5000}}},
+            "Harsh": {
+                **copy,
+                "costs": {"drug": {"state": "PF", "per_year": 25000}},
+                "utilities": {"PF": 0.65},
+            },
+        }
+    )
+    usual, new = totals_of(by_arm).values[:, 1:]
+    free = total([row[0] for row in by_arm["New drug"]], 0.5)
+    totals = {
+        "Usual care": usual,
+        "Harsh": [round(new[0] - 5000 * free), round(new[1] - 0.15 * free, 5)],
+        "New drug": new,
+        "Dear": new + [5000, 0],
+    }
+    table = (
+        pd.DataFrame(totals, index=["cost", "qalys"]).T.astype(float).rename_axis("strategy").reset_index()
+    )
+    return model, long_table(by_arm | dict.fromkeys(("Dear", "Harsh"), by_arm["New drug"])), table
+
+
+def verdict_with(**columns):
+    model, trace, totals = four_strategies()
+    columns = {name: column(totals) if callable(column) else column for name, column in columns.items()}
+    return audit(model, trace, totals=totals.assign(**columns)).verdict
+
+
+def on_first(measure):
+    return lambda totals: (totals[measure] - totals[measure][0]).round(5)
+
+
+def on_above(measure):
+    return lambda totals: totals[measure].diff().round(5)
+
+
+def ratios(step):
+    return lambda totals: (step("cost")(totals) / step("qalys")(totals).replace(0, float("nan"))).round()
+
+
+@pytest.mark.parametrize(
+    ("columns", "verdict"),
+    [
+        ({"Inc. costs": on_first("cost"), "Inc. QALYs": on_first("qalys")}, "reproduced"),
+        ({"Inc. costs": on_above("cost"), "Inc. QALYs": on_above("qalys")}, "reproduced"),
+        ({"Inc. costs": on_above("cost"), "Inc. QALYs": on_first("qalys")}, "differs"),
+        ({"Inc. costs vs usual care": on_first("cost")}, "reproduced"),
+        ({"Inc. costs vs usual care": on_above("cost")}, "differs"),
+        ({"ICER": ratios(on_above)}, "reproduced"),
+        ({"ICER versus baseline": ratios(on_first), "ICER incremental": ratios(on_above)}, "reproduced"),
+        ({"ICER versus baseline": ratios(on_above)}, "differs"),
+        ({"£/QALY": ratios(on_first)}, "reproduced"),
+        ({"ICER": ["Ref.", "Extendedly dominated", "-", "Dominated"]}, "reproduced"),
+        ({"ICER": ["#DIV/0!", "-", "-", "Dominated by New drug"]}, "reproduced"),
+        ({"ICER": ["-", "-", "-", "Dominated by Harsh"]}, "differs"),
+        ({"ICER": ["-", "-", "Dominated", "-"]}, "differs"),
+        ({"ICER": ["-", "Dominated", "-", "Dominant"]}, "differs"),
+    ],
+)
+def test_more_than_two_strategies(columns, verdict):
+    assert verdict_with(**columns) == verdict
+
+
+def test_the_new_strategy_against_each_other_in_that_one_s_row():
+    def new_less(measure):
+        return lambda totals: (totals[measure][2] - totals[measure]).round(5).where(totals.index != 2)
+
+    assert verdict_with(**{"Inc. costs": new_less("cost"), "Inc. QALYs": new_less("qalys")}) == "reproduced"
+
+
+def test_life_years_are_read_one_way_for_every_strategy():
+    by_arm = traces()
+    alive = [[1 - row[2] for row in trace] for trace in by_arm.values()]
+    years = [0.5 * (sum(alive[0]) - (alive[0][0] + alive[0][-1]) / 2), total(alive[1], 0.5)]
+    result = audit(MODEL, TRACE, totals=totals_of(by_arm).assign(life_years=[round(y, 4) for y in years]))
+    assert result.verdict == "differs"

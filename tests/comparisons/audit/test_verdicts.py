@@ -198,12 +198,14 @@ def test_a_markov_trace_is_held_to_what_the_solver_promises():
     assert audit(model, markov_table(), solver=tt.Microsimulation(patients=4000)).verdict == "reproduced"
 
 
-def test_an_inexact_solver_does_not_loosen_the_totals():
+@pytest.mark.parametrize("rows", [slice(None), slice(-1)])
+def test_an_inexact_solver_does_not_loosen_the_totals(rows):
     curves = {edge: exponential(rate) for edge, rate in RATES.items()}
     model, table = three_states(curves, cycle="1 year"), markov_table()
     qalys = np.trapezoid(0.8 * table.PF + 0.5 * table.PD)
     reported = (pd.DataFrame({"strategy": ["A"], "qalys": round(qalys + error, 5)}) for error in (0, 2e-4))
-    assert [audit(model, table, totals=totals).verdict for totals in reported] == ["reproduced", "differs"]
+    verdicts = [audit(model, table[rows], totals=totals).verdict for totals in reported]
+    assert verdicts == ["reproduced", "differs"]
 
 
 def test_a_trace_of_another_structure_is_recognised():

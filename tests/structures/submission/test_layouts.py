@@ -222,7 +222,8 @@ TOTALS = [
 
 @pytest.mark.parametrize("rows", [TOTALS, list(zip(*TOTALS, strict=True))])
 def test_totals_down_the_side_or_along_the_top(tmp_path, rows):
-    figures = read_totals(MODEL, saved(tmp_path / "t.csv", [["Base case"], *rows]), Reading()).figures
+    totals = read_totals(MODEL, saved(tmp_path / "t.csv", [["Base case"], *rows]), Reading())
+    figures = {(claim.strategy, claim.measure): claim.number for claim in totals.claims} | totals.figures
     assert {key[1]: (f.value, f.rounding) for key, f in figures.items() if key[0] == "New drug"} == {
         "cost": (118002, 0.5),
         "life_years": (5.2, 0.005),

@@ -1,0 +1,112 @@
+"""What the headings and words of a table of totals say."""
+
+import re
+
+from attrs import evolve, frozen
+
+from structures.submission.labels import MEASURES, Labels, Words, words
+from structures.tables.grid import Cell, text_of
+
+_SPELLINGS = {
+    "cost": "costs?",
+    "qalys": "qalys?|qualityadjustedlifeyears?",
+    "life_years": "(undiscounted)?(un)?(lys?|lygs?|lifeyears?(gained)?)(undiscounted)?",
+    "icer": "(pairwise|fully|full|incremental)*icer.*|(incremental)?cost(qaly(gained)?|effectivenessratio.*)",
+}
+_FILLER = {"total", "discounted", "mean", "expected", "per", "patient", "person", "gbp", "usd", "eur", "inr"}
+_INCREMENT = {"inc", "incr", "increment", "increments", "incremental", "difference", "diff", "extra", "δ"}
+_VERSUS = {"vs", "versus", "minus", "against"}
+_MONEY_PER_QALY = re.compile(r"\(?([$£€¥₹]|gbp|usd|eur|inr) ?(/|per) ?qaly( gained)?\)?")
+_AFTER_A_NUMBER = re.compile(r"( ?(/|per) ?qaly( gained)?)? ?[*†‡§]*$", re.IGNORECASE)
+_NOTHING = re.compile(r"[-–—−. ]*|n/?a|#n/a|nan|none|ref(\.|erence|erent)?|base(line)?|comparator")
+_READINGS = {
+    "dominant": "(is )?(strictly |strongly )?(dominant|dominates|dominating)( over| vs)?",
+    "dominated": "(is )?(strictly |strongly )?dominated( by)?( and)?",
+    "extendedly dominated": "ed|(ext|extended|extendedly|weak|weakly) (dom|dominated|dominance)( by)?( and)?",
+}
+
+BASELINE, NEXT_BEST = "baseline", "next best"
+
+
+@frozen
+class Pair:
+    """What a heading says of who is compared: `new` with `old`, or with the `BASELINE` or `NEXT_BEST`."""
+
+    new: str | None = None
+    old: str | None = None
+    basis: str | None = None
+
+
+@frozen
+class Heading:
+    """A total has no `pair`; an increment or an ICER has one, even if it names nobody."""
+
+    measure: str
+    pair: Pair | None = None
+
+
+def heading(cell: Cell, labels: Labels) -> Heading | None:
+    """For a header such as 'Total QALYs', 'Inc. costs' or 'ICER vs usual care'."""
+    said = words(cell := labels.renamed(cell))
+    before, after = _sides(said)
+    if _MONEY_PER_QALY.fullmatch(text_of(cell).casefold()) or _measure(before) == "icer":
+        pair = _pair(before, after, labels)
+        along_the_frontier = {"icer", "incremental"} <= set(said) and not after
+        return Heading("icer", evolve(pair, basis=NEXT_BEST) if along_the_frontier else pair)
+    if not after and _INCREMENT.isdisjoint(said):
+        return Heading(measure) if (measure := _measure(said)) else None
+    measure = _measure(tuple(word for word in before if word not in {*_INCREMENT, "in"}))
+    return Heading(measure, _pair(before, after, labels)) if measure and "%" not in text_of(cell) else None
+
+
+def compared_in_row(label: Cell, labels: Labels) -> Pair | None:
+    """For a row such as 'B vs A'. 'Incremental' alone is plain only with two strategies."""
+    said, names = words(label), labels.model.compared
+    known = {word for name in (*names, *labels.names) for word in words(name)}
+    marks = _INCREMENT | _VERSUS
+    plain = set(said) <= marks | known | _FILLER | {"results"} and "%" not in text_of(label)
+    if not plain or marks.isdisjoint(set(said) - known):
+        return None
+    pair = _pair(*_sides(said), labels)
+    if pair.new and pair.old and pair.new != pair.old:
+        return pair
+    if len(names) != 2:
+        return None
+    return Pair(*names) if pair.old == names[1] else Pair(*names[::-1])
+
+
+def is_left_empty(cell: Cell) -> bool:
+    return bool(_NOTHING.fullmatch(text_of(cell).casefold()))
+
+
+def bare_number(cell: Cell) -> Cell:
+    """Without a footnote's mark, or '/QALY'."""
+    return _AFTER_A_NUMBER.sub("", cell[:300], count=1) if isinstance(cell, str) else cell
+
+
+def dominance(cell: Cell, labels: Labels) -> tuple[str, Pair] | None:
+    """For a cell such as 'Dominant', 'B dominates' or 'Dominated by A': the reading, and whom it names."""
+    said = words(cell)
+    known = {word for name in (*labels.model.compared, *labels.names) for word in words(name)}
+    rest = [word for word in said if word not in known]
+    for reading, spelling in _READINGS.items():
+        if re.fullmatch(spelling, " ".join(rest)):
+            at = said.index(rest[0])
+            return reading, _pair(said[:at], said[at:], labels)
+    return None
+
+
+def _measure(said: Words) -> str | None:
+    text = "".join(word for word in said if word not in _FILLER)
+    return next((measure for measure in MEASURES if re.fullmatch(_SPELLINGS[measure], text)), None)
+
+
+def _sides(said: Words) -> tuple[Words, Words]:
+    at = next((index for index, word in enumerate(said) if word in _VERSUS), len(said))
+    return said[:at], said[at:]
+
+
+def _pair(before: Words, after: Words, labels: Labels) -> Pair:
+    new, old = (labels.strategy_within(" ".join(side)) for side in (before, after))
+    new, old = (name if name in labels.model.compared else None for name in (new, old))
+    return Pair(new, old, BASELINE if BASELINE in after and not old else None)
