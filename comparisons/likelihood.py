@@ -25,10 +25,10 @@ if TYPE_CHECKING:
 
 ASSUMPTION = (
     "Endpoint curves give no likelihood for a patient's whole path. To get one, a constant share of those "
-    "who leave the first state is taken to die (the share observed in the arm, counted as a parameter), and "
-    "the other deaths fall evenly on the later states, whenever they were entered. The endpoint curves were "
-    "fitted one at a time and do not maximise this likelihood. Every curve is taken as fitted, before "
-    "modifiers and background mortality."
+    "who leave the first state is taken to die (the share observed in the arm, counted as a parameter), "
+    "up to all deaths at that time. The other deaths fall evenly on the later states, whenever they were "
+    "entered. The endpoint curves were fitted one at a time and do not maximise this likelihood. Every "
+    "curve is taken as fitted, before modifiers and background mortality."
 )
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)

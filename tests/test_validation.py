@@ -4,7 +4,8 @@ import networkx as nx
 import pytest
 
 import twintrace as tt
-from tests.models import EXAMPLES, exponential, occupancy, run, three_states, weibull
+from comparisons.likelihood import structure_likelihoods
+from tests.models import EXAMPLES, example, exponential, occupancy, run, three_states, weibull
 
 
 def test_four_states_and_nine_families_against_hesim():
@@ -99,3 +100,29 @@ def test_three_structures_of_the_colon_trial_against_psm3mkv(solver, states, exp
     outcomes = run(model, solver).outcomes.values()
     found = [sum(outcome.total("life_years", state=state)[0] for state in states) for outcome in outcomes]
     assert found == pytest.approx(expected, rel=2e-4)
+
+
+def test_proportional_hazards_in_the_colon_trial_against_survival():
+    """survival 3.5-3: cox.zph(coxph(Surv ~ arm, ties = "efron"), transform = "km")."""
+    rows = tt.fit(EXAMPLES / "colon.csv", families="exponential").to_dict()["proportional_hazards"]
+    expected = {
+        "PFS": 0.75545604,
+        "OS": 1.48071472,
+        "PF -> PD": 0.27417863,
+        "PF -> Dead": 1.06172062,
+        "PD -> Dead (forward)": 2.66579787,
+        "PD -> Dead (reset)": 3.03180354,
+    }
+    assert {row["curve"]: row["statistic"] for row in rows} == pytest.approx(expected, abs=1e-7)
+    assert rows[0]["p_value"] == pytest.approx(0.68541690, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("family", "expected"),
+    [("lognormal", -4826.269073), ("weibull", -4859.820502), ("loglogistic", -4837.461354)],
+)
+def test_the_partitioned_likelihood_against_a_calculation_in_r(family, expected):
+    """Curves from survreg in survival 3.5-3, and each patient's path by integrate()."""
+    endpoints = {key: {"fit": family} for key in ("PFS", "OS")}
+    found = structure_likelihoods(example("colon").changed(curves=endpoints))
+    assert found.rows[0].loglik == pytest.approx(expected, abs=1e-4)

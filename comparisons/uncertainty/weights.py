@@ -38,8 +38,8 @@ def weights_of(solved: Solved) -> Weights:
         shares = _scaled({name: math.exp((min(aic.values()) - own) / 2) for name, own in aic.items()})
         message = (
             f"The structures are averaged by their AIC on the patients ({in_words(shares)}). AIC measures "
-            "fit within the follow-up, and says nothing of which extrapolates better. Set weights to choose "
-            "others."
+            "the fit of the curves within the follow-up, before any modifier, and says nothing of which "
+            "extrapolates better. Set weights to choose others."
         )
         return Weights(shares, "aic", (Finding("aic_weights", message),))
     message = (
