@@ -13,6 +13,7 @@ from structures.values import Values
 
 _ROUNDING = 1e-12
 _BETWEEN_TIMES = 1e-6
+_CLOSER = 1024
 
 
 def survival_curves(model: Model, arm: str, years: Array, values: Values) -> list[Array]:
@@ -37,15 +38,24 @@ def nested(curves: list[Array], rule: str) -> tuple[list[Array], Array]:
     return list(accumulate(curves[::-1], np.minimum))[::-1], worst > _ROUNDING
 
 
-def crossing_times(model: Model, arm: str, horizon: float) -> list[float]:
-    """When any two of the base case's curves cross, so that solvers can step onto those times."""
+def around_crossings(model: Model, arm: str, horizon: float) -> list[float]:
+    """A time just before and one just after each crossing in the base case, where the split's rates jump."""
     points = horizon * np.linspace(0, 1, 2001)[1:] ** 2
-    found = []
-    for inner, outer in combinations(survival_curves(model, arm, points, model.base), 2):
+    rough = _crossed_between(survival_curves(model, arm, points, model.base))
+    if not len(rough):
+        return []
+    close = np.unique(np.linspace(points[rough], points[rough + 1], _CLOSER + 1))
+    exact = _crossed_between(survival_curves(model, arm, close, model.base))
+    return [*close[exact].tolist(), *close[exact + 1].tolist()]
+
+
+def _crossed_between(curves: list[Array]) -> Array:
+    """The steps in which any two curves change places."""
+    crossed = np.zeros(curves[0].shape[1] - 1, dtype=bool)
+    for inner, outer in combinations(curves, 2):
         gap = (inner - outer)[0]
-        i = np.flatnonzero((gap[:-1] * gap[1:] < 0) & (np.abs(np.diff(gap)) > _ROUNDING))
-        found += (points[i] + np.diff(points)[i] * gap[i] / (gap[i] - gap[i + 1])).tolist()
-    return found
+        crossed |= ((gap[:-1] > 0) != (gap[1:] > 0)) & (np.abs(np.diff(gap)) > _ROUNDING)
+    return np.flatnonzero(crossed)
 
 
 def crossings(

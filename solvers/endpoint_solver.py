@@ -4,12 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any, ClassVar
 
-import numpy as np
 from attrs import evolve, field, frozen
 from attrs.converters import optional
 
 from solvers.cohort.course import Course
-from solvers.crossing import crossing_times, crossings, nested, survival_curves
+from solvers.crossing import around_crossings, crossings, nested, survival_curves
+from solvers.crossing_draws import finer_at_crossings, with_crossed_draws
 from solvers.mesh import PROMISED, Mesh, refined
 from solvers.protocol import Problem, Solution, Solver
 from solvers.requirements import missing_endpoints
@@ -63,18 +63,19 @@ class EndpointSolver(ABC):
         def follow(mesh: Mesh) -> Iterator[tuple[str, Course]]:
             meshes.append(mesh)
             for arm in model.arms:
-                curves, crossed[arm] = nested(
-                    survival_curves(model, arm, mesh.points, problem.values), model.crossing
+                declared = survival_curves(model, arm, mesh.points, problem.values)
+                curves, crossed[arm] = nested(declared, model.crossing)
+                split = self.split_for(model, arm)
+                course, clipped[arm] = Partitioning(model.structure, mesh, curves).course(
+                    split, problem.values
                 )
-                course, clipped[arm] = self._course(problem, arm, Partitioning(model.structure, mesh, curves))
-                yield arm, course
+                if problem.base and problem.needs_flows and crossed[arm].any():
+                    course = finer_at_crossings(course, declared, crossed[arm], split, problem)
+                yield arm, self._finish(course, problem)
 
         curves = [model.endpoint_curve(arm, name) for arm in model.arms for name in model.structure.endpoints]
         breaks = [time for curve in curves for time in curve.breaks(model.base)]
-        if len(model.structure.living) > 2:  # the split jumps where an empty state fills
-            breaks += [
-                time for arm in model.arms for time in crossing_times(model, arm, problem.timeline.horizon)
-            ]
+        breaks += [t for arm in model.arms for t in around_crossings(model, arm, problem.timeline.horizon)]
         solution = refined(problem, lambda mesh: dict(follow(mesh)), breaks)
         if problem.base is not None:
             return with_crossed_draws(solution, model, list(crossed.values()))
@@ -95,14 +96,11 @@ class EndpointSolver(ABC):
             fine = getattr(trace, "course", None)
             mesh = fine.mesh if fine else Mesh(problem.times, problem.times, problem.timeline.cycle)
             curves = curves_of(model.structure, (fine or trace).occupancy)
-            course, clipped[arm] = self._course(problem, arm, Partitioning(model.structure, mesh, curves))
-            traces[arm] = course.trace()
+            split = self.split_for(model, arm)
+            course, clipped[arm] = Partitioning(model.structure, mesh, curves).course(split, problem.values)
+            traces[arm] = self._finish(course, problem).trace()
         findings = (*source.findings, *self._clipping(model, clipped))
         return Solution(traces, findings, failed=source.failed, width=source.width, source=source)
-
-    def _course(self, problem: Problem, arm: str, curves: Partitioning) -> tuple[Course, Array]:
-        course, clipped = curves.course(self.split_for(problem.model, arm), problem.values)
-        return self._finish(course, problem), clipped
 
     def _clipping(self, model: Model, clipped: dict[str, Array]) -> Iterator[Finding]:
         partition = model.structure.partition
@@ -120,10 +118,3 @@ class EndpointSolver(ABC):
                     f"No transition leads from {partition.states[0]} to {partition.death}, so the share of "
                     "first exits that are deaths is 0, whatever the split says.",
                 )
-
-
-def with_crossed_draws(solution: Solution, model: Model, by_arm: list[Array]) -> Solution:
-    """Draws in which curves cross are counted; under `crossing: error` they are set aside too."""
-    crossed = np.any(np.broadcast_arrays(*by_arm), axis=0)
-    failed = {"curves cross, and crossing is set to error": crossed} if model.crossing == "error" else {}
-    return evolve(solution, flagged={"curves_cross": crossed}, failed=failed)

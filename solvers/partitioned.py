@@ -6,7 +6,8 @@ from attrs import evolve, frozen
 
 from solvers.cohort.course import Course
 from solvers.crossing import nested, survival_curves
-from solvers.endpoint_solver import EndpointSolver, with_crossed_draws
+from solvers.crossing_draws import with_crossed_draws
+from solvers.endpoint_solver import EndpointSolver
 from solvers.protocol import Problem, Solution, Trace
 from solvers.splitting import TIME_IN_STATE, as_markov, occupancy_of
 
