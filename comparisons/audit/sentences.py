@@ -245,7 +245,7 @@ def _icers(audit: "Audit") -> Iterator[str]:
         return
     for strategy, step in declared.increments.items():
         theirs = submitted.increments[strategy]
-        change = f" ({theirs.icer / step.icer - 1:+.1%})" if theirs.icer and step.icer else ""
+        change = f" ({theirs.icer / step.icer - 1:+z.1%})" if theirs.icer and step.icer else ""
         yield (
             f"{strategy} {_standing(step, currency)} in the model file, and "
             f"{_standing(theirs, currency)} by the submitted {source}{change}."
