@@ -107,7 +107,7 @@ def _with_free_shares(fit: Fit) -> tuple[Target, Array]:
 
 
 def _profiled(target: Target, arm: str, start: Array) -> Misfits:
-    """Every twentieth, then ever finer near the best share and near the ends of the range."""
+    """Every twentieth, every hundredth of those that fit, and finer still near the best and the ends."""
     column = target.unknowns.index[Unknown(arm, target.unknowns.leaving, DEATH_SHARE)]
     refit = partial(_refitted, target, column)
     shares = np.unique([*np.arange(21) / 20, start[column]])
@@ -117,7 +117,7 @@ def _profiled(target: Target, arm: str, start: Array) -> Misfits:
         best, ends = int(np.argmin(found.rms)), np.flatnonzero(np.diff(found.fitting))
         finer = np.setdiff1d(np.arange(parts) / parts, found.shares)
         before = found.shares.searchsorted(finer) - 1
-        wanted = np.isin(before, [*ends, best - 1, best])
+        wanted = np.isin(before, [*ends, best - 1, best]) | (found.fitting[before] & (parts == 100))
         better = before + (found.rms[before + 1] < found.rms[before])
         if wanted.any():
             found = found.with_more(refit(finer[wanted], found.points[better[wanted]]))
@@ -148,8 +148,9 @@ def _refitted(target: Target, column: int, shares: Array, starts: Array) -> Misf
         gaps = _weighted_gaps(rough, np.insert(others, column, shares[rows], axis=1))
         return np.pad(gaps, ((0, 0), (0, 1)), constant_values=AS_GOOD)  # so a near-perfect fit stops too
 
-    low, high = (np.delete(bound, column) for bound in target.unknowns.bounds)
-    found = minimise(residuals, np.delete(starts, column, axis=1), low, high, tolerance=1e-4, most=25)
+    low, high, middle = (np.delete(each, column) for each in (*target.unknowns.bounds, target.starts(1)[0]))
+    others = np.delete(starts, column, axis=1)
+    found = minimise(residuals, others, low, high, tolerance=1e-4, most=25, middle=middle)
     points = np.insert(found.parameters, column, shares, axis=1)
     squares = (_weighted_gaps(target, points) ** 2).sum(axis=1) / sum(map(len, target.curves.values()))
     return Misfits(shares, points, np.sqrt(squares))

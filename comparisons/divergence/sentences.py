@@ -45,8 +45,8 @@ def next_steps(solved: Solved, gaps: Sequence[Gap]) -> tuple[str, ...]:
         return ()
     when = " beyond the follow-up" * _mostly_extrapolated(gap)
     return (
-        f"Check {_in_words(solved.model, cause)}{when} against outside evidence: {gap.solver} and "
-        f"{solved.reference} differ most through it.",
+        f"Check {_in_words(solved.model, cause)}{when} against outside evidence: it adds most to the gap "
+        f"between {gap.solver} and {solved.reference}.",
     )
 
 

@@ -75,17 +75,20 @@ class Target:
                 gaps.append(np.broadcast_to(gap, (len(point), self.cells + 1)))
         return np.stack(gaps, axis=1)
 
-    def search(self, starts: Array, *, tolerance: float, most: int) -> Minimum:
+    def starts(self, count: int) -> Array:
+        """The first is a constant hazard that suits the outermost curves, and the rest lie around it."""
+        lived = np.mean([curves[-1][0].mean() for curves in self.curves.values()])
+        return self.unknowns.starts(max(1 / lived - 1, 0.1), count)
+
+    def search(self, starts: Array, *, tolerance: float, most: int, middle: Array | None = None) -> Minimum:
         """A minimum from each of `starts[draw, start]`, in that order."""
         count, each, size = starts.shape
 
         def residuals(point: Array, rows: Array) -> Array:
             return (self.gaps(point, rows // each) * self.root_weights).reshape(len(point), -1)
 
-        low, high = self.unknowns.bounds
-        return minimise(
-            residuals, starts.reshape(count * each, size), low, high, tolerance=tolerance, most=most
-        )
+        points, (low, high) = starts.reshape(count * each, size), self.unknowns.bounds
+        return minimise(residuals, points, low, high, tolerance=tolerance, most=most, middle=middle)
 
 
 @frozen(eq=False)
@@ -123,16 +126,15 @@ def fit_near(base: Fit, values: Values) -> Fit:
     """Every draw at once, from the base case. Those that do not settle are tried from several starts."""
     target = evolve(base.target, values=values)
     starts = np.broadcast_to(base.best.parameters[:1, None], (values.count, 1, base.best.parameters.shape[1]))
-    best = target.search(starts, tolerance=1e-6, most=60)
+    best = target.search(starts, tolerance=1e-6, most=60, middle=base.target.starts(1)[0])
     if len(stuck := np.flatnonzero(~best.converged)):
         best.update(stuck, _from_several_starts(evolve(target, values=values.rows(stuck)), base.target).best)
     return Fit(target, best)
 
 
 def _from_several_starts(target: Target, scale: Target | None = None) -> Fit:
-    lived = np.mean([curves[-1][0].mean() for curves in (scale or target).curves.values()])
     each = _starts_for(len(target.unknowns.index) / len(target.unknowns.arms))
-    starts = target.unknowns.starts(max(1 / lived - 1, 0.1), each)
+    starts = (scale or target).starts(each)
     count = target.values.count
     found = target.search(np.broadcast_to(starts, (count, *starts.shape)), tolerance=1e-10, most=20)
     if not found.converged.all():

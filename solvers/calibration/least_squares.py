@@ -16,6 +16,7 @@ _NUDGE = 1e-6
 _LONGEST_STEP = 2.0
 _NO_GAIN = 1e-12
 _SLOW = 0.01
+_FLAT = 1e-6
 
 
 @frozen(eq=False)
@@ -36,11 +37,38 @@ class Minimum:
 
 
 def minimise(
-    residuals: Residuals, start: Array, low: Array, high: Array, *, tolerance: float, most: int
+    residuals: Residuals,
+    start: Array,
+    low: Array,
+    high: Array,
+    *,
+    tolerance: float,
+    most: int,
+    middle: Array | None = None,
 ) -> Minimum:
-    """`residuals(parameters, rows)` gives one row of residuals for each row of parameters."""
+    """`residuals(parameters, rows)` gives one row of residuals for each row of parameters.
+
+    A log rate that starts far out has no slope to bring it back, however much better that would fit. A row
+    with such parameters is searched a second time, with their values taken from `middle`.
+    """
+    found, flat = _descend(residuals, start, low, high, tolerance, most)
+    if middle is not None and len(rows := np.flatnonzero(flat.any(axis=1))):
+        starts = np.where(flat[rows], middle, start[rows])
+        again, _ = _descend(
+            lambda point, own: residuals(point, rows[own]), starts, low, high, tolerance, most
+        )
+        better = again.cost < found.cost[rows] * (1 - tolerance)
+        found.update(rows[better], again.of(better))
+    return found
+
+
+def _descend(
+    residuals: Residuals, start: Array, low: Array, high: Array, tolerance: float, most: int
+) -> tuple[Minimum, Array]:
+    """Also which parameters hardly moved the residuals at the start."""
     point, rows = np.clip(start, low, high), np.arange(len(start))
     cost, slope, curvature = _linearised(residuals, point, rows, high)
+    flat = np.einsum("rii->ri", curvature) < _FLAT
     found = Minimum(point, cost, curvature, np.zeros(len(point), dtype=bool))
     search = _Search(found, slope, curvature.copy(), np.full(len(point), 1e-4), low, high)
     rows = rows[np.isfinite(cost)]
@@ -49,7 +77,7 @@ def minimise(
         if not len(rows := rows[~found.converged[rows]]):
             break
         search.advance(residuals, rows, tolerance)
-    return found
+    return found, flat
 
 
 @frozen(eq=False)
