@@ -72,6 +72,9 @@ class _Claims:
         if named := self._named(claim):
             return named
         own = [self._pair_of_group(c) for c in self._increments if c.strategy == claim.strategy]
+        reverse = any(new != claim.strategy for new, _ in own)
+        if own and (claim.reading == "dominant" or (claim.reading and reverse)):
+            return own
         usual = [*own, *self._usual(claim.strategy)]
         return usual if usual and claim.reading != "dominated" else [*usual, *self._any(claim.strategy)]
 
@@ -85,7 +88,10 @@ class _Claims:
             return [(pair.new, pair.old or own)]
         if pair.basis == BASELINE:
             return _against(own, self._starts)
-        return _against(own, self._before(own) if pair.basis == NEXT_BEST else [pair.old])
+        if pair.basis != NEXT_BEST:
+            return _against(own, [pair.old])
+        neighbour = self.decision.frontier[own]
+        return _against(own, [neighbour.against] if claim.number and neighbour.icer else self._before(own))
 
     def _before(self, strategy: str) -> list[str | None]:
         """Its neighbour on the frontier, and the row above it."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from attrs import asdict
@@ -63,7 +64,9 @@ def audit(
     shared: dict[str, Any] = {"names": names, "decimal": decimal, "encoding": encoding}
     rows = read_trace(model, trace, Reading(sheet=sheet, cells=cells, cohort=cohort, **shared))
     if totals is None and (totals_sheet or totals_cells):
-        raise InputError("A sheet or range of totals is given, but no file. Name it with `totals`.")
+        if not isinstance(trace, str | PathLike):
+            raise InputError("A sheet or range of totals is given, but no file. Name it with `totals`.")
+        totals = trace
     where = Reading(sheet=totals_sheet, cells=totals_cells, **shared)
     reported = None if totals is None else read_totals(model, totals, where)
     solved = solve(model, _chosen(model, solver))

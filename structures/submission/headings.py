@@ -1,11 +1,14 @@
 """What the headings and words of a table of totals say."""
 
 import re
+from collections.abc import Sequence
+from itertools import zip_longest
 
-from attrs import evolve, frozen
+from attrs import frozen
 
 from structures.submission.labels import MEASURES, Labels, Words, words
 from structures.tables.grid import Cell, text_of
+from structures.tables.numerals import is_number
 
 _SPELLINGS = {
     "cost": "costs?",
@@ -16,8 +19,11 @@ _SPELLINGS = {
 _FILLER = {"total", "discounted", "mean", "expected", "per", "patient", "person", "gbp", "usd", "eur", "inr"}
 _INCREMENT = {"inc", "incr", "increment", "increments", "incremental", "difference", "diff", "extra", "δ"}
 _VERSUS = {"vs", "versus", "minus", "against"}
+_PER_LIFE_YEAR = {"ly", "lys", "lyg", "life"}
 _MONEY_PER_QALY = re.compile(r"\(?([$£€¥₹]|gbp|usd|eur|inr) ?(/|per) ?qaly( gained)?\)?")
-_AFTER_A_NUMBER = re.compile(r"( ?(/|per) ?qaly( gained)?)? ?[*†‡§]*$", re.IGNORECASE)
+_FOOTNOTES = "*†‡§¹²³\u02b0-\u02b8\u1d2c-\u1dbf\u2070-\u2079"
+_AFTER_A_NUMBER = re.compile(rf"(?i)( ?(/|per) ?qaly( gained)?)?( \((sw|south)[\w -]*\))? ?[{_FOOTNOTES}]*$")
+_AMOUNT = re.compile(r"(?i)[$£€¥₹] ?\d|icer\D{0,30}\d[\d,. ]?\d{3}")
 _NOTHING = re.compile(r"[-–—−. ]*|n/?a|#n/a|nan|none|ref(\.|erence|erent)?|base(line)?|comparator")
 _READINGS = {
     "dominant": "(is )?(strictly |strongly )?(dominant|dominates|dominating)( over| vs)?",
@@ -47,16 +53,40 @@ class Heading:
 
 def heading(cell: Cell, labels: Labels) -> Heading | None:
     """For a header such as 'Total QALYs', 'Inc. costs' or 'ICER vs usual care'."""
-    said = words(cell := labels.renamed(cell))
+    cell = re.sub(f"[{_FOOTNOTES}]", "", text_of(labels.renamed(cell)))
+    said = words(cell)
     before, after = _sides(said)
-    if _MONEY_PER_QALY.fullmatch(text_of(cell).casefold()) or _measure(before) == "icer":
-        pair = _pair(before, after, labels)
-        along_the_frontier = {"icer", "incremental"} <= set(said) and not after
-        return Heading("icer", evolve(pair, basis=NEXT_BEST) if along_the_frontier else pair)
+    if _MONEY_PER_QALY.fullmatch(cell.casefold()) or _measure(before) == "icer":
+        if _PER_LIFE_YEAR.intersection(before) and not {"qaly", "qalys", "quality"}.intersection(before):
+            return None
+        along_the_frontier = {"icer", "incremental"} <= set(said)
+        unnamed = Pair(basis=NEXT_BEST if along_the_frontier else None)
+        return Heading("icer", _pair(before, after, labels) if after else unnamed)
     if not after and _INCREMENT.isdisjoint(said):
         return Heading(measure) if (measure := _measure(said)) else None
     measure = _measure(tuple(word for word in before if word not in {*_INCREMENT, "in"}))
     return Heading(measure, _pair(before, after, labels)) if measure and "%" not in text_of(cell) else None
+
+
+def headings_in(row: Sequence[Cell], above: Sequence[Cell], labels: Labels) -> dict[int, Heading]:
+    """By column. A header may take two rows, and a merged cell of the upper one may span several columns."""
+    found = {at: own for at, cell in enumerate(row) if (own := heading(cell, labels))}
+    if sum(cell != "" for cell in above) < 2 or any(map(is_number, (*above, *row))):
+        return found
+    spanning: Cell = ""
+    for at, (upper, lower) in enumerate(zip_longest(above, row, fillvalue="")):
+        spanning = upper or spanning
+        joined = heading(f"{spanning} {lower}", labels) if lower else None
+        if joined and (upper or joined.measure != "icer") and found.get(at, joined).measure == joined.measure:
+            found[at] = joined
+        elif at not in found and (alone := heading(upper, labels)):
+            found[at] = alone
+    return found
+
+
+def states_an_amount(cell: Cell, labels: Labels) -> bool:
+    """A number, a sum of money within words, or a claim of dominance."""
+    return is_number(cell) or bool(_AMOUNT.search(text_of(cell)[:300]) or dominance(cell, labels))
 
 
 def compared_in_row(label: Cell, labels: Labels) -> Pair | None:
@@ -67,7 +97,12 @@ def compared_in_row(label: Cell, labels: Labels) -> Pair | None:
     plain = set(said) <= marks | known | _FILLER | {"results"} and "%" not in text_of(label)
     if not plain or marks.isdisjoint(set(said) - known):
         return None
-    pair = _pair(*_sides(said), labels)
+    return both_named(_pair(*_sides(said), labels), labels)
+
+
+def both_named(pair: Pair, labels: Labels) -> Pair | None:
+    """With two strategies it is plain who is compared, whether or not they are named."""
+    names = labels.model.compared
     if pair.new and pair.old and pair.new != pair.old:
         return pair
     if len(names) != 2:
@@ -80,7 +115,7 @@ def is_left_empty(cell: Cell) -> bool:
 
 
 def bare_number(cell: Cell) -> Cell:
-    """Without a footnote's mark, or '/QALY'."""
+    """Without a footnote's mark, '/QALY' or '(SW)'."""
     return _AFTER_A_NUMBER.sub("", cell[:300], count=1) if isinstance(cell, str) else cell
 
 

@@ -19,7 +19,6 @@ from structures.submission.rounding import half_units
 from structures.submission.trace import Reading
 from structures.tables import Cell, Grid, Source, Table, read_grid
 from structures.tables.grid import SEARCHED_ROWS, text_of
-from structures.tables.numerals import is_number
 
 _EXPECTED = ("strategy", "cost", "costs", "total cost", "total costs", "qalys", "total qalys", "icer")
 
@@ -82,7 +81,7 @@ def read_totals(model: Model, source: Source, reading: Reading) -> SubmittedTota
     grid = read_grid(source, expect=expect, sheet=sheet, cells=reading.cells, encoding=reading.encoding)
     entries = _entries_either_way(grid, labels)
     _refuse_gaps_and_repeats(grid, entries, model)
-    findings = [*grid.findings, *_unread(grid, entries)]
+    findings = [*grid.findings, *_unread(grid, entries, labels)]
     entries = _filled_in(entries, model)
     said = {e: word for e in entries if e.column == "icer" and (word := headings.dominance(e.cell, labels))}
     numbers = dict(_numbers(grid, [e for e in entries if e not in said], reading.decimal, findings))
@@ -95,8 +94,8 @@ def read_totals(model: Model, source: Source, reading: Reading) -> SubmittedTota
 
 def _entries_either_way(grid: Grid, labels: Labels) -> list[_Entry]:
     top = grid.cells[: 10 * SEARCHED_ROWS]
-    turned = (evolve(e, at=e.at[::-1]) for e in _entries(list(zip_longest(*top, fillvalue="")), labels))
-    for entries in map(list, (_entries(top, labels), turned)):
+    for turned, cells in enumerate((top, list(zip_longest(*top, fillvalue="")))):
+        entries = [evolve(e, at=e.at[::-1]) if turned else e for e in _entries(cells, labels)]
         if any(not entry.column.startswith("extra") for entry in entries):
             return entries
     raise grid.error(
@@ -105,19 +104,36 @@ def _entries_either_way(grid: Grid, labels: Labels) -> list[_Entry]:
     )
 
 
-def _entries(cells: Sequence[Sequence[Cell]], labels: Labels) -> Iterator[_Entry]:
+def _entries(cells: Sequence[Sequence[Cell]], labels: Labels) -> list[_Entry]:
     """Where a row of headings has strategies, or rows such as 'Incremental', below it."""
+    entries: list[_Entry] = []
     columns: dict[int, Heading] = {}
+    above: Sequence[Cell] = ()
     for index, row in enumerate(cells):
         strategy = next((s for cell in row if (s := labels.strategy(cell)) in labels.model.compared), None)
         if strategy:
-            yield from _in_row(strategy, columns, index, row)
-        elif found := {at: own for at, cell in enumerate(row) if (own := headings.heading(cell, labels))}:
+            entries += _in_row(strategy, columns, index, row)
+        elif entries and (icer := _lone_icer(index, row, labels)):
+            entries += icer
+        elif found := headings.headings_in(row, above, labels):
             columns = found
         elif (pair := headings.compared_in_row(next(filter(None, row), ""), labels)) and pair.new:
             label = row.index(next(filter(None, row)))
             increments = {at: evolve(own, pair=pair) for at, own in columns.items() if at != label}
-            yield from _in_row(pair.new, increments, index, row)
+            entries += _in_row(pair.new, increments, index, row)
+        above = () if strategy else row
+    return entries
+
+
+def _lone_icer(index: int, row: Sequence[Cell], labels: Labels) -> list[_Entry]:
+    """A row under the table that holds only the word ICER and its value."""
+    filled = [at for at, cell in enumerate(row) if not headings.is_left_empty(cell)]
+    named = headings.heading(row[filled[0]], labels) if len(filled) == 2 else None
+    if not named or named.measure != "icer" or not headings.states_an_amount(row[filled[1]], labels):
+        return []
+    if (pair := headings.both_named(named.pair or Pair(), labels)) and pair.new:
+        return list(_in_row(pair.new, {filled[1]: Heading("icer", pair)}, index, row))
+    return []
 
 
 def _in_row(
@@ -160,17 +176,17 @@ def _claim(entry: _Entry, pair: Pair, number: Reported | None, said: tuple[str, 
     return Claim(entry.strategy, entry.heading.measure, pair, entry.group, number, reading)
 
 
-def _unread(grid: Grid, entries: Sequence[_Entry]) -> Iterator[Finding]:
+def _unread(grid: Grid, entries: Sequence[_Entry], labels: Labels) -> Iterator[Finding]:
     read = {entry.at for entry in entries}
     others = [
         _shortened(cell)
         for r, row in enumerate(grid.cells)
         for c, cell in enumerate(row)
-        if (r, c) not in read and is_number(cell)
+        if (r, c) not in read and cell != "" and headings.states_an_amount(cell, labels)
     ]
     if others:
         message = (
-            f"{grid.place}: other numbers beside the totals were not checked ({listed(others, most=4)})."
+            f"{grid.place}: other figures beside the totals were not checked ({listed(others, most=4)})."
         )
         yield Finding("totals_not_read", message)
 
@@ -188,10 +204,13 @@ def _numbers(
 ) -> Iterator[tuple[_Entry, Reported]]:
     if not entries:
         return
-    columns = list(dict.fromkeys(["cost", "qalys", *(entry.column for entry in entries)]))
-    body = [[entry.cell if entry.column == column else "" for column in columns] for entry in entries]
+    columns = list(dict.fromkeys(entry.column for entry in entries))
+    # Each row begins with its place, so that one with no figure is not taken for a footnote.
+    body = [[*map(str, e.at), *(e.cell if e.column == own else "" for own in columns)] for e in entries]
     rows = [0, *(grid.rows[entry.at[0]] for entry in entries)]
-    table = Table.from_grid(evolve(grid, cells=[columns, *body], rows=rows), decimal=decimal, header=0)
+    table = Table.from_grid(
+        evolve(grid, cells=[["row", "column", *columns], *body], rows=rows), decimal=decimal, header=0
+    )
     for column in dict.fromkeys(entry.column for entry in entries):
         mine = np.array([entry.column == column for entry in entries])
         numbers = table.numbers(column, allow_missing=True)

@@ -63,7 +63,7 @@ def command(
     result = audit(
         loaded,
         trace,
-        totals=totals or (trace if totals_sheet or totals_cells else None),
+        totals=totals,
         solver=solver,
         sheet=sheet,
         cells=cells,

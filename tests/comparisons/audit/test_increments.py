@@ -3,7 +3,7 @@ import pytest
 
 from comparisons.audit import audit
 from structures.errors import InputError
-from tests.spreadsheet import declared, long_table, total, totals_of, traces
+from tests.spreadsheet import declared, long_table, saved, total, totals_of, traces
 
 MODEL, TRACE = declared(), long_table(traces())
 
@@ -119,6 +119,10 @@ def ratios(step):
     return lambda totals: (step("cost")(totals) / step("qalys")(totals).replace(0, float("nan"))).round()
 
 
+def on_the_frontier(totals):
+    return ["-", "Extendedly dominated", ratios(on_first)(totals)[2], "Dominated"]
+
+
 @pytest.mark.parametrize(
     ("columns", "verdict"),
     [
@@ -128,7 +132,9 @@ def ratios(step):
         ({"Inc. costs vs usual care": on_first("cost")}, "reproduced"),
         ({"Inc. costs vs usual care": on_above("cost")}, "differs"),
         ({"ICER": ratios(on_above)}, "reproduced"),
-        ({"ICER versus baseline": ratios(on_first), "ICER incremental": ratios(on_above)}, "reproduced"),
+        ({"ICER versus baseline": ratios(on_first), "ICER incremental": on_the_frontier}, "reproduced"),
+        ({"ICER incremental": ratios(on_above)}, "differs"),
+        ({"ICER": ratios(on_first), "ICER (£/LYG)": [0, 1, 2, 3]}, "reproduced"),
         ({"ICER versus baseline": ratios(on_above)}, "differs"),
         ({"£/QALY": ratios(on_first)}, "reproduced"),
         ({"ICER": ["Ref.", "Extendedly dominated", "-", "Dominated"]}, "reproduced"),
@@ -155,3 +161,50 @@ def test_life_years_are_read_one_way_for_every_strategy():
     years = [0.5 * (sum(alive[0]) - (alive[0][0] + alive[0][-1]) / 2), total(alive[1], 0.5)]
     result = audit(MODEL, TRACE, totals=totals_of(by_arm).assign(life_years=[round(y, 4) for y in years]))
     assert result.verdict == "differs"
+
+
+def audited(tmp_path, above, cells=(), below=()):
+    """The new drug's row first, and `cells` at the end of the comparator's."""
+    usual, new = totals_of(traces()).values.tolist()
+    return audit(MODEL, TRACE, totals=saved(tmp_path / "t.csv", [*above, new, [*usual, *cells], *below]))
+
+
+def increments():
+    totals = totals_of(traces())
+    return [totals.cost.diff()[1], round(totals.qalys.diff()[1], 5)]
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        [["", "Total", "", "Incremental", ""], ["", "Costs", "QALYs", "Costs", "QALYs"]],
+        [["", "Total costsᵃ", "Total QALYs", "Inc. costs", "Inc. QALYs"], ["", "(£)", "", "(£)", ""]],
+    ],
+)
+def test_a_header_on_two_rows(tmp_path, header):
+    result = audited(tmp_path, header, increments())
+    assert (result.verdict, len(result.totals), result.warnings) == ("reproduced", 6, ())
+
+
+def test_a_word_is_read_in_the_direction_of_its_row_s_increments():
+    model, trace, totals = four_strategies()
+    extra = {"Inc. costs": (totals.cost[2] - totals.cost).where(totals.index != 2)}
+    verdicts = [
+        audit(model, trace, totals=totals.assign(**extra, ICER=["", "", "", word])).verdict
+        for word in ("Dominant", "Dominated")
+    ]
+    assert verdicts == ["reproduced", "differs"]
+
+
+def test_an_icer_under_the_table_is_checked_or_else_listed(tmp_path):
+    header, (cost, qalys) = [["Strategy", "Costs", "QALYs"]], increments()
+    assert audited(tmp_path, header, below=[["ICER", round(cost / qalys)]]).verdict == "reproduced"
+    assert audited(tmp_path, header, below=[["ICER", "Dominant"]]).verdict == "differs"
+    (warning,) = audited(tmp_path, header, below=[["ICER: £12,000 per QALY"]]).warnings
+    assert "£12,000" in warning.message
+
+
+def test_headings_with_no_figures_beside_them_are_refused(tmp_path):
+    rows = [["", "New drug", "Usual care"], ["Costs"], ["Total", 2, 1], ["QALYs"], ["Total", 2, 1]]
+    with pytest.raises(InputError, match="missing"):
+        audit(MODEL, TRACE, totals=saved(tmp_path / "t.csv", rows))
