@@ -65,11 +65,9 @@ class EndpointSolver(ABC):
             for arm in model.arms:
                 declared = survival_curves(model, arm, mesh.points, problem.values)
                 curves, crossed[arm] = nested(declared, model.crossing)
-                split = self.split_for(model, arm)
-                course, clipped[arm] = Partitioning(model.structure, mesh, curves).course(
-                    split, problem.values
-                )
+                course, clipped[arm] = self._course(problem, arm, mesh, curves)
                 if problem.base and problem.needs_flows and crossed[arm].any():
+                    split = self.split_for(model, arm)
                     course = finer_at_crossings(course, declared, crossed[arm], split, problem)
                 yield arm, self._finish(course, problem)
 
@@ -96,11 +94,14 @@ class EndpointSolver(ABC):
             fine = getattr(trace, "course", None)
             mesh = fine.mesh if fine else Mesh(problem.times, problem.times, problem.timeline.cycle)
             curves = curves_of(model.structure, (fine or trace).occupancy)
-            split = self.split_for(model, arm)
-            course, clipped[arm] = Partitioning(model.structure, mesh, curves).course(split, problem.values)
+            course, clipped[arm] = self._course(problem, arm, mesh, curves)
             traces[arm] = self._finish(course, problem).trace()
         findings = (*source.findings, *self._clipping(model, clipped))
         return Solution(traces, findings, failed=source.failed, width=source.width, source=source)
+
+    def _course(self, problem: Problem, arm: str, mesh: Mesh, curves: list[Array]) -> tuple[Course, Array]:
+        split = self.split_for(problem.model, arm)
+        return Partitioning(problem.model.structure, mesh, curves).course(split, problem.values)
 
     def _clipping(self, model: Model, clipped: dict[str, Array]) -> Iterator[Finding]:
         partition = model.structure.partition

@@ -116,7 +116,11 @@ class Search:
         return {key: rounding * per_share for key, per_share in self.accuracy.per_share.items()}
 
     def covers(self, cycles: int) -> bool:
-        return all(rows.unbroken_to >= cycles for rows in self.trace.strategies.values())
+        return self._unbroken_to >= cycles
+
+    @cached_property
+    def _unbroken_to(self) -> int:
+        return min(rows.unbroken_to for rows in self.trace.strategies.values())
 
     def _fewest(self, groups: list[list[Change]], *, whole: bool) -> tuple[Attempt, ...]:
         for count in range(1, len(groups) + 1):
@@ -152,8 +156,7 @@ class Search:
         extra = [accuracy.of_quadrature] * (accrual.model.within_cycle == "continuous")
         figures = match_totals(self.totals, own, added(accuracy.of_totals, *extra))
         if match.agrees and (rows := as_submitted(match, traces, timeline.times / timeline.cycle)):
-            given = min(own.unbroken_to for own in self.trace.strategies.values())
-            unseen = accuracy.of_rows_after(given, traces, accrual)
+            unseen = accuracy.of_rows_after(self._unbroken_to, traces, accrual)
             figures = self._with_own_rows(
                 figures, valued(rows, accrual), added(accuracy.of_flows, *extra), unseen
             )

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from types import ModuleType
 from typing import Any, TypeVar
 
+from comparisons.cores import usable_cores
 from comparisons.study.analyst import Experiment, run_replicate
 from comparisons.study.records import Replicate
 from structures.declaring import described
@@ -58,7 +59,7 @@ def run_tasks(
     executor: Executor | None,
 ) -> None:
     """Hand each replicate to `keep` as soon as it is finished, in no fixed order."""
-    workers = min(workers or _cores(), count, _MOST_ON_WINDOWS if sys.platform == "win32" else count)
+    workers = min(workers or usable_cores(), count, _MOST_ON_WINDOWS if sys.platform == "win32" else count)
     if executor is not None:
         _gather(executor, tasks, keep, _QUEUED_ON_A_CLUSTER)
     elif workers > 1 and not multiprocessing.current_process().daemon:
@@ -89,10 +90,6 @@ def _gather(executor: Executor, tasks: Iterable[Task], keep: Callable[[Replicate
     finally:
         for future in out:
             future.cancel()
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class _LocalPool(ProcessPoolExecutor):

@@ -1,6 +1,5 @@
 """One solver run over many draws, in chunks that fit the cache, on several threads."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Generator, Hashable, Iterable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -11,6 +10,7 @@ import numpy as np
 from attrs import field, frozen
 
 from comparisons.accrual import Accrual
+from comparisons.cores import usable_cores
 from comparisons.solver_kinds import is_built_in
 from comparisons.solving import Run
 from comparisons.valuation import value
@@ -58,8 +58,7 @@ class Results:
 
 
 def default_workers() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(cores, _MOST_DEFAULT_WORKERS)
+    return min(usable_cores(), _MOST_DEFAULT_WORKERS)
 
 
 def evaluate(name: str, base: Run, values: Values, workers: int, advance: Callable[[int], None]) -> Results:

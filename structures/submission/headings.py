@@ -65,7 +65,7 @@ def heading(cell: Cell, labels: Labels) -> Heading | None:
     if not after and _INCREMENT.isdisjoint(said):
         return Heading(measure) if (measure := _measure(said)) else None
     measure = _measure(tuple(word for word in before if word not in {*_INCREMENT, "in"}))
-    return Heading(measure, _pair(before, after, labels)) if measure and "%" not in text_of(cell) else None
+    return Heading(measure, _pair(before, after, labels)) if measure and "%" not in cell else None
 
 
 def headings_in(row: Sequence[Cell], above: Sequence[Cell], labels: Labels) -> dict[int, Heading]:
@@ -91,8 +91,7 @@ def states_an_amount(cell: Cell, labels: Labels) -> bool:
 
 def compared_in_row(label: Cell, labels: Labels) -> Pair | None:
     """For a row such as 'B vs A'. 'Incremental' alone is plain only with two strategies."""
-    said, names = words(label), labels.model.compared
-    known = {word for name in (*names, *labels.names) for word in words(name)}
+    said, known = words(label), labels.naming_words
     marks = _INCREMENT | _VERSUS
     plain = set(said) <= marks | known | _FILLER | {"results"} and "%" not in text_of(label)
     if not plain or marks.isdisjoint(set(said) - known):
@@ -122,8 +121,7 @@ def bare_number(cell: Cell) -> Cell:
 def dominance(cell: Cell, labels: Labels) -> tuple[str, Pair] | None:
     """For a cell such as 'Dominant', 'B dominates' or 'Dominated by A': the reading, and whom it names."""
     said = words(cell)
-    known = {word for name in (*labels.model.compared, *labels.names) for word in words(name)}
-    rest = [word for word in said if word not in known]
+    rest = [word for word in said if word not in labels.naming_words]
     for reading, spelling in _READINGS.items():
         if re.fullmatch(spelling, " ".join(rest)):
             at = said.index(rest[0])

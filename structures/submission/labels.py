@@ -110,7 +110,7 @@ class Labels:
 
     def role(self, cell: Cell) -> str | None:
         """'strategy', 'state' or 'share', for the columns of a long table."""
-        text = "".join(words(self.renamed(cell)))
+        text = _joined(self.renamed(cell))
         return next((role for role, spellings in _ROLES.items() if text in spellings), None)
 
     def is_plain(self, cell: Cell) -> bool:
@@ -124,6 +124,11 @@ class Labels:
     def expected(self) -> list[str]:
         """Headers by which to recognise the sheet and the delimiter."""
         return [*(text for text, _ in self._states.spellings), "cycle", "time", "strategy", "state"]
+
+    @cached_property
+    def naming_words(self) -> set[str]:
+        """Every word of a compared strategy's name, or of a label in `names`."""
+        return {word for name in (*self.model.compared, *self.names) for word in words(name)}
 
     def _spelt(self, names: Iterable[str]) -> list[tuple[str, str]]:
         known = list(names)

@@ -82,13 +82,12 @@ def read_totals(model: Model, source: Source, reading: Reading) -> SubmittedTota
     entries = _entries_either_way(grid, labels)
     _refuse_gaps_and_repeats(grid, entries, model)
     findings = [*grid.findings, *_unread(grid, entries, labels)]
-    entries = _filled_in(entries, model)
+    if not (entries := _filled_in(entries, model)):
+        raise grid.error("The totals hold no numbers. Fill them in.")
     said = {e: word for e in entries if e.column == "icer" and (word := headings.dominance(e.cell, labels))}
     numbers = dict(_numbers(grid, [e for e in entries if e not in said], reading.decimal, findings))
     figures = {(e.strategy, e.heading.measure): numbers[e] for e in entries if not e.heading.pair}
     claims = tuple(_claim(e, e.heading.pair, numbers.get(e), said.get(e)) for e in entries if e.heading.pair)
-    if not entries:
-        raise grid.error("The totals hold no numbers. Fill them in.")
     return SubmittedTotals(grid.place, figures, claims, tuple(dict.fromkeys(findings)))
 
 
@@ -117,9 +116,8 @@ def _entries(cells: Sequence[Sequence[Cell]], labels: Labels) -> list[_Entry]:
             entries += icer
         elif found := headings.headings_in(row, above, labels):
             columns = found
-        elif (pair := headings.compared_in_row(next(filter(None, row), ""), labels)) and pair.new:
-            label = row.index(next(filter(None, row)))
-            increments = {at: evolve(own, pair=pair) for at, own in columns.items() if at != label}
+        elif (pair := headings.compared_in_row(label := next(filter(None, row), ""), labels)) and pair.new:
+            increments = {at: evolve(own, pair=pair) for at, own in columns.items() if at != row.index(label)}
             entries += _in_row(pair.new, increments, index, row)
         above = () if strategy else row
     return entries
@@ -211,7 +209,7 @@ def _numbers(
     table = Table.from_grid(
         evolve(grid, cells=[["row", "column", *columns], *body], rows=rows), decimal=decimal, header=0
     )
-    for column in dict.fromkeys(entry.column for entry in entries):
+    for column in columns:
         mine = np.array([entry.column == column for entry in entries])
         numbers = table.numbers(column, allow_missing=True)
         table.refuse(mine & np.isnan(numbers), "A number is missing. Fill it in.", column)

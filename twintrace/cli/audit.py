@@ -8,9 +8,13 @@ from typer import Argument, Exit, Option
 from twintrace.cli.options import (
     HTML,
     AsJson,
+    Cohort,
     Decimal,
     Encoding,
+    Renamings,
     ReportFile,
+    TraceCells,
+    TraceSheets,
     check_outputs,
     renamings,
     write_outputs,
@@ -30,24 +34,15 @@ def command(
     solver: Annotated[
         str | None, Option(metavar="NAME", help="The structure that is claimed. Default: the model's first.")
     ] = None,
-    sheet: Annotated[
-        list[str] | None, Option(metavar="NAME", help="The trace's sheet. Repeat if each strategy has one.")
-    ] = None,
-    cells: Annotated[
-        str | None, Option(metavar="B4:H60", help="The trace's range, with its headings.")
-    ] = None,
+    sheet: TraceSheets = None,
+    cells: TraceCells = None,
     totals_sheet: Annotated[
         str | None,
         Option(metavar="NAME", help="The totals' sheet; without --totals, in the trace's workbook."),
     ] = None,
     totals_cells: Annotated[str | None, Option(metavar="B4:D6", help="The totals' range.")] = None,
-    name: Annotated[
-        list[str] | None,
-        Option(metavar="'IN FILE=IN MODEL'", help="What a label in the files means. Repeat for more."),
-    ] = None,
-    cohort: Annotated[
-        float | None, Option(metavar="N", help="The size of the cohort. Default: from the first row.")
-    ] = None,
+    name: Renamings = None,
+    cohort: Cohort = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
     report: ReportFile = None,

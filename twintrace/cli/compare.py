@@ -9,10 +9,14 @@ from structures.errors import InputError
 from twintrace.cli.options import (
     HTML,
     AsJson,
+    Cohort,
     Decimal,
     Encoding,
     ModelFile,
+    Renamings,
     ReportFile,
+    TraceCells,
+    TraceSheets,
     check_folders,
     check_outputs,
     renamings,
@@ -40,15 +44,10 @@ def command(
     submitted: Annotated[
         Path | None, Option(metavar="TRACE", help="Add a submitted trace as one more solver.")
     ] = None,
-    sheet: Annotated[
-        list[str] | None, Option(metavar="NAME", help="Its sheet. Repeat if each strategy has one.")
-    ] = None,
-    cells: Annotated[str | None, Option(metavar="B4:H60", help="Its range, with the headings.")] = None,
-    name: Annotated[
-        list[str] | None,
-        Option(metavar="'IN FILE=IN MODEL'", help="What a label in it means. Repeat for more."),
-    ] = None,
-    cohort: Annotated[float | None, Option(metavar="N", help="The size of its cohort.")] = None,
+    sheet: TraceSheets = None,
+    cells: TraceCells = None,
+    name: Renamings = None,
+    cohort: Cohort = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
     report: ReportFile = None,

@@ -20,6 +20,18 @@ ReportFile = Annotated[Path | None, Option(metavar="FILE.html", help="Write the 
 Decimal = Annotated[str | None, Option(metavar="point|comma", help="The decimal mark, where it is in doubt.")]
 Encoding = Annotated[str | None, Option(metavar="NAME", help="The text encoding, such as cp1250.")]
 
+TraceSheets = Annotated[
+    list[str] | None,
+    Option(metavar="NAME", help="The submitted trace's sheet. Repeat if each strategy has one."),
+]
+TraceCells = Annotated[str | None, Option(metavar="B4:H60", help="The trace's range, with its headings.")]
+Renamings = Annotated[
+    list[str] | None,
+    Option(metavar="'IN FILE=IN MODEL'", help="What a label in a submitted file means. Repeat for more."),
+]
+Cohort = Annotated[
+    float | None, Option(metavar="N", help="The size of the trace's cohort. Default: from the first row.")
+]
 HTML = (".html", ".htm")
 _SINGULAR = {
     "families": "family",
