@@ -55,8 +55,8 @@ def peak_mib():
 
 def own(solver, draws, cycles):
     import twintrace as tt
-    from comparisons.solving import solve
-    from comparisons.uncertainty import run_psa
+    from comparisons.analyses.psa import run_psa
+    from comparisons.base_case.solving import solve
 
     solved = solve(tt.load(MODEL).changed(cycle=f"{CYCLES / cycles} weeks"), [solver])
 

@@ -13,8 +13,8 @@ from pathlib import Path
 
 import numpy as np
 
-from structures.evidence.fits import fit
-from structures.evidence.patients import Patients
+from structures.evidence.fitting.ranking import fit
+from structures.evidence.patients.patients import Patients
 
 COLON = Path(__file__).parent.parent / "twintrace" / "examples" / "colon.csv"
 TARGET_SECONDS = 3

@@ -6,31 +6,31 @@ from typing import TYPE_CHECKING, Any
 
 from attrs import asdict
 
-from comparisons.analysis import Analysis
-from comparisons.as_json import FORMAT, plain, solver_results
-from comparisons.bounds import Bounds, bounds_of
-from comparisons.cautions import cautions
-from comparisons.divergence import Divergence, divergence_of
-from comparisons.implied import Implied, implied_by
-from comparisons.landmarks import Landmarks, landmarks_of
-from comparisons.scenarios import Scenarios, scenarios_of
-from comparisons.solving import Solved, solve
-from comparisons.uncertainty import Psa, run_psa
-from comparisons.verdict import Verdict, verdict_of
+from comparisons.analyses.analysis import Analysis
+from comparisons.analyses.bounds import Bounds, bounds_of
+from comparisons.analyses.divergence import Divergence, divergence_of
+from comparisons.analyses.implied import Implied, implied_by
+from comparisons.analyses.landmarks import Landmarks, landmarks_of
+from comparisons.analyses.psa import Psa, run_psa
+from comparisons.analyses.scenarios import Scenarios, scenarios_of
+from comparisons.analyses.verdict import Verdict, verdict_of
+from comparisons.base_case.findings import cautions
+from comparisons.base_case.solving import Solved, solve
+from comparisons.output.as_json import FORMAT, plain, solver_results
 from solvers.protocol import Solver
-from structures.declaring import described
-from structures.errors import InputError
-from structures.files import FilePath
-from structures.findings import Finding
-from structures.model import Model
-from structures.spelling import fingerprint
-from structures.version import VERSION
+from structures.core.converters import described
+from structures.core.errors import InputError
+from structures.core.findings import Finding
+from structures.core.version import VERSION
+from structures.model.model import Model
+from structures.modelfile.serialise import fingerprint
+from structures.tables.files import FilePath
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from comparisons.likelihood import StructureLikelihoods
+    from comparisons.analyses.likelihood import StructureLikelihoods
 
 
 def compare(
@@ -69,7 +69,7 @@ class Comparison:
         return f"Comparison({self.verdict.headline!r})"
 
     def _repr_html_(self) -> str:
-        from comparisons.report.comparison.report import notebook_summary
+        from comparisons.output.report.comparison.report import notebook_summary
 
         return notebook_summary(self)
 
@@ -164,7 +164,7 @@ class Comparison:
         """Each structure's likelihood on the patients that it was fitted to. None without such fits."""
         if self.model.data is None:
             return None
-        from comparisons.likelihood import structure_likelihoods
+        from comparisons.analyses.likelihood import structure_likelihoods
 
         return structure_likelihoods(self.model)
 
@@ -176,7 +176,7 @@ class Comparison:
     @cached_property
     def figures(self) -> "Mapping[str, Figure]":
         """Every figure of the report, by name. Each is drawn when it is looked up."""
-        from comparisons.report.comparison.report import report_of
+        from comparisons.output.report.comparison.report import report_of
 
         return report_of(self).figures
 
@@ -206,19 +206,19 @@ class Comparison:
 
     def write_report(self, path: FilePath) -> None:
         """One HTML file that needs nothing else."""
-        from comparisons.report.comparison.report import report_of
+        from comparisons.output.report.comparison.report import report_of
 
         report_of(self).write(path)
 
     def write_excel(self, path: FilePath) -> None:
         """A workbook whose valuation is in live formulas."""
-        from comparisons.workbook import write_workbook
+        from comparisons.output.workbook import write_workbook
 
         write_workbook(self, path)
 
     def export(self, folder: FilePath, *, formats: Iterable[str] = ("svg", "pdf", "png")) -> None:
         """Every figure in each of `formats`, and every table as CSV."""
-        from comparisons.report.comparison.exporting import export
+        from comparisons.output.report.comparison.exporting import export
 
         export(self, folder, formats)
 
@@ -228,7 +228,7 @@ class Comparison:
         return {name: analysis for name in names if (analysis := getattr(self, name)) is not None}
 
     def _frame(self, name: str, *arguments: str) -> "pd.DataFrame":
-        from comparisons import frames
+        from comparisons.output import frames
 
         frame: pd.DataFrame = getattr(frames, name)(self.solved, *arguments)
         return frame

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Protocol, runtime_checkable
 import numpy as np
 from attrs import field, frozen
 
-from structures.arrays import Array
-from structures.errors import require_known
-from structures.findings import Finding
-from structures.model import Model
-from structures.timeline import Timeline
-from structures.values import Values
+from structures.core.arrays import Array
+from structures.core.errors import require_known
+from structures.core.findings import Finding
+from structures.core.values import Values
+from structures.model.model import Model
+from structures.model.timeline import Timeline
 
 if TYPE_CHECKING:
     from solvers.calibration.result import Calibration
-    from solvers.cohort.course import Course
+    from solvers.engine.fine_trace import FineTrace
 
 
 @frozen(eq=False)
@@ -92,7 +92,7 @@ class DetailedTrace(Trace):
     """
 
     entered_within: Callable[[str, Array], Array] | None = None
-    course: "Course | None" = None
+    course: "FineTrace | None" = None
 
 
 @frozen(eq=False)

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
+from structures.core.errors import listed, quoted
 from structures.curves.curve import Probabilities
-from structures.errors import listed, quoted
-from structures.model import Model
+from structures.model.model import Model
 
 
 def missing_curves(model: Model, keys: Iterable[str]) -> str | None:

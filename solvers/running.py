@@ -5,13 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 from attrs import evolve
 
-from solvers.cohort.course import Course
-from solvers.mesh import Mesh
+from solvers.engine.fine_trace import FineTrace
+from solvers.engine.mesh import Mesh
+from solvers.engine.splitting import TIME_IN_STATE, Partitioning, as_markov, curves_of
 from solvers.protocol import DetailedTrace, Problem, Solution, Solver, Trace
-from solvers.splitting import TIME_IN_STATE, Partitioning, as_markov, curves_of
-from structures.conventions import Split
-from structures.errors import InputError, listed, quoted
-from structures.findings import Finding
+from structures.core.errors import InputError, listed, quoted
+from structures.core.findings import Finding
+from structures.model.conventions import Split
 
 _SLACK = 1e-6
 
@@ -98,7 +98,7 @@ def _with_flows(solution: Solution, problem: Problem) -> Solution:
     traces = {}
     for arm, trace in solution.traces.items():
         curves = Partitioning(model.structure, mesh, curves_of(model.structure, trace.occupancy))
-        course = Course(
+        course = FineTrace(
             model.structure,
             mesh,
             trace.occupancy,

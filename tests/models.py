@@ -5,7 +5,7 @@ from pathlib import Path
 import networkx as nx
 
 import twintrace as tt
-from comparisons.cautions import cautions
+from comparisons.base_case.findings import cautions
 
 EXAMPLES = Path(tt.__file__).parent / "examples"
 

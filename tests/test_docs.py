@@ -10,9 +10,9 @@ from pathlib import Path
 
 import pytest
 
-from solvers.choosing import METHODS
-from structures.reading.schema import model_schema
-from structures.reading.yaml_tree import parse
+from solvers.registry import METHODS
+from structures.modelfile.schema import model_schema
+from structures.modelfile.yaml_tree import parse
 from tests.command_line import twintrace
 from tests.models import example
 

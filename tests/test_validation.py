@@ -4,7 +4,7 @@ import networkx as nx
 import pytest
 
 import twintrace as tt
-from comparisons.likelihood import structure_likelihoods
+from comparisons.analyses.likelihood import structure_likelihoods
 from tests.models import EXAMPLES, example, exponential, occupancy, run, three_states, weibull
 
 

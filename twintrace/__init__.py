@@ -6,7 +6,7 @@ These names are the whole public interface. Each is imported when it is first us
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from structures.version import VERSION
+from structures.core.version import VERSION
 
 if TYPE_CHECKING:
     from comparisons.audit import audit as audit
@@ -15,45 +15,45 @@ if TYPE_CHECKING:
     from comparisons.comparison import compare as compare
     from comparisons.study import Study as Study
     from comparisons.study import study as study
-    from solvers.calibrated import Calibrated as Calibrated
-    from solvers.equivalent import Equivalent as Equivalent
-    from solvers.markov import Markov as Markov
-    from solvers.microsimulation import Microsimulation as Microsimulation
-    from solvers.partitioned import Partitioned as Partitioned
+    from solvers.methods.calibrated import Calibrated as Calibrated
+    from solvers.methods.equivalent import Equivalent as Equivalent
+    from solvers.methods.markov import Markov as Markov
+    from solvers.methods.microsimulation import Microsimulation as Microsimulation
+    from solvers.methods.partitioned import Partitioned as Partitioned
+    from solvers.methods.submitted import Submitted as Submitted
     from solvers.protocol import Problem as Problem
     from solvers.protocol import Solver as Solver
     from solvers.protocol import Trace as Trace
-    from solvers.submitted import Submitted as Submitted
-    from structures.errors import InputError as InputError
-    from structures.evidence.fits import fit as fit
-    from structures.evidence.patients import Patients as Patients
-    from structures.evidence.reconstruction import reconstruct as reconstruct
-    from structures.graph import Structure as Structure
-    from structures.model import Model as Model
+    from structures.core.errors import InputError as InputError
+    from structures.evidence.digitising.reconstruction import reconstruct as reconstruct
+    from structures.evidence.fitting.ranking import fit as fit
+    from structures.evidence.patients.patients import Patients as Patients
+    from structures.model.graph import Structure as Structure
+    from structures.model.model import Model as Model
     from twintrace.loading import load as load
 
 _HOMES = {
-    "Calibrated": "solvers.calibrated",
+    "Calibrated": "solvers.methods.calibrated",
     "Comparison": "comparisons.comparison",
-    "Equivalent": "solvers.equivalent",
-    "InputError": "structures.errors",
-    "Markov": "solvers.markov",
-    "Microsimulation": "solvers.microsimulation",
-    "Model": "structures.model",
-    "Partitioned": "solvers.partitioned",
-    "Patients": "structures.evidence.patients",
+    "Equivalent": "solvers.methods.equivalent",
+    "InputError": "structures.core.errors",
+    "Markov": "solvers.methods.markov",
+    "Microsimulation": "solvers.methods.microsimulation",
+    "Model": "structures.model.model",
+    "Partitioned": "solvers.methods.partitioned",
+    "Patients": "structures.evidence.patients.patients",
     "Problem": "solvers.protocol",
     "Solver": "solvers.protocol",
-    "Structure": "structures.graph",
+    "Structure": "structures.model.graph",
     "Study": "comparisons.study",
-    "Submitted": "solvers.submitted",
+    "Submitted": "solvers.methods.submitted",
     "Trace": "solvers.protocol",
     "audit": "comparisons.audit",
     "check": "comparisons.checks",
     "compare": "comparisons.comparison",
-    "fit": "structures.evidence.fits",
+    "fit": "structures.evidence.fitting.ranking",
     "load": "twintrace.loading",
-    "reconstruct": "structures.evidence.reconstruction",
+    "reconstruct": "structures.evidence.digitising.reconstruction",
     "study": "comparisons.study",
 }
 __all__ = list(_HOMES)

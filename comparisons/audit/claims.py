@@ -8,7 +8,7 @@ from attrs import frozen
 
 from comparisons.audit.figure import Figure, beside
 from comparisons.audit.tolerances import Margins
-from comparisons.decisions import Decision, increment
+from comparisons.base_case.decisions import Decision, increment
 from structures.submission.headings import BASELINE, NEXT_BEST
 from structures.submission.totals import Claim, SubmittedTotals
 

@@ -6,8 +6,8 @@ from typing import Any
 from attrs import field, frozen
 
 from comparisons.audit.short_years import counts_weeks_or_days
-from comparisons.solving import Run
-from structures.conventions import COMPOUNDINGS
+from comparisons.base_case.solving import SolverRun
+from structures.model.conventions import COMPOUNDINGS
 from structures.submission.times import SHORT_YEARS
 
 _WITHIN_CYCLE = {
@@ -90,7 +90,7 @@ ON_THE_TOTALS = ("within_cycle", "discount.timing", "discount.compounding")
 ON_THE_TRACE = ("crossing", "trace", "year")
 
 
-def alternatives(run: Run, last_cycle: int, *, with_totals: bool) -> list[list[Change]]:
+def alternatives(run: SolverRun, last_cycle: int, *, with_totals: bool) -> list[list[Change]]:
     """For each setting that could matter here, the values other than the model's."""
     model, groups = run.problem.model, list[list[Change]]()
     if with_totals:

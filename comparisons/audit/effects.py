@@ -7,9 +7,9 @@ from comparisons.audit.recalculation import Traces
 from comparisons.audit.search import Search
 from comparisons.audit.totals import valued
 from comparisons.audit.traces import as_submitted
-from comparisons.decisions import Decision, Totals
+from comparisons.base_case.decisions import Decision, Totals
+from solvers.methods.submitted import evened, with_flows
 from solvers.protocol import Problem, Trace
-from solvers.submitted import evened, with_flows
 
 
 def from_trace(search: Search) -> Decision | None:

@@ -6,7 +6,7 @@ import numpy as np
 from attrs import frozen
 
 from comparisons.audit.traces import TraceMatch
-from structures.arrays import Array
+from structures.core.arrays import Array
 
 THE_MODEL = "the model"
 _PRECISION = 0.04

@@ -5,15 +5,15 @@ from contextlib import suppress
 
 from attrs import evolve, frozen
 
-from comparisons.accrual import Accrual
 from comparisons.audit.figure import MEASURES, Figure
 from comparisons.audit.recalculation import Traces
 from comparisons.audit.search import Attempt, Search
 from comparisons.audit.totals import match_totals, valued
 from comparisons.audit.traces import as_submitted
-from comparisons.valuation import value
-from structures.durations import YEARS_IN, Duration
-from structures.errors import InputError, listed, quoted
+from comparisons.base_case.accrual import Accrual
+from comparisons.base_case.valuation import value
+from structures.core.durations import YEARS_IN, Duration
+from structures.core.errors import InputError, listed, quoted
 
 _CAUSES = {
     "cost": ("prices", "when costs start and stop", "items left out or added", "discounting"),

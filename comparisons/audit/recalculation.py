@@ -5,19 +5,19 @@ from collections.abc import Mapping
 import numpy as np
 from attrs import evolve, field, frozen
 
-from comparisons.accrual import Accrual
 from comparisons.audit.conventions import ON_THE_TOTALS, ON_THE_TRACE, Changes
 from comparisons.audit.short_years import with_short_year
-from comparisons.solving import Run
-from solvers.crossing import survival_curves
+from comparisons.base_case.accrual import Accrual
+from comparisons.base_case.solving import SolverRun
+from solvers.engine.crossing import survival_curves
+from solvers.engine.splitting import occupancy_of
 from solvers.protocol import DetailedTrace, Problem, Trace
 from solvers.running import run
-from solvers.splitting import occupancy_of
-from structures.arrays import Array
-from structures.conventions import CROSSINGS
-from structures.errors import InputError
-from structures.model import Model
-from structures.timeline import Timeline, cycle_count, timeline_of
+from structures.core.arrays import Array
+from structures.core.errors import InputError
+from structures.model.conventions import CROSSINGS
+from structures.model.model import Model
+from structures.model.timeline import Timeline, cycle_count, timeline_of
 
 Traces = Mapping[str, Trace]
 
@@ -29,7 +29,7 @@ class Recalculation:
     A method raises InputError for changes that the solver cannot take.
     """
 
-    declared: Run
+    declared: SolverRun
     last_cycle: int
     _models: dict[Changes, Model] = field(init=False, factory=dict)
     _solved: dict[object, Traces] = field(init=False, factory=dict)

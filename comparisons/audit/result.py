@@ -7,28 +7,28 @@ from typing import TYPE_CHECKING, Any
 
 from attrs import asdict
 
-from comparisons.as_json import FORMAT, plain
 from comparisons.audit import effects, sentences
 from comparisons.audit.figure import Figure
 from comparisons.audit.hazard_ratios import HazardRatio, hazard_ratios
 from comparisons.audit.search import Attempt, Search
 from comparisons.audit.soundness import trace_checks, unsummed
 from comparisons.audit.totals import per_patient
-from comparisons.cautions import cautions
+from comparisons.base_case.decisions import Decision
+from comparisons.base_case.findings import cautions
+from comparisons.base_case.solving import Solved, solve
 from comparisons.checks.outcome import Checked
-from comparisons.decisions import Decision
-from comparisons.solving import Solved, solve
-from solvers.choosing import choose, declared_solvers, identities
-from solvers.markov import Markov
-from solvers.partitioned import Partitioned
+from comparisons.output.as_json import FORMAT, plain
+from solvers.methods.markov import Markov
+from solvers.methods.partitioned import Partitioned
 from solvers.protocol import Solver
-from structures.declaring import described
-from structures.errors import InputError
-from structures.files import FilePath
-from structures.findings import Finding
-from structures.model import Model
-from structures.submission import Reading, TraceSource, read_totals, read_trace
+from solvers.registry import choose, declared_solvers, identities
+from structures.core.converters import described
+from structures.core.errors import InputError
+from structures.core.findings import Finding
+from structures.model.model import Model
+from structures.submission import TraceOptions, TraceSource, read_totals, read_trace
 from structures.tables import Source
+from structures.tables.files import FilePath
 from structures.tables.frames import frame_of_records
 
 if TYPE_CHECKING:
@@ -62,12 +62,12 @@ def audit(
     if not isinstance(model, Model):
         raise InputError(f"Expected a Model, not {described(model)}. Read a model file with load().")
     shared: dict[str, Any] = {"names": names, "decimal": decimal, "encoding": encoding}
-    rows = read_trace(model, trace, Reading(sheet=sheet, cells=cells, cohort=cohort, **shared))
+    rows = read_trace(model, trace, TraceOptions(sheet=sheet, cells=cells, cohort=cohort, **shared))
     if totals is None and (totals_sheet or totals_cells):
         if not isinstance(trace, str | PathLike):
             raise InputError("A sheet or range of totals is given, but no file. Name it with `totals`.")
         totals = trace
-    where = Reading(sheet=totals_sheet, cells=totals_cells, **shared)
+    where = TraceOptions(sheet=totals_sheet, cells=totals_cells, **shared)
     reported = None if totals is None else read_totals(model, totals, where)
     solved = solve(model, _chosen(model, solver))
     run = solved.runs[solved.reference]
@@ -97,8 +97,8 @@ class Audit:
         return f"Audit({self.headline!r})"
 
     def _repr_html_(self) -> str:
-        from comparisons.report.audit.report import verdict_blocks
-        from comparisons.report.page import fragment
+        from comparisons.output.report.audit.report import verdict_blocks
+        from comparisons.output.report.page import fragment
 
         return fragment(verdict_blocks(self))
 
@@ -182,12 +182,12 @@ class Audit:
 
     @property
     def figures(self) -> "Mapping[str, Drawing]":
-        from comparisons.report.audit.report import audit_report
+        from comparisons.output.report.audit.report import audit_report
 
         return audit_report(self).figures
 
     def write_report(self, path: FilePath) -> None:
-        from comparisons.report.audit.report import audit_report
+        from comparisons.output.report.audit.report import audit_report
 
         audit_report(self).write(path)
 

@@ -11,11 +11,11 @@ from attrs import evolve, field, frozen
 from comparisons.audit.conventions import ON_THE_TOTALS, ON_THE_TRACE, Change, Changes, alternatives
 from comparisons.audit.figure import Figure
 from comparisons.audit.recalculation import Recalculation
-from comparisons.audit.tolerances import Accuracy, Margins, added
-from comparisons.audit.totals import Valued, match_totals, valued
+from comparisons.audit.tolerances import Margins, Tolerances, added
+from comparisons.audit.totals import ValuedTotals, match_totals, valued
 from comparisons.audit.traces import TraceMatch, as_submitted, match_trace
-from comparisons.solving import Run
-from structures.errors import InputError
+from comparisons.base_case.solving import SolverRun
+from structures.core.errors import InputError
 from structures.submission import SubmittedTotals, SubmittedTrace
 
 Figures = tuple[Figure, ...]
@@ -27,7 +27,7 @@ class Attempt:
 
     changes: Changes
     trace: TraceMatch
-    valued: Valued
+    valued: ValuedTotals
     figures: Figures
 
     @property
@@ -37,14 +37,14 @@ class Attempt:
 
 @frozen(eq=False)
 class Search:
-    run: Run
+    run: SolverRun
     trace: SubmittedTrace
     totals: SubmittedTotals | None
     _matches: dict[Changes, TraceMatch | None] = field(init=False, factory=dict)
 
     @cached_property
-    def accuracy(self) -> Accuracy:
-        return Accuracy(self.run)
+    def accuracy(self) -> Tolerances:
+        return Tolerances(self.run)
 
     @cached_property
     def recalculation(self) -> Recalculation:
@@ -162,7 +162,9 @@ class Search:
             )
         return Attempt(changes, match, own, figures)
 
-    def _with_own_rows(self, figures: Figures, rows: Valued, margins: Margins, unseen: Margins) -> Figures:
+    def _with_own_rows(
+        self, figures: Figures, rows: ValuedTotals, margins: Margins, unseen: Margins
+    ) -> Figures:
         """Totals may come from the rounded rows, and must follow from them however inexact the solver."""
         assert self.totals is not None
         exactly, nearly = (
@@ -186,6 +188,6 @@ def _distinct(attempts: Iterator[Attempt]) -> tuple[Attempt, ...]:
     return tuple(first.values())
 
 
-def _moves(changed: Valued, declared: Valued) -> bool:
+def _moves(changed: ValuedTotals, declared: ValuedTotals) -> bool:
     pairs = zip(changed.decision.totals.values(), declared.decision.totals.values(), strict=True)
     return any(not np.allclose((a.cost, a.qalys), (b.cost, b.qalys), rtol=1e-4, atol=0) for a, b in pairs)

@@ -12,12 +12,12 @@ from comparisons.audit.leads import leads
 from comparisons.audit.search import Attempt, Search
 from comparisons.audit.soundness import unsummed
 from comparisons.audit.tolerances import Margins, added
-from comparisons.audit.traces import Gap
-from comparisons.decisions import Decision, Increment
-from comparisons.wording import fixed, icer_text, money
-from structures.errors import listed, quoted
-from structures.findings import Finding
-from structures.model import Model
+from comparisons.audit.traces import TraceGap
+from comparisons.base_case.decisions import Decision, Increment
+from comparisons.base_case.wording import fixed, icer_text, money
+from structures.core.errors import listed, quoted
+from structures.core.findings import Finding
+from structures.model.model import Model
 from structures.submission.layout import other_columns
 
 if TYPE_CHECKING:
@@ -165,7 +165,7 @@ def _standing(step: Increment, currency: str) -> str:
     return f"has an ICER of {icer_text(step, currency)}"
 
 
-def _when(gap: Gap, model: Model) -> str:
+def _when(gap: TraceGap, model: Model) -> str:
     unit = model.time_unit.removesuffix("s") if gap.time == 1 else model.time_unit
     return f"{gap.time:.6g} {unit} (cycle {gap.cycle})"
 

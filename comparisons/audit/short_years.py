@@ -6,11 +6,11 @@ from typing import Any
 
 import attrs
 
+from structures.core.durations import Duration
+from structures.core.quantities import Reference
 from structures.curves.curve import Curve, Like, Probabilities
-from structures.durations import Duration
-from structures.model import Model
-from structures.quantities import Reference
-from structures.rewards import Cost
+from structures.model.model import Model
+from structures.model.rewards import Cost
 from structures.submission.times import SHORT_YEARS
 
 _SHORT = ("weeks", "days")

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from comparisons.checks.outcome import Checked
-from structures.model import Model
+from structures.model.model import Model
 from structures.submission import Rows, SubmittedTrace
 from structures.submission.soundness import cohort_faults, mortality_fault, sums_wrongly
 

@@ -6,18 +6,18 @@ from functools import cached_property
 import numpy as np
 from attrs import evolve, frozen
 
-from comparisons.accrual import Accrual
-from comparisons.checks.bench import simulated_patients
-from comparisons.solving import Run
-from comparisons.valuation import value
-from solvers.endpoint_solver import EndpointSolver
-from solvers.markov import Markov
-from solvers.mesh import PROMISED
+from comparisons.base_case.accrual import Accrual
+from comparisons.base_case.solving import SolverRun
+from comparisons.base_case.valuation import value
+from comparisons.checks.harness import simulated_patients
+from solvers.engine.mesh import PROMISED
+from solvers.methods.endpoint_solver import EndpointSolver
+from solvers.methods.markov import Markov
 from solvers.protocol import DetailedTrace, Trace
 from solvers.requirements import has_probabilities
-from structures.arrays import Array
-from structures.curves.baseline import Deferred
+from structures.core.arrays import Array
 from structures.curves.curve import Curve
+from structures.curves.survival_curve import Deferred
 
 ARITHMETIC = 1e-8
 QUADRATURE = 2e-5
@@ -32,10 +32,10 @@ def added(*margins: Margins) -> Margins:
 
 
 @frozen(eq=False)
-class Accuracy:
+class Tolerances:
     """What twintrace's side of the comparison is promised to. Margins are keyed by strategy and measure."""
 
-    run: Run
+    run: SolverRun
 
     @cached_property
     def promised(self) -> float:

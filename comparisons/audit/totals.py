@@ -5,20 +5,20 @@ from collections.abc import Mapping, Sequence
 
 from attrs import evolve, frozen
 
-from comparisons.accrual import Accrual, Terms
 from comparisons.audit.claims import match_claims
 from comparisons.audit.figure import Figure, beside
 from comparisons.audit.recalculation import Traces
 from comparisons.audit.tolerances import Margins
-from comparisons.decisions import Decision, Totals
-from comparisons.valuation import mixed_trace, value
-from structures.findings import Finding
+from comparisons.base_case.accrual import Accrual, Terms
+from comparisons.base_case.decisions import Decision, Totals
+from comparisons.base_case.valuation import mixed_trace, value
+from structures.core.findings import Finding
 from structures.submission import SubmittedTotals
 from structures.submission.totals import Reported
 
 
 @frozen(eq=False)
-class Valued:
+class ValuedTotals:
     """A decision, and the discounted life-years that many submissions report in place of undiscounted."""
 
     decision: Decision
@@ -31,7 +31,7 @@ class Valued:
         return Decision(changed, self.decision.threshold)
 
 
-def valued(traces: Traces, accrual: Accrual) -> Valued:
+def valued(traces: Traces, accrual: Accrual) -> ValuedTotals:
     model, outcomes = accrual.model, value(traces, accrual)
     weights = accrual.on_occupancy(Terms(model.discount.effects))[0]
     totals, years = {}, {}
@@ -39,7 +39,7 @@ def valued(traces: Traces, accrual: Accrual) -> Valued:
         totals[name] = Totals(float(outcome.cost[0]), float(outcome.qalys[0]), float(outcome.life_years[0]))
         occupancy = mixed_trace(model, traces, name, model.base).occupancy
         years[name] = float(sum(occupancy[state][0] @ weights for state in model.structure.living))
-    return Valued(Decision(totals, model.number(model.threshold)), years)
+    return ValuedTotals(Decision(totals, model.number(model.threshold)), years)
 
 
 def per_patient(totals: SubmittedTotals, declared: Decision, cohort: float) -> SubmittedTotals:
@@ -65,7 +65,7 @@ def per_patient(totals: SubmittedTotals, declared: Decision, cohort: float) -> S
     return evolve(totals, figures=figures, claims=claims, findings=findings)
 
 
-def match_totals(totals: SubmittedTotals, expected: Valued, margins: Margins) -> tuple[Figure, ...]:
+def match_totals(totals: SubmittedTotals, expected: ValuedTotals, margins: Margins) -> tuple[Figure, ...]:
     """Life-years are read as all undiscounted or all discounted, whichever comes nearer."""
     readings = (expected.decision, expected.with_discounted_years)
     return min((_matched(totals, decision, margins) for decision in readings), key=_misfit_of_years)

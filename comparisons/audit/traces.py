@@ -7,16 +7,16 @@ import numpy as np
 from attrs import evolve, frozen
 
 from comparisons.audit.recalculation import Traces
-from comparisons.audit.tolerances import Accuracy
-from comparisons.valuation import mixed_trace
-from structures.arrays import Array
-from structures.errors import InputError
-from structures.model import Model
+from comparisons.audit.tolerances import Tolerances
+from comparisons.base_case.valuation import mixed_trace
+from structures.core.arrays import Array
+from structures.core.errors import InputError
+from structures.model.model import Model
 from structures.submission import SubmittedTrace
 
 
 @frozen(eq=False)
-class Series:
+class StateSeries:
     """One state of one strategy, in the rows that lie within the horizon."""
 
     strategy: str
@@ -38,7 +38,7 @@ class Series:
 
 
 @frozen
-class Gap:
+class TraceGap:
     """`time` is in the model's time unit, as in the submitted trace, and `row` is the file's row."""
 
     strategy: str
@@ -55,7 +55,7 @@ class Gap:
 @frozen(eq=False)
 class TraceMatch:
     model: Model
-    series: tuple[Series, ...]
+    series: tuple[StateSeries, ...]
 
     @cached_property
     def agrees(self) -> bool:
@@ -70,16 +70,16 @@ class TraceMatch:
         return max(float(series.tolerance.max()) for series in self.series)
 
     @cached_property
-    def first_gap(self) -> Gap | None:
+    def first_gap(self) -> TraceGap | None:
         gaps = [self._gap(s, int(s.apart.argmax())) for s in self.series if s.apart.any()]
         return min(gaps, key=lambda gap: gap.cycle, default=None)
 
     @cached_property
-    def widest_gap(self) -> Gap:
+    def widest_gap(self) -> TraceGap:
         series = max(self.series, key=lambda own: np.abs(own.gaps).max())
         return self._gap(series, int(np.abs(series.gaps).argmax()))
 
-    def of(self, strategy: str) -> dict[str, Series]:
+    def of(self, strategy: str) -> dict[str, StateSeries]:
         return {series.state: series for series in self.series if series.strategy == strategy}
 
     def years(self, cycles: Array) -> Array:
@@ -90,14 +90,14 @@ class TraceMatch:
         unit = self.model.years(evolve(self.model.cycle, amount=1.0, unit=None))
         return np.round(self.years(cycles) / unit, 10)
 
-    def _gap(self, series: Series, at: int) -> Gap:
+    def _gap(self, series: StateSeries, at: int) -> TraceGap:
         cycles = series.cycles
         when = float(self.times(cycles)[at]), float(self.years(cycles)[at]), int(cycles[at])
         shares = (float(numbers[at]) for numbers in (series.submitted, series.model, series.tolerance))
-        return Gap(series.strategy, series.state, *when, int(series.rows[at]), *shares)
+        return TraceGap(series.strategy, series.state, *when, int(series.rows[at]), *shares)
 
 
-def match_trace(submitted: SubmittedTrace, expected: Traces, accuracy: Accuracy) -> TraceMatch:
+def match_trace(submitted: SubmittedTrace, expected: Traces, accuracy: Tolerances) -> TraceMatch:
     """`expected` gives each arm at the ends of the cycles."""
     model, series = accuracy.run.problem.model, []
     for strategy, rows in submitted.strategies.items():
@@ -112,7 +112,9 @@ def match_trace(submitted: SubmittedTrace, expected: Traces, accuracy: Accuracy)
             cycles, rounding = rows.cycles[inside], rows.rounding[state][inside]
             own = occupancy[state][0, cycles]
             limits = rounding, rounding + accuracy.of_shares(own)
-            series.append(Series(strategy, state, cycles, rows.rows[inside], shares[inside], own, *limits))
+            series.append(
+                StateSeries(strategy, state, cycles, rows.rows[inside], shares[inside], own, *limits)
+            )
     return TraceMatch(model, tuple(series))
 
 
@@ -131,7 +133,7 @@ def as_submitted(match: TraceMatch, traces: Traces, cycle_of_time: Array) -> Tra
     return moved
 
 
-def _gaps_at(cycles: Array, series: Series) -> Array:
+def _gaps_at(cycles: Array, series: StateSeries) -> Array:
     known, gaps = series.cycles, series.gaps
     if known[0] > 0:
         known, gaps = np.append(0, known), np.append(0, gaps)

@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 from attrs import frozen
 
-from comparisons.accrual import Accrual, Terms
+from comparisons.base_case.accrual import Accrual, Terms
+from comparisons.base_case.solving import SolverRun
+from comparisons.base_case.valuation import Outcome
 from comparisons.checks import variants
-from comparisons.checks.bench import ARITHMETIC, Bench, DoesNotApply, simulated_patients
-from comparisons.solving import Run
-from comparisons.valuation import Outcome
-from solvers.mesh import PROMISED
+from comparisons.checks.harness import ARITHMETIC, Bench, DoesNotApply, simulated_patients
+from solvers.engine.mesh import PROMISED
 from solvers.requirements import missing_endpoints, missing_transitions
-from structures.arrays import Array
+from structures.core.arrays import Array
 
 _SLACK = 1e-6
 _STANDARD_ERRORS = 5
@@ -130,7 +130,7 @@ def _require_curves_for_death(bench: Bench) -> None:
         raise DoesNotApply("No endpoint is overall survival.")
 
 
-def _sampling_error(run: Run, shares: Array) -> Array | float:
+def _sampling_error(run: SolverRun, shares: Array) -> Array | float:
     """Only a solver that simulates `patients` is allowed any, and only against a closed form."""
     if not (patients := simulated_patients(run.solver)):
         return 0.0

@@ -6,20 +6,20 @@ from typing import TYPE_CHECKING, Any
 
 from attrs import asdict
 
-from comparisons.as_json import FORMAT
-from comparisons.cautions import cautions
+from comparisons.base_case.findings import cautions
+from comparisons.base_case.solving import Solved, solve
 from comparisons.checks.battery import BATTERY
-from comparisons.checks.bench import Bench, DoesNotApply
+from comparisons.checks.harness import Bench, DoesNotApply
 from comparisons.checks.outcome import Checked
 from comparisons.checks.variants import arms_only
-from comparisons.solving import Solved, solve
-from solvers.choosing import METHODS, Choice, choose
-from structures.declaring import described
-from structures.errors import InputError, listed
-from structures.findings import Finding
-from structures.model import Model
-from structures.model_checks import model_findings
-from structures.timeline import timeline_of
+from comparisons.output.as_json import FORMAT
+from solvers.registry import METHODS, Choice, choose
+from structures.core.converters import described
+from structures.core.errors import InputError, listed
+from structures.core.findings import Finding
+from structures.model.model import Model
+from structures.model.timeline import timeline_of
+from structures.model.validation import model_findings
 
 if TYPE_CHECKING:
     import pandas as pd

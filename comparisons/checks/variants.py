@@ -7,9 +7,9 @@ from attrs import evolve
 
 from solvers.requirements import has_probabilities, missing_endpoints, missing_transitions
 from structures.curves.curve import Curve, Like
-from structures.model import Model
-from structures.spelling import spelt
-from structures.strategy import Strategy
+from structures.model.model import Model
+from structures.model.strategy import Strategy
+from structures.modelfile.serialise import spelt
 
 
 def arms_only(model: Model) -> Model:

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from attrs import asdict, field, frozen
 
-from structures.declaring import as_mapping
-from structures.durations import Duration, duration, positive_duration
-from structures.errors import InputError, quoted, require_known, under
-from structures.model import Model
-from structures.quantities import Range, Reference, as_float, whole_number
+from structures.core.converters import as_mapping
+from structures.core.durations import Duration, duration, positive_duration
+from structures.core.errors import InputError, quoted, require_known, under
+from structures.core.quantities import Range, Reference, as_float, whole_number
+from structures.model.model import Model
 
 MOST_PATIENTS = 1_000_000
 MOST_CELLS = 1000
@@ -26,7 +26,7 @@ _YEARS = Range("at most 100 years", 0, 100)
 
 
 @frozen(kw_only=True)
-class Cell:
+class DesignPoint:
     """One point of the grid. Times are in years, and `patients` is for each arm."""
 
     patients: int
@@ -57,7 +57,7 @@ class Cell:
         return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(key, replicate))))
 
 
-def cells_of(model: Model, settings: Mapping[str, Any], parameters: Any) -> tuple[Cell, ...]:
+def cells_of(model: Model, settings: Mapping[str, Any], parameters: Any) -> tuple[DesignPoint, ...]:
     """Every combination of `settings` and `parameters`, each of which is one value or a list."""
     readers: dict[str, Callable[[Any], Any]] = {
         "patients": lambda value: whole_number(value, 2, MOST_PATIENTS),
@@ -76,7 +76,7 @@ def cells_of(model: Model, settings: Mapping[str, Any], parameters: Any) -> tupl
             varied[name] = distinct(name, as_float, values)
     if (size := math.prod(map(len, [*own.values(), *varied.values()]))) > MOST_CELLS:
         raise InputError(f"The grid has {size:,} cells, and the limit is {MOST_CELLS:,}. List fewer values.")
-    cells = tuple(Cell(**a, parameters=b) for a in _combinations(own) for b in _combinations(varied))
+    cells = tuple(DesignPoint(**a, parameters=b) for a in _combinations(own) for b in _combinations(varied))
     if any(cell.scan_interval > cell.longest for cell in cells):
         raise InputError("The trial would end before the first scan. Check the unit.", "scan_interval")
     return cells

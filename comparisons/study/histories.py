@@ -5,14 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 from attrs import frozen
 
-from comparisons.study.design import Cell
+from comparisons.study.design import DesignPoint
 from comparisons.study.quadrature import later_deaths, log_ratio
-from solvers.cohort.hazards import Cumulative, Hazards
-from solvers.cohort.two_clocks import MOST_ROUNDS
-from solvers.sampling import Tabulated
-from structures.arrays import Array, increments, running_total
-from structures.errors import InputError
-from structures.graph import Structure
+from solvers.engine.hazards import Cumulative, Hazards
+from solvers.engine.two_clocks import MOST_ROUNDS
+from solvers.simulation.continuous import Tabulated
+from structures.core.arrays import Array, increments, running_total
+from structures.core.errors import InputError
+from structures.model.graph import Structure
 
 _TABLE_POINTS = 1500
 _ONLY_DRAW = np.zeros(1, dtype=int)
@@ -72,7 +72,7 @@ class Risks:
             hazards.keeps_total,
         )
 
-    def histories(self, cell: Cell, random: np.random.Generator) -> Histories:
+    def histories(self, cell: DesignPoint, random: np.random.Generator) -> Histories:
         """Every move of the cell's patients, for as long as any of them is followed."""
         states, count = self.structure.states, cell.patients
         limits = np.cumsum(list(self.start.values()))[:-1]

@@ -9,10 +9,10 @@ from typing import Any
 
 from attrs import evolve
 
-from structures.errors import InputError
-from structures.model import Model
-from structures.reading.model_file import model_from
-from structures.spelling import document
+from structures.core.errors import InputError
+from structures.model.model import Model
+from structures.modelfile.reading import model_from
+from structures.modelfile.serialise import document
 from structures.tables.hashing import table_hash
 
 _TABLE = "table sha256:"

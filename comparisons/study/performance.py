@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from attrs import frozen
 
-from comparisons.decisions import Decision, Totals, direction
-from comparisons.study.records import Estimate
-from structures.arrays import Array
+from comparisons.base_case.decisions import Decision, Totals, direction
+from comparisons.study.records import StructureEstimate
+from structures.core.arrays import Array
 
 TOTALS = ("life_years", "qalys", "cost")
 INCREMENTS = (*TOTALS, "nmb")
@@ -29,7 +29,7 @@ def measures(totals: Mapping[str, Totals], threshold: float) -> dict[tuple[str, 
     return found
 
 
-def is_wrong(estimate: Estimate, truth: Decision) -> bool:
+def is_wrong(estimate: StructureEstimate, truth: Decision) -> bool:
     """Whether the strategy chosen has a lower true net benefit than the best. A tie is not wrong."""
     chosen = Decision(estimate.totals, truth.threshold).best
     return direction(*(truth.totals[name].net_benefit(truth.threshold) for name in (chosen, truth.best))) < 0
@@ -83,10 +83,10 @@ class Performance:
     """One structure in one cell."""
 
     truth: Decision
-    estimates: Sequence[Estimate]
+    estimates: Sequence[StructureEstimate]
 
     @cached_property
-    def fitted(self) -> list[Estimate]:
+    def fitted(self) -> list[StructureEstimate]:
         return [estimate for estimate in self.estimates if not estimate.failure]
 
     @cached_property

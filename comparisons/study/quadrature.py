@@ -12,14 +12,14 @@ import numpy as np
 from attrs import evolve, field, frozen
 from scipy import special
 
-from solvers.cohort.course import Course, follow, follow_hazards, needs_two_clocks, stay_in
-from solvers.cohort.hazards import Hazards
-from solvers.cohort.steps import Passage, Stay
-from solvers.mesh import PROMISED, Mesh
+from solvers.engine.fine_trace import FineTrace, follow, follow_hazards, needs_two_clocks, stay_in
+from solvers.engine.forward_clock import Passage, Stay
+from solvers.engine.hazards import Hazards
+from solvers.engine.mesh import PROMISED, Mesh
 from solvers.protocol import Problem, Solution
-from structures.arrays import Array
-from structures.findings import Finding
-from structures.graph import Structure
+from structures.core.arrays import Array
+from structures.core.findings import Finding
+from structures.model.graph import Structure
 
 _TAIL = 1e-9
 _FEWEST_STEPS = 120
@@ -56,7 +56,7 @@ def solve_non_markov(
     nodes, weights = frailty_nodes(frailty)
     structure = problem.model.structure
 
-    def cohort(own: Hazards, mesh: Mesh) -> Course:
+    def cohort(own: Hazards, mesh: Mesh) -> FineTrace:
         frail = _scaled(own, structure.transitions, nodes[:, None])
         rows = follow_hazards(frail, mesh) if dependence == 1 else _follow_dependent(frail, mesh, dependence)
         occupancy, flows = (
@@ -74,7 +74,7 @@ def solve_non_markov(
 
 
 def _refined(
-    problem: Problem, courses: Callable[[Mesh], Mapping[str, Course]], breaks: Array, most_steps: int
+    problem: Problem, courses: Callable[[Mesh], Mapping[str, FineTrace]], breaks: Array, most_steps: int
 ) -> Solution:
     """Each mesh costs dozens of ordinary solutions, so halving stops sooner than in the solvers."""
     timeline, before = problem.timeline, None
@@ -96,10 +96,10 @@ def _mean(weights: Array, rows: Array) -> Array:
 
 
 @frozen(eq=False)
-class _Mixture(Course):
+class _Mixture(FineTrace):
     """The weighted mean of the draws of `rows`."""
 
-    rows: Course = field(kw_only=True)
+    rows: FineTrace = field(kw_only=True)
     weights: Array = field(kw_only=True)
 
     def entered_within(self, state: str, years: Array) -> Array:
@@ -115,7 +115,7 @@ def _scaled(hazards: Hazards, edges: Sequence[str], factor: Array) -> Hazards:
     return evolve(hazards, by_transition={**hazards.by_transition, **scaled})
 
 
-def _follow_dependent(hazards: Hazards, mesh: Mesh, dependence: float) -> Course:
+def _follow_dependent(hazards: Hazards, mesh: Mesh, dependence: float) -> FineTrace:
     structure, deaths = hazards.structure, later_deaths(hazards.structure)
     logs = log_ratio(dependence, (mesh.points[1:] + mesh.points[:-1]) / 2)
     count = 5 + math.ceil(3 * abs(logs[-1]))

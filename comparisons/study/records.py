@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 from attrs import field, frozen
 
-from comparisons.decisions import Decision, Totals
-from comparisons.study.design import Cell
-from structures.findings import Finding
+from comparisons.base_case.decisions import Decision, Totals
+from comparisons.study.design import DesignPoint
+from structures.core.findings import Finding
 
 
 @frozen
-class Estimate:
+class StructureEstimate:
     """One structure on one trial: each strategy's `totals`, or else the `failure` that left it with none.
 
     `families` holds each arm's choice for each curve, and `warnings` the codes of what the solver found.
@@ -34,7 +34,7 @@ class Replicate:
 
     cell: int
     number: int
-    estimates: Mapping[str, Estimate]
+    estimates: Mapping[str, StructureEstimate]
 
 
 @frozen(kw_only=True, eq=False)
@@ -48,7 +48,7 @@ class Outline:
     replicates: int
     families: tuple[str, ...]
     structures: tuple[str, ...]
-    cells: tuple[Cell, ...]
+    cells: tuple[DesignPoint, ...]
     truths: tuple[Decision, ...]
     warnings: tuple[Finding, ...]
 

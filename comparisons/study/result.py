@@ -7,26 +7,26 @@ from typing import TYPE_CHECKING, Any
 
 from attrs import asdict, evolve
 
-from comparisons.as_json import FORMAT, plain
-from comparisons.study.analyst import Experiment
+from comparisons.output.as_json import FORMAT, plain
 from comparisons.study.records import Outline, Replicate
+from comparisons.study.replicate import Experiment
 from comparisons.study.saving import read_saved
-from comparisons.study.tables import Results
+from comparisons.study.tables import StudyResults
 from comparisons.study.trial import as_patients, require_patient_table
 from comparisons.study.wording import findings, summary
-from structures.errors import InputError, under
-from structures.files import FilePath
-from structures.findings import Finding
-from structures.quantities import whole_number
+from structures.core.errors import InputError, under
+from structures.core.findings import Finding
+from structures.core.quantities import whole_number
+from structures.core.version import VERSION
+from structures.tables.files import FilePath
 from structures.tables.frames import frame_of
 from structures.tables.writing import write_csv
-from structures.version import VERSION
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from comparisons.report.blocks import Report
+    from comparisons.output.report.blocks import Report
 
 
 class Study:
@@ -38,7 +38,7 @@ class Study:
         replicates: Iterable[Replicate],
         experiment: Callable[[int], Experiment] | None,
     ) -> None:
-        self._results = Results(outline, sorted(replicates, key=lambda r: (r.cell, r.number)))
+        self._results = StudyResults(outline, sorted(replicates, key=lambda r: (r.cell, r.number)))
         self._experiment = experiment
 
     @classmethod
@@ -53,7 +53,7 @@ class Study:
         return f"Study({self.summary[0]!r})"
 
     def _repr_html_(self) -> str:
-        from comparisons.report.page import fragment
+        from comparisons.output.report.page import fragment
 
         return fragment(self._report().sections[0].blocks)
 
@@ -130,12 +130,12 @@ class Study:
 
     def export(self, folder: FilePath, *, formats: Iterable[str] = ("svg", "pdf", "png")) -> None:
         """Every figure in each of `formats`, and every table as CSV."""
-        from comparisons.report.exporting import export_report
+        from comparisons.output.report.exporting import export_report
 
         export_report(self._report(), folder, formats, {"truth": self.truth, "replicates": self.replicates})
 
     def _report(self) -> "Report":
-        from comparisons.report.study.report import study_report
+        from comparisons.output.report.study.report import study_report
 
         return study_report(self, self._results)
 

@@ -6,27 +6,27 @@ from typing import Any
 
 from attrs import evolve, field, frozen
 
-from comparisons.decisions import Decision
-from comparisons.study.analyst import Experiment, structures_for, with_endpoints, without_curves
-from comparisons.study.design import MOST_REPLICATES, Cell, cells_of, distinct
+from comparisons.base_case.decisions import Decision
+from comparisons.study.design import MOST_REPLICATES, DesignPoint, cells_of, distinct
 from comparisons.study.inputs import essentials
 from comparisons.study.records import Outline, Replicate
+from comparisons.study.replicate import Experiment, structures_for, with_endpoints, without_curves
 from comparisons.study.result import Study
 from comparisons.study.saving import append, drop_torn_line, open_saved
 from comparisons.study.truth import Truth, truth_solver
 from comparisons.study.workers import Task, as_executor, run_tasks
-from solvers.calibrated import Calibrated
-from solvers.choosing import choose, options_of
+from solvers.methods.calibrated import Calibrated
 from solvers.protocol import Solver
-from structures.declaring import as_flag, described
-from structures.errors import InputError, under
-from structures.evidence.shapes import PARAMETRIC, as_family
-from structures.files import FilePath
-from structures.findings import Finding
-from structures.model import Model
-from structures.model_checks import model_findings
-from structures.quantities import whole_number
-from structures.version import VERSION
+from solvers.registry import choose, options_of
+from structures.core.converters import as_flag, described
+from structures.core.errors import InputError, under
+from structures.core.findings import Finding
+from structures.core.quantities import whole_number
+from structures.core.version import VERSION
+from structures.evidence.fitting.specification import PARAMETRIC, as_family
+from structures.model.model import Model
+from structures.model.validation import model_findings
+from structures.tables.files import FilePath
 
 Values = float | str | Iterable[float | str]
 
@@ -126,7 +126,7 @@ class _Plan:
     """`model` holds the solvers called truth and, if it was asked for, calibrated."""
 
     model: Model
-    cells: tuple[Cell, ...]
+    cells: tuple[DesignPoint, ...]
     seed: int
     families: tuple[str, ...]
     _truths: dict[tuple[float, ...], Truth] = field(init=False, factory=dict)
@@ -161,7 +161,7 @@ class _Plan:
             families=self.families,
         )
 
-    def _truth(self, cell: Cell) -> Truth:
+    def _truth(self, cell: DesignPoint) -> Truth:
         if (key := tuple(cell.parameters.values())) not in self._truths:
             model = self.model.changed(parameters=cell.parameters) if key else self.model
             self._truths[key] = Truth.of(model, choose(model, ["truth"])["truth"])

@@ -11,15 +11,15 @@ from typing import Any, BinaryIO
 
 from attrs import asdict, frozen
 
-from comparisons.decisions import Decision, Totals
-from comparisons.study.design import Cell
+from comparisons.base_case.decisions import Decision, Totals
+from comparisons.study.design import DesignPoint
 from comparisons.study.inputs import differences, stored
-from comparisons.study.records import Estimate, Outline, Replicate
-from structures.errors import InputError, listed
-from structures.files import FilePath, read_bytes, write_text
-from structures.findings import Finding
-from structures.model import Model
-from structures.version import VERSION
+from comparisons.study.records import Outline, Replicate, StructureEstimate
+from structures.core.errors import InputError, listed
+from structures.core.findings import Finding
+from structures.core.version import VERSION
+from structures.model.model import Model
+from structures.tables.files import FilePath, read_bytes, write_text
 
 FORMAT = 1
 _KIND = "twintrace study"
@@ -162,7 +162,7 @@ def _outline(head: dict[str, Any]) -> Outline:
         **{key: head[key] for key in ("title", "currency", "truth", "seed", "replicates")},
         families=tuple(head["families"]),
         structures=tuple(head["structures"]),
-        cells=tuple(Cell(**cell["settings"]) for cell in head["cells"]),
+        cells=tuple(DesignPoint(**cell["settings"]) for cell in head["cells"]),
         truths=tuple(Decision(_totals(cell["truth"]), cell["threshold"]) for cell in head["cells"]),
         warnings=tuple(Finding(finding["code"], finding["message"]) for finding in head["warnings"]),
     )
@@ -199,7 +199,7 @@ def _replicate(keys: dict[str, Any], outline: Outline) -> Replicate:
     estimates = {}
     for name in outline.structures:
         own = keys["structures"][name]
-        estimate = Estimate(
+        estimate = StructureEstimate(
             _totals(own["strategies"]),
             own["failure"],
             own["families"],

@@ -6,7 +6,7 @@ from typing import Any
 
 from attrs import asdict, frozen
 
-from comparisons.decisions import Decision
+from comparisons.base_case.decisions import Decision
 from comparisons.study.performance import INCREMENTAL, Performance, is_wrong, measures
 from comparisons.study.records import Outline, Replicate
 
@@ -14,7 +14,7 @@ Row = dict[str, Any]
 
 
 @frozen(eq=False)
-class Results:
+class StudyResults:
     """The finished `replicates`, in order of cell and number."""
 
     outline: Outline

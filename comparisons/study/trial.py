@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 from attrs import evolve, frozen
 
-from comparisons.study.design import Cell
+from comparisons.study.design import DesignPoint
 from comparisons.study.histories import Histories, Risks
-from structures.arrays import Array
-from structures.errors import InputError
-from structures.evidence.patients import Patients
-from structures.evidence.sample import Sample
-from structures.graph import Structure
+from structures.core.arrays import Array
+from structures.core.errors import InputError
+from structures.evidence.patients.patients import Patients
+from structures.evidence.patients.sample import SurvivalSample
+from structures.model.graph import Structure
 
 
 @frozen(eq=False)
@@ -35,15 +35,15 @@ class Arm:
         time[seen.patient[ending]], event[seen.patient[ending]] = seen.time[ending], True
         return time, event
 
-    def sample(self, curve: str, clock: str = "forward") -> Sample:
+    def sample(self, curve: str, clock: str = "forward") -> SurvivalSample:
         """The times at risk, in years, for an endpoint or for a transition on `clock`."""
         if curve in self.structure.endpoints:
-            return Sample.of(*self.endpoint(curve))
+            return SurvivalSample.of(*self.endpoint(curve))
         source, target = map(self.structure.states.index, self.structure.ends(curve))
         entry, time, destination = (array[self._stays[0] == source] for array in self._stays[1:])
         if clock == "reset":
-            return Sample.of(time - entry, destination == target)
-        return Sample.of(time, destination == target, entry=entry)
+            return SurvivalSample.of(time - entry, destination == target)
+        return SurvivalSample.of(time, destination == target, entry=entry)
 
     @cached_property
     def _stays(self) -> tuple[Array, Array, Array, Array]:
@@ -64,7 +64,7 @@ class Arm:
 
 
 def simulate(
-    structure: Structure, risks: Mapping[str, Risks], cell: Cell, random: np.random.Generator
+    structure: Structure, risks: Mapping[str, Risks], cell: DesignPoint, random: np.random.Generator
 ) -> dict[str, Arm]:
     """One trial, with independent patients in each arm."""
     arms = {}

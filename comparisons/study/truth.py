@@ -6,27 +6,27 @@ from functools import partial
 import numpy as np
 from attrs import evolve, frozen
 
-from comparisons.accrual import Accrual
-from comparisons.decisions import Decision
-from comparisons.solving import Run, solve_one
-from comparisons.study.design import Cell
+from comparisons.base_case.accrual import Accrual
+from comparisons.base_case.decisions import Decision
+from comparisons.base_case.solving import SolverRun, solve_one
+from comparisons.base_case.valuation import value
+from comparisons.study.design import DesignPoint
 from comparisons.study.histories import Risks
 from comparisons.study.quadrature import later_deaths, solve_non_markov
-from comparisons.valuation import value
-from solvers.calibrated import Calibrated
-from solvers.choosing import choose, declared_solvers
-from solvers.cohort.course import Course
-from solvers.cohort.hazards import Hazard, Hazards
-from solvers.equivalent import Equivalent
-from solvers.markov import Markov
-from solvers.microsimulation import Microsimulation
+from solvers.engine.fine_trace import FineTrace
+from solvers.engine.hazards import Hazard, Hazards
+from solvers.methods.calibrated import Calibrated
+from solvers.methods.equivalent import Equivalent
+from solvers.methods.markov import Markov
+from solvers.methods.microsimulation import Microsimulation
 from solvers.protocol import DetailedTrace, Problem, Solver
+from solvers.registry import choose, declared_solvers
 from solvers.requirements import has_probabilities
-from structures.arrays import Array, interpolate, running_total
-from structures.errors import InputError, listed, quoted
-from structures.findings import Finding
-from structures.model import Model
-from structures.timeline import timeline_of
+from structures.core.arrays import Array, interpolate, running_total
+from structures.core.errors import InputError, listed, quoted
+from structures.core.findings import Finding
+from structures.model.model import Model
+from structures.model.timeline import timeline_of
 
 _AT_ONCE = 50.0
 
@@ -61,7 +61,7 @@ def _has_hazards(solver: Solver) -> bool:
 class Truth:
     """A solver's base case, and each arm's hazards, which jump only at `breaks`."""
 
-    run: Run
+    run: SolverRun
     hazards: Mapping[str, Hazards]
     breaks: Array
 
@@ -86,7 +86,7 @@ class Truth:
         outcomes = value(solution.traces, Accrual(problem.model, problem.timeline, problem.values))
         return evolve(run, outcomes=outcomes).decision, (*run.solution.findings, *solution.findings)
 
-    def check(self, cell: Cell) -> None:
+    def check(self, cell: DesignPoint) -> None:
         if (
             isinstance(self.run.solver, Equivalent)
             and cell.longest > self.run.problem.timeline.horizon + 1e-9
@@ -96,11 +96,11 @@ class Truth:
             )
             raise InputError(message, "follow_up")
 
-    def risks(self, cell: Cell) -> dict[str, Risks]:
+    def risks(self, cell: DesignPoint) -> dict[str, Risks]:
         return {arm: Risks.of(hazards, cell.longest, self.breaks) for arm, hazards in self.hazards.items()}
 
 
-def _implied_hazards(course: Course) -> Hazards:
+def _implied_hazards(course: FineTrace) -> Hazards:
     """Each flow over those at risk of it, on the forward clock. Background mortality is in them already."""
     structure, by_transition = course.structure, {}
     for state in structure.living:

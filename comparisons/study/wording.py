@@ -5,12 +5,12 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from statistics import median
 
-from comparisons.study.design import Cell
+from comparisons.base_case.wording import fixed, money, percent, span
+from comparisons.study.design import DesignPoint
 from comparisons.study.performance import Performance, paired
-from comparisons.study.tables import Results
-from comparisons.wording import fixed, money, percent, span
+from comparisons.study.tables import StudyResults
 from solvers.calibration.result import POOR_FIT
-from structures.findings import Finding
+from structures.core.findings import Finding
 
 MEASURES = {
     "life_years": "Life-years",
@@ -48,13 +48,13 @@ def setting_label(name: str) -> str:
     return _SETTINGS[name][0] if name in _SETTINGS else name.removeprefix("parameter ")
 
 
-def given(cell: Cell) -> list[str]:
+def given(cell: DesignPoint) -> list[str]:
     """The settings that are not at their defaults."""
-    usual = Cell(patients=0, follow_up=0).settings
+    usual = DesignPoint(patients=0, follow_up=0).settings
     return [name for name, value in cell.settings.items() if value != usual.get(name)]
 
 
-def describe_cell(cell: Cell, names: Iterable[str]) -> str:
+def describe_cell(cell: DesignPoint, names: Iterable[str]) -> str:
     settings = cell.settings
     return ", ".join(
         _SETTINGS[n][1].format(settings[n]) if n in _SETTINGS else f"{setting_label(n)} = {settings[n]:.6g}"
@@ -69,7 +69,7 @@ def amount(value: float, measure: str, currency: str, *, signed: bool = False) -
     return money(value, currency, signed=signed) if is_money else fixed(value, signed=signed)
 
 
-def summary(results: Results) -> list[str]:
+def summary(results: StudyResults) -> list[str]:
     """Which structure came nearest, and then a sentence about each."""
     outline, cells = results.outline, results.performance
     if not any(own.fitted for cell in cells for own in cell.values()):
@@ -103,7 +103,7 @@ def _nearest(cell: Mapping[str, Performance], measure: str) -> str | None:
     return first if all(gap.bias > 2 * gap.bias_se + rounding for gap in gaps) else None
 
 
-def _about(results: Results, name: str) -> str:
+def _about(results: StudyResults, name: str) -> str:
     comparator = results.outline.strategies[0]
     cells = [cell[name] for cell in results.performance if cell[name].fitted]
     if not cells:
@@ -123,7 +123,7 @@ def _about(results: Results, name: str) -> str:
     return f"{sentence}, and makes the wrong decision in {wrong} of {trials}."
 
 
-def findings(results: Results) -> Iterator[Finding]:
+def findings(results: StudyResults) -> Iterator[Finding]:
     outline, total = results.outline, len(results.replicates)
     if total < (planned := outline.replicates * len(outline.cells)):
         message = f"Only {total:,} of {planned:,} replicates have finished. Run the study again to resume it."

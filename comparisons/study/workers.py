@@ -12,10 +12,10 @@ from types import ModuleType
 from typing import Any, TypeVar
 
 from comparisons.cores import usable_cores
-from comparisons.study.analyst import Experiment, run_replicate
 from comparisons.study.records import Replicate
-from structures.declaring import described
-from structures.errors import InputError, quoted
+from comparisons.study.replicate import Experiment, run_replicate
+from structures.core.converters import described
+from structures.core.errors import InputError, quoted
 
 T = TypeVar("T")
 Task = tuple[Experiment, int]

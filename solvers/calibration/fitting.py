@@ -8,11 +8,11 @@ from attrs import evolve, frozen
 
 from solvers.calibration.least_squares import Minimum, minimise
 from solvers.calibration.unknowns import Unknowns
-from solvers.cohort.course import follow_hazards
-from solvers.crossing import survival_curves
-from solvers.mesh import Mesh
-from structures.arrays import Array
-from structures.values import Values
+from solvers.engine.crossing import survival_curves
+from solvers.engine.fine_trace import follow_hazards
+from solvers.engine.mesh import Mesh
+from structures.core.arrays import Array
+from structures.core.values import Values
 
 _FOLLOWED_UP = 3
 _FEWEST_CELLS = 64
@@ -21,7 +21,7 @@ _MOST_TWO_CLOCK_CELLS = 256
 
 
 @frozen(eq=False)
-class Target:
+class CalibrationTarget:
     """The declared curves of some arms over the follow-up, which is cut into `cells`."""
 
     unknowns: Unknowns
@@ -92,10 +92,10 @@ class Target:
 
 
 @frozen(eq=False)
-class Fit:
+class CalibrationFit:
     """The best minimum in each draw. `rivals` holds the minima from every start, where several were made."""
 
-    target: Target
+    target: CalibrationTarget
     best: Minimum
     rivals: Minimum | None = None
 
@@ -104,9 +104,9 @@ class Fit:
         return self.target.gaps(self.best.parameters, np.arange(len(self.best.cost)))
 
 
-def fit_afresh(unknowns: Unknowns, values: Values) -> Fit:
+def fit_afresh(unknowns: Unknowns, values: Values) -> CalibrationFit:
     """From several starting points, and then on finer cells until those change nothing."""
-    fit = _from_several_starts(Target(unknowns, values, _FEWEST_CELLS))
+    fit = _from_several_starts(CalibrationTarget(unknowns, values, _FEWEST_CELLS))
     slow = unknowns.clock == "reset" and unknowns.model.background is not None
     while fit.target.cells < (_MOST_TWO_CLOCK_CELLS if slow else _MOST_CELLS):
         finer = evolve(fit, target=evolve(fit.target, cells=2 * fit.target.cells))
@@ -122,17 +122,17 @@ def fit_afresh(unknowns: Unknowns, values: Values) -> Fit:
     return fit
 
 
-def fit_near(base: Fit, values: Values) -> Fit:
+def fit_near(base: CalibrationFit, values: Values) -> CalibrationFit:
     """Every draw at once, from the base case. Those that do not settle are tried from several starts."""
     target = evolve(base.target, values=values)
     starts = np.broadcast_to(base.best.parameters[:1, None], (values.count, 1, base.best.parameters.shape[1]))
     best = target.search(starts, tolerance=1e-6, most=60, middle=base.target.starts(1)[0])
     if len(stuck := np.flatnonzero(~best.converged)):
         best.update(stuck, _from_several_starts(evolve(target, values=values.rows(stuck)), base.target).best)
-    return Fit(target, best)
+    return CalibrationFit(target, best)
 
 
-def _from_several_starts(target: Target, scale: Target | None = None) -> Fit:
+def _from_several_starts(target: CalibrationTarget, scale: CalibrationTarget | None = None) -> CalibrationFit:
     each = _starts_for(len(target.unknowns.index) / len(target.unknowns.arms))
     starts = (scale or target).starts(each)
     count = target.values.count
@@ -144,7 +144,7 @@ def _from_several_starts(target: Target, scale: Target | None = None) -> Fit:
     costs = found.cost.reshape(count, each)
     as_good = costs <= costs.min(axis=1, keepdims=True) * (1 + 1e-6) + 1e-18
     rows = np.arange(count) * each + np.argmax(as_good * (1 + found.converged.reshape(count, each)), axis=1)
-    return Fit(target, found.of(rows), found)
+    return CalibrationFit(target, found.of(rows), found)
 
 
 def _starts_for(unknowns_an_arm: float) -> int:
@@ -152,7 +152,7 @@ def _starts_for(unknowns_an_arm: float) -> int:
     return 10 if unknowns_an_arm <= 3 else 30 if unknowns_an_arm <= 16 else _FOLLOWED_UP
 
 
-def _root_cost(fit: Fit) -> Array:
+def _root_cost(fit: CalibrationFit) -> Array:
     return np.asarray(np.sqrt(((fit.gaps * fit.target.root_weights) ** 2).sum(axis=(1, 2))))
 
 

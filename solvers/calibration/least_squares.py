@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from attrs import fields_dict, frozen
 
-from structures.arrays import Array
+from structures.core.arrays import Array
 
 Residuals = Callable[[Array, Array], Array]
 

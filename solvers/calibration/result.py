@@ -6,18 +6,18 @@ from functools import cached_property
 import numpy as np
 from attrs import frozen
 
-from solvers.calibration.fitting import Fit
+from solvers.calibration.fitting import CalibrationFit
 from solvers.calibration.unknowns import EVERY_STRATEGY, Unknown
-from structures.arrays import Array
-from structures.errors import listed
-from structures.findings import Finding
+from structures.core.arrays import Array
+from structures.core.errors import listed
+from structures.core.findings import Finding
 
 POOR_FIT = 0.02
 _UNNOTICED = 2e-4
 
 
 @frozen
-class Estimate:
+class CalibratedParameter:
     """A fitted parameter, in the model's time unit."""
 
     strategy: str
@@ -32,7 +32,7 @@ class Estimate:
 
 
 @frozen
-class Miss:
+class LargestMisfit:
     """The widest gap between a fitted curve and the declared one."""
 
     gap: float
@@ -45,7 +45,7 @@ class Miss:
 class Calibration:
     """`rms` and `converged` have a row for each draw; the rest describe the first."""
 
-    fits: tuple[Fit, ...]
+    fits: tuple[CalibrationFit, ...]
 
     @property
     def rms(self) -> Array:
@@ -58,11 +58,11 @@ class Calibration:
         return np.asarray(np.all([fit.best.converged for fit in self.fits], axis=0))
 
     @cached_property
-    def miss(self) -> Miss:
+    def miss(self) -> LargestMisfit:
         return max(map(_widest_gap, self.fits), key=lambda miss: miss.gap)
 
     @cached_property
-    def estimates(self) -> tuple[Estimate, ...]:
+    def estimates(self) -> tuple[CalibratedParameter, ...]:
         return tuple(_estimate(fit, unknown) for fit in self.fits for unknown in fit.target.unknowns.index)
 
     def findings(self) -> Iterator[Finding]:
@@ -93,14 +93,14 @@ class Calibration:
             )
 
 
-def _widest_gap(fit: Fit) -> Miss:
+def _widest_gap(fit: CalibrationFit) -> LargestMisfit:
     unknowns, gaps = fit.target.unknowns, np.abs(fit.gaps[0])
     curve, time = np.unravel_index(np.argmax(gaps), gaps.shape)
     arm, endpoint = [(a, name) for a in unknowns.arms for name in unknowns.model.structure.endpoints][curve]
-    return Miss(float(gaps.max()), arm, endpoint, float(fit.target.mesh.times[time]))
+    return LargestMisfit(float(gaps.max()), arm, endpoint, float(fit.target.mesh.times[time]))
 
 
-def _estimate(fit: Fit, unknown: Unknown) -> Estimate:
+def _estimate(fit: CalibrationFit, unknown: Unknown) -> CalibratedParameter:
     unknowns, point = fit.target.unknowns, fit.best.parameters[:1]
     column = unknowns.index[unknown]
     low, high = unknowns.bounds
@@ -108,12 +108,12 @@ def _estimate(fit: Fit, unknown: Unknown) -> Estimate:
     value = float(unknowns.in_model_units(unknown, point, fit.target.values)[0])
     span = 0.2 if unknowns.is_share(unknown) else 1.0
     determined = _is_determined(fit, column, span, on_bound)
-    return Estimate(
+    return CalibratedParameter(
         unknown.arm or EVERY_STRATEGY, unknown.of, unknown.name, value, bool(on_bound[column]), determined
     )
 
 
-def _is_determined(fit: Fit, column: int, span: float, on_bound: Array) -> bool:
+def _is_determined(fit: CalibrationFit, column: int, span: float, on_bound: Array) -> bool:
     """Whether moving it by `span`, and refitting the others, would visibly move the curves."""
     free = np.flatnonzero(~on_bound | (np.arange(len(on_bound)) == column))
     curvature = fit.best.curvature[0][np.ix_(free, free)]

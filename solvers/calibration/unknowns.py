@@ -9,13 +9,13 @@ from functools import cached_property
 import numpy as np
 from attrs import frozen
 
-from solvers.cohort.hazards import Cumulative, Hazard, Hazards, population_of, start_of
-from structures.arrays import Array
+from solvers.engine.hazards import Cumulative, Hazard, Hazards, population_of, start_of
+from structures.core.arrays import Array
+from structures.core.durations import YEARS_IN
+from structures.core.quantities import Number
+from structures.core.values import Values
 from structures.curves.families import Family
-from structures.durations import YEARS_IN
-from structures.model import Model
-from structures.quantities import Number
-from structures.values import Values
+from structures.model.model import Model
 
 EVERY_STRATEGY = "every strategy"
 DEATH_SHARE = "death_share"

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
-from structures.arrays import Array
-from structures.curves.baseline import Baseline, Deferred, Slot
+from structures.core.arrays import Array
+from structures.core.converters import as_mapping, as_text, build, check_keys, one_of, tuple_of
+from structures.core.durations import Duration, duration
+from structures.core.errors import InputError, listed, under
+from structures.core.quantities import NON_NEGATIVE, POSITIVE, Number, positive, probability
+from structures.core.schedules import Varying, read_schedule, read_varying
+from structures.core.values import Values
 from structures.curves.families import FAMILIES
 from structures.curves.parametric import Parametric
 from structures.curves.piecewise import PerCycle, Piecewise
 from structures.curves.spline import Spline
-from structures.declaring import as_mapping, as_text, build, check_keys, one_of, tuple_of
-from structures.durations import Duration, duration
-from structures.errors import InputError, listed, under
-from structures.quantities import NON_NEGATIVE, POSITIVE, Number, positive, probability
-from structures.schedules import Varying, read_schedule, read_varying
-from structures.values import Values
+from structures.curves.survival_curve import Deferred, Slot, SurvivalCurve
 
 CLOCKS = ("forward", "reset")
 
@@ -40,7 +40,7 @@ class Probabilities(Deferred):
 
     values: tuple[Number, ...]
 
-    def resolve(self, slot: Slot) -> Baseline:
+    def resolve(self, slot: Slot) -> SurvivalCurve:
         return PerCycle(self.values, slot.model.cycle)
 
 
@@ -49,7 +49,7 @@ def _probabilities(value: object) -> Probabilities:
 
 
 @cache
-def sources() -> Mapping[str, Callable[[Any], Baseline | Deferred | Like]]:
+def sources() -> Mapping[str, Callable[[Any], SurvivalCurve | Deferred | Like]]:
     """Each key that can say where a curve comes from, and how its value is read."""
     from structures.evidence.sources import SOURCES
 
@@ -87,7 +87,7 @@ class Curve:
     """
 
     source: str
-    baseline: Baseline | Deferred | Like
+    baseline: SurvivalCurve | Deferred | Like
     time_ratio: Number | None = None
     cure: Number | None = None
     hazard_ratio: tuple[Varying, ...] = ()

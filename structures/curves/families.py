@@ -10,8 +10,8 @@ import numpy as np
 from attrs import frozen
 from scipy import special
 
-from structures.arrays import Array
-from structures.quantities import ANY, NON_NEGATIVE, POSITIVE, Range
+from structures.core.arrays import Array
+from structures.core.quantities import ANY, NON_NEGATIVE, POSITIVE, Range
 
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 _NEARLY_LOGNORMAL = 1e-3

@@ -3,11 +3,11 @@
 import numpy as np
 from attrs import frozen
 
-from structures.arrays import CERTAIN, Array, increments, locate, pick, running_total, side_by_side
-from structures.curves.baseline import Baseline
+from structures.core.arrays import CERTAIN, Array, increments, locate, pick, running_total, side_by_side
+from structures.core.schedules import Schedule, as_schedule
+from structures.core.values import Values
 from structures.curves.curve import Curve
-from structures.schedules import Schedule, as_schedule
-from structures.values import Values
+from structures.curves.survival_curve import SurvivalCurve
 
 WANING_STEPS = 256
 RAMP = np.linspace(0, 1, WANING_STEPS + 1)[None, :]
@@ -19,10 +19,10 @@ def waned(years: Array, start: Array | float, end: Array | float) -> Array:
 
 
 @frozen(eq=False)
-class Modified(Baseline):
+class Modified(SurvivalCurve):
     """`inner`, changed by the modifiers of `declared`."""
 
-    inner: Baseline
+    inner: SurvivalCurve
     declared: Curve
 
     def cumulative_hazard(self, years: Array, values: Values) -> Array:

@@ -4,18 +4,18 @@ from collections.abc import Mapping
 
 from attrs import frozen
 
-from structures.arrays import Array
-from structures.curves.baseline import Baseline
+from structures.core.arrays import Array
+from structures.core.converters import as_mapping, check_keys
+from structures.core.durations import YEARS_IN
+from structures.core.errors import under
+from structures.core.quantities import Number
+from structures.core.values import Values
 from structures.curves.families import FAMILIES
-from structures.declaring import as_mapping, check_keys
-from structures.durations import YEARS_IN
-from structures.errors import under
-from structures.quantities import Number
-from structures.values import Values
+from structures.curves.survival_curve import SurvivalCurve
 
 
 @frozen
-class Parametric(Baseline):
+class Parametric(SurvivalCurve):
     """`parameters` are in `time_unit`, or in the model's where that is None."""
 
     family: str

@@ -3,18 +3,18 @@
 import numpy as np
 from attrs import frozen
 
-from structures.arrays import Array, pick, running_total, side_by_side
-from structures.curves.baseline import Baseline
-from structures.durations import YEARS_IN, Duration
-from structures.quantities import Number
-from structures.schedules import Schedule
-from structures.values import Values
+from structures.core.arrays import Array, pick, running_total, side_by_side
+from structures.core.durations import YEARS_IN, Duration
+from structures.core.quantities import Number
+from structures.core.schedules import Schedule
+from structures.core.values import Values
+from structures.curves.survival_curve import SurvivalCurve
 
 _ALL_LEAVE = 700.0
 
 
 @frozen
-class Piecewise(Baseline):
+class Piecewise(SurvivalCurve):
     """`rates.values` are hazards for one of the model's time units."""
 
     rates: Schedule
@@ -28,7 +28,7 @@ class Piecewise(Baseline):
 
 
 @frozen
-class PerCycle(Baseline):
+class PerCycle(SurvivalCurve):
     """The probability of a transition in each cycle, the last continuing."""
 
     probabilities: tuple[Number, ...]

@@ -7,13 +7,13 @@ from attrs import field, frozen
 from attrs.converters import optional
 from scipy import special
 
-from structures.arrays import Array
-from structures.curves.baseline import Baseline
-from structures.declaring import keyed, one_of, tuple_of
-from structures.durations import YEARS_IN, as_unit
-from structures.errors import InputError
-from structures.quantities import Number, Reference, any_number
-from structures.values import Values
+from structures.core.arrays import Array
+from structures.core.converters import keyed, one_of, tuple_of
+from structures.core.durations import YEARS_IN, as_unit
+from structures.core.errors import InputError
+from structures.core.quantities import Number, Reference, any_number
+from structures.core.values import Values
+from structures.curves.survival_curve import SurvivalCurve
 
 SCALES = ("hazard", "odds", "normal")
 _FLAT = -1e-10
@@ -53,7 +53,7 @@ def _numbers(value: object) -> tuple[Number, ...]:
 
 
 @frozen(field_transformer=keyed)
-class Spline(Baseline):
+class Spline(SurvivalCurve):
     """`knots` are in log time and include both boundary knots; there is one `gamma` for each."""
 
     scale: str = field(converter=_scale)

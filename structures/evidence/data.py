@@ -8,26 +8,26 @@ import numpy as np
 from attrs import field, fields, frozen
 from attrs.converters import optional
 
-from structures.arrays import Array
-from structures.curves.baseline import Slot
-from structures.declaring import as_text, as_texts, keyed, one_of
-from structures.durations import YEARS_IN, as_unit
-from structures.errors import InputError, listed, quoted, suggestion, under
+from structures.core.arrays import Array
+from structures.core.converters import as_text, as_texts, keyed, one_of
+from structures.core.durations import YEARS_IN, as_unit
+from structures.core.errors import InputError, listed, quoted, suggestion, under
+from structures.core.findings import Finding
+from structures.curves.survival_curve import Slot
 from structures.evidence import usage
 from structures.evidence.declared import OneCurve, as_curves, digest, refuse_unused
-from structures.evidence.fitted import Series
-from structures.evidence.patient_tables import Layout, as_names, patients_in
-from structures.evidence.patients import Patients, as_unlinked
+from structures.evidence.fitted import ArmSample
+from structures.evidence.patients.patients import Patients, as_unlinked
+from structures.evidence.patients.reading import Layout, as_names, patients_in
 from structures.evidence.store import Store
-from structures.findings import Finding
-from structures.named_table import as_source
 from structures.tables import Table
+from structures.tables.named_table import as_source
 from structures.tables.numerals import as_decimal_mark
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from structures.model import Model
+    from structures.model.model import Model
 
 _OF_PATIENTS = ("endpoints", "columns", "codes", "event_value", "unlinked_deaths")
 _OF_TABLES = ("sheet", "cells", "decimal", "encoding")
@@ -110,7 +110,7 @@ class Data:
             return None
         return patients.death_share(model.arm(strategy))
 
-    def series(self, slot: Slot, endpoint: str | None = None) -> Series:
+    def series(self, slot: Slot, endpoint: str | None = None) -> ArmSample:
         """The sample for a curve of the model, or for the data's `endpoint` in its place."""
         model, arm = slot.model, slot.model.arm(slot.strategy)
         if arm not in self.arms:
@@ -127,9 +127,9 @@ class Data:
         patients, own_arm = self._holding(model, arm, endpoint)
         pool = arm if self.linked else f"{arm}, {endpoint}"
 
-        def make() -> Series:
+        def make() -> ArmSample:
             sample = patients.sample(endpoint, own_arm)
-            return Series(arm, endpoint, None, sample, pool, len(patients.members(own_arm)))
+            return ArmSample(arm, endpoint, None, sample, pool, len(patients.members(own_arm)))
 
         return self.store.keep((patients, arm, endpoint), make)
 
@@ -219,7 +219,7 @@ class Data:
             )
         return self._read(present if endpoint in present else (endpoint,))
 
-    def _transition(self, slot: Slot, arm: str) -> Series:
+    def _transition(self, slot: Slot, arm: str) -> ArmSample:
         if not self.linked:
             raise InputError(
                 "Separate curves are not linked by patient, so no transition can be fitted. Fit the "
@@ -231,9 +231,9 @@ class Data:
         origin, to = (patients.states.index(state) for state in slot.model.structure.ends(slot.key))
         clock = slot.clock if origin else None
 
-        def make() -> Series:
+        def make() -> ArmSample:
             sample = patients.move(origin, to, arm, slot.clock)
-            return Series(arm, slot.key, clock, sample, arm, len(patients.members(arm)))
+            return ArmSample(arm, slot.key, clock, sample, arm, len(patients.members(arm)))
 
         return self.store.keep((patients, arm, slot.key, clock), make)
 

@@ -9,14 +9,14 @@ from typing import Any
 from attrs import evolve, field, fields, frozen
 from attrs.converters import optional
 
-from structures.declaring import as_text, as_texts, build, keyed, mapping_of
-from structures.errors import InputError
-from structures.evidence.patient_tables import Layout, as_names, patients_in
-from structures.evidence.patients import Patients
-from structures.evidence.reconstruction import as_interpolation, reconstruct
-from structures.named_table import as_source
-from structures.quantities import whole_number
+from structures.core.converters import as_text, as_texts, build, keyed, mapping_of
+from structures.core.errors import InputError
+from structures.core.quantities import whole_number
+from structures.evidence.digitising.reconstruction import as_interpolation, reconstruct
+from structures.evidence.patients.patients import Patients
+from structures.evidence.patients.reading import Layout, as_names, patients_in
 from structures.tables.hashing import table_hash
+from structures.tables.named_table import as_source
 from structures.tables.numerals import as_decimal_mark
 
 

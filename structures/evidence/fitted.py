@@ -7,17 +7,17 @@ from typing import Literal
 import numpy as np
 from attrs import frozen
 
-from structures.arrays import CERTAIN, Array, pick, ratio, running_total
-from structures.curves.baseline import Baseline
-from structures.evidence.fitting import Fit
-from structures.evidence.sample import Sample
-from structures.values import Values
+from structures.core.arrays import CERTAIN, Array, pick, ratio, running_total
+from structures.core.values import Values
+from structures.curves.survival_curve import SurvivalCurve
+from structures.evidence.fitting.maximum_likelihood import Fit
+from structures.evidence.patients.sample import SurvivalSample
 
 _CELLS = 1_000_000
 
 
 @frozen(eq=False)
-class Series:
+class ArmSample:
     """One curve's sample in one arm. `pool` names the `pooled` patients who are resampled together.
 
     `curve` has no clock in it, and `clock` is None where the curve can have only one.
@@ -26,7 +26,7 @@ class Series:
     arm: str
     curve: str
     clock: str | None
-    sample: Sample
+    sample: SurvivalSample
     pool: str
     pooled: int
 
@@ -58,11 +58,11 @@ def _stream(seed: np.random.SeedSequence, name: str) -> np.random.Generator:
 
 
 @frozen(eq=False)
-class Estimate:
+class ChosenFit:
     """A fit and the series behind it, one for each arm. `rivals` are all the fits it was chosen from."""
 
     fit: Fit
-    series: tuple[Series, ...]
+    series: tuple[ArmSample, ...]
     rivals: tuple[Fit, ...] = ()
 
     @property
@@ -91,15 +91,15 @@ class Estimate:
 
 
 @frozen(eq=False)
-class Fitted(Baseline):
+class Fitted(SurvivalCurve):
     """The curve of the arm at position `arm` of an estimate. The data's unit of time is `unit` years."""
 
-    estimate: Estimate
+    estimate: ChosenFit
     arm: int
     unit: float
 
     @property
-    def series(self) -> Series:
+    def series(self) -> ArmSample:
         return self.estimate.series[self.arm]
 
     def cumulative_hazard(self, years: Array, values: Values) -> Array:
@@ -112,13 +112,13 @@ class Fitted(Baseline):
 
 
 @frozen(eq=False)
-class Stepped(Baseline):
+class KaplanMeierCurve(SurvivalCurve):
     """The Kaplan-Meier curve up to `cut`, in the data's unit, and from there the hazard of `tail`.
 
     The tail's own time starts at `origin`. In a draw the steps are those of a resample of the patients.
     """
 
-    series: Series
+    series: ArmSample
     cut: float
     tail: Fitted
     origin: float
@@ -152,7 +152,7 @@ class Stepped(Baseline):
             yield _minus_log_survival(sample, times, self.series.counts(part)[:, sample.patient])
 
 
-def _minus_log_survival(sample: Sample, times: Array, weights: Array) -> Array:
+def _minus_log_survival(sample: SurvivalSample, times: Array, weights: Array) -> Array:
     def before(moments: Array, amounts: Array, side: Literal["left", "right"] = "left") -> Array:
         order = moments.argsort()
         return running_total(amounts[:, order])[:, np.searchsorted(moments[order], times, side)]

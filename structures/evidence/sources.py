@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 from attrs import evolve, field, frozen
 from attrs.converters import optional
 
-from structures.curves.baseline import Baseline, Deferred, Slot
-from structures.declaring import as_flag, as_text, build, keyed, one_of, tuple_of
-from structures.durations import Duration, positive_duration
-from structures.errors import InputError, quoted
-from structures.evidence.fitted import Fitted, Stepped
-from structures.evidence.fitting import usual_families
-from structures.evidence.shapes import as_family, as_joint
+from structures.core.converters import as_flag, as_text, build, keyed, one_of, tuple_of
+from structures.core.durations import Duration, positive_duration
+from structures.core.errors import InputError, quoted
+from structures.core.quantities import Reference
+from structures.curves.survival_curve import Deferred, Slot, SurvivalCurve
+from structures.evidence.fitted import Fitted, KaplanMeierCurve
+from structures.evidence.fitting.maximum_likelihood import usual_families
+from structures.evidence.fitting.specification import as_family, as_joint
 from structures.evidence.summaries import as_landmarks, as_median
-from structures.quantities import Reference
 
 if TYPE_CHECKING:
     from structures.evidence.data import Data
@@ -101,7 +101,7 @@ class KaplanMeierWithTail(Deferred):
     tail_data: str = field(default="after", converter=_tail_data)
     endpoint: str | None = field(default=None, converter=optional(as_text))
 
-    def resolve(self, slot: Slot) -> Stepped:
+    def resolve(self, slot: Slot) -> KaplanMeierCurve:
         data = _data_of(slot)
         series = data.series(slot, self.endpoint)
         cut, last = slot.model.years(self.until) / data.unit, series.sample.time.max(initial=0)
@@ -112,7 +112,7 @@ class KaplanMeierWithTail(Deferred):
         behind = data.store.after(series, cut, f"after {self.until}") if after else series
         families = usual_families() if self.tail == "best" else (self.tail,)
         tail = Fitted(data.store.estimate((behind,), families), 0, data.unit)
-        return Stepped(series, cut, tail, cut if after else 0.0)
+        return KaplanMeierCurve(series, cut, tail, cut if after else 0.0)
 
 
 def as_fit(value: object) -> FitTo:
@@ -123,7 +123,7 @@ def as_kaplan_meier(value: object) -> KaplanMeierWithTail:
     return build(KaplanMeierWithTail, value)
 
 
-SOURCES: Mapping[str, Callable[[Any], Baseline | Deferred]] = {
+SOURCES: Mapping[str, Callable[[Any], SurvivalCurve | Deferred]] = {
     "fit": as_fit,
     "kaplan_meier": as_kaplan_meier,
     "median": as_median,

@@ -5,9 +5,9 @@ from typing import Any, TypeVar
 
 from attrs import define, evolve, field
 
-from structures.errors import InputError, listed, quoted
-from structures.evidence.fitted import Estimate, Series
-from structures.evidence.fitting import Fit, best_of, fit_family
+from structures.core.errors import InputError, listed, quoted
+from structures.evidence.fitted import ArmSample, ChosenFit
+from structures.evidence.fitting.maximum_likelihood import Fit, best_of, fit_family
 
 T = TypeVar("T")
 
@@ -36,13 +36,13 @@ class Store:
         kept: T = self._kept[key]
         return kept
 
-    def after(self, series: Series, cut: float, words: str) -> Series:
-        def make() -> Series:
+    def after(self, series: ArmSample, cut: float, words: str) -> ArmSample:
+        def make() -> ArmSample:
             return evolve(series, curve=f"{series.curve} {words}", sample=series.sample.after(cut))
 
         return self.keep((series, cut, words), make)
 
-    def fit(self, series: tuple[Series, ...], family: str, *, cure: bool, joint: str | None) -> Fit:
+    def fit(self, series: tuple[ArmSample, ...], family: str, *, cure: bool, joint: str | None) -> Fit:
         data = {one.arm: one.sample for one in series} if joint else series[0].sample
         return self.keep(
             (series, family, cure, joint), lambda: fit_family(data, family, cure=cure, joint=joint)
@@ -50,18 +50,18 @@ class Store:
 
     def estimate(
         self,
-        series: tuple[Series, ...],
+        series: tuple[ArmSample, ...],
         families: Sequence[str],
         *,
         cure: bool = False,
         joint: str | None = None,
         by: str = "aic",
-    ) -> Estimate:
+    ) -> ChosenFit:
         """The best sound fit among `families`, or an error that says why there is none."""
         fits = tuple(self.fit(series, family, cure=cure, joint=joint) for family in families)
         best = best_of(fits, by)
         if best is not None:
-            return Estimate(best, series, fits)
+            return ChosenFit(best, series, fits)
         what = f"{series[0].label} in {listed(quoted(one.arm) for one in series)}"
         subject = (
             f"The {fits[0].shape} fit to {what} cannot be used"

@@ -7,14 +7,14 @@ from attrs import field, frozen
 from attrs.converters import optional
 from scipy import special
 
-from structures.arrays import Array, increments, side_by_side
-from structures.curves.baseline import Baseline
+from structures.core.arrays import Array, increments, side_by_side
+from structures.core.converters import as_mapping, build, keyed, one_of, tuple_of
+from structures.core.durations import Duration, positive_duration
+from structures.core.errors import InputError, under
+from structures.core.quantities import Number, Range, positive
+from structures.core.values import Values
 from structures.curves.spline import cumulative_hazard_on
-from structures.declaring import as_mapping, build, keyed, one_of, tuple_of
-from structures.durations import Duration, positive_duration
-from structures.errors import InputError, under
-from structures.quantities import Number, Range, positive
-from structures.values import Values
+from structures.curves.survival_curve import SurvivalCurve
 
 # Each family is a straight line in log time, on one of the scales of a spline.
 _SCALES = {"exponential": "hazard", "weibull": "hazard", "loglogistic": "odds", "lognormal": "normal"}
@@ -38,7 +38,7 @@ def _median_family(value: object) -> str:
 
 
 @frozen(field_transformer=keyed)
-class Median(Baseline):
+class Median(SurvivalCurve):
     """The member of `family` with this median. All but the exponential need `shape` (lognormal: `sdlog`)."""
 
     time: Duration = field(converter=positive_duration)
@@ -75,7 +75,7 @@ def _landmark_family(value: object) -> str:
 
 
 @frozen(field_transformer=keyed)
-class Landmarks(Baseline):
+class LandmarkCurve(SurvivalCurve):
     """By default the hazard is constant between `times`, meets each `survival`, and its last value continues.
 
     Another `family` is the least-squares line on the scale where that family is straight.
@@ -142,16 +142,16 @@ def as_median(value: object) -> Median:
     return build(Median, value) if isinstance(value, Mapping | Median) else Median(value)
 
 
-def as_landmarks(value: object) -> Landmarks:
+def as_landmarks(value: object) -> LandmarkCurve:
     """Its own keys, or in short each time with its survival: {1 year: 0.8, 2 years: 0.6}."""
-    if isinstance(value, Landmarks):
+    if isinstance(value, LandmarkCurve):
         return value
     given = as_mapping(value, ["2 years"])
     if given.keys() & {"times", "survival"}:
-        return build(Landmarks, given)
+        return build(LandmarkCurve, given)
     family = given.pop("family", "piecewise")
     for time, share in given.items():
         with under(time):
             positive_duration(time)
             _SURVIVING.read(share)
-    return Landmarks(list(given), list(given.values()), family)
+    return LandmarkCurve(list(given), list(given.values()), family)

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 from attrs import frozen
 
-from structures.arrays import Array
-from structures.curves.baseline import Baseline, Slot
+from structures.core.arrays import Array
 from structures.curves.modified import Modified
-from structures.evidence.fits import parameter_rows
-from structures.evidence.fitted import Fitted, Stepped
+from structures.curves.survival_curve import Slot, SurvivalCurve
+from structures.evidence.fitted import Fitted, KaplanMeierCurve
+from structures.evidence.fitting.ranking import parameter_rows
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from structures.model import Model
+    from structures.model.model import Model
 
 _DESCRIPTION = ["strategy", "curve", "arm", "family", "patients", "events", "loglik", "aic", "bic"]
 
@@ -26,14 +26,14 @@ class Use:
 
     strategy: str
     key: str
-    curve: Fitted | Stepped
+    curve: Fitted | KaplanMeierCurve
 
     @property
     def fitted(self) -> Fitted:
-        return self.curve.tail if isinstance(self.curve, Stepped) else self.curve
+        return self.curve.tail if isinstance(self.curve, KaplanMeierCurve) else self.curve
 
 
-def unmodified(curve: Baseline) -> Baseline:
+def unmodified(curve: SurvivalCurve) -> SurvivalCurve:
     return unmodified(curve.inner) if isinstance(curve, Modified) else curve
 
 
@@ -42,7 +42,7 @@ def uses(model: "Model", clocks: Collection[str]) -> list[Use]:
     found = {}
     for strategy in model.arms:
         for key, declared in _curves(model, strategy, clocks):
-            if isinstance(curve := unmodified(declared), Fitted | Stepped):
+            if isinstance(curve := unmodified(declared), Fitted | KaplanMeierCurve):
                 found[strategy, key, curve.series] = Use(strategy, key, curve)
     return list(found.values())
 
@@ -66,12 +66,12 @@ def draws(
         estimate, series = use.fitted.estimate, use.curve.series
         if estimate.columns[0] not in columns:
             columns |= (estimate.from_bootstrap if bootstrap else estimate.from_covariance)(count, seed)
-        if isinstance(use.curve, Stepped):
+        if isinstance(use.curve, KaplanMeierCurve):
             columns[series.resample_column] = series.resample_numbers(count, seed)
     return columns
 
 
-def _curves(model: "Model", strategy: str, clocks: Collection[str]) -> Iterator[tuple[str, Baseline]]:
+def _curves(model: "Model", strategy: str, clocks: Collection[str]) -> Iterator[tuple[str, SurvivalCurve]]:
     keys = [(endpoint, "forward") for endpoint in model.structure.endpoints]
     keys += [(transition, clock) for transition in model.structure.transitions for clock in sorted(clocks)]
     for key, clock in keys:

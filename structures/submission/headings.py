@@ -7,7 +7,7 @@ from itertools import zip_longest
 from attrs import frozen
 
 from structures.submission.labels import MEASURES, Labels, Words, words
-from structures.tables.grid import Cell, text_of
+from structures.tables.cells import Cell, text_of
 from structures.tables.numerals import is_number
 
 _SPELLINGS = {
@@ -44,14 +44,14 @@ class Pair:
 
 
 @frozen
-class Heading:
+class TotalsHeading:
     """A total has no `pair`; an increment or an ICER has one, even if it names nobody."""
 
     measure: str
     pair: Pair | None = None
 
 
-def heading(cell: Cell, labels: Labels) -> Heading | None:
+def heading(cell: Cell, labels: Labels) -> TotalsHeading | None:
     """For a header such as 'Total QALYs', 'Inc. costs' or 'ICER vs usual care'."""
     cell = re.sub(f"[{_FOOTNOTES}]", "", text_of(labels.renamed(cell)))
     said = words(cell)
@@ -61,14 +61,14 @@ def heading(cell: Cell, labels: Labels) -> Heading | None:
             return None
         along_the_frontier = {"icer", "incremental"} <= set(said)
         unnamed = Pair(basis=NEXT_BEST if along_the_frontier else None)
-        return Heading("icer", _pair(before, after, labels) if after else unnamed)
+        return TotalsHeading("icer", _pair(before, after, labels) if after else unnamed)
     if not after and _INCREMENT.isdisjoint(said):
-        return Heading(measure) if (measure := _measure(said)) else None
+        return TotalsHeading(measure) if (measure := _measure(said)) else None
     measure = _measure(tuple(word for word in before if word not in {*_INCREMENT, "in"}))
-    return Heading(measure, _pair(before, after, labels)) if measure and "%" not in cell else None
+    return TotalsHeading(measure, _pair(before, after, labels)) if measure and "%" not in cell else None
 
 
-def headings_in(row: Sequence[Cell], above: Sequence[Cell], labels: Labels) -> dict[int, Heading]:
+def headings_in(row: Sequence[Cell], above: Sequence[Cell], labels: Labels) -> dict[int, TotalsHeading]:
     """By column. A header may take two rows, and a merged cell of the upper one may span several columns."""
     found = {at: own for at, cell in enumerate(row) if (own := heading(cell, labels))}
     if sum(cell != "" for cell in above) < 2 or any(map(is_number, (*above, *row))):

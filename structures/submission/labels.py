@@ -7,10 +7,10 @@ from typing import TypeVar
 
 from attrs import frozen
 
-from structures.durations import YEARS_IN
-from structures.errors import require_known
-from structures.model import Model
-from structures.tables.grid import Cell, text_of
+from structures.core.durations import YEARS_IN
+from structures.core.errors import require_known
+from structures.model.model import Model
+from structures.tables.cells import Cell, text_of
 
 T = TypeVar("T")
 Words = tuple[str, ...]

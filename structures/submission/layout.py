@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 from attrs import evolve, field, frozen
 
-from structures.arrays import Array
-from structures.errors import InputError, listed, quoted
-from structures.findings import Finding
+from structures.core.arrays import Array
+from structures.core.errors import InputError, listed, quoted
+from structures.core.findings import Finding
 from structures.submission.labels import Labels, words
-from structures.tables import Cell, Grid, Table
-from structures.tables.grid import SEARCHED_ROWS, filled, text_of
+from structures.tables import Cell, CellGrid, Table
+from structures.tables.cells import SEARCHED_ROWS, filled, text_of
 from structures.tables.numerals import is_number
 
 NAMING = "If the file has other names, say what they mean with `names` (--name 'IN FILE=IN MODEL')."
@@ -19,13 +19,13 @@ _TITLE_ROWS = 4
 
 
 @frozen(eq=False)
-class Column:
+class TraceColumn:
     header: str
     numbers: Array
     decimals: Array
 
-    def at(self, rows: Array) -> "Column":
-        return Column(self.header, self.numbers[rows], self.decimals[rows])
+    def at(self, rows: Array) -> "TraceColumn":
+        return TraceColumn(self.header, self.numbers[rows], self.decimals[rows])
 
 
 @frozen(eq=False)
@@ -36,10 +36,10 @@ class Piece:
     """
 
     strategy: str
-    grid: Grid
+    grid: CellGrid
     rows: Array
-    clocks: dict[str, Column]
-    states: dict[str, Column]
+    clocks: dict[str, TraceColumn]
+    states: dict[str, TraceColumn]
     unread: tuple[str, ...] = ()
 
 
@@ -55,19 +55,19 @@ def cell_at(row: Sequence[Cell], column: int) -> Cell:
     return row[column] if column < len(row) else ""
 
 
-def holds_trace(grid: Grid, labels: Labels) -> bool:
+def holds_trace(grid: CellGrid, labels: Labels) -> bool:
     return any(_is_header(row, labels) for row in grid.cells[:SEARCHED_ROWS])
 
 
 def pieces_in(
-    grid: Grid, labels: Labels, strategy: str | None, decimal: str | None, findings: list[Finding]
+    grid: CellGrid, labels: Labels, strategy: str | None, decimal: str | None, findings: list[Finding]
 ) -> Iterator[Piece]:
     """Every trace in the grid. `strategy` is whose it is, if nothing in the grid says."""
     starts = [index for index, row in enumerate(grid.cells) if _is_header(row, labels)]
     if not starts:
         raise _no_header(grid, labels)
     for start, end in zip(starts, [*starts[1:], len(grid.cells)], strict=True):
-        block = _Block(grid, labels, start, end, strategy, decimal)
+        block = _TraceBlock(grid, labels, start, end, strategy, decimal)
         yield from block.pieces()
         findings += block.findings
 
@@ -91,7 +91,7 @@ def _is_summary(row: Sequence[Cell], labels: Labels) -> bool:
     return words(label)[:1] in (("total",), ("totals",), ("sum",)) and not labels.strategy(label)
 
 
-def _no_header(grid: Grid, labels: Labels) -> InputError:
+def _no_header(grid: CellGrid, labels: Labels) -> InputError:
     living = labels.model.structure.living
     top = grid.cells[:SEARCHED_ROWS]
     if not top:
@@ -120,10 +120,10 @@ def _refuse_early_end(table: Table, headers: Sequence[str], unread: Sequence[str
 
 
 @frozen(eq=False)
-class _Block:
+class _TraceBlock:
     """A row of headers at `start`, the titles above it, and the rows below it up to `end`."""
 
-    grid: Grid
+    grid: CellGrid
     labels: Labels
     start: int
     end: int
@@ -307,15 +307,15 @@ class _Block:
             strategy, self.grid, table.rows[first], {k: c.at(first) for k, c in clocks.items()}, states
         )
 
-    def _times(self, table: Table, near: int) -> dict[str, Column]:
+    def _times(self, table: Table, near: int) -> dict[str, TraceColumn]:
         """Of each kind of time, the nearest column on the left, or else on the right."""
         order = sorted(self._clocks, key=lambda index: (index > near, abs(index - near)), reverse=True)
         chosen = {self._clocks[index]: index for index in order}
         return {kind: self._column(table, i, gaps=len(chosen) > 1) for kind, i in chosen.items()}
 
-    def _column(self, table: Table, index: int, *, gaps: bool = False) -> Column:
+    def _column(self, table: Table, index: int, *, gaps: bool = False) -> TraceColumn:
         name = self._name(index)
-        return Column(name, table.numbers(name, allow_missing=gaps), table.decimals(name))
+        return TraceColumn(name, table.numbers(name, allow_missing=gaps), table.decimals(name))
 
     def _error(self, message: str) -> InputError:
         return self.grid.error(message, rows=[self.grid.rows[self.start]])

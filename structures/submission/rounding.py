@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from structures.arrays import Array
+from structures.core.arrays import Array
 
 SEVERAL = 5
 _FLOAT_DIGITS = 13

@@ -3,8 +3,8 @@
 import numpy as np
 from attrs import evolve
 
-from structures.arrays import Array, running_total
-from structures.model import Model
+from structures.core.arrays import Array, running_total
+from structures.model.model import Model
 from structures.submission.trace import Rows
 
 _ARITHMETIC = 1e-8

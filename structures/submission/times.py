@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from structures.arrays import Array
-from structures.durations import YEARS_IN
-from structures.errors import listed, quoted
-from structures.findings import Finding
-from structures.model import Model
-from structures.submission.layout import Column, Piece
+from structures.core.arrays import Array
+from structures.core.durations import YEARS_IN
+from structures.core.errors import listed, quoted
+from structures.core.findings import Finding
+from structures.model.model import Model
+from structures.model.timeline import MOST_CYCLES
+from structures.submission.layout import Piece, TraceColumn
 from structures.submission.rounding import half_units
-from structures.timeline import MOST_CYCLES
 
 SHORT_YEARS = {"52 weeks": 365.25 / 364, "365 days": 365.25 / 365}
 """How much longer a week or a day is, as a part of the year, when a year is taken to be this."""
@@ -45,7 +45,7 @@ def cycles_of(piece: Piece, model: Model, findings: list[Finding]) -> tuple[Arra
     )
 
 
-def _readings(column: Column, kind: str, model: Model) -> Iterator[tuple[Array, str]]:
+def _readings(column: TraceColumn, kind: str, model: Model) -> Iterator[tuple[Array, str]]:
     if np.isnan(column.numbers).any() or column.numbers.min() < 0:
         return
     if kind == "cycle":

@@ -7,18 +7,18 @@ from itertools import zip_longest
 import numpy as np
 from attrs import evolve, frozen
 
-from structures.arrays import Array
-from structures.errors import listed, quoted
-from structures.findings import Finding
-from structures.model import Model
+from structures.core.arrays import Array
+from structures.core.errors import listed, quoted
+from structures.core.findings import Finding
+from structures.model.model import Model
 from structures.submission import headings
-from structures.submission.headings import Heading, Pair
+from structures.submission.headings import Pair, TotalsHeading
 from structures.submission.labels import Labels
 from structures.submission.layout import NAMING, cell_at
 from structures.submission.rounding import half_units
-from structures.submission.trace import Reading
-from structures.tables import Cell, Grid, Source, Table, read_grid
-from structures.tables.grid import SEARCHED_ROWS, text_of
+from structures.submission.trace import TraceOptions
+from structures.tables import Cell, CellGrid, Source, Table, read_grid
+from structures.tables.cells import SEARCHED_ROWS, text_of
 
 _EXPECTED = ("strategy", "cost", "costs", "total cost", "total costs", "qalys", "total qalys", "icer")
 
@@ -59,11 +59,11 @@ class SubmittedTotals:
 
 
 @frozen
-class _Entry:
+class _TotalsCell:
     """A cell under a heading, at a row and column of the grid."""
 
     strategy: str
-    heading: Heading
+    heading: TotalsHeading
     group: tuple[int, int]
     at: tuple[int, int]
     cell: Cell
@@ -74,7 +74,7 @@ class _Entry:
         return f"extra {measure}" if self.heading.pair and measure != "icer" else measure
 
 
-def read_totals(model: Model, source: Source, reading: Reading) -> SubmittedTotals:
+def read_totals(model: Model, source: Source, reading: TraceOptions) -> SubmittedTotals:
     labels = Labels(model, reading.names)
     sheet = reading.sheet[0] if reading.sheet else None
     expect = [*_EXPECTED, *reading.names]
@@ -91,7 +91,7 @@ def read_totals(model: Model, source: Source, reading: Reading) -> SubmittedTota
     return SubmittedTotals(grid.place, figures, claims, tuple(dict.fromkeys(findings)))
 
 
-def _entries_either_way(grid: Grid, labels: Labels) -> list[_Entry]:
+def _entries_either_way(grid: CellGrid, labels: Labels) -> list[_TotalsCell]:
     top = grid.cells[: 10 * SEARCHED_ROWS]
     for turned, cells in enumerate((top, list(zip_longest(*top, fillvalue="")))):
         entries = [evolve(e, at=e.at[::-1]) if turned else e for e in _entries(cells, labels)]
@@ -103,10 +103,10 @@ def _entries_either_way(grid: Grid, labels: Labels) -> list[_Entry]:
     )
 
 
-def _entries(cells: Sequence[Sequence[Cell]], labels: Labels) -> list[_Entry]:
+def _entries(cells: Sequence[Sequence[Cell]], labels: Labels) -> list[_TotalsCell]:
     """Where a row of headings has strategies, or rows such as 'Incremental', below it."""
-    entries: list[_Entry] = []
-    columns: dict[int, Heading] = {}
+    entries: list[_TotalsCell] = []
+    columns: dict[int, TotalsHeading] = {}
     above: Sequence[Cell] = ()
     for index, row in enumerate(cells):
         strategy = next((s for cell in row if (s := labels.strategy(cell)) in labels.model.compared), None)
@@ -123,28 +123,28 @@ def _entries(cells: Sequence[Sequence[Cell]], labels: Labels) -> list[_Entry]:
     return entries
 
 
-def _lone_icer(index: int, row: Sequence[Cell], labels: Labels) -> list[_Entry]:
+def _lone_icer(index: int, row: Sequence[Cell], labels: Labels) -> list[_TotalsCell]:
     """A row under the table that holds only the word ICER and its value."""
     filled = [at for at, cell in enumerate(row) if not headings.is_left_empty(cell)]
     named = headings.heading(row[filled[0]], labels) if len(filled) == 2 else None
     if not named or named.measure != "icer" or not headings.states_an_amount(row[filled[1]], labels):
         return []
     if (pair := headings.both_named(named.pair or Pair(), labels)) and pair.new:
-        return list(_in_row(pair.new, {filled[1]: Heading("icer", pair)}, index, row))
+        return list(_in_row(pair.new, {filled[1]: TotalsHeading("icer", pair)}, index, row))
     return []
 
 
 def _in_row(
-    strategy: str, columns: Mapping[int, Heading], index: int, row: Sequence[Cell]
-) -> Iterator[_Entry]:
-    before: list[Heading] = []
+    strategy: str, columns: Mapping[int, TotalsHeading], index: int, row: Sequence[Cell]
+) -> Iterator[_TotalsCell]:
+    before: list[TotalsHeading] = []
     for at, heading in columns.items():
         cell = headings.bare_number(cell_at(row, at))
-        yield _Entry(strategy, heading, (index, before.count(heading)), (index, at), cell)
+        yield _TotalsCell(strategy, heading, (index, before.count(heading)), (index, at), cell)
         before.append(heading)
 
 
-def _refuse_gaps_and_repeats(grid: Grid, entries: Sequence[_Entry], model: Model) -> None:
+def _refuse_gaps_and_repeats(grid: CellGrid, entries: Sequence[_TotalsCell], model: Model) -> None:
     totals = [(entry.strategy, entry.heading.measure) for entry in entries if not entry.heading.pair]
     for strategy, measure in totals:
         if totals.count((strategy, measure)) > 1:
@@ -157,7 +157,7 @@ def _refuse_gaps_and_repeats(grid: Grid, entries: Sequence[_Entry], model: Model
         raise grid.error(f"There are no totals for {listed(map(quoted, missing))}. Add them. {NAMING}")
 
 
-def _filled_in(entries: Sequence[_Entry], model: Model) -> list[_Entry]:
+def _filled_in(entries: Sequence[_TotalsCell], model: Model) -> list[_TotalsCell]:
     """The row that a table starts from may divide zero by zero. A total may never be left empty."""
     starts = (model.compared[0], entries[0].strategy)
     return [
@@ -168,13 +168,13 @@ def _filled_in(entries: Sequence[_Entry], model: Model) -> list[_Entry]:
     ]
 
 
-def _claim(entry: _Entry, pair: Pair, number: Reported | None, said: tuple[str, Pair] | None) -> Claim:
+def _claim(entry: _TotalsCell, pair: Pair, number: Reported | None, said: tuple[str, Pair] | None) -> Claim:
     reading, named = said or (None, pair)
     pair = named if named.new or named.old else pair
     return Claim(entry.strategy, entry.heading.measure, pair, entry.group, number, reading)
 
 
-def _unread(grid: Grid, entries: Sequence[_Entry], labels: Labels) -> Iterator[Finding]:
+def _unread(grid: CellGrid, entries: Sequence[_TotalsCell], labels: Labels) -> Iterator[Finding]:
     read = {entry.at for entry in entries}
     others = [
         _shortened(cell)
@@ -198,8 +198,8 @@ def _shortened(cell: Cell) -> str:
 
 
 def _numbers(
-    grid: Grid, entries: Sequence[_Entry], decimal: str | None, findings: list[Finding]
-) -> Iterator[tuple[_Entry, Reported]]:
+    grid: CellGrid, entries: Sequence[_TotalsCell], decimal: str | None, findings: list[Finding]
+) -> Iterator[tuple[_TotalsCell, Reported]]:
     if not entries:
         return
     columns = list(dict.fromkeys(entry.column for entry in entries))

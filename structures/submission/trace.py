@@ -8,17 +8,17 @@ import numpy as np
 from attrs import evolve, field, frozen
 from attrs.converters import optional
 
-from structures.arrays import Array
-from structures.declaring import as_text, as_texts, keyed, mapping_of
-from structures.errors import InputError, listed, quoted, require_known
-from structures.findings import Finding
-from structures.model import Model
-from structures.quantities import POSITIVE, as_float
+from structures.core.arrays import Array
+from structures.core.converters import as_text, as_texts, keyed, mapping_of
+from structures.core.errors import InputError, listed, quoted, require_known
+from structures.core.findings import Finding
+from structures.core.quantities import POSITIVE, as_float
+from structures.model.model import Model
 from structures.submission.labels import Labels
-from structures.submission.layout import NAMING, Column, Piece, holds_trace, pieces_in
+from structures.submission.layout import NAMING, Piece, TraceColumn, holds_trace, pieces_in
 from structures.submission.rounding import SEVERAL, half_units
 from structures.submission.times import cycles_of
-from structures.tables import Grid, Source, read_grid, sheet_names
+from structures.tables import CellGrid, Source, read_grid, sheet_names
 from structures.tables.numerals import as_decimal_mark
 
 TraceSource: TypeAlias = "Source | Mapping[str, Source]"
@@ -35,7 +35,7 @@ def _cohort(value: object) -> float:
 
 
 @frozen(kw_only=True, eq=False, field_transformer=keyed)
-class Reading:
+class TraceOptions:
     """Where a table is in its file, and what its labels and numbers mean."""
 
     sheet: tuple[str, ...] = field(default=(), converter=as_texts)
@@ -93,7 +93,7 @@ class SubmittedTrace:
         return max(int(rows.cycles[-1]) for rows in self.strategies.values())
 
 
-def read_trace(model: Model, source: TraceSource, reading: Reading) -> SubmittedTrace:
+def read_trace(model: Model, source: TraceSource, reading: TraceOptions) -> SubmittedTrace:
     """`source` is a file, a DataFrame, or one of those for each strategy."""
     labels, findings = Labels(model, reading.names), list[Finding]()
     pieces: dict[str, list[Piece]] = {}
@@ -108,7 +108,9 @@ def read_trace(model: Model, source: TraceSource, reading: Reading) -> Submitted
     return SubmittedTrace(strategies, tuple(dict.fromkeys(findings)))
 
 
-def _grids(source: TraceSource, labels: Labels, reading: Reading) -> Iterator[tuple[Grid, str | None]]:
+def _grids(
+    source: TraceSource, labels: Labels, reading: TraceOptions
+) -> Iterator[tuple[CellGrid, str | None]]:
     if isinstance(source, Mapping):
         if not source:
             raise InputError("There is no trace. Give one for each strategy.", "trace")
@@ -117,7 +119,7 @@ def _grids(source: TraceSource, labels: Labels, reading: Reading) -> Iterator[tu
             yield from ((grid, strategy) for grid, _ in _grids(own, labels, reading))
         return
 
-    def grid_of(sheet: str | None) -> tuple[Grid, str | None]:
+    def grid_of(sheet: str | None) -> tuple[CellGrid, str | None]:
         options = {"sheet": sheet, "cells": reading.cells, "encoding": reading.encoding}
         grid = read_grid(source, expect=labels.expected, **options)
         return grid, labels.strategy_within(grid.sheet or "")
@@ -141,9 +143,9 @@ def _joined(pieces: list[Piece]) -> Piece:
                 f"{first.rows[0]}. Say which to read, with `sheet` and `cells`."
             )
 
-    def end_to_end(parts: list[dict[str, Column]]) -> dict[str, Column]:
+    def end_to_end(parts: list[dict[str, TraceColumn]]) -> dict[str, TraceColumn]:
         return {
-            key: Column(
+            key: TraceColumn(
                 column.header,
                 np.concatenate([part[key].numbers for part in parts]),
                 np.concatenate([part[key].decimals for part in parts]),
@@ -155,7 +157,7 @@ def _joined(pieces: list[Piece]) -> Piece:
     return evolve(first, rows=np.concatenate([piece.rows for piece in pieces]), clocks=clocks, states=states)
 
 
-def _rows(piece: Piece, model: Model, reading: Reading, findings: list[Finding]) -> Rows:
+def _rows(piece: Piece, model: Model, reading: TraceOptions, findings: list[Finding]) -> Rows:
     structure, place = model.structure, piece.grid.place
     needed = structure.living if len(structure.deaths) == 1 else structure.states
     if missing := [state for state in needed if state not in piece.states]:
@@ -195,7 +197,7 @@ def is_at_start(rows: Rows, model: Model) -> bool:
     )
 
 
-def _cohort_of(piece: Piece, columns: Mapping[str, Column], model: Model, *, from_zero: bool) -> float:
+def _cohort_of(piece: Piece, columns: Mapping[str, TraceColumn], model: Model, *, from_zero: bool) -> float:
     """The first row's sum, unless that would pass off a faulty first row as a cohort of its own."""
     total = float(sum(column.numbers[0] for column in columns.values()))
     if total < 1.5:
@@ -214,7 +216,7 @@ def _cohort_of(piece: Piece, columns: Mapping[str, Column], model: Model, *, fro
     )
 
 
-def _rounding(columns: Mapping[str, Column], cohort: float) -> dict[str, Array]:
+def _rounding(columns: Mapping[str, TraceColumn], cohort: float) -> dict[str, Array]:
     """Rows that all sum exactly to the cohort had one state worked out from the other, rounded, ones."""
     numbers = np.array([column.numbers for column in columns.values()])
     pooled = half_units(numbers, np.array([column.decimals for column in columns.values()]))

@@ -8,15 +8,15 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
-from structures.errors import InputError
-from structures.files import decode
-from structures.findings import Finding
-from structures.tables.grid import MOST_ROWS, SEARCHED_ROWS, Grid, best_match, too_long
+from structures.core.errors import InputError
+from structures.core.findings import Finding
+from structures.tables.cells import MOST_ROWS, SEARCHED_ROWS, CellGrid, best_match, too_long
+from structures.tables.files import decode
 
 _DELIMITERS = "\t;|, "
 
 
-def text_grid(raw: bytes, file: str, expect: Sequence[str], encoding: str | None) -> Grid:
+def text_grid(raw: bytes, file: str, expect: Sequence[str], encoding: str | None) -> CellGrid:
     text, findings = _decoded(raw, file, encoding)
     if declared := re.match(r'"?sep=(.)"?[^\w\r\n]*(?=[\r\n])', text[:200]):
         delimiter, text = declared[1], text[declared.end() :]
@@ -37,7 +37,7 @@ def text_grid(raw: bytes, file: str, expect: Sequence[str], encoding: str | None
             "A quotation mark opens a cell and does not close at the cell's end. Remove it or close it.",
             file=f"{file}, after row {rows[-1]}" if rows else file,
         ) from None
-    return Grid(file, cells, rows, delimiter=delimiter, findings=findings)
+    return CellGrid(file, cells, rows, delimiter=delimiter, findings=findings)
 
 
 def _decoded(raw: bytes, file: str, encoding: str | None) -> tuple[str, tuple[Finding, ...]]:

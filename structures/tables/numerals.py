@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterable
 from decimal import Decimal
 
-from structures.declaring import as_text
-from structures.errors import InputError, quoted
-from structures.tables.grid import Cell, text_of
+from structures.core.converters import as_text
+from structures.core.errors import InputError, quoted
+from structures.tables.cells import Cell, text_of
 
 _PLAIN = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]{1,40})?")
 _GROUP = re.compile(r"(?<![0-9])[1-9][0-9]{0,2}[.,][0-9]{3}(?![0-9])")

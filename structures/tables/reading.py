@@ -5,12 +5,12 @@ import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from structures.declaring import described
-from structures.errors import InputError, under
-from structures.files import FilePath, read_bytes
+from structures.core.converters import described
+from structures.core.errors import InputError, under
 from structures.tables import workbook
+from structures.tables.cells import MOST_ROWS, Cell, CellGrid, too_long
 from structures.tables.delimited import text_grid
-from structures.tables.grid import MOST_ROWS, Cell, Grid, too_long
+from structures.tables.files import FilePath, read_bytes
 from structures.tables.numerals import as_decimal_mark
 from structures.tables.table import Table
 
@@ -43,7 +43,7 @@ def read_table(
     grid = read_grid(source, expect=expect, sheet=sheet, cells=cells, encoding=encoding)
     header = None if isinstance(source, str | os.PathLike) else 0
     if header == 0 and unnamed and all(isinstance(cell, float) for cell in grid.cells[0]):
-        grid = Grid(grid.file, [list(unnamed), *grid.cells[1:]], grid.rows)
+        grid = CellGrid(grid.file, [list(unnamed), *grid.cells[1:]], grid.rows)
     return Table.from_grid(grid, expect=expect, decimal=mark, unnamed=unnamed, header=header)
 
 
@@ -54,7 +54,7 @@ def read_grid(
     sheet: str | None = None,
     cells: str | None = None,
     encoding: str | None = None,
-) -> Grid:
+) -> CellGrid:
     """Every cell of a file, a sheet or a range. The rows of a DataFrame count from 1, below its header."""
     if not isinstance(source, str | os.PathLike):
         if sheet is not None or cells is not None:
@@ -88,7 +88,7 @@ def _contents(path: FilePath) -> bytes:
     return raw
 
 
-def _frame_grid(frame: Any) -> Grid:
+def _frame_grid(frame: Any) -> CellGrid:
     import pandas as pd
 
     if not isinstance(frame, pd.DataFrame):
@@ -102,7 +102,7 @@ def _frame_grid(frame: Any) -> Grid:
         for _, column in frame.items()
     ]
     cells = [[_cell(name) for name in frame.columns], *zip(*columns, strict=True)]
-    return Grid("the DataFrame", cells, range(len(cells)))
+    return CellGrid("the DataFrame", cells, range(len(cells)))
 
 
 def _cell(value: object) -> Cell:

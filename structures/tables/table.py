@@ -7,14 +7,14 @@ from itertools import chain, zip_longest
 import numpy as np
 from attrs import field, frozen
 
-from structures.arrays import Array
-from structures.errors import InputError, listed, quoted, suggestion
-from structures.findings import Finding
-from structures.tables.grid import (
+from structures.core.arrays import Array
+from structures.core.errors import InputError, listed, quoted, suggestion
+from structures.core.findings import Finding
+from structures.tables.cells import (
     MOST_ROWS,
     SEARCHED_ROWS,
     Cell,
-    Grid,
+    CellGrid,
     best_match,
     filled,
     folded,
@@ -33,14 +33,14 @@ class Table:
     headers: tuple[str, ...]
     rows: Array
     _columns: Sequence[Sequence[Cell]] = field(repr=False)
-    _origin: Grid = field(repr=False)
+    _origin: CellGrid = field(repr=False)
     decimal: str | None = None
     _noticed: list[Finding] = field(factory=list)
 
     @classmethod
     def from_grid(
         cls,
-        grid: Grid,
+        grid: CellGrid,
         *,
         expect: Sequence[str] = (),
         decimal: str | None = None,
@@ -64,7 +64,7 @@ class Table:
         _refuse_overflow(grid, names, body, rows)
         columns = chain(zip_longest(*body, fillvalue=""), [("",) * len(body)] * len(names))
         named = [(name, column) for name, column in zip(names, columns, strict=False) if name]
-        origin = Grid(grid.file, (), (), grid.sheet, delimiter=grid.delimiter, findings=grid.findings)
+        origin = CellGrid(grid.file, (), (), grid.sheet, delimiter=grid.delimiter, findings=grid.findings)
         notes = [_footnote(grid, end)] if end < len(grid.cells) else []
         return cls(tuple(name for name, _ in named), rows, [c for _, c in named], origin, decimal, notes)
 
@@ -187,7 +187,7 @@ class Table:
         return mark
 
 
-def _header_index(grid: Grid, expect: Sequence[str]) -> int:
+def _header_index(grid: CellGrid, expect: Sequence[str]) -> int:
     """The row with the expected names, or else the first that is about as wide as the data."""
     matches, index = best_match(grid.cells, expect)
     if matches:
@@ -197,7 +197,7 @@ def _header_index(grid: Grid, expect: Sequence[str]) -> int:
     return next(index for index, width in enumerate(widths) if width >= max(usual - 1, min(usual, 2)))
 
 
-def _end_of_data(grid: Grid, start: int, width: int) -> int:
+def _end_of_data(grid: CellGrid, start: int, width: int) -> int:
     """Where the notes under a table begin: after an empty row, only lone cells of text."""
     end = index = len(grid.cells)
     while width > 1 and index > start + 1:
@@ -209,12 +209,14 @@ def _end_of_data(grid: Grid, start: int, width: int) -> int:
     return end
 
 
-def _footnote(grid: Grid, end: int) -> Finding:
+def _footnote(grid: CellGrid, end: int) -> Finding:
     rows = listed(grid.rows[end:])
     return Finding("table_notes", f"{grid.place}: the text under the table (row {rows}) was taken as a note.")
 
 
-def _refuse_overflow(grid: Grid, names: Sequence[str], body: Sequence[Sequence[Cell]], rows: Array) -> None:
+def _refuse_overflow(
+    grid: CellGrid, names: Sequence[str], body: Sequence[Sequence[Cell]], rows: Array
+) -> None:
     width = len(names)
     if grid.delimiter is None or max(map(len, body)) <= width:
         return

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
-from structures.errors import InputError, listed, quoted, suggestion
-from structures.tables.grid import SEARCHED_ROWS, Cell, Grid, best_match, bounds, filled, folded
+from structures.core.errors import InputError, listed, quoted, suggestion
+from structures.tables.cells import SEARCHED_ROWS, Cell, CellGrid, best_match, bounds, filled, folded
 
 _MOST_BYTES = 1_000_000_000
 _EXCEL_ROWS = 1_048_576
@@ -21,11 +21,13 @@ def names_in(raw: bytes, file: str) -> tuple[str, ...]:
         return tuple(sheet.title for sheet in book.worksheets)
 
 
-def sheet_grid(raw: bytes, file: str, expect: Sequence[str], sheet: str | None, cells: str | None) -> Grid:
+def sheet_grid(
+    raw: bytes, file: str, expect: Sequence[str], sheet: str | None, cells: str | None
+) -> CellGrid:
     with _opened(raw, file) as book:
         chosen = _likeliest(book, file, expect) if sheet is None else _named(book, file, sheet)
         rows = [(number, row) for number, row in enumerate(_values(chosen), 1) if filled(row)]
-        grid = Grid(file, [row for _, row in rows], [number for number, _ in rows], sheet=chosen.title)
+        grid = CellGrid(file, [row for _, row in rows], [number for number, _ in rows], sheet=chosen.title)
         _require_results(raw, grid, chosen, cells)
     return grid
 
@@ -97,7 +99,7 @@ def _likeliest(book: Any, file: str, expect: Sequence[str]) -> Any:
     return book[best[0]]
 
 
-def _require_results(raw: bytes, grid: Grid, sheet: Any, cells: str | None) -> None:
+def _require_results(raw: bytes, grid: CellGrid, sheet: Any, cells: str | None) -> None:
     """Refuse formulas that were never calculated: they read as empty, or as zero, which is worse."""
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         parts = [name for name in archive.namelist() if name.endswith(".xml")]

@@ -8,9 +8,9 @@ import pytest
 from ruamel.yaml import YAML
 
 import twintrace as tt
-from comparisons.solving import solve
-from structures.reading.model_file import model_from
-from structures.spelling import document
+from comparisons.base_case.solving import solve
+from structures.modelfile.reading import model_from
+from structures.modelfile.serialise import document
 from tests.command_line import twintrace
 from tests.models import EXAMPLES
 

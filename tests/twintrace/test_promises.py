@@ -14,9 +14,9 @@ import pytest
 import typer
 
 import twintrace as tt
-from solvers.choosing import METHODS
-from structures.reading.schema import model_schema
-from structures.reading.yaml_tree import parse
+from solvers.registry import METHODS
+from structures.modelfile.schema import model_schema
+from structures.modelfile.yaml_tree import parse
 from tests.models import EXAMPLES, example
 from tests.test_docs import keys_of
 from twintrace.cli import app

@@ -9,8 +9,8 @@ from typing import Annotated
 
 import typer
 
-from structures.errors import InputError
-from structures.version import VERSION
+from structures.core.errors import InputError
+from structures.core.version import VERSION
 from twintrace.cli.terminal import say, use_safe_streams
 
 COMMANDS = ("compare", "demo", "example", "check", "fit", "reconstruct", "audit", "study", "schema")

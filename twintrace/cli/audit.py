@@ -50,7 +50,7 @@ def command(
 ) -> None:
     """Say whether a submitted trace and its totals follow from the model. Exits 1 unless they do."""
     from comparisons.audit import audit
-    from structures.spelling import input_files
+    from structures.modelfile.serialise import input_files
     from twintrace.loading import load
 
     loaded = load(model)
@@ -80,7 +80,7 @@ def command(
 
 
 def _show_summary(result: "Audit") -> None:
-    from comparisons.report.audit.report import checks_table, increments_table, totals_table
+    from comparisons.output.report.audit.report import checks_table, increments_table, totals_table
 
     say(result.headline, style="bold")
     for sentence in result.details:

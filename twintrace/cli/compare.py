@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from structures.errors import InputError
+from structures.core.errors import InputError
 from twintrace.cli.options import (
     HTML,
     AsJson,
@@ -61,8 +61,8 @@ def command(
 ) -> None:
     """Solve a model under each structure, and say whether the decision changes."""
     from comparisons.comparison import compare
-    from solvers.choosing import choose
-    from structures.spelling import input_files
+    from solvers.registry import choose
+    from structures.modelfile.serialise import input_files
     from twintrace.loading import load
 
     loaded = load(model)
@@ -71,7 +71,7 @@ def command(
     check_folders([export], inputs)
     solvers = choose(loaded, solver or None)
     if submitted:
-        from solvers.submitted import Submitted
+        from solvers.methods.submitted import Submitted
 
         solvers[submitted.name if "submitted" in solvers else "submitted"] = Submitted(
             submitted,
@@ -95,7 +95,7 @@ def command(
 
 
 def _show_summary(result: "Comparison") -> None:
-    from comparisons.report.comparison.results import results_rows
+    from comparisons.output.report.comparison.results import results_rows
 
     say(result.verdict.headline, style="bold")
     say()

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from structures.errors import InputError, listed, quoted
+from structures.core.errors import InputError, listed, quoted
 from twintrace.cli.options import (
     HTML,
     AsJson,
@@ -19,7 +19,7 @@ from twintrace.cli.options import (
 from twintrace.cli.terminal import print_json, say, show_table, wrote
 
 if TYPE_CHECKING:
-    from structures.evidence.fits import Fits
+    from structures.evidence.fitting.ranking import Fits
 
 
 def command(
@@ -76,8 +76,8 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Fit survival curves to each endpoint and transition of a trial, and rank them."""
-    from structures.evidence.fits import fit
-    from structures.evidence.patients import Patients
+    from structures.evidence.fitting.ranking import fit
+    from structures.evidence.patients.patients import Patients
 
     check_outputs([(report, HTML)], table)
     with naming_options():
@@ -112,7 +112,7 @@ def command(
         _show_summary(fits)
     warn_of_options(fits.warnings)
     if report:
-        from comparisons.report.fit.report import report_of_fits
+        from comparisons.output.report.fit.report import report_of_fits
 
         report_of_fits(fits, listed(path.name for path in table)).write(report)
         wrote(report)
@@ -128,7 +128,12 @@ def _own_names(written: list[str] | None, option: str, example: str) -> dict[str
 
 
 def _show_summary(fits: "Fits") -> None:
-    from comparisons.report.fit.tables import hazard_ratio_rows, ranking_rows, ranking_title, reading_note
+    from comparisons.output.report.fit.tables import (
+        hazard_ratio_rows,
+        ranking_rows,
+        ranking_title,
+        reading_note,
+    )
 
     say(reading_note(fits))
     for ranking in fits:

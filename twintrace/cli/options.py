@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from structures.errors import InputError, quoted
+from structures.core.errors import InputError, quoted
 from twintrace.cli.terminal import warn, wrote
 
 if TYPE_CHECKING:
-    from structures.findings import Finding
+    from structures.core.findings import Finding
 
 ModelFile = Annotated[Path, Argument(help="The model file.")]
 AsJson = Annotated[bool, Option("--json", help="Print the results as JSON.")]

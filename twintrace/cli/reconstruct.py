@@ -16,7 +16,7 @@ from twintrace.cli.options import (
 from twintrace.cli.terminal import print_json, say, wrote
 
 if TYPE_CHECKING:
-    from structures.evidence.reconstruction import Reconstruction
+    from structures.evidence.digitising.reconstruction import Reconstruction
 
 
 def command(
@@ -40,7 +40,7 @@ def command(
     as_json: Annotated[bool, Option("--json", help="Print the patients as JSON.")] = False,
 ) -> None:
     """Rebuild patients from a published Kaplan-Meier figure."""
-    from structures.evidence.reconstruction import reconstruct
+    from structures.evidence.digitising.reconstruction import reconstruct
     from structures.tables.writing import write_csv
 
     check_outputs([(output, (".csv",))], [points, at_risk])
@@ -68,10 +68,10 @@ def command(
 
 
 def _show_summary(result: "Reconstruction") -> None:
-    from structures.evidence.nonparametric import kaplan_meier
-    from structures.evidence.sample import Sample
+    from structures.evidence.patients.nonparametric import kaplan_meier
+    from structures.evidence.patients.sample import SurvivalSample
 
-    curve, last = kaplan_meier(Sample.of(result.time, result.event)), float(result.time.max())
+    curve, last = kaplan_meier(SurvivalSample.of(result.time, result.event)), float(result.time.max())
     mean = curve.restricted_mean(last)
     median = "not reached" if math.isnan(curve.median) else f"{curve.median:.4g}"
     say(f"{len(result.time):,} patients, {result.event.sum():,} events", style="bold")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from structures.errors import InputError
+from structures.core.errors import InputError
 from twintrace.cli.options import (
     HTML,
     AsJson,
@@ -66,10 +66,10 @@ def command(
 ) -> None:
     """Simulate trials from a known truth, and see which structure gets nearest to it."""
     from comparisons.study import study
-    from comparisons.study.analyst import with_endpoints
+    from comparisons.study.replicate import with_endpoints
     from comparisons.study.trial import require_patient_table
     from comparisons.study.workers import dask_client
-    from structures.spelling import input_files
+    from structures.modelfile.serialise import input_files
     from twintrace.loading import load
 
     loaded = load(model)
@@ -117,7 +117,7 @@ def _parameters(written: list[str] | None) -> dict[str, list[str]]:
 
 
 def _show_summary(result: "Study") -> None:
-    from comparisons.report.study.report import accuracy_rows, frequency_rows
+    from comparisons.output.report.study.report import accuracy_rows, frequency_rows
     from comparisons.study.wording import describe_cell, given
 
     outline = result._results.outline

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 if TYPE_CHECKING:
     from rich.console import Console
 
-    from structures.findings import Finding
+    from structures.core.findings import Finding
 
 _UNLIMITED = 10_000
 

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from comparisons.audit import audit
-from structures.errors import InputError
+from structures.core.errors import InputError
 from tests.spreadsheet import declared, long_table, saved, total, totals_of, traces
 
 MODEL, TRACE = declared(), long_table(traces())

@@ -6,7 +6,7 @@ import pytest
 import twintrace as tt
 from comparisons.checks import check
 from comparisons.checks.battery import BATTERY
-from solvers.submitted import Submitted
+from solvers.methods.submitted import Submitted
 from tests.models import exponential, three_states
 from tests.spreadsheet import declared, long_table, traces
 

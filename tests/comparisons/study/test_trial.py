@@ -4,12 +4,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import twintrace as tt
-from comparisons.study.analyst import with_endpoints
-from comparisons.study.design import Cell
+from comparisons.study.design import DesignPoint
 from comparisons.study.histories import Histories
+from comparisons.study.replicate import with_endpoints
 from comparisons.study.trial import as_patients, observe, simulate
 from comparisons.study.truth import Truth
-from structures.evidence.patients import Patients
+from structures.evidence.patients.patients import Patients
 from tests.comparisons.study.support import CLOCKS, on_graph, small_study
 from tests.models import exponential, illness_death, three_states
 
@@ -43,7 +43,7 @@ def test_a_relapse_between_two_scans_is_never_seen():
 
 
 def test_accrual_and_dropout_give_the_censoring_asked_for():
-    cell = Cell(patients=40_000, follow_up=2, accrual=1, dropout=0.1)
+    cell = DesignPoint(patients=40_000, follow_up=2, accrual=1, dropout=0.1)
     contact = simulate(illness_death(), TRUTH.risks(cell), cell, cell.random(1, 1))["A"].last_contact
     assert [np.mean(contact > t) for t in (1, 2.5, 3)] == pytest.approx([0.9, 0.5 * 0.9**2.5, 0], abs=0.008)
 
@@ -56,7 +56,7 @@ def test_accrual_and_dropout_give_the_censoring_asked_for():
     st.sampled_from([0, 0.4]),
 )
 def test_the_patient_table_holds_the_samples_that_were_fitted(patients, scans, accrual, dropout):
-    cell = Cell(patients=patients, follow_up=2, scan_interval=scans, accrual=accrual, dropout=dropout)
+    cell = DesignPoint(patients=patients, follow_up=2, scan_interval=scans, accrual=accrual, dropout=dropout)
     arms = simulate(illness_death(), TRUTH.risks(cell), cell, cell.random(1, 1))
     table = as_patients(illness_death(), arms)
     assert not table.warnings

@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, special
 
 import twintrace as tt
-from comparisons.study.design import Cell
+from comparisons.study.design import DesignPoint
 from comparisons.study.quadrature import frailty_nodes, solve_non_markov
 from comparisons.study.truth import Truth
 from tests.comparisons.study.support import CLOCKS, CONSTANT, life_table, on_graph
@@ -89,7 +89,7 @@ def test_simulated_patients_follow_the_true_trace(case):
     make, solver, frailty, dependence = CASES[case]
     truth, cell = (
         Truth.of(make(), solver),
-        Cell(patients=100_000, follow_up=4, frailty=frailty, dependence=dependence),
+        DesignPoint(patients=100_000, follow_up=4, frailty=frailty, dependence=dependence),
     )
     problem, solution = truth.run.problem, truth.run.solution
     if frailty or dependence != 1:

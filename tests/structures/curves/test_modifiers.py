@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.integrate import quad
 
 import twintrace as tt
-from structures.values import Values
+from structures.core.values import Values
 from tests.models import codes, exponential, occupancy, three_states, two_states, weibull
 
 

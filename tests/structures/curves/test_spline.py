@@ -3,9 +3,9 @@ import pytest
 from scipy import stats
 from scipy.interpolate import CubicSpline
 
+from structures.core.errors import InputError
+from structures.core.values import Values
 from structures.curves.spline import Spline, basis
-from structures.errors import InputError
-from structures.values import Values
 
 KNOTS = np.array([-2, -0.3, 0.5, 2])
 

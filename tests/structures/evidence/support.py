@@ -7,10 +7,10 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from structures.evidence.patients import Patients
-from structures.evidence.sample import Sample
-from structures.graph import Structure
-from structures.model import Model
+from structures.evidence.patients.patients import Patients
+from structures.evidence.patients.sample import SurvivalSample
+from structures.model.graph import Structure
+from structures.model.model import Model
 
 ROOT = Path(__file__).parents[3]
 DATA = ROOT / "tests" / "data"
@@ -18,10 +18,10 @@ COLON = ROOT / "twintrace" / "examples" / "colon.csv"
 TRANSITIONS = ("PF -> PD", "PF -> Dead", "PD -> Dead")
 
 # Weeks in remission with 6-mercaptopurine and with placebo (Freireich and others, 1963).
-MERCAPTOPURINE = Sample.of(
+MERCAPTOPURINE = SurvivalSample.of(
     [6, 6, 6, 7, 10, 13, 16, 22, 23, 6, 9, 10, 11, 17, 19, 20, 25, 32, 32, 34, 35], [1] * 9 + [0] * 12
 )
-PLACEBO = Sample.of([1, 1, 2, 2, 3, 4, 4, 5, 5, 8, 8, 8, 8, 11, 11, 12, 12, 15, 17, 22, 23], [1] * 21)
+PLACEBO = SurvivalSample.of([1, 1, 2, 2, 3, 4, 4, 5, 5, 8, 8, 8, 8, 11, 11, 12, 12, 15, 17, 22, 23], [1] * 21)
 
 
 @cache

@@ -6,10 +6,10 @@ import pytest
 from attrs import evolve
 from scipy import stats
 
-from structures.errors import InputError
-from structures.evidence.fitting import fit_family
-from structures.evidence.nonparametric import kaplan_meier
-from structures.values import Values
+from structures.core.errors import InputError
+from structures.core.values import Values
+from structures.evidence.fitting.maximum_likelihood import fit_family
+from structures.evidence.patients.nonparametric import kaplan_meier
 from tests.structures.evidence.support import COLON, DATA, colon, illness_death, model_with, survival
 
 IN_DAYS = {"patients": COLON, "time_unit": "days"}

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from structures.errors import InputError
-from structures.values import Values
+from structures.core.errors import InputError
+from structures.core.values import Values
 from tests.structures.evidence.support import model_with, survival
 
 YEARS = np.array([0, 0.5, 1, 2, 3, 8])

@@ -3,8 +3,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from structures.errors import InputError
-from structures.submission import Reading, read_totals, read_trace
+from structures.core.errors import InputError
+from structures.submission import TraceOptions, read_totals, read_trace
 from structures.submission.rounding import half_units
 from tests.spreadsheet import ARMS, STATES, declared, long_table, saved, traces
 
@@ -13,7 +13,7 @@ OLD, NEW = TRACES.values()
 
 
 def read(source, model=MODEL, **options):
-    return read_trace(model, source, Reading(**options))
+    return read_trace(model, source, TraceOptions(**options))
 
 
 def assert_is_the_trace(found, rounding=5e-7, first=0):
@@ -222,7 +222,7 @@ TOTALS = [
 
 @pytest.mark.parametrize("rows", [TOTALS, list(zip(*TOTALS, strict=True))])
 def test_totals_down_the_side_or_along_the_top(tmp_path, rows):
-    totals = read_totals(MODEL, saved(tmp_path / "t.csv", [["Base case"], *rows]), Reading())
+    totals = read_totals(MODEL, saved(tmp_path / "t.csv", [["Base case"], *rows]), TraceOptions())
     figures = {(claim.strategy, claim.measure): claim.number for claim in totals.claims} | totals.figures
     assert {key[1]: (f.value, f.rounding) for key, f in figures.items() if key[0] == "New drug"} == {
         "cost": (118002, 0.5),
@@ -243,4 +243,4 @@ def test_totals_down_the_side_or_along_the_top(tmp_path, rows):
 )
 def test_doubtful_totals_are_refused(tmp_path, rows, message):
     with pytest.raises(InputError, match=message):
-        read_totals(MODEL, saved(tmp_path / "t.csv", rows), Reading())
+        read_totals(MODEL, saved(tmp_path / "t.csv", rows), TraceOptions())

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from structures.errors import InputError
+from structures.core.errors import InputError
 from structures.tables import read_grid, read_table
 from structures.tables.writing import write_csv
 

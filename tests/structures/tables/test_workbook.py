@@ -2,7 +2,7 @@ import openpyxl
 import pytest
 import xlsxwriter
 
-from structures.errors import InputError
+from structures.core.errors import InputError
 from structures.tables import read_table, sheet_names
 
 

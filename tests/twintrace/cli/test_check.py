@@ -1,4 +1,4 @@
-from solvers import partitioned
+from solvers.methods import partitioned
 from tests.command_line import twintrace
 from tests.models import EXAMPLES
 

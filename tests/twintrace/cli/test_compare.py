@@ -5,7 +5,7 @@ import sys
 import pandas as pd
 import pytest
 
-from structures.files import replacing
+from structures.tables.files import replacing
 from tests.command_line import twintrace
 from tests.models import EXAMPLES
 

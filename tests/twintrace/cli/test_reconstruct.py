@@ -1,6 +1,6 @@
 import re
 
-from structures.evidence.patients import Patients
+from structures.evidence.patients.patients import Patients
 from tests.command_line import twintrace
 from tests.structures.evidence.support import DATA
 

@@ -1,0 +1,171 @@
+"""A calibration refitted at every share of first exits that are deaths, and the results of those that fit."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+
+import numpy as np
+from attrs import evolve, frozen
+
+from comparisons.analyses.bounds.ranges import Interval, Ranges
+from comparisons.analyses.divergence.pairing import course_of
+from comparisons.analyses.divergence.rates import affordable
+from comparisons.base_case.solving import Solved, SolverRun
+from solvers.calibration.fitting import CalibrationFit, CalibrationTarget
+from solvers.calibration.least_squares import minimise
+from solvers.calibration.unknowns import DEATH_SHARE, Unknown
+from solvers.engine.fine_trace import follow_hazards, needs_two_clocks
+from solvers.methods.calibrated import Calibrated
+from solvers.protocol import Trace
+from structures.core.arrays import Array
+
+AS_GOOD = 0.005  # how far above the least misfit a root mean square gap may be
+_NOTICED = 1e-4
+_MOST_RESTARTS = 4
+_FEWEST_CELLS = 64
+
+
+@frozen(eq=False)
+class Misfits:
+    """For one arm, in order of its death share: the refitted parameters, and the misfit that is left."""
+
+    shares: Array
+    points: Array
+    rms: Array
+
+    @property
+    def fitting(self) -> Array:
+        return np.asarray(self.rms <= self.rms.min() + AS_GOOD)
+
+    @property
+    def interval(self) -> Interval:
+        return float(self.shares[self.fitting].min()), float(self.shares[self.fitting].max())
+
+    def with_more(self, other: "Misfits") -> "Misfits":
+        """Of two fits at the same share, the better is kept."""
+        shares, rms = np.concatenate([self.shares, other.shares]), np.concatenate([self.rms, other.rms])
+        by_fit = np.argsort(rms)
+        kept = by_fit[np.unique(shares[by_fit], return_index=True)[1]]
+        return Misfits(shares[kept], np.vstack([self.points, other.points])[kept], rms[kept])
+
+
+@frozen(eq=False)
+class Profile:
+    """`rms` is the solver's own misfit, and `misfits` has each arm's at every share."""
+
+    rms: float
+    misfits: Mapping[str, Misfits]
+    ranges: Ranges
+
+
+def profiles_of(solved: Solved) -> dict[str, Profile]:
+    """Solvers that differ only in `death_share` have one profile, found from the one that fits best."""
+    runs = {name: run for name, run in solved.runs.items() if _has_share(run)}
+    known: dict[Calibrated, tuple[dict[str, Misfits], list[dict[str, Trace]]]] = {}
+    profiles = {}
+    for name, run in sorted(runs.items(), key=lambda item: _rms(item[1])):
+        assert isinstance(run.solver, Calibrated)
+        if (kind := evolve(run.solver, death_share=None)) not in known:
+            known[kind] = _explored(run)
+        misfits, options = known[kind]
+        profiles[name] = Profile(_rms(run), misfits, Ranges.around(run, options))
+    return {name: profiles[name] for name in runs}
+
+
+def _fits(run: SolverRun) -> tuple[CalibrationFit, ...]:
+    return run.solution.calibration.fits if run.solution.calibration else ()
+
+
+def _rms(run: SolverRun) -> float:
+    assert run.solution.calibration
+    return float(run.solution.calibration.rms[0])
+
+
+def _has_share(run: SolverRun) -> bool:
+    return isinstance(run.solver, Calibrated) and len(_fits(run)[0].target.unknowns.groups) == 2
+
+
+def _explored(run: SolverRun) -> tuple[dict[str, Misfits], list[dict[str, Trace]]]:
+    """Each arm's misfits, and for each set of arms fitted together, the traces that fit about as well."""
+    misfits: dict[str, Misfits] = {}
+    options = []
+    for fit in _fits(run):
+        target, start = _with_free_shares(fit)
+        own = {arm: _profiled(target, arm, start) for arm in target.unknowns.arms}
+        points = np.vstack([each.points[each.fitting] for each in own.values()])
+        options.append(dict(_traces(run, target, points)))
+        misfits |= own
+    return misfits, options
+
+
+def _with_free_shares(fit: CalibrationFit) -> tuple[CalibrationTarget, Array]:
+    """The same calibration with each death share among its unknowns, and the solver's own answer to it."""
+    unknowns = fit.target.unknowns
+    free = evolve(unknowns, death_share=None)
+    known = dict(zip(unknowns.index, fit.best.parameters[0], strict=True))
+    fixed = unknowns.model.number(unknowns.death_share or 0.0)
+    return evolve(fit.target, unknowns=free), np.array([known.get(unknown, fixed) for unknown in free.index])
+
+
+def _profiled(target: CalibrationTarget, arm: str, start: Array) -> Misfits:
+    """Every twentieth, every hundredth of those that fit, and finer still near the best and the ends."""
+    column = target.unknowns.index[Unknown(arm, target.unknowns.leaving, DEATH_SHARE)]
+    refit = partial(_refitted, target, column)
+    shares = np.unique([*np.arange(21) / 20, start[column]])
+    found = refit(shares, np.tile(start, (len(shares), 1)))
+    for parts in (100, 500):
+        found = _without_bumps(found, refit)
+        best, ends = int(np.argmin(found.rms)), np.flatnonzero(np.diff(found.fitting))
+        finer = np.setdiff1d(np.arange(parts) / parts, found.shares)
+        before = found.shares.searchsorted(finer) - 1
+        wanted = np.isin(before, [*ends, best - 1, best]) | (found.fitting[before] & (parts == 100))
+        better = before + (found.rms[before + 1] < found.rms[before])
+        if wanted.any():
+            found = found.with_more(refit(finer[wanted], found.points[better[wanted]]))
+    return found
+
+
+def _without_bumps(found: Misfits, refit: Callable[[Array, Array], Misfits]) -> Misfits:
+    """A share that fits worse than its neighbours suggest may be in a local minimum, so it starts again."""
+    for _ in range(_MOST_RESTARTS):
+        shares, rms = found.shares, found.rms
+        part = (shares[1:-1] - shares[:-2]) / (shares[2:] - shares[:-2])
+        chord = np.sqrt((1 - part) * rms[:-2] ** 2 + part * rms[2:] ** 2)
+        near = np.minimum(rms[:-2], rms[2:]) < rms.min() + 2 * AS_GOOD
+        if not len(bumps := np.flatnonzero(near & (rms[1:-1] > chord + _NOTICED))):
+            break
+        starts = found.points[np.concatenate([bumps, bumps + 2])]
+        found = found.with_more(refit(np.tile(shares[bumps + 1], 2), starts))
+        if (rms - found.rms).max() < _NOTICED:
+            break
+    return found
+
+
+def _refitted(target: CalibrationTarget, column: int, shares: Array, starts: Array) -> Misfits:
+    """The search runs on longer steps than the calibration's, and the misfit is measured on its own."""
+    rough = evolve(target, cells=max(target.cells // 4, min(target.cells, _FEWEST_CELLS)))
+
+    def residuals(others: Array, rows: Array) -> Array:
+        gaps = _weighted_gaps(rough, np.insert(others, column, shares[rows], axis=1))
+        return np.pad(gaps, ((0, 0), (0, 1)), constant_values=AS_GOOD)  # so a near-perfect fit stops too
+
+    low, high, middle = (np.delete(each, column) for each in (*target.unknowns.bounds, target.starts(1)[0]))
+    others = np.delete(starts, column, axis=1)
+    found = minimise(residuals, others, low, high, tolerance=1e-4, most=25, middle=middle)
+    points = np.insert(found.parameters, column, shares, axis=1)
+    squares = (_weighted_gaps(target, points) ** 2).sum(axis=1) / sum(map(len, target.curves.values()))
+    return Misfits(shares, points, np.sqrt(squares))
+
+
+def _weighted_gaps(target: CalibrationTarget, points: Array) -> Array:
+    gaps = target.gaps(points, np.zeros(len(points), dtype=int))
+    return (gaps * target.root_weights).reshape(len(points), -1)
+
+
+def _traces(run: SolverRun, target: CalibrationTarget, points: Array) -> Iterator[tuple[str, Trace]]:
+    unknowns, model = target.unknowns, run.problem.model
+    for arm in unknowns.arms:
+        curve = model.curve(arm, next(iter(model.structure.endpoints)))
+        first = None if unknowns.fits_first_exit else partial(curve.cumulative_hazard, values=model.base)
+        hazards = unknowns.hazards(arm, points, model.base, first)
+        slow = any(needs_two_clocks(hazards, state) for state in model.structure.living)
+        yield arm, follow_hazards(hazards, affordable(course_of(run, arm).mesh, two_clocks=slow)).trace()

@@ -1,0 +1,67 @@
+"""The ranges in plain words."""
+
+from collections.abc import Iterator, Mapping
+
+from comparisons.analyses.bounds.death_shares import Profile
+from comparisons.analyses.bounds.ranges import Interval, Ranges
+from comparisons.analyses.bounds.splits import Splits
+from comparisons.base_case.wording import money
+from structures.core.errors import listed
+from structures.core.findings import Finding
+
+
+def from_to(interval: Interval, currency: str) -> str:
+    return f"from {money(interval[0], currency)} to {money(interval[1], currency)}"
+
+
+def over_splits(splits: Splits) -> str | None:
+    ranges = splits.ranges
+    if not ranges.has_width:
+        return None
+    which = "the extreme splits of deaths" if splits.inexact else "every split of deaths"
+    return (
+        f"Over {which} that the curves allow, {_spread(ranges)}{_outcome(ranges, exact=not splits.inexact)}."
+    )
+
+
+def over_shares(profiles: Mapping[str, Profile]) -> str | None:
+    """Only where a share that fits as well would change a solver's choice."""
+    open_ = [name for name, profile in profiles.items() if profile.ranges.rivals]
+    if not open_:
+        return None
+    name = min(open_, key=lambda each: profiles[each].rms)
+    which = f"under {name}, " * (len(open_) > 1)
+    return (
+        f"Death shares that fit about as well as the best can change the choice under {listed(open_)}: "
+        f"{which}{_spread(profiles[name].ranges)}."
+    )
+
+
+def findings(splits: Splits) -> Iterator[Finding]:
+    if splits.inexact:
+        yield Finding(
+            "bounds_inexact",
+            f"The cost of {listed(splits.inexact)} runs by time since entering a state, so it has no exact "
+            "bounds. The range given is over the splits with the fewest and the most entries and the "
+            "cheapest and dearest transitions. Another split may fall outside it.",
+        )
+
+
+def _spread(ranges: Ranges) -> str:
+    model, best = ranges.run.problem.model, ranges.run.decision.best
+    comparator, *others = model.compared
+    if not others:
+        return f"the cost of {comparator} runs {from_to(ranges.of('cost', comparator), model.currency)}"
+    closest = max((s for s in model.compared if s != best), key=lambda s: ranges.of("nmb", s, best)[1])
+    subject, against = (best, closest) if closest == comparator else (closest, best)
+    span = from_to(ranges.of("nmb", subject, against), model.currency)
+    return f"the incremental net benefit of {subject}{f' against {against}' * (len(others) > 1)} runs {span}"
+
+
+def _outcome(ranges: Ranges, *, exact: bool) -> str:
+    decision = ranges.run.decision
+    if len(decision.totals) == 1:
+        return ""
+    if ranges.rivals:
+        return f", so {listed(ranges.rivals, 'or')} could be preferred to {decision.best}"
+    return f", so {decision.best} is chosen under {'any split' if exact else 'each of them'}"

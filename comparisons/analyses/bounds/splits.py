@@ -1,0 +1,115 @@
+"""The range of results over every Markov model that reproduces the endpoint curves."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from attrs import evolve, frozen
+
+from comparisons.analyses.bounds.linear_programme import cheapest_flows
+from comparisons.analyses.bounds.ranges import Ranges
+from comparisons.analyses.divergence.pairing import course_of
+from comparisons.analyses.divergence.rates import effective_rates
+from comparisons.analyses.divergence.swapping import Swap
+from comparisons.base_case.accrual import Accrual
+from comparisons.base_case.solving import Solved, SolverRun, solve_one
+from comparisons.base_case.valuation import cost_terms, paid_transitions
+from solvers.engine.fine_trace import FineTrace
+from solvers.engine.hazards import Hazards, start_of
+from solvers.engine.splitting import Partitioning, curves_of
+from solvers.methods.endpoint_solver import EndpointSolver
+from solvers.methods.partitioned import Partitioned
+from solvers.protocol import DetailedTrace, Trace
+from solvers.requirements import missing_endpoints
+from structures.core.arrays import Array
+from structures.core.errors import InputError
+from structures.model.model import Model
+
+
+@frozen(eq=False)
+class Splits:
+    """`solver` is the one whose curves these are, if it was among those compared.
+
+    `inexact` names the costs by time since entry. They are not linear in the flows, so with any of them the
+    ranges are those of some extreme splits, and other splits may fall outside.
+    """
+
+    ranges: Ranges
+    solver: str | None
+    inexact: tuple[str, ...]
+
+
+def splits_of(solved: Solved) -> Splits | None:
+    """None where there is no partition, or no endpoint curves either declared or in use."""
+    model = solved.model
+    name, run = _partitioned(solved)
+    if run is None:
+        return None
+    structure = model.structure
+    free = model.needs_flows and len(structure.transitions) > len(structure.living)
+    options = ({arm: _extremes(run, arm)} for arm in model.arms if free)
+    inexact = dict.fromkeys(item for arm in model.arms for item, _ in _paid_since_entry(model, arm) if free)
+    return Splits(Ranges.around(run, options), name, tuple(inexact))
+
+
+def _partitioned(solved: Solved) -> tuple[str | None, SolverRun | None]:
+    """The run on the declared curves; failing those, one on the curves of another solver."""
+    model = solved.model
+    sourced = {n: bool(s.source) for n, s in solved.solvers.items() if isinstance(s, EndpointSolver)}
+    name = min(sourced, key=sourced.__getitem__, default=None)
+    if name and (not sourced[name] or missing_endpoints(model)):
+        return name, solved.runs[name]
+    if model.structure.obstacle or missing_endpoints(model):
+        return None, None
+    try:
+        return None, solve_one("bounds", Partitioned(), solved.runs[solved.reference].problem)
+    except InputError:  # The curves cross and may not be mended, so no Markov model reproduces them.
+        return None, None
+
+
+def _paid_since_entry(model: Model, arm: str) -> Iterator[tuple[str, str]]:
+    """Each cost that depends on who entered a state when, and that state."""
+    for item, cost in model.costs_of(arm).items():
+        if cost.clock == "reset" and (cost.from_ or cost.until):
+            yield from ((item, state) for state in cost.state if model.structure.entries(state))
+
+
+def _extremes(run: SolverRun, arm: str) -> Trace:
+    """The arm's trace under its extreme splits and its own, one in each row."""
+    model, course, trace = run.problem.model, course_of(run, arm), run.solution.traces[arm]
+    structure, prices = model.structure, _prices(run, arm, course)
+    order = (*structure.partition.states, structure.partition.death)
+    spans = [(order.index(source), order.index(target)) for source, target in structure.edges.values()]
+    events = np.vstack(Partitioning(structure, course.mesh, curves_of(structure, course.occupancy)).events)
+    timed = dict.fromkeys(state for _, state in _paid_since_entry(model, arm))
+    aims = [prices, *(_entries_into(state, course) for state in timed)]
+    found = np.array([cheapest_flows(spans, events, sign * aim) for aim in aims for sign in (1, -1)])
+    flows = {e: np.vstack([found[:, i], course.flows[e]]) for i, e in enumerate(structure.transitions)}
+    extreme = FineTrace(structure, course.mesh, course.occupancy, flows)
+    since_entry = _markov(model, extreme) if timed else trace
+    return DetailedTrace(trace.occupancy, extreme.trace().flows, getattr(since_entry, "entered_within", None))
+
+
+def _prices(run: SolverRun, arm: str, course: FineTrace) -> Array:
+    """`[transition, step]`: the discounted cost of one move in each step of the course's mesh."""
+    model, problem = run.problem.model, run.problem
+    accrual = Accrual(model, problem.timeline, problem.values)
+    prices = {edge: np.zeros(len(problem.times) - 1) for edge in model.structure.transitions}
+    for cost in model.costs_of(arm).values():
+        for edge in paid_transitions(model, cost):
+            prices[edge] += model.number(cost.price) * accrual.on_flows(cost_terms(model, cost))[0]
+    return np.repeat(list(prices.values()), np.diff(course.mesh.wanted), axis=1)
+
+
+def _entries_into(state: str, course: FineTrace) -> Array:
+    """Prices that count the moves into a state."""
+    entering = [float(target == state) for _, target in course.structure.edges.values()]
+    return np.outer(entering, np.ones(len(course.mesh.widths)))
+
+
+def _markov(model: Model, course: FineTrace) -> Trace:
+    """The Markov models that have the flows in each row of `course`."""
+    rows = len(next(iter(course.flows.values())))
+    occupancy = {state: np.repeat(own, rows, axis=0) for state, own in course.occupancy.items()}
+    rates = effective_rates(evolve(course, occupancy=occupancy), empties=True)
+    frame = Hazards(model.structure, {}, start_of(model, model.base))
+    return Swap(frame, course.mesh, rates, rates).trace({})

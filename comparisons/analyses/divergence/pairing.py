@@ -1,0 +1,159 @@
+"""Two solvers' hazards for one arm, put on one mesh so that they can be swapped."""
+
+import numpy as np
+from attrs import evolve, frozen
+
+from comparisons.analyses.divergence.rates import Rates, affordable, effective_rates, own_rates
+from comparisons.analyses.divergence.shapley import LARGE
+from comparisons.analyses.divergence.swapping import Swap
+from comparisons.base_case.inside_cycles import course_in
+from comparisons.base_case.solving import SolverRun
+from solvers.engine.crossing import nested, survival_curves
+from solvers.engine.fine_trace import FineTrace, follow_hazards, needs_two_clocks
+from solvers.engine.hazards import Hazards, start_of
+from solvers.engine.mesh import Mesh
+from solvers.engine.splitting import Partitioning, as_markov, curves_of, occupancy_of
+from solvers.methods.endpoint_solver import EndpointSolver
+from solvers.protocol import DetailedTrace, Trace
+from structures.core.arrays import Array, interpolate, ratio, running_total
+from structures.model.graph import transition_name
+
+
+@frozen(eq=False)
+class Pairing:
+    """`resplit` is the trace of a PSM that took another split.
+
+    With `rough`, both sides have their own hazards, but on longer steps than the solvers took.
+    """
+
+    swap: Swap
+    rough: bool = False
+    resplit: Trace | None = None
+
+
+def is_partitioned(run: SolverRun) -> bool:
+    """Whether a solver's flows come from a split of deaths, and not from hazards."""
+    assumed = any(finding.code == "flows_from_split" for finding in run.solution.findings)
+    return assumed or isinstance(run.solver, EndpointSolver)
+
+
+def course_of(run: SolverRun, arm: str) -> FineTrace:
+    """The solver's course on its own mesh. A bare trace is a course on the timeline."""
+    return course_in(run.solution.traces[arm]) or _on_timeline(run, arm)
+
+
+def paired(reference: SolverRun, run: SolverRun, arm: str) -> Pairing:
+    first, second = course_of(reference, arm), course_of(run, arm)
+    finer = max(first.mesh, second.mesh, key=lambda mesh: len(mesh.points))
+    large = any(map(_is_large_on_reset_clock, (first.hazards, second.hazards)))
+    if not large and first.hazards and second.hazards and _alike(first.hazards, second.hazards):
+        swap = _of_own_hazards(first.hazards, second.hazards, finer)
+        return Pairing(swap, rough=swap.mesh is not finer)
+    if min(len(first.mesh.points), len(second.mesh.points)) == len(finer.times):
+        return _of_courses(reference, run, arm, _on_timeline(reference, arm), _on_timeline(run, arm))
+    mesh = affordable(finer, two_clocks=any(map(_may_mix_clocks, (first.hazards, second.hazards))))
+    courses = [_on_mesh(each, arm, mesh) for each in (reference, run)]
+    return _of_courses(reference, run, arm, *(evolve(c, hazards=None) if large else c for c in courses))
+
+
+def with_flows(trace: Trace, course: FineTrace, *, time_in_state: bool) -> Trace:
+    """`trace` with the flows of another course through the same occupancy."""
+    other = (evolve(course, stays=as_markov(course).stays) if time_in_state else course).trace()
+    return DetailedTrace(trace.occupancy, other.flows, other.entered_within)
+
+
+def _alike(first: Hazards, second: Hazards) -> bool:
+    """Whether the two count moves, and apply any background mortality, in the same way."""
+    return first.discrete == second.discrete and (
+        first.population is None or first.keeps_total == second.keeps_total
+    )
+
+
+def _is_large_on_reset_clock(hazards: Hazards | None) -> bool:
+    """Whether swapping its own hazards would take minutes, so that effective ones must serve."""
+    if hazards is None or hazards.discrete or len(hazards.by_transition) <= LARGE:
+        return False
+    return any("reset" in hazards.clocks(state) for state in hazards.structure.living)
+
+
+def _may_mix_clocks(hazards: Hazards | None) -> bool:
+    """Whether some state would run on two clocks once one of its exits is swapped."""
+    return hazards is not None and any(
+        needs_two_clocks(hazards, state)
+        or ("reset" in hazards.clocks(state) and len(hazards.structure.exits(state)) > 1)
+        for state in hazards.structure.living
+    )
+
+
+def _of_own_hazards(first: Hazards, second: Hazards, mesh: Mesh) -> Swap:
+    if not first.discrete:
+        mesh = affordable(mesh, two_clocks=_may_mix_clocks(first) or _may_mix_clocks(second))
+    return Swap(first, mesh, own_rates(first, mesh), own_rates(second, mesh))
+
+
+def _of_courses(
+    reference: SolverRun, run: SolverRun, arm: str, first: FineTrace, second: FineTrace
+) -> Pairing:
+    model, resplit = run.problem.model, None
+    timed = model.pays_by_time_in_state
+    if is_partitioned(reference):
+        first = _with_nearest_split(first, second)
+        resplit = with_flows(reference.solution.traces[arm], first, time_in_state=timed)
+    elif is_partitioned(run):
+        second = _with_nearest_split(second, first)
+        resplit = with_flows(run.solution.traces[arm], second, time_in_state=timed)
+    frame = Hazards(model.structure, {}, start_of(model, model.base))
+    swap = Swap(frame, first.mesh, _rates(reference, first, second), _rates(run, second, first))
+    return Pairing(swap, resplit=resplit)
+
+
+def _rates(run: SolverRun, course: FineTrace, other: FineTrace) -> Rates:
+    if course.hazards and course.hazards.population is None:
+        return own_rates(course.hazards, course.mesh)
+    return effective_rates(course, empties=is_partitioned(run), otherwise=other)
+
+
+def _with_nearest_split(course: FineTrace, other: FineTrace) -> FineTrace:
+    """The same curves, with deaths the same share of each state's exits as in `other`, where it can be."""
+    structure, partition = course.structure, course.structure.partition
+    curves = Partitioning(structure, course.mesh, curves_of(structure, course.occupancy))
+    events = curves.events
+
+    def death_share(source: FineTrace, state: str) -> Array:
+        leaving = np.asarray(sum(source.flows[edge] for edge in structure.exits(state)))
+        return ratio(source.flows[transition_name(state, partition.death)], leaving, np.nan)
+
+    def wanted(index: int, deaths_left: Array) -> Array:
+        theirs, ours = (death_share(source, partition.states[index]) for source in (other, course))
+        leaving = np.maximum(events[index] - (events[-1] - deaths_left), 0)
+        return np.asarray(np.clip(np.where(np.isnan(theirs), np.nan_to_num(ours), theirs), 0, 1) * leaving)
+
+    return FineTrace(structure, course.mesh, course.occupancy, curves.flows(events, wanted)[0])
+
+
+def _on_timeline(run: SolverRun, arm: str) -> FineTrace:
+    problem, trace = run.problem, run.solution.traces[arm]
+    mesh = Mesh(problem.times, problem.times, problem.timeline.cycle)
+    return FineTrace(problem.model.structure, mesh, trace.occupancy, trace.flows)
+
+
+def _on_mesh(run: SolverRun, arm: str, mesh: Mesh) -> FineTrace:
+    """Solved again where it can be, so that a hazard that two solvers share comes out the same."""
+    course, model = course_of(run, arm), run.problem.model
+    if np.array_equal(course.mesh.points, mesh.points):
+        return course
+    if course.hazards:
+        return follow_hazards(course.hazards, mesh)
+    if isinstance(run.solver, EndpointSolver) and not run.solver.source:
+        curves, _ = nested(survival_curves(model, arm, mesh.points, model.base), model.crossing)
+        occupancy = occupancy_of(model.structure, curves)
+    else:
+        occupancy = {s: interpolate(mesh.points, course.mesh.points, y) for s, y in course.occupancy.items()}
+    if isinstance(run.solver, EndpointSolver):
+        partitioning = Partitioning(model.structure, mesh, curves_of(model.structure, occupancy))
+        return partitioning.course(run.solver.split_for(model, arm), model.base)[0]
+    flows = {
+        edge: np.diff(interpolate(mesh.points, course.mesh.points, running_total(flow)))
+        for edge, flow in course.flows.items()
+    }
+    return FineTrace(model.structure, mesh, occupancy, flows)

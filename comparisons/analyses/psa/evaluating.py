@@ -1,0 +1,175 @@
+"""One solver run over many draws, in chunks that fit the cache, on several threads."""
+
+from collections import deque
+from collections.abc import Callable, Generator, Hashable, Iterable, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
+from functools import cached_property
+
+import numpy as np
+from attrs import field, frozen
+
+from comparisons.base_case.accrual import Accrual
+from comparisons.base_case.solver_kinds import is_built_in
+from comparisons.base_case.solving import SolverRun
+from comparisons.base_case.valuation import value
+from comparisons.cores import usable_cores
+from solvers.protocol import Problem, Solver
+from solvers.registry import clocks_of, options_of
+from solvers.running import run
+from structures.core.arrays import Array
+from structures.core.errors import under
+from structures.core.values import Values
+from structures.model.model import Model
+from structures.model.validation import impossible_draws
+
+MEASURES = ("cost", "qalys", "life_years")
+CHUNK_CELLS = 800_000
+_CELLS_ON_ALL_THREADS = 4_800_000
+_MOST_IN_CHUNK = 1024
+_MOST_DEFAULT_WORKERS = 8
+_NOT_FINITE = "the results are not finite numbers"
+
+
+@frozen(eq=False)
+class DrawResults:
+    """`totals[measure, strategy, draw]`, with NaN in a draw that is set aside.
+
+    `set_aside` and `flagged` mark draws under each reason; a draw is set aside for one reason only.
+    `alive` is the largest share of any arm that outlives the horizon.
+    """
+
+    totals: Array
+    alive: Array
+    set_aside: dict[str, Array] = field(factory=dict)
+    flagged: dict[str, Array] = field(factory=dict)
+
+    @cached_property
+    def kept(self) -> Array:
+        return np.asarray(~np.isnan(self.totals[0, 0]))
+
+    def fill(self, rows: Array, part: "DrawResults") -> None:
+        self.totals[:, :, rows], self.alive[rows] = part.totals, part.alive
+        for marks, found in ((self.set_aside, part.set_aside), (self.flagged, part.flagged)):
+            for reason, mask in found.items():
+                if reason not in marks:
+                    marks[reason] = np.zeros(len(self.alive), dtype=bool)
+                marks[reason][rows] = mask
+
+
+def default_workers() -> int:
+    return min(usable_cores(), _MOST_DEFAULT_WORKERS)
+
+
+def evaluate(
+    name: str, base: SolverRun, values: Values, workers: int, advance: Callable[[int], None]
+) -> DrawResults:
+    """The results of every draw. `advance` is told how many more are done, on the calling thread.
+
+    A user's own solver may keep state between calls, so it is never run on two threads at once.
+    """
+    model, constant = base.problem.model, dict[Hashable, Array]()
+    shape = (len(MEASURES), len(model.compared), values.count)
+    results = DrawResults(np.full(shape, np.nan), np.zeros(values.count))
+    with np.errstate(all="ignore"):
+        faults = _unsound_fits(model, base.solver, values)
+        faults |= impossible_draws(model, values, options_of({name: base.solver}))
+    rows = np.flatnonzero(~_each_once(faults, results.set_aside, values.count))
+    advance(values.count - len(rows))
+
+    def solve(chunk: Array) -> DrawResults:
+        with under("solvers", name), np.errstate(all="ignore"):
+            return _solve_chunk(base, values.rows(chunk), constant)
+
+    size = _chunk_size(base, workers)
+    chunks = [rows[start : start + size] for start in range(0, len(rows), size)]
+    _keep_freed_memory()
+    with closing(_in_order(solve, chunks, workers if is_built_in(base.solver) else 1)) as parts:
+        for chunk, part in parts:
+            results.fill(chunk, part)
+            advance(len(chunk))
+    return results
+
+
+def fits_read(model: Model, solver: Solver) -> list[str]:
+    """The fitted parameters that a solver may read: for a built-in one, of endpoints or of transitions."""
+    if model.data is None:
+        return []
+    from structures.evidence.usage import uses
+
+    clocks = clocks_of({"": solver})
+    unread = model.structure.endpoints if clocks and is_built_in(solver) else {}
+    read = [use for use in uses(model, clocks) if use.key not in unread]
+    return [name for use in read for name in use.fitted.estimate.columns]
+
+
+def _unsound_fits(model: Model, solver: Solver, values: Values) -> dict[str, Array]:
+    faults: dict[str, Array] = {}
+    for name in filter(values.columns.__contains__, fits_read(model, solver)):
+        reason = f"the fit of {name.rpartition(': ')[0]} gave no sound curve"
+        faults[reason] = faults.get(reason, False) | np.isnan(values.columns[name])
+    return faults
+
+
+def _each_once(faults: Mapping[str, Array], into: dict[str, Array], count: int) -> Array:
+    """Files each faulty draw under the first reason that it has, and marks them all."""
+    seen = np.zeros(count, dtype=bool)
+    for reason, mask in faults.items():
+        if (new := mask & ~seen).any():
+            into[reason] = new
+            seen |= new
+    return seen
+
+
+def _chunk_size(base: SolverRun, workers: int) -> int:
+    """A calibration takes many small steps, so it gains more from a large chunk than from the cache."""
+    room = min(CHUNK_CELLS * (3 if base.solution.calibration else 1), _CELLS_ON_ALL_THREADS // workers)
+    model = base.problem.model
+    width = base.solution.width or len(base.problem.times)
+    cells = width * len(model.structure.states) * len(model.arms)
+    return min(max(room // cells, 1), _MOST_IN_CHUNK)
+
+
+def _keep_freed_memory() -> None:
+    """Once it has freed a large block, glibc stops handing each chunk's arrays back to the system."""
+    np.empty(30 * 2**20, dtype=np.uint8)
+
+
+def _solve_chunk(base: SolverRun, values: Values, constant: dict[Hashable, Array]) -> DrawResults:
+    model, timeline = base.problem.model, base.problem.timeline
+    problem = Problem(model, timeline, values, needs_flows=model.needs_flows, base=base.solution)
+    solution = run(base.solver, problem)
+    outcomes = value(solution.traces, Accrual(model, timeline, values, constant=constant))
+    results = DrawResults(np.empty((len(MEASURES), len(outcomes), values.count)), np.zeros(values.count))
+    for index, outcome in enumerate(outcomes.values()):
+        for totals, measure in zip(results.totals, MEASURES, strict=True):
+            totals[index] = getattr(outcome, measure)
+    for trace in solution.traces.values():
+        alive = sum(trace.occupancy[state][:, -1] for state in model.structure.living)
+        np.fmax(results.alive, alive, out=results.alive)
+    faults = {**solution.failed, _NOT_FINITE: np.asarray(~np.isfinite(results.totals).all(axis=(0, 1)))}
+    failed = _each_once(faults, results.set_aside, values.count)
+    results.totals[:, :, failed], results.alive[failed] = np.nan, 0
+    results.flagged.update(
+        {code: kept for code, mask in solution.flagged.items() if (kept := mask & ~failed).any()}
+    )
+    return results
+
+
+def _in_order(
+    solve: Callable[[Array], DrawResults], chunks: Iterable[Array], workers: int
+) -> Generator[tuple[Array, DrawResults], None, None]:
+    """Only a few chunks wait at a time, so an error or Ctrl-C stops the work at once."""
+    if workers == 1:
+        yield from ((chunk, solve(chunk)) for chunk in chunks)
+        return
+    pool, waiting = ThreadPoolExecutor(workers), deque[tuple[Array, Future[DrawResults]]]()
+    try:
+        for chunk in chunks:
+            waiting.append((chunk, pool.submit(solve, chunk)))
+            if len(waiting) > 2 * workers:
+                first, future = waiting.popleft()
+                yield first, future.result()
+        yield from ((chunk, future.result()) for chunk, future in waiting)
+    finally:
+        pool.shutdown(cancel_futures=True)

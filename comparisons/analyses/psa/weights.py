@@ -1,0 +1,109 @@
+"""How much each structure counts: as the model says, or else by AIC, or else equally."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from attrs import frozen
+
+from comparisons.base_case.solving import Solved
+from solvers.methods.endpoint_solver import EndpointSolver
+from solvers.methods.markov import Markov
+from solvers.methods.microsimulation import Microsimulation
+from solvers.protocol import Solver
+from solvers.registry import declared_solvers, identities
+from structures.core.errors import InputError, listed, quoted, require_known
+from structures.core.findings import Finding
+
+
+@frozen
+class Weights:
+    """`shares` sum to 1 over the solvers that have a vote. `basis` is "given", "aic" or "equal"."""
+
+    shares: Mapping[str, float]
+    basis: str
+    findings: tuple[Finding, ...] = ()
+
+
+def follows_draws(solver: Solver) -> bool:
+    return not getattr(solver, "fixed", False)
+
+
+def weights_of(solved: Solved) -> Weights:
+    voters = [name for name in solved.structures if follows_draws(solved.runs[name].solver)]
+    if solved.model.weights:
+        return _given(solved, voters)
+    if len(voters) < 2:
+        return Weights(dict.fromkeys(voters, 1.0), "equal")
+    if aic := _aic(solved, voters):
+        shares = _scaled({name: math.exp((min(aic.values()) - own) / 2) for name, own in aic.items()})
+        message = (
+            f"The structures are averaged by their AIC on the patients ({in_words(shares)}). AIC measures "
+            "the fit of the curves within the follow-up, before any modifier, and says nothing of which "
+            "extrapolates better. Set weights to choose others."
+        )
+        return Weights(shares, "aic", (Finding("aic_weights", message),))
+    message = (
+        f"In averages over structures {listed(voters)} count equally, since the model gives no weights and "
+        "they have no comparable likelihoods. Set weights to choose others."
+    )
+    return Weights(_scaled(dict.fromkeys(voters, 1.0)), "equal", (Finding("equal_weights", message),))
+
+
+def in_words(shares: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} {share:.1%}" for name, share in shares.items())
+
+
+def _scaled(weights: Mapping[str, float]) -> dict[str, float]:
+    return {name: weight / sum(weights.values()) for name, weight in weights.items()}
+
+
+def _given(solved: Solved, voters: Sequence[str]) -> Weights:
+    given, solvers = solved.model.weights, solved.solvers
+    if any(name not in solvers for name in given):
+        solvers = declared_solvers(solved.model) | solvers
+    for name in given:
+        require_known(name, solvers, "solver", "weights", name)
+    if len(voters) < 2:
+        return Weights(dict.fromkeys(voters, 1.0), "given")
+    holders = {name: _holder(name, given, identities(solvers)) for name in voters}
+    weights = {name: given[holder] for name, holder in holders.items()}
+    if not any(weights.values()):
+        raise InputError(f"Give one of {listed(map(quoted, voters), 'or')} a weight above 0.", "weights")
+    shares = _scaled(weights)
+    if unused := [name for name, weight in given.items() if weight and name not in holders.values()]:
+        message = (
+            f"The weight of {listed(unused)} is not used: a solver has no vote if it is not run, restates "
+            f"another or is a fixed trace. The others were scaled to sum to 1 ({in_words(shares)})."
+        )
+        return Weights(shares, "given", (Finding("weights_unused", message),))
+    return Weights(shares, "given")
+
+
+def _holder(voter: str, given: Mapping[str, float], restating: Mapping[str, str]) -> str:
+    """The name under which a structure's weight is given: its own, or that of an identity of it."""
+    root = restating.get(voter, voter)
+    for name in (voter, root, *(name for name, owner in restating.items() if owner == root)):
+        if name in given:
+            return name
+    raise InputError(
+        f"{quoted(voter)} has no weight. Give it one: 0 leaves it out of the average.", "weights"
+    )
+
+
+def _aic(solved: Solved, voters: Sequence[str]) -> dict[str, float]:
+    """Empty unless each of the solvers has a likelihood of its own, over all the same patients."""
+    kinds = [_fitted_as(solved.runs[name].solver) for name in voters]
+    if solved.model.data is None or None in kinds or len(set(kinds)) < len(kinds):
+        return {}
+    from comparisons.analyses.likelihood import structure_likelihoods
+
+    found = structure_likelihoods(solved.model)
+    if found is None or not found.comparable or not set(kinds) <= set(found.aic):
+        return {}
+    return {name: found.aic[str(kind)] for name, kind in zip(voters, kinds, strict=True)}
+
+
+def _fitted_as(solver: Solver) -> str | None:
+    if isinstance(solver, EndpointSolver):
+        return _fitted_as(solver.source) if solver.source else "psm"
+    return solver.clock if isinstance(solver, Markov | Microsimulation) else None

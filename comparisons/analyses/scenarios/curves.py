@@ -1,0 +1,191 @@
+"""A model's curves under another family or another waning, one pair of them in each row of a batch."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from attrs import evolve, field, fields, frozen
+
+from comparisons.analyses.scenarios.nearest_curve import nearest
+from structures.core.arrays import CERTAIN, Array, increments, locate, pick, running_total
+from structures.core.errors import InputError
+from structures.core.values import Values
+from structures.curves.curve import Curve, Like, Probabilities
+from structures.curves.modified import RAMP, Modified, waned
+from structures.curves.survival_curve import Deferred, Slot, SurvivalCurve
+from structures.evidence.sources import FitTo, KaplanMeierWithTail
+from structures.model.grid import DECLARED, Waning
+from structures.model.model import Model
+from structures.modelfile.serialise import spelt
+
+CELL = "\0cell"  # no parameter can have this name
+_MOST_REMEMBERED = 20_000
+
+
+@frozen
+class Setting:
+    """One family and one waning."""
+
+    family: str = DECLARED
+    waning: Waning = DECLARED
+
+    @property
+    def waning_label(self) -> str:
+        if isinstance(self.waning, str):
+            return self.waning
+        start, end = self.waning
+        return f"at {start}" if start == end else f"{start} to {end}"
+
+
+@frozen(eq=False)
+class Variants:
+    """Builds each curve once. Any waning but the declared one replaces the model's own `wanes`."""
+
+    model: Model
+    follow_up: float
+    comparator: str
+    _built: dict[object, SurvivalCurve | InputError] = field(init=False, factory=dict)
+
+    def curve(self, setting: Setting, arm: str, key: str, clock: str) -> SurvivalCurve:
+        slot = Slot(self.model, arm, key, self.model.clock_of(arm, key, clock))
+        own = self._modified(setting.family, slot, wanes=setting.waning == DECLARED)
+        if isinstance(setting.waning, str) or arm == self.comparator:
+            return own
+        start, end = map(self.model.years, setting.waning)
+        return Waned(own, self.curve(setting, self.comparator, key, clock), start, end)
+
+    def _modified(self, family: str, slot: Slot, *, wanes: bool) -> SurvivalCurve:
+        declared = self.model.declared_curve(slot.strategy, slot.key)
+        if declared is None or (family == DECLARED and wanes):
+            return self.model.curve(slot.strategy, slot.key, slot.clock)
+        if isinstance(declared.baseline, Like):
+            source = self._modified(family, evolve(slot, strategy=declared.baseline.strategy), wanes=wanes)
+        else:
+            source = self._once(
+                (family, slot.strategy, slot.key, slot.clock),
+                lambda: self._in(family, declared.baseline, slot),
+            )
+        return (
+            Modified(source, declared if wanes else _without_waning(declared))
+            if declared.is_modified
+            else source
+        )
+
+    def _in(self, family: str, source: SurvivalCurve | Deferred | Like, slot: Slot) -> SurvivalCurve:
+        assert not isinstance(source, Like)
+        if family != DECLARED and isinstance(source, FitTo):
+            source = evolve(source, family=family, among=(), by="aic")
+        elif family != DECLARED and isinstance(source, KaplanMeierWithTail):
+            source = evolve(source, tail=family)
+        if isinstance(source, Deferred):
+            return source.resolve(slot)
+        if family == DECLARED:
+            return source
+        return Remembered(nearest(family, source, self.model.base, self.follow_up))
+
+    def _once(self, key: object, make: Callable[[], SurvivalCurve]) -> SurvivalCurve:
+        if key not in self._built:
+            try:
+                self._built[key] = make()
+            except InputError as error:
+                self._built[key] = error
+        if isinstance(found := self._built[key], InputError):
+            raise InputError(found.message)
+        return found
+
+
+def has_a_family(model: Model, arm: str, key: str) -> bool:
+    """Probabilities per cycle have none."""
+    return not any(isinstance(curve.baseline, Probabilities) for curve in model.lineage(arm, key))
+
+
+def _without_waning(curve: Curve) -> Curve:
+    return Curve(**{k: v for k, v in spelt(curve).items() if k != "wanes"}) if curve.wanes else curve
+
+
+@frozen(eq=False)
+class Remembered(SurvivalCurve):
+    """A curve of fixed numbers. Every solver and every waning asks for it at the same times."""
+
+    inner: SurvivalCurve
+    _known: dict[tuple[object, ...], Array] = field(init=False, factory=dict)
+
+    def cumulative_hazard(self, years: Array, values: Values) -> Array:
+        if years.size > _MOST_REMEMBERED:
+            return self.inner.cumulative_hazard(years, values)
+        if (key := (years.shape, years.tobytes())) not in self._known:
+            self._known[key] = self.inner.cumulative_hazard(years, values)
+        return self._known[key].copy()
+
+
+@frozen(eq=False)
+class Waned(SurvivalCurve):
+    """A hazard that moves in a straight line from its `own` to the comparator's, between two times."""
+
+    own: SurvivalCurve
+    comparator: SurvivalCurve
+    start: float
+    end: float
+
+    def cumulative_hazard(self, years: Array, values: Values) -> Array:
+        years = np.atleast_2d(years)
+        nodes = np.hstack([[[0]], self.start + (self.end - self.start) * RAMP])
+        last, before = locate(nodes, years), (nodes[:, 1:] + nodes[:, :-1]) / 2
+        total = np.zeros(years.shape)
+        for curve, weight in ((self.own, lambda t: 1 - self._waned(t)), (self.comparator, self._waned)):
+            at_nodes, now = (np.minimum(curve.cumulative_hazard(t, values), CERTAIN) for t in (nodes, years))
+            total += pick(running_total(weight(before) * increments(at_nodes)), last)
+            total += weight((pick(nodes, last) + years) / 2) * (now - pick(at_nodes, last))
+        return total
+
+    def breaks(self, values: Values) -> list[float]:
+        return [*self.own.breaks(values), *self.comparator.breaks(values), self.start, self.end]
+
+    def _waned(self, years: Array) -> Array:
+        return waned(years, self.start, self.end)
+
+
+@frozen(eq=False)
+class ByRow(SurvivalCurve):
+    """In each draw, the curve of the setting that the column `CELL` names; with no such column, the first."""
+
+    curve: Callable[[Setting], SurvivalCurve]
+    settings: Sequence[Setting]
+    base: Values
+
+    def cumulative_hazard(self, years: Array, values: Values) -> Array:
+        cells = values.columns.get(CELL, np.zeros(1, dtype=int))
+        if len(cells) == 1:
+            return self._of(cells[0], years)
+        apart = years.ndim > 1 and len(years) > 1
+        result = np.empty((len(cells), years.shape[-1]))
+        for cell in np.unique(cells):
+            result[cells == cell] = self._of(cell, years[cells == cell] if apart else years)
+        return result
+
+    def breaks(self, values: Values) -> list[float]:
+        wanings = dict.fromkeys(setting.waning for setting in self.settings)
+        return [time for waning in wanings for time in self.curve(Setting(waning=waning)).breaks(self.base)]
+
+    def _of(self, cell: int, years: Array) -> Array:
+        return self.curve(self.settings[cell]).cumulative_hazard(years, self.base)
+
+
+@frozen(eq=False, repr=False)
+class GridModel(Model):
+    """A model in which every curve varies by row over `settings`, the first being the declared one."""
+
+    variants: Variants = field(kw_only=True)
+    settings: Sequence[Setting] = field(kw_only=True)
+
+    @classmethod
+    def of(cls, variants: Variants, settings: Sequence[Setting]) -> "GridModel":
+        keys = {item.name: getattr(variants.model, item.name) for item in fields(Model) if item.init}
+        return cls(**keys, variants=variants, settings=settings)
+
+    def curve(self, strategy: str, key: str, clock: str = "forward") -> SurvivalCurve:
+        return ByRow(
+            lambda setting: self.variants.curve(setting, strategy, key, clock), self.settings, self.base
+        )
+
+    def values_of(self, cells: Sequence[int]) -> Values:
+        return evolve(self.base, columns={**self.base.columns, CELL: np.array(cells)}, count=len(cells))

@@ -1,0 +1,74 @@
+"""What each solver reads from a model, and so which changes it can follow."""
+
+import json
+import math
+from collections.abc import Iterator
+
+from comparisons.base_case.solver_kinds import engine
+from comparisons.base_case.solving import Solved
+from solvers.methods.calibrated import Calibrated
+from solvers.methods.endpoint_solver import EndpointSolver
+from solvers.methods.markov import Markov
+from solvers.methods.microsimulation import Microsimulation
+from solvers.protocol import Solver
+from structures.model.model import Model
+from structures.model.traversal import references
+from structures.modelfile.serialise import spelt
+
+FIXED = "This is a submitted trace, so it cannot follow a change to the curves or to the time grid."
+
+
+def curves_read(model: Model, solver: Solver) -> Iterator[tuple[str, str, str]]:
+    """The arm, key and clock of each. A user's own solver may read any that is declared."""
+    own, structure = engine(solver), model.structure
+    keys = [*structure.endpoints, *structure.transitions]
+    if isinstance(own, Markov | Microsimulation):
+        keys = list(structure.transitions)
+    elif isinstance(own, EndpointSolver | Calibrated):
+        keys = list(structure.endpoints)
+    clock = own.clock if isinstance(own, Markov | Microsimulation) else "forward"
+    for key in keys:
+        if all(model.declared_curve(arm, key) for arm in model.arms):
+            yield from ((arm, key, clock) for arm in model.arms)
+
+
+def distinct(solved: Solved) -> list[str]:
+    """The structures, and any identity whose split gives it other costs than the solver that it restates."""
+
+    def differs(name: str, owner: str) -> bool:
+        own, other = (solved.runs[n].decision.totals for n in (name, owner))
+        return not all(math.isclose(own[s].cost, other[s].cost, rel_tol=1e-5, abs_tol=1e-6) for s in own)
+
+    return [
+        name
+        for name, solver in solved.solvers.items()
+        if name not in solved.identities
+        or (not isinstance(solver, Microsimulation) and differs(name, solved.identities[name]))
+    ]
+
+
+def same_trace_inputs(old: Model, new: Model) -> bool:
+    """Whether two models differ only in how a trace is valued."""
+    return _trace_inputs(old) == _trace_inputs(new)
+
+
+def _trace_inputs(model: Model) -> str:
+    structure = model.structure
+    curves = {arm: {**model.curves, **model.strategies[arm].curves} for arm in model.arms}
+    declared = [curves, model.background, structure.start]
+    numbers = {name.name: model.number(name) for _, name in references(declared)}
+    lengths = [length and model.years(length) for length in (model.cycle, model.horizon)]
+    evidence = [model.data and model.data.store.fingerprint, list(map(model.arm, model.arms))]
+    rules = [model.crossing, model.time_unit, model.within_cycle == "continuous"]
+    everything = [
+        spelt(declared),
+        numbers,
+        lengths,
+        evidence,
+        rules,
+        structure.transitions,
+        structure.endpoints,
+    ]
+    return json.dumps(
+        everything, sort_keys=True, default=lambda v: v.to_csv() if hasattr(v, "to_csv") else str(v)
+    )

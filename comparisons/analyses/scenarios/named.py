@@ -1,0 +1,102 @@
+"""The scenarios that a model names, each solved afresh."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from attrs import evolve
+
+from comparisons.analyses.scenarios.cells import ScenarioResult, failure
+from comparisons.analyses.scenarios.inputs import FIXED, curves_read, distinct, same_trace_inputs
+from comparisons.analyses.scenarios.misfit import evidence_of, misfit, total_aic
+from comparisons.base_case.solver_kinds import is_built_in, is_fixed
+from comparisons.base_case.solving import Solved, solve
+from solvers.methods.microsimulation import Microsimulation
+from solvers.protocol import Solver
+from solvers.registry import declared_solvers
+from structures.core.converters import as_mapping
+from structures.core.errors import InputError
+from structures.model.model import Model
+from structures.modelfile.overrides import in_scenario, scenario_model
+
+
+def named_cells(solved: Solved) -> list[ScenarioResult]:
+    return [cell for name in solved.model.scenarios for cell in _scenario(solved, name)]
+
+
+def _scenario(solved: Solved, name: str) -> Iterator[ScenarioResult]:
+    model, solvers = _declared(solved, name)
+    same = same_trace_inputs(solved.model, model)
+    refusals = {n: FIXED if is_fixed(s) and not same else s.refusal(model) for n, s in solvers.items()}
+    results = _solve(model, {n: solver for n, solver in solvers.items() if not refusals[n]})
+    for solver in solvers:
+        cell, result = (
+            ScenarioResult.blank(solved, solver, {"scenario": name}),
+            refusals[solver] or results[solver],
+        )
+        if isinstance(result, str):
+            yield evolve(cell, problem=result)
+        elif solver in distinct(result) or solver in distinct(solved) or solver not in solved.runs:
+            yield _filled(cell, result, solved)
+
+
+def _declared(solved: Solved, name: str) -> tuple[Model, dict[str, Solver]]:
+    """The comparison's solvers as the scenario leaves them, and any that it adds."""
+    before = _as_written(solved)
+    model = scenario_model(solved.model, name, before)
+    with in_scenario(solved.model, name):
+        touched = as_mapping(solved.model.scenarios[name].get("solvers"))
+        if not model.solvers:
+            raise InputError("This scenario leaves no solver. Keep or add one.", "solvers")
+        solvers = declared_solvers(model)
+
+    def wanted(solver: str) -> bool:
+        if solver not in solved.runs:
+            return solver not in before
+        repeats = isinstance(solvers[solver], Microsimulation) and solver in solved.identities
+        return solver in touched or not repeats
+
+    return model, {solver: own for solver, own in solvers.items() if wanted(solver)}
+
+
+def _as_written(solved: Solved) -> dict[str, Any]:
+    """Every solver that a scenario may name. The model's own stay as written, so a `source` stays a name."""
+    model = solved.model
+    try:
+        declared = declared_solvers(model)
+    except InputError:
+        return solved.solvers
+    written = {**declared, **model.solvers}
+    return written | {name: own for name, own in solved.solvers.items() if declared.get(name) != own}
+
+
+def _solve(model: Model, solvers: Mapping[str, Solver]) -> dict[str, Solved | str]:
+    """Together if they can be, and else apart, so that one failure costs one cell."""
+    if not solvers:
+        return {}
+    try:
+        return dict.fromkeys(solvers, solve(model, solvers))
+    except Exception as error:
+        if not isinstance(error, InputError) and all(map(is_built_in, solvers.values())):
+            raise
+        if len(solvers) == 1:
+            return dict.fromkeys(solvers, failure(error))
+    return {name: _solve(model, {name: solver})[name] for name, solver in solvers.items()}
+
+
+def _filled(cell: ScenarioResult, result: Solved, solved: Solved) -> ScenarioResult:
+    """Its fit is to the scenario's own curves or data. Only warnings that the base case lacks are kept."""
+    model, run = result.model, result.runs[cell.solver]
+    targets = evidence_of(model, result.timeline.follow_up)
+    gap, poor = misfit(targets, run.solution.traces, result.timeline.times)
+    known = solved.runs[cell.solver].solution.findings if cell.solver in solved.runs else ()
+    return evolve(
+        cell,
+        decision=run.decision,
+        misfit=None if np.isnan(gap[0]) else float(gap[0]),
+        poor_fit=bool(poor[0]),
+        aic=total_aic(model.curve(*read) for read in curves_read(model, run.solver))
+        if is_built_in(run.solver)
+        else None,
+        warnings=tuple(finding for finding in dict.fromkeys(run.solution.findings) if finding not in known),
+    )

@@ -1,0 +1,119 @@
+"""Which cells the grid holds, and which solvers are too slow to run unless they are asked for."""
+
+from collections.abc import Iterator
+
+from comparisons.analyses.scenarios.curves import Setting, has_a_family
+from comparisons.analyses.scenarios.inputs import curves_read, distinct
+from comparisons.base_case.inside_cycles import course_in
+from comparisons.base_case.solver_kinds import engine, is_built_in
+from comparisons.base_case.solving import Solved, SolverRun
+from solvers.engine.fine_trace import needs_two_clocks
+from solvers.methods.microsimulation import Microsimulation
+from solvers.registry import declared_solvers
+from structures.core.durations import Duration
+from structures.core.errors import require_known
+from structures.curves.curve import Curve
+from structures.evidence.fitted import Fitted, KaplanMeierCurve
+from structures.evidence.usage import unmodified
+from structures.model.grid import DECLARED, NEVER, USUAL_FAMILIES, Waning
+from structures.model.timeline import cycle_count, evidence_end
+
+_USUAL_YEARS = 5.0
+_MOST_WORK = 2e7
+_STEPS_FROM_THE_BASE = 15
+_STEPS_AFRESH = 60
+_FEW_UNKNOWNS = 4
+_ROUNDS_OF_A_LOOP = 20
+_WORK_OF_A_PATIENT = 20
+_WORK_OF_AN_OWN_STEP = 25
+_PAIRS_FOR_ONE_STEP = 60
+_PAIRS_FOR_ONE_STEP_OF_A_LOOP = 25
+
+
+def settings_of(solved: Solved) -> list[Setting]:
+    """Every family with every waning, the declared pair first."""
+    return [Setting(family, waning) for family in _families(solved) for waning in _wanings(solved)]
+
+
+def _families(solved: Solved) -> tuple[str, ...]:
+    model = solved.model
+    read = (curve for solver in solved.solvers.values() for curve in curves_read(model, solver))
+    if not any(has_a_family(model, arm, key) for arm, key, _ in read):
+        return (DECLARED,)
+    return model.grid.families or (DECLARED, *USUAL_FAMILIES)
+
+
+def _wanings(solved: Solved) -> list[Waning]:
+    """By default the effect stops where the evidence ends, or fades over the five years after that."""
+    model = solved.model
+    if model.grid.waning:
+        return [
+            w if isinstance(w, str) else tuple(Duration(t.amount, t.unit or model.time_unit) for t in w)
+            for w in model.grid.waning
+        ]
+    wanings: list[Waning] = [DECLARED]
+    if any(isinstance(item, Curve) and item.wanes and "curves" in path for path, item in model.declarations):
+        wanings.append(NEVER)
+    years = round(evidence_end(model) or _USUAL_YEARS, 2)
+    if len(model.arms) > 1 and 0 < years < solved.timeline.horizon:
+        start, end = Duration(float(years), "years"), Duration(years + _USUAL_YEARS, "years")
+        wanings += [(start, end), (start, start)]
+    return wanings
+
+
+def solvers_of(solved: Solved) -> list[str]:
+    asked = solved.model.grid.solvers
+    for name in asked:
+        if name not in solved.runs:
+            require_known(
+                name,
+                [*solved.runs, *(solved.model.solvers or declared_solvers(solved.model))],
+                "solver",
+                "grid",
+                "solvers",
+            )
+    wanted = {*asked, *distinct(solved)}
+    return [name for name in solved.runs if name in wanted]
+
+
+def has_rival_fits(run: SolverRun) -> bool:
+    """With many unknowns, a calibration that starts from the base case may end in the wrong minimum."""
+    calibration = (run.solution.source or run.solution).calibration
+    fits = calibration.fits if calibration else ()
+    return any(fit.best.parameters.shape[1] > _FEW_UNKNOWNS * len(fit.target.unknowns.arms) for fit in fits)
+
+
+def too_slow(run: SolverRun, cells: int) -> bool:
+    """Judged from the size of the work and not by the clock, so that every machine gives the same report."""
+    return isinstance(engine(run.solver), Microsimulation) or cells * sum(_work(run)) > _MOST_WORK
+
+
+def _work(run: SolverRun) -> Iterator[float]:
+    """Roughly the numbers computed for one cell: tracing, calibrating and refitting."""
+    model, solution = run.problem.model, run.solution.source or run.solution
+    structure = model.structure
+    course = course_in(solution.traces[model.arms[0]])
+    hazards = course.hazards if course else None
+    two_clocks = hazards is not None and any(needs_two_clocks(hazards, state) for state in structure.living)
+    has_loop = any(len(stage) > 1 for stage in structure.stages)
+
+    def one_arm(points: int) -> float:
+        steps = len(structure.transitions) * points
+        if not is_built_in(run.solver):
+            return steps * _WORK_OF_AN_OWN_STEP  # it may well loop in Python
+        if two_clocks:  # every pair of an entry time and a later time, in one pass even round a loop
+            return steps * (1 + points / (_PAIRS_FOR_ONE_STEP_OF_A_LOOP if has_loop else _PAIRS_FOR_ONE_STEP))
+        return steps * (_ROUNDS_OF_A_LOOP if has_loop else 1)
+
+    width = max(solution.width, len(run.problem.times))
+    yield len(model.arms) * one_arm(width * cycle_count(model) // run.problem.timeline.cycles)
+    for fit in solution.calibration.fits if solution.calibration else ():
+        nudged = (_STEPS_AFRESH if has_rival_fits(run) else _STEPS_FROM_THE_BASE) * (
+            fit.best.parameters.shape[1] + 1
+        )
+        yield nudged * len(fit.target.unknowns.arms) * one_arm(len(fit.target.mesh.points))
+    if model.data is not None:
+        curves = (unmodified(model.curve(*read)) for read in curves_read(model, run.solver))
+        yield _WORK_OF_A_PATIENT * sum(
+            c.series.sample.size for c in curves if isinstance(c, Fitted | KaplanMeierCurve)
+        )

@@ -1,0 +1,98 @@
+"""The threshold, and the price, at which each structure changes its decision.
+
+Net benefit is a straight line in both, so each is exact: the nearest value, on either side of the declared
+one, at which another strategy overtakes the best.
+"""
+
+from collections.abc import Iterator, Mapping
+
+from attrs import evolve, frozen
+
+from comparisons.analyses.scenarios.inputs import distinct
+from comparisons.base_case.accrual import Accrual
+from comparisons.base_case.decisions import Decision, direction
+from comparisons.base_case.solving import Solved
+from comparisons.base_case.valuation import value
+from structures.core.errors import require_known
+from structures.model.model import Model
+
+
+@frozen
+class Switch:
+    """`best` is chosen from `low` to `high`, and beyond them `best_below` and `best_above`.
+
+    A limit is None where no value of zero or more changes the decision on that side.
+    """
+
+    best: str
+    value: float
+    low: float | None
+    best_below: str | None
+    high: float | None
+    best_above: str | None
+
+
+@frozen
+class Price:
+    """A cost item in the `strategies` that pay the same `amount` for it. `unit` is the key of its price."""
+
+    item: str
+    strategies: tuple[str, ...]
+    unit: str
+    amount: float
+
+
+def thresholds_of(solved: Solved) -> dict[str, Switch]:
+    if len(solved.model.compared) == 1:
+        return {}
+    decisions = {name: solved.runs[name].decision for name in distinct(solved)}
+    return {
+        name: _switch(own, solved.threshold, {s: totals.qalys for s, totals in own.totals.items()})
+        for name, own in decisions.items()
+    }
+
+
+def prices_of(solved: Solved) -> dict[Price, dict[str, Switch]]:
+    prices = _prices(solved.model)
+    return {price: dict(_by_solver(solved, price)) for price in prices if len(solved.model.compared) > 1}
+
+
+def _prices(model: Model) -> list[Price]:
+    """Those named under `grid`, or else each price that a strategy pays and the comparator does not."""
+    payers: dict[tuple[str, str, float], list[str]] = {}
+    for arm in model.arms:
+        for item, cost in model.costs_of(arm).items():
+            payers.setdefault((item, cost.price_key, model.number(cost.price)), []).append(arm)
+    prices = [Price(item, tuple(arms), unit, amount) for (item, unit, amount), arms in payers.items()]
+    for item in model.grid.price:
+        require_known(item, dict.fromkeys(price.item for price in prices), "cost", "grid", "price")
+    if model.grid.price:
+        return [price for price in prices if price.item in model.grid.price]
+    return [price for price in prices if model.comparator_arm not in price.strategies and price.amount >= 0]
+
+
+def _by_solver(solved: Solved, price: Price) -> Iterator[tuple[str, Switch]]:
+    """Each trace is valued again at a higher price, which gives the slope."""
+    model, rise = solved.model, max(abs(price.amount), 1.0)
+    strategies = dict(model.strategies)
+    for arm in price.strategies:
+        cost = evolve(model.costs_of(arm)[price.item], **{price.unit: price.amount + rise})
+        strategies[arm] = evolve(strategies[arm], costs={**strategies[arm].costs, price.item: cost})
+    accrual = Accrual(evolve(model, strategies=strategies), solved.timeline, model.base)
+    for name in distinct(solved):
+        run = solved.runs[name]
+        costs = {s: float(outcome.cost[0]) for s, outcome in value(run.solution.traces, accrual).items()}
+        slopes = {s: (totals.cost - costs[s]) / rise for s, totals in run.decision.totals.items()}
+        yield name, _switch(run.decision, price.amount, slopes)
+
+
+def _switch(decision: Decision, declared: float, slopes: Mapping[str, float]) -> Switch:
+    """Of strategies that overtake at the same value, the steepest wins beyond it."""
+    best = decision.best
+    benefits = {s: totals.net_benefit(decision.threshold) for s, totals in decision.totals.items()}
+    steeper = {s: slope - slopes[best] for s, slope in slopes.items() if direction(slope, slopes[best])}
+    meetings = [(declared + (benefits[best] - benefits[s]) / by, by, s) for s, by in steeper.items()]
+    none = (None, None, None)
+    low, _, below = max((m for m in meetings if m[1] < 0 < m[0]), key=lambda m: (m[0], -m[1]), default=none)
+    high, _, above = min((m for m in meetings if m[1] > 0), key=lambda m: (m[0], -m[1]), default=none)
+    return Switch(best, declared, low, below, high, above)

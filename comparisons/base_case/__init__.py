@@ -1,0 +1,1 @@
+"""A model solved under each solver, valued, and turned into a decision."""

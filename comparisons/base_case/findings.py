@@ -1,0 +1,134 @@
+"""What a user must be told about the base case, gathered from the model and from every solver."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from comparisons.base_case.solving import Solved
+from comparisons.base_case.valuation import on_treatment
+from solvers.engine.crossing import crossings
+from solvers.methods.calibrated import Calibrated
+from solvers.methods.endpoint_solver import EndpointSolver
+from solvers.registry import options_of, too_large_to_calibrate
+from solvers.requirements import missing_endpoints
+from structures.core.errors import listed
+from structures.core.findings import Finding
+from structures.model.model import Model
+from structures.model.timeline import evidence_end
+from structures.model.validation import model_findings
+
+MANY_ALIVE = 0.01
+
+
+def cautions(solved: Solved) -> Iterator[Finding]:
+    yield from model_findings(solved.model, options_of(solved.solvers))
+    yield from _from_solvers(solved)
+    yield from _crossing_targets(solved)
+    yield from _calibration_left_out(solved)
+    yield from _assumed_split(solved)
+    yield from _alive_at_horizon(solved)
+    yield from _treated_beyond_state(solved)
+    if evidence_end(solved.model) is None and any(isinstance(s, Calibrated) for s in solved.solvers.values()):
+        yield Finding(
+            "no_follow_up",
+            "The model gives no follow_up, so calibration runs over the whole horizon and nothing is left to "
+            "extrapolate. That hides structural differences: set follow_up to where the evidence ends.",
+        )
+
+
+def _from_solvers(solved: Solved) -> Iterator[Finding]:
+    raised_by: dict[Finding, list[str]] = {}
+    for name, run in solved.runs.items():
+        for finding in dict.fromkeys(run.solution.findings):
+            raised_by.setdefault(finding, []).append(name)
+    for finding, names in raised_by.items():
+        yield Finding(finding.code, f"{listed(names)}: {finding.message}")
+
+
+def _crossing_targets(solved: Solved) -> Iterator[Finding]:
+    """Curves that cross, where they are calibrated to but no solver nests them and so reports it."""
+    model, solvers = solved.model, solved.solvers.values()
+    nested = any(isinstance(solver, EndpointSolver) and not solver.source for solver in solvers)
+    if not nested and any(isinstance(solver, Calibrated) for solver in solvers):
+        points = np.union1d(solved.timeline.times, solved.timeline.horizon * np.linspace(0, 1, 500) ** 2)
+        with model.origin.locating():
+            for arm in model.arms:
+                yield from crossings(model, arm, points, solved.timeline.times, nesting=False)
+
+
+def _calibration_left_out(solved: Solved) -> Iterator[Finding]:
+    model, calibrated = solved.model, any(isinstance(s, Calibrated) for s in solved.solvers.values())
+    if not (model.solvers or calibrated or missing_endpoints(model)) and too_large_to_calibrate(model):
+        yield Finding(
+            "calibration_left_out",
+            f"With {len(model.structure.living)} living states, calibration can take minutes and is not run "
+            "by default. To run it, list it under solvers.",
+        )
+
+
+def depends_on_split(model: Model) -> bool:
+    """Whether costs can differ between two Markov models that reproduce the same curves."""
+    structure = model.structure
+    if sum(map(structure.is_death, structure.transitions)) < 2:
+        return False
+    costs = [cost for arm in model.arms for cost in model.costs_of(arm).values()]
+    return any(
+        cost.transition
+        or cost.entering in structure.living
+        or (cost.clock == "reset" and any(map(structure.entries, cost.state)))
+        for cost in costs
+    )
+
+
+def _assumed_split(solved: Solved) -> Iterator[Finding]:
+    model = solved.model
+    unchosen = {n: s for n, s in solved.solvers.items() if isinstance(s, EndpointSolver) and s.split is None}
+    if unchosen and model.split is None and depends_on_split(model):
+        solver = next(iter(unchosen.values()))
+        by_arm = {arm: str(solver.split_for(model, arm)) for arm in model.arms}
+        splits = set(by_arm.values())
+        used = (
+            splits.pop() if len(splits) == 1 else listed(f"{split} in {arm}" for arm, split in by_arm.items())
+        )
+        yield Finding(
+            "split_assumed",
+            f"{listed(unchosen)}: Costs depend on how deaths are split between states, which the curves do "
+            f"not fix and the model does not choose. They rest on {used}. Set split, and see the bounds.",
+        )
+
+
+def _alive_at_horizon(solved: Solved) -> Iterator[Finding]:
+    alive, strategy, name = max(
+        (
+            sum(float(run.trace(strategy).occupancy[s][0, -1]) for s in solved.model.structure.living),
+            strategy,
+            name,
+        )
+        for name, run in solved.runs.items()
+        for strategy in solved.model.compared
+    )
+    if alive > MANY_ALIVE:
+        remedy = "Lengthen the horizon" if solved.model.horizon else "Add background mortality"
+        yield Finding(
+            "alive_at_horizon",
+            f"Up to {alive:.1%} are still alive at the horizon of {solved.timeline.horizon:.4g} years "
+            f"({strategy}, {name}), and nothing after it is counted. {remedy} if that is not intended.",
+        )
+
+
+def _treated_beyond_state(solved: Solved) -> Iterator[Finding]:
+    model = solved.model
+    for arm in model.arms:
+        for item, cost in model.costs_of(arm).items():
+            if cost.on_treatment is None:
+                continue
+            curve = on_treatment(model, arm, item, solved.timeline.times, model.base)
+            traces = (run.trace(arm).occupancy for run in solved.runs.values())
+            excess = max(float(np.max(curve - sum(trace[s] for s in cost.state))) for trace in traces)
+            if excess > 1e-6:
+                yield Finding(
+                    "on_treatment_capped",
+                    f"In {arm}, the on_treatment curve of {item} exceeds the share in "
+                    f"{listed(cost.state)} by up to {excess:.2g}. There the cost is paid only for "
+                    "those in the state.",
+                )

@@ -1,5 +1,0 @@
-"""What the curves cannot settle."""
-
-from comparisons.bounds.result import Bounds, bounds_of
-
-__all__ = ["Bounds", "bounds_of"]

@@ -1,0 +1,63 @@
+"""The base case as plain keys, lists and numbers."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from attrs import asdict
+
+from comparisons.base_case.solving import Solved, SolverRun
+from comparisons.base_case.wording import describe_solver
+
+FORMAT = 1
+
+
+def plain(value: Any) -> Any:
+    """`value` with arrays as lists, and null for a number that JSON cannot hold."""
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return (
+            value.tolist() if value.dtype.kind != "f" or np.isfinite(value).all() else plain(value.tolist())
+        )
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def solver_results(solved: Solved, name: str) -> dict[str, Any]:
+    run = solved.runs[name]
+    errors = {strategy: {"nmb_se": own["nmb"]} for strategy, own in run.errors.items()}
+    result = {
+        "method": getattr(run.solver, "method", type(run.solver).__name__),
+        "description": describe_solver(solved, name),
+        "identity_of": solved.identities.get(name),
+        "strategies": {strategy: _strategy(solved, run, strategy) for strategy in solved.model.compared},
+        "incremental": {s: asdict(each) | errors.get(s, {}) for s, each in run.decision.increments.items()},
+        "frontier": {strategy: asdict(standing) for strategy, standing in run.decision.frontier.items()},
+        "best": run.decision.best,
+    }
+    if calibration := run.solution.calibration:
+        result["calibration"] = {
+            "rms": calibration.rms[0],
+            "widest_gap": asdict(calibration.miss),
+            "parameters": [asdict(estimate) for estimate in calibration.estimates],
+        }
+    return result
+
+
+def _strategy(solved: Solved, run: SolverRun, strategy: str) -> dict[str, Any]:
+    structure, outcome, trace = solved.model.structure, run.outcomes[strategy], run.trace(strategy)
+    years = {state: outcome.total("life_years", state=state)[0] for state in structure.living}
+    return {
+        **asdict(run.decision.totals[strategy]),
+        **{f"{key}_se": error for key, error in run.errors.get(strategy, {}).items() if key != "nmb"},
+        "state_years": years,
+        "by_state": {
+            s: {m: outcome.total(m, state=s)[0] for m in ("cost", "qalys")} for s in structure.states
+        },
+        "by_item": {item: outcome.total("cost", item=item)[0] for item in outcome.items("cost")},
+        "trace": {state: rows[0, solved.timeline.cycle_index] for state, rows in trace.occupancy.items()},
+        "events": {edge: flow.sum() for edge, flow in trace.flows.items()},
+    }

@@ -1,0 +1,136 @@
+"""What a report is made of. Sections hold plain text, which the page escapes; none of them writes HTML."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from attrs import field, frozen
+
+from structures.core.errors import InputError, suggestion
+from structures.tables.files import FilePath, write_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+@frozen
+class Text:
+    """A paragraph. `tone` is "plain", "lead" (the answer), "note" (small print) or "warning"."""
+
+    text: str
+    tone: str = "plain"
+
+
+@frozen
+class Heading:
+    text: str
+
+
+@frozen
+class Bullets:
+    items: Sequence[str]
+    tone: str = "plain"
+
+
+@frozen
+class Listing:
+    """Text in a fixed-width font, folded away under its `title` on a screen."""
+
+    title: str
+    text: str
+
+
+@frozen(eq=False)
+class ReportTable:
+    """`rows` of text for the page, whose first `labels` columns are words and the rest numbers.
+
+    `data` gives the unrounded, tidy table that is exported as `name`.csv. A `folded` table is closed on
+    a screen until it is asked for.
+    """
+
+    name: str
+    caption: str
+    headers: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    labels: int = field(default=1, kw_only=True)
+    data: "Callable[[], pd.DataFrame] | None" = field(default=None, kw_only=True)
+    folded: bool = field(default=False, kw_only=True)
+
+    def frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return self.data() if self.data else pd.DataFrame(self.rows, columns=list(self.headers))
+
+
+@frozen(eq=False)
+class Picture:
+    """A figure that `draw` makes when it is needed, in the report's style."""
+
+    name: str
+    caption: str
+    draw: "Callable[[], Figure]"
+
+    def figure(self) -> "Figure":
+        from comparisons.output.report.figure_style import styled
+
+        with styled():
+            return self.draw()
+
+
+Block = Text | Heading | Bullets | Listing | ReportTable | Picture
+
+
+@frozen(eq=False)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+
+
+@frozen(eq=False)
+class Report:
+    title: str
+    subtitle: str
+    sections: Sequence[Section]
+
+    @property
+    def pictures(self) -> list[Picture]:
+        return [block for section in self.sections for block in section.blocks if isinstance(block, Picture)]
+
+    @property
+    def tables(self) -> list[ReportTable]:
+        return [
+            block for section in self.sections for block in section.blocks if isinstance(block, ReportTable)
+        ]
+
+    @property
+    def figures(self) -> "Mapping[str, Figure]":
+        return _Figures({picture.name: picture for picture in self.pictures})
+
+    def write(self, path: FilePath) -> None:
+        from comparisons.output.report.page import page
+
+        if Path(path).suffix.lower() not in (".html", ".htm"):
+            raise InputError(
+                "End this name in .html. For a PDF, print the page from a browser.", file=str(path)
+            )
+        write_text(path, page(self))
+
+
+@frozen(eq=False, repr=False)
+class _Figures(Mapping[str, Any]):
+    pictures: Mapping[str, Picture]
+
+    def __getitem__(self, name: str) -> "Figure":
+        if name not in self.pictures:
+            raise KeyError(f"There is no figure called {name!r}. {suggestion(name, self.pictures)}")
+        return self.pictures[name].figure()
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.pictures)
+
+    def __len__(self) -> int:
+        return len(self.pictures)
+
+    def __repr__(self) -> str:
+        return f"Figures({', '.join(self.pictures)})"

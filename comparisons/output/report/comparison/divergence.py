@@ -1,0 +1,204 @@
+"""Where each solver parts from the reference, and why."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from comparisons.analyses.divergence import Divergence
+from comparisons.analyses.divergence.by_state import TOLERANCE, comparator_of
+from comparisons.analyses.divergence.sentences import measure_of
+from comparisons.base_case.solving import Solved
+from comparisons.base_case.wording import fixed, money
+from comparisons.output.report.blocks import Block, Heading, Picture, ReportTable, Section, Text
+from comparisons.output.report.comparison.divergence_figures import gaps_by_transition, gaps_over_time
+from structures.core.errors import listed
+
+if TYPE_CHECKING:
+    from comparisons.comparison import Comparison
+
+Entries = Mapping[str, Mapping[str, Mapping[str, Any]]]
+_SAME_TRACE = 1e-6
+_MOST_COLUMNS = 6
+_MOST_ROWS = 24
+
+
+def section(comparison: "Comparison") -> Section | None:
+    solved, divergence = comparison.solved, comparison.divergence
+    if divergence is None:
+        return None
+    entries = divergence.to_dict()
+    parting = [name for name, own in entries.items() if abs(_widest(own)[2]["peak"]) > _SAME_TRACE]
+    moving = {n: own for n, own in entries.items() if any(map(_has_parts, own.values()))}
+    blocks: list[Block] = [Text(_opening(solved, divergence, list(moving)))]
+    if parting:
+        blocks += [Heading("Where the cohorts part"), *_in_occupancy(solved, divergence, entries, parting)]
+    if moving:
+        blocks += [Heading("Why the results differ"), *_in_benefit(solved, divergence, moving)]
+    return Section(
+        "Causes", [*blocks, Heading("What the QALYs rest on"), _gains(solved, divergence, entries)]
+    )
+
+
+def _has_parts(entry: Mapping[str, Any]) -> bool:
+    return any(abs(part) >= 0.005 for part in entry["by_transition"].values())
+
+
+def _opening(solved: Solved, divergence: Divergence, moving: list[str]) -> str:
+    measure = measure_of(solved.model)
+    sentences = [f"A gap is a solver's {measure} less that of {solved.reference}, the reference."]
+    if still := [name for name in list(solved.runs)[1:] if name not in moving]:
+        sentences.append(f"There is none under {listed(still)}.")
+    if moving and not divergence.summary:
+        sentences.append("No gap is larger than the solvers' accuracy, or a simulation's noise, allows for.")
+    return " ".join([*sentences, *divergence.summary])
+
+
+def _widest(own: Mapping[str, Mapping[str, Any]]) -> tuple[str, str, Mapping[str, Any]]:
+    """The strategy and the state in which a solver's occupancy is furthest from the reference's."""
+    return max(_departures(own), key=lambda found: round(abs(found[2]["peak"]), 12))
+
+
+def _departures(own: Mapping[str, Mapping[str, Any]]) -> Iterator[tuple[str, str, Mapping[str, Any]]]:
+    for strategy, entry in own.items():
+        for name, key in ((strategy, "departures"), (entry["against"], "comparator_departures")):
+            yield from ((name, state, each) for state, each in (entry[key] or {}).items())
+
+
+def _in_occupancy(
+    solved: Solved, divergence: Divergence, entries: Entries, parting: list[str]
+) -> list[Block]:
+    rows = []
+    for name in parting:
+        strategy, state, widest = _widest(entries[name])
+        times = [
+            each["first_time"] for *_, each in _departures(entries[name]) if each["first_time"] is not None
+        ]
+        first = fixed(min(times), 2) if times else "never"
+        rows.append(
+            [name, strategy, state, fixed(widest["peak"], signed=True), fixed(widest["peak_time"], 2), first]
+        )
+    return [
+        Picture(
+            "occupancy_gap",
+            f"The widest gap from {solved.reference} in any state's occupancy, at the end of each cycle.",
+            partial(gaps_over_time, solved, parting),
+        ),
+        ReportTable(
+            "departures",
+            f"Each solver's peak gap in occupancy, and when a gap first passes {TOLERANCE:g} of the cohort.",
+            ["Solver", "Peak is for", "In", "Peak", "At (years)", f"First past {TOLERANCE:g} (years)"],
+            rows,
+            labels=3,
+            data=divergence.departures,
+        ),
+    ]
+
+
+def _in_benefit(solved: Solved, divergence: Divergence, entries: Entries) -> list[Block]:
+    def table(by: str, caption: str, parts: Callable[[Any], Mapping[str, float]] = dict) -> ReportTable:
+        splits = {
+            (name, strategy): (entry["nmb_gap"], parts(entry[f"by_{by}"]))
+            for name, own in entries.items()
+            for strategy, entry in own.items()
+        }
+        headers, rows, labels = _laid_out(splits, solved.model.currency, by.capitalize())
+        data = partial(getattr, divergence, f"by_{by}")
+        folded = by in ("state", "item") or len(rows) > _MOST_ROWS
+        return ReportTable(f"gap_by_{by}", caption, headers, rows, labels=labels, data=data, folded=folded)
+
+    extrapolates = solved.timeline.follow_up < solved.timeline.horizon * (1 - 1e-9)
+    periods = f"Each gap split at the end of follow-up, after {solved.timeline.follow_up:.3g} years."
+    return [
+        Picture(
+            "gap_by_transition",
+            "Each gap split by transition. Parts on the left lower the result; those on the right raise it.",
+            partial(gaps_by_transition, solved, entries),
+        ),
+        table(
+            "transition",
+            "What each transition's hazard adds to the gap, averaged over the orders of swapping them in. "
+            "Split is the part due to a partitioned model dividing deaths otherwise than the other solver."
+            + _shared_error(entries, solved.model.currency),
+            lambda parts: {name if " -> " in name else name.capitalize(): x for name, x in parts.items()},
+        ),
+        table("period", periods, lambda parts: {name.capitalize(): x for name, x in parts.items()})
+        if extrapolates
+        else Text("The follow-up reaches the horizon, so no part of any gap is extrapolated.", "note"),
+        table("state", "Each gap split by state. An amount on a transition belongs to the state entered."),
+        table("item", "Each gap split by item, in net benefit: a higher cost counts below zero.", _items),
+    ]
+
+
+def _shared_error(entries: Entries, currency: str) -> str:
+    error: float = max(abs(entry["stepping_error"]) for own in entries.values() for entry in own.values())
+    return f" The parts of a gap share a numerical error of up to {money(error, currency)}." * (error >= 0.5)
+
+
+def _items(parts: Mapping[str, Mapping[str, float]]) -> dict[str, float]:
+    return {"QALYs": sum(parts["qalys"].values()), **{f"Cost: {i}": x for i, x in parts["cost"].items()}}
+
+
+def _laid_out(
+    splits: Mapping[tuple[str, str], tuple[float, Mapping[str, float]]], currency: str, by: str
+) -> tuple[list[str], list[list[str]], int]:
+    """Parts across the page where they fit, and down it where they do not."""
+    places = 0 if max(abs(part) for _, parts in splits.values() for part in parts.values()) >= 100 else 2
+
+    def amount(part: float) -> str:
+        return money(round(part, places), currency, signed=True).removesuffix(".00" * (places == 0))
+
+    names = list(dict.fromkeys(name for _, parts in splits.values() for name in parts))
+    if len(names) <= _MOST_COLUMNS:
+        rows = [
+            [*keys, *(amount(parts.get(name, 0)) for name in names), amount(gap)]
+            for keys, (gap, parts) in splits.items()
+        ]
+        return ["Solver", "Strategy", *names, "Gap"], rows, 2
+    rows = [
+        [*(("", "") if index else keys), name, amount(part)]
+        for keys, (gap, parts) in splits.items()
+        for index, (name, part) in enumerate([*parts.items(), ("Whole gap", gap)])
+    ]
+    return ["Solver", "Strategy", by, "Part"], rows, 3
+
+
+def _gains(solved: Solved, divergence: Divergence, entries: Entries) -> ReportTable:
+    def share(part: float | None) -> str:
+        return "n/a" if part is None else f"{part:z.0%}"
+
+    first = next(iter(entries.values()))
+    gains = {(solved.reference, strategy): entry["reference_qaly_gain"] for strategy, entry in first.items()}
+    gains |= {(name, s): entry["qaly_gain"] for name, own in entries.items() for s, entry in own.items()}
+    rows = [
+        [
+            *keys,
+            fixed(gain["qalys"]),
+            share(gain["extrapolated_share"]),
+            share(gain["after_progression_share"]),
+        ]
+        for keys, gain in gains.items()
+    ]
+    comparator = comparator_of(solved.model)
+    caption = (
+        f"The gain in discounted QALYs over {comparator}" if comparator else "Discounted QALYs"
+    ) + ", and the shares that fall after the follow-up and after progression."
+    if any(not 0 <= (part or 0) <= 1 + 1e-9 for gain in gains.values() for part in list(gain.values())[1:]):
+        caption += (
+            " A share is below zero where QALYs move against the total, and above 100% where the rest do."
+        )
+    headers = [
+        "Solver",
+        "Strategy",
+        "QALY gain" if comparator else "QALYs",
+        "Extrapolated",
+        "After progression",
+    ]
+    return ReportTable(
+        "qaly_gain",
+        caption,
+        headers,
+        rows,
+        labels=2,
+        data=lambda: divergence.qaly_gain,
+        folded=len(rows) > _MOST_ROWS,
+    )

@@ -1,0 +1,192 @@
+"""Each structure against the data: what was observed, what was fitted, and how likely each makes it."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from attrs import frozen
+from matplotlib.figure import Figure
+
+from comparisons.analyses.likelihood import StructureLikelihoods
+from comparisons.base_case.inside_cycles import finest
+from comparisons.base_case.solving import Solved, SolverRun
+from comparisons.base_case.wording import fixed
+from comparisons.output.report import figure_style
+from comparisons.output.report.blocks import Block, Picture, ReportTable, Section, Text
+from comparisons.output.report.fit.figures import steps
+from comparisons.output.report.fit.tables import parameters_text
+from solvers.methods.markov import Markov
+from solvers.methods.microsimulation import Microsimulation
+from structures.core.arrays import Array
+from structures.core.errors import InputError, listed, quoted
+from structures.curves.survival_curve import Slot
+from structures.evidence.data import Data
+from structures.evidence.fitted import KaplanMeierCurve
+from structures.evidence.patients.nonparametric import kaplan_meier
+from structures.evidence.usage import Use, uses
+from structures.model.model import Model
+
+if TYPE_CHECKING:
+    from comparisons.comparison import Comparison
+
+_OBSERVED: dict[str, Any] = {"color": "#b9c0c6", "linewidth": 3.2}
+_STRUCTURES = {"psm": "Partitioned", "forward": "Forward clock", "reset": "Reset clock"}
+
+
+@frozen(eq=False)
+class _Observed:
+    """The share of a strategy's arm in `states`, from each of `years` on."""
+
+    strategy: str
+    name: str
+    states: tuple[str, ...]
+    years: Array
+    share: Array
+
+    def modelled(self, run: SolverRun) -> tuple[Array, Array]:
+        """The same share under a solver, over the same time."""
+        times, occupancy = finest(run.trace(self.strategy), run.problem.times)
+        years = np.linspace(0, min(self.years[-1], times[-1]), 400)
+        return years, np.interp(years, times, np.sum([occupancy[state][0] for state in self.states], axis=0))
+
+    def mean(self, limit: float) -> float:
+        return float(self.share @ np.diff(np.minimum(self.years, limit), append=limit))
+
+
+def section(comparison: "Comparison") -> Section | None:
+    solved, data = comparison.solved, comparison.model.data
+    if data is None:
+        return None
+    blocks: list[Block] = [Text(_provenance(solved.model, data))]
+    if observed := list(_observed(solved.model, data)):
+        method = "Aalen-Johansen" if data.trial(solved.model) else "Kaplan-Meier"
+        caption = f"Each structure over what was observed ({method} estimates), for the length of the data."
+        blocks += [
+            Picture("observed", caption, partial(_overlay, solved, observed)),
+            _means(solved, observed),
+        ]
+    blocks += _fits(solved, data)
+    if comparison.likelihoods:
+        blocks += _likelihoods(comparison.likelihoods)
+    return Section("Evidence", blocks)
+
+
+def _provenance(model: Model, data: Data) -> str:
+    used = [arm for arm in data.arms if arm in map(model.arm, model.arms)]
+    unused = [arm for arm in data.arms if arm not in used]
+    kind = "patients with linked endpoints" if data.linked else "separate curves, not linked by patient"
+    text = f"The data are {kind}, followed for up to {fixed(data.follow_up(), 1)} years."
+    return text + (f" No strategy uses {listed(map(quoted, unused))}." if unused else "")
+
+
+def _observed(model: Model, data: Data) -> Iterator[_Observed]:
+    patients = data.trial(model)
+    for strategy in (name for name in model.arms if model.arm(name) in data.arms):
+        if patients:
+            time, shares = patients.observed(model.arm(strategy))
+            for state, share in zip(patients.states, shares, strict=True):
+                yield _Observed(strategy, state, (state,), time * data.unit, share)
+            continue
+        for endpoint, states in model.structure.endpoints.items():
+            try:
+                curve = kaplan_meier(data.series(Slot(model, strategy, endpoint, "forward")).sample)
+            except InputError:  # the model has this endpoint from elsewhere
+                continue
+            yield _Observed(strategy, endpoint, states, curve.time * data.unit, curve.survival)
+
+
+def _overlay(solved: Solved, observed: list[_Observed]) -> Figure:
+    names, styles = {each.name for each in observed}, figure_style.structure_styles(solved.runs)
+    figure, axes = figure_style.panels(
+        [f"{each.strategy}: {each.name}" for each in observed],
+        x="Years",
+        y="Share of the arm",
+        columns=len(names) if 1 < len(names) <= 4 else None,
+        height=2.0,
+        share_y=False,
+    )
+    for panel, each in zip(axes, observed, strict=True):
+        steps(panel, each.years, each.share, **_OBSERVED)
+        for name, run in solved.runs.items():
+            panel.plot(*each.modelled(run), linewidth=1.2, **styles[name])
+        panel.set_xlim(0, min(each.years[-1], solved.timeline.horizon) or 1)
+    for name in names:
+        alike = [panel for panel, each in zip(axes, observed, strict=True) if each.name == name]
+        top = max(panel.get_ylim()[1] for panel in alike)
+        for panel in alike:
+            panel.set_ylim(0, top)
+    keys = {"Observed in the data": _OBSERVED, **styles}
+    figure_style.legend(figure, {name: figure_style.line_key(**style) for name, style in keys.items()})
+    return figure
+
+
+def _means(solved: Solved, observed: list[_Observed]) -> ReportTable:
+    rows, previous = [], None
+    for each in (each for each in observed if each.states[0] in solved.model.structure.living):
+        limit = min(each.years[-1], solved.timeline.horizon)
+        curves = (each.modelled(run) for run in solved.runs.values())
+        means = [each.mean(limit), *(float(np.trapezoid(share, years)) for years, share in curves)]
+        label = "" if each.strategy == previous else each.strategy
+        rows.append([label, each.name, fixed(limit, 1), *(fixed(mean, 2) for mean in means)])
+        previous = each.strategy
+    headers = ["Strategy", "Time in", "Up to year", "Observed", *solved.runs]
+    return ReportTable(
+        "observed_means", "Mean years within the data, observed and modelled.", headers, rows, labels=2
+    )
+
+
+def _fits(solved: Solved, data: Data) -> list[Block]:
+    solvers = [getattr(solver, "source", None) or solver for solver in solved.solvers.values()]
+    clocks = {solver.clock for solver in solvers if isinstance(solver, Markov | Microsimulation)}
+    used = uses(solved.model, clocks)
+    if not used:
+        return []
+    rows = []
+    for index, use in enumerate(used):
+        fit, series = use.fitted.estimate.fit, use.fitted.series
+        label = "" if index and used[index - 1].strategy == use.strategy else use.strategy
+        counts = f"{series.sample.events:,} of {series.sample.size:,}"
+        rows.append([label, series.label, _source(use), parameters_text(fit), counts, fixed(fit.aic, 1)])
+    caption = f"The fitted curves, with time in {data.time_unit} and 95% limits, before any modifier."
+    headers = ["Strategy", "Curve", "Family", "Parameters", "Events", "AIC"]
+    return [
+        ReportTable(
+            "fits", caption, headers, rows, labels=4, data=partial(data.estimates, solved.model, clocks)
+        )
+    ]
+
+
+def _source(use: Use) -> str:
+    estimate = use.fitted.estimate
+    text, unsound = str(estimate.fit.shape), sum(not fit.ok for fit in estimate.rivals)
+    if len(estimate.rivals) > 1:
+        text += f" (best of {len(estimate.rivals)}{f', {unsound} not sound' * bool(unsound)})"
+    return (
+        f"Kaplan-Meier to {use.curve.cut:.6g}, then {text}"
+        if isinstance(use.curve, KaplanMeierCurve)
+        else text
+    )
+
+
+def _likelihoods(likelihoods: StructureLikelihoods) -> list[Block]:
+    lowest = min(likelihoods.aic.values())
+    rows = [
+        [
+            _STRUCTURES[row.structure],
+            f"{row.parameters:,}",
+            f"{row.impossible:,}",
+            *(fixed(number, 1) for number in (row.loglik, row.aic, row.aic - lowest)),
+        ]
+        for row in likelihoods.rows
+    ]
+    caption = (
+        f"Each structure's likelihood on the same {likelihoods.rows[0].patients:,} patients of "
+        f"{listed(likelihoods.arms)}. A lower AIC is a better fit to the data, not a better extrapolation."
+    )
+    headers = ["Structure", "Parameters", "Patients impossible", "Log-likelihood", "AIC", "Above the lowest"]
+    return [
+        ReportTable("likelihoods", caption, headers, rows, data=lambda: likelihoods.table),
+        *(Text(finding.message, "warning") for finding in likelihoods.findings),
+        *([Text(likelihoods.assumption, "note")] if likelihoods.assumption else []),
+    ]

@@ -1,0 +1,134 @@
+"""The conventions in force, the inputs, and what identifies this run."""
+
+import io
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ruamel.yaml import YAML
+
+from comparisons.base_case.solving import Solved
+from comparisons.base_case.wording import money
+from comparisons.output.report.blocks import Listing, ReportTable, Section, Text
+from structures.core.errors import listed
+from structures.core.schedules import Varying, as_schedule
+from structures.core.version import VERSION
+from structures.model.model import Model
+from structures.model.timeline import evidence_end
+from structures.modelfile.serialise import document, spelt
+
+if TYPE_CHECKING:
+    from comparisons.comparison import Comparison
+
+_WITHIN_CYCLE = {
+    "trapezoid": "the mean of occupancy at the two ends of each cycle (the half-cycle correction)",
+    "start": "occupancy at the start of each cycle",
+    "end": "occupancy at the end of each cycle",
+    "simpson": "Simpson's rule over pairs of cycles",
+    "continuous": "the integral over time, whatever the cycle",
+}
+_TIMING = {
+    "points": "at the two ends of each cycle",
+    "yearly": "at the whole years completed when a cycle starts",
+    **{timing: f"at the {timing} of each cycle" for timing in ("start", "middle", "end")},
+}
+_CROSSING = {
+    "cap": "the inner curve is lowered",
+    "raise": "the outer curve is lifted",
+    "error": "the run stops",
+}
+
+
+def section(comparison: "Comparison") -> Section:
+    solved = comparison.solved
+    return Section(
+        "Methods and inputs",
+        [
+            Text(
+                "Every solver takes the same inputs and gives the share of the cohort in each state on "
+                "the same time grid. One valuation then turns each trace into costs and QALYs, so a "
+                "difference between solvers is one of structure and never one of arithmetic. Solvers step "
+                "inside each cycle until a trace from hazards is within 0.0001 of the continuous-time "
+                "solution."
+            ),
+            ReportTable(
+                "conventions",
+                "The conventions in force.",
+                ["Convention", "Setting"],
+                conventions(solved),
+                labels=2,
+            ),
+            Listing("The inputs, as the model holds them", _inputs(solved)),
+            Text(f"Made by twintrace {VERSION}. SHA-256 of the inputs: {comparison.fingerprint}", "note"),
+        ],
+    )
+
+
+def conventions(solved: Solved) -> list[tuple[str, str]]:
+    model, timeline, discount = solved.model, solved.timeline, solved.model.discount
+    lifetime = "" if model.horizon else "Lifetime: "
+    follow_up = f"{timeline.follow_up:.4g} years"
+    if model.follow_up is None:
+        unknown = "Not given, so taken as the horizon: nothing counts as extrapolated"
+        follow_up = f"{follow_up}, the last time in the data" if evidence_end(model) else unknown
+    rows = [
+        (
+            "Horizon",
+            f"{lifetime}{timeline.horizon:.5g} years, in {timeline.cycles:,} cycles of {_cycle(model)}",
+        ),
+        ("Start", listed(f"{model.number(share):.0%} in {s}" for s, share in model.structure.start.items())),
+        ("Follow-up", follow_up),
+        ("Threshold", f"{money(solved.threshold, model.currency)} per QALY"),
+        ("Within a cycle", f"{model.within_cycle}: {_WITHIN_CYCLE[model.within_cycle]}"),
+        (
+            "Discount rates",
+            f"Costs {_rates(model, discount.costs)}; effects {_rates(model, discount.effects)}",
+        ),
+        ("Discounting", f"{discount.compounding.capitalize()} compounding, {_TIMING[discount.timing]}"),
+        ("Curve parameters", f"Time in {model.time_unit}; a year has 365.25 days and 12 months"),
+        ("Background mortality", _background(model)),
+    ]
+    if model.structure.endpoints:
+        rows.append(("Where curves cross", f"{model.crossing}: {_CROSSING[model.crossing]}"))
+    return rows
+
+
+def _cycle(model: Model) -> str:
+    return str(model.cycle) if model.cycle.unit else f"{model.cycle} {model.time_unit}"
+
+
+def _rates(model: Model, rate: Varying) -> str:
+    schedule = as_schedule(rate)
+    first, *later = (f"{100 * model.number(value):.4g}%" for value in schedule.values)
+    steps = (
+        f", then {value} from {model.years(time):.4g} years"
+        for value, time in zip(later, schedule.breaks, strict=True)
+    )
+    return f"{first} a year{''.join(steps)}"
+
+
+def _background(model: Model) -> str:
+    if (background := model.background) is None:
+        return "None"
+    ratio, column = model.number(background.smr), background.column
+    weighted = (
+        "" if isinstance(column, str) else listed(f"{name} ({weight:g})" for name, weight in column.items())
+    )
+    columns = f"{background.holds or 'rates'} in {weighted or column}"
+    return (
+        f"The life table's {columns}{f', times {ratio:g}' * (ratio != 1)}, from age "
+        f"{model.number(background.age):g}, {'as a floor' if background.rule == 'floor' else 'added'}"
+    )
+
+
+def _inputs(solved: Solved) -> str:
+    """Tables appear by their file names alone, so that a report gives no folder away."""
+    keys = {**document(solved.model), "solvers": spelt(solved.solvers)}
+    keys = json.loads(
+        json.dumps(keys, default=lambda v: v.name if isinstance(v, Path) else f"a {type(v).__name__}")
+    )
+    yaml, text = YAML(typ="safe", pure=True), io.StringIO()
+    yaml.width = 100
+    yaml.representer.sort_base_mapping_type_on_output = False
+    yaml.dump({"format": 1, **keys}, text)
+    return text.getvalue()

@@ -1,0 +1,186 @@
+"""What the curves imply about transitions, and how each structure stands against outside figures."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+from attrs import evolve
+
+from comparisons.analyses.implied import Implied
+from comparisons.analyses.implied.direction import in_words, telling_time
+from comparisons.analyses.implied.flags import EVERY, PlausibilityFlag
+from comparisons.analyses.implied.hazards import ImpliedHazards
+from comparisons.analyses.landmarks import Landmarks
+from comparisons.base_case.wording import fixed
+from comparisons.output.report.blocks import Block, Bullets, Heading, Picture, ReportTable, Section, Text
+from comparisons.output.report.comparison import plausibility_figures as figures
+from structures.core.errors import listed
+
+if TYPE_CHECKING:
+    from comparisons.comparison import Comparison
+
+_MOST_IN_WORDS = 3
+_FLAGS = {
+    "curves_cross": "Curves cross",
+    "death_below_population": "Death rate below the population's",
+    "lower_risk_after_progression": "Lower risk of death than in the first state",
+    "effect_after_progression": "Undeclared treatment effect",
+}
+
+
+def section(comparison: "Comparison") -> Section | None:
+    blocks: list[Block] = []
+    if comparison.implied:
+        blocks += [*_hazards(comparison, comparison.implied), *_flags(comparison.implied)]
+    if comparison.landmarks:
+        blocks += _landmarks(comparison.landmarks)
+    return Section("Plausibility", blocks) if blocks else None
+
+
+def _hazards(comparison: "Comparison", implied: Implied) -> Iterator[Block]:
+    survey, timeline = implied.survey, comparison.solved.timeline
+    yield Heading("What the curves imply")
+    yield Text(_introduction(survey))
+    yield from (Text(direction.message) for direction in implied.directions[:_MOST_IN_WORDS])
+    if implied.directions:
+        yield evolve(_example(implied), folded=len(implied.directions) > _MOST_IN_WORDS)
+    kind = f"averaged over {survey.window:.2g} years" if survey.window else "instantaneous"
+    caption = f"The implied hazards ({kind})"
+    if len(survey.splits) > 1:
+        caption += f" under {in_words(survey, survey.in_use)}. Shading covers every other split"
+    caption += ". A line stops where its state is all but empty, and the axes cut off extreme values."
+    if len(survey.transitions) > figures.MOST_PANELS:
+        caption += f" Only the first {figures.MOST_PANELS} transitions are drawn."
+    yield Picture("implied_hazards", caption, partial(figures.hazards, survey, timeline))
+    if pairs := figures.ratio_panels(survey):
+        caption = (
+            f"The implied hazard ratio against {survey.comparator} under each split. Above 1, the strategy "
+            "makes that transition more likely. Where lines fall on both sides of 1, the direction rests on "
+            "the split."
+        )
+        if len(pairs) > figures.MOST_PANELS:
+            caption += f" Only the first {figures.MOST_PANELS} panels are drawn."
+        yield Picture("implied_hazard_ratios", caption, partial(figures.ratios, survey, timeline))
+    yield from _all_hazards(implied)
+
+
+def _introduction(survey: ImpliedHazards) -> str:
+    opening = "A partitioned survival model declares no transitions, but its curves imply some."
+    if len(survey.splits) == 1:
+        return f"{opening} Only one state leads to death here, so the curves fix them."
+    first = survey.model.structure.partition.states[0]
+    return (
+        f"{opening} The curves fix how many die, and not from which state, so each split of deaths gives "
+        f"other hazards and the same trace. Below, a share is the part of the exits from {first} that are "
+        f"deaths, and a split's hazard ratio is the risk of death after {first} over the risk in it."
+    )
+
+
+def _example(implied: Implied) -> ReportTable:
+    survey, edge = implied.survey, implied.directions[0].transition
+    rows: list[list[str]] = []
+    for direction in implied.directions:
+        arm, index = direction.strategy, direction.index
+        for position, (split, by_arm) in enumerate(survey.hazards.items()):
+            keys = [
+                "" if position else f"{arm}, at year {survey.times[index]:.3g}",
+                split + " (in use)" * (not position),
+            ]
+            numbers = (by_arm[arm][edge], by_arm[survey.comparator][edge], survey.ratio(split, arm, edge))
+            rows.append(keys + [fixed(series[index]) for series in numbers])
+        spans = (survey.rates[own].limits[edge] for own in (arm, survey.comparator))
+        rows.append(["", "any split", *(f"{low[index]:.3f} to {high[index]:.3f}" for low, high in spans), ""])
+    caption = (
+        f"The implied hazard of {edge}, for one patient in a year. A split that the curves do not allow at "
+        "this time is clipped to the nearest that they do."
+    )
+    headers = ["Strategy", "Split", "With the strategy", f"With {survey.comparator}", "Hazard ratio"]
+    return ReportTable(
+        "implied_hazard_ratios", caption, headers, rows, labels=2, data=lambda: implied.hazard_ratios
+    )
+
+
+def _all_hazards(implied: Implied) -> Iterator[ReportTable]:
+    survey = implied.survey
+    index = telling_time(survey, np.ones(len(survey.times), dtype=bool))
+    when = f"at year {survey.times[index]:.3g}. The exported table has every time."
+    rows = [
+        ["" if position else split, arm, *(fixed(series[index]) for series in own.values())]
+        for split, by_arm in survey.hazards.items()
+        for position, (arm, own) in enumerate(by_arm.items())
+    ]
+    headers = ["Split", "Strategy", *survey.transitions]
+    caption = f"Every implied hazard, for one patient in a year, {when}"
+    yield ReportTable(
+        "implied_hazards", caption, headers, rows, labels=2, folded=True, data=lambda: implied.hazards
+    )
+    rows = [
+        [arm, *(_span(low[index], high[index]) for low, high in own.limits.values())]
+        for arm, own in survey.rates.items()
+    ]
+    caption = f"The lowest and highest hazard under any split, {when}"
+    yield ReportTable("implied_limits", caption, headers[1:], rows, folded=True, data=lambda: implied.limits)
+
+
+def _span(low: float, high: float) -> str:
+    return "" if np.isnan(low) else f"{low:.3f} to {high:.3f}"
+
+
+def _flags(implied: Implied) -> Iterator[Block]:
+    survey = implied.survey
+    yield Heading("Flags")
+    pressing = [flag for flag in implied.raised if flag.in_use]
+    if pressing:
+        shown, rest = pressing[: 2 * _MOST_IN_WORDS], len(pressing) - 2 * _MOST_IN_WORDS
+        yield Bullets([flag.message for flag in shown] + [f"The table holds {rest} more."] * (rest > 0))
+    else:
+        yield Text("Nothing is flagged under the split in use.")
+    if implied.raised:
+        headers = ["Flag", "Strategy", "Of", "Holds under", "From (years)", "To (years)"]
+        rows = [
+            [_FLAGS[f.code], f.strategy, f.subject, _scope(survey, f), f"{f.start:.3g}", f"{f.end:.3g}"]
+            for f in implied.raised
+        ]
+        caption = "Every flag, with the splits under which it holds."
+        yield ReportTable(
+            "implied_flags", caption, headers, rows, labels=4, folded=True, data=lambda: implied.flags
+        )
+    notes = [
+        "Flags ignore differences under 1%, and times at which under 1% are alive or 0.1% are in the state."
+    ]
+    if len(survey.splits) > 1:
+        notes.append(
+            "A flag that holds only under splits that are not in use says little: an extreme split gives "
+            "almost any curves a state in which nobody dies. For the same reason, a lower risk after "
+            "progression never holds under every split."
+        )
+    if survey.model.background is None:
+        notes.append(
+            "Death rates were not held against the population's, because the model has no background."
+        )
+    yield Text(" ".join(notes), "note")
+
+
+def _scope(survey: ImpliedHazards, flag: PlausibilityFlag) -> str:
+    if flag.holds == EVERY:
+        return EVERY
+    named = listed(split + " (in use)" * (split == survey.in_use) for split in flag.splits)
+    return f"some splits, such as {named}" if named else "some splits, but none of those named"
+
+
+def _landmarks(landmarks: Landmarks) -> Iterator[Block]:
+    rows = []
+    for name, held in landmarks.held.items():
+        stated = [name, f"{held} ({held.low:.1%} to {held.high:.1%})"]
+        if not held.solvers:
+            rows.append([*stated, "", "beyond the horizon", "", ""])
+        for position, (solver, own) in enumerate(held.solvers.items()):
+            verdict = "agrees" if own.within else "too high" if own.gap > 0 else "too low"
+            numbers = [f"{own.share:.1%}", fixed(100 * own.gap, 1, signed=True)]
+            rows.append([*(["", ""] if position else stated), solver, verdict, *numbers])
+    yield Heading("Landmarks")
+    yield from map(Text, landmarks.summary)
+    caption = "Each solver against the outside figures. In brackets is the range that counts as agreement."
+    headers = ["Landmark", "Stated", "Solver", "Result", "Model", "Gap (points)"]
+    yield ReportTable("landmarks", caption, headers, rows, labels=4, data=lambda: landmarks.table)

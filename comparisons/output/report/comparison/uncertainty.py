@@ -1,0 +1,122 @@
+"""The section on parameter and structural uncertainty."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
+
+from comparisons.analyses.psa import Psa
+from comparisons.analyses.psa.results import PsaResults
+from comparisons.base_case.wording import money
+from comparisons.output.report.blocks import Block, Heading, Picture, Section, Text
+from comparisons.output.report.comparison import uncertainty_tables as tables
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from comparisons.comparison import Comparison
+
+TITLE = "Uncertainty"
+
+
+def section(comparison: "Comparison") -> Section | None:
+    psa = comparison.psa
+    if psa is None:
+        return None
+    if not psa.analyses.draws.sources:
+        return Section(TITLE, [Text("The model has no uncertain parameter, so every draw is the base case.")])
+    method = (
+        f"Every solver ran on the same {psa.draws:,} draw{'s' * (psa.draws > 1)}, with seed {psa.seed}. "
+        "After ± stands a Monte Carlo standard error, which more draws would shrink."
+    )
+    method += f" Amounts in the tables are in {currency}." if (currency := comparison.model.currency) else ""
+    opening = [Text(" ".join(psa.summary)), Text(method, "note")]
+    return Section(TITLE, [*opening, *_each_structure(psa), *_what_matters(psa), *_across_structures(psa)])
+
+
+def _each_structure(psa: Psa) -> Iterator[Block]:
+    analyses = psa.analyses
+    yield from tables.counts(psa)
+    yield tables.totals(psa)
+    if not analyses.has_choice:
+        return
+    yield tables.decision(psa)
+    yield tables.incremental(psa)
+    at = money(analyses.solved.threshold, analyses.solved.model.currency)
+    yield _picture(
+        analyses,
+        "plane",
+        f"The cost-effectiveness plane, against {analyses.solved.model.compared[0]}. Each structure has a "
+        "sample of its draws, its mean, and the ellipse that would hold 95% of normal draws. Below the line "
+        f"the strategy is worth its cost at {at} per QALY.",
+    )
+    yield _picture(
+        analyses,
+        "acceptability",
+        "The probability that each strategy has the highest net benefit, with a band of two Monte Carlo "
+        "errors. The thick line is the frontier: the strategy of highest mean net benefit, which need not be "
+        "the most probable.",
+    )
+    yield tables.acceptability(psa)
+
+
+def _what_matters(psa: Psa) -> Iterator[Block]:
+    analyses = psa.analyses
+    yield Heading("Which parameters matter")
+    if analyses.has_choice and not any(c.evpi.value for own in analyses.acceptability.values() for c in own):
+        yield Text("The same strategy is best in every draw, so knowing more would be worth nothing.")
+    elif analyses.has_choice:
+        yield _picture(
+            analyses,
+            "information",
+            "What it is worth, for one patient, to know every parameter (EVPI) or just one (EVPPI, at the "
+            "model's threshold) before choosing. Bars are two Monte Carlo errors. Only the largest EVPPIs "
+            "above 0 are shown, and they do not add up to the EVPI.",
+        )
+        yield tables.evppi(psa)
+    if any(own.swings[analyses.contender] for own in analyses.tornadoes.values()):
+        measure = "Incremental net benefit" if analyses.has_choice else "Net benefit"
+        yield _picture(
+            analyses,
+            "tornado",
+            f"{measure} of {analyses.contender}, with one parameter at a time at its 95% limits; those that "
+            "move it most are shown. Parameters that are drawn together move together.",
+        )
+    yield tables.tornado(psa)
+
+
+def _across_structures(psa: Psa) -> Iterator[Block]:
+    analyses = psa.analyses
+    yield Heading("Structure against parameters")
+    if analyses.across is None or analyses.rivals is None:
+        several = len(analyses.weights.shares) > 1
+        why = "No draw was kept by every solver" if several else "Only one structure follows the draws"
+        yield Text(f"{why}, so structure cannot be weighed against parameters.")
+    if analyses.across is None:
+        return
+    yield tables.divergence(psa, analyses.across)
+    if analyses.rivals is None:
+        return
+    if analyses.across.parting:
+        yield _picture(
+            analyses,
+            "gaps",
+            f"The gap from {analyses.across.reference} in each draw: the middle 95% (thin), the middle half "
+            "(thick) and the mean. A gap that keeps one sign is a systematic effect of structure.",
+        )
+    yield tables.variance(psa, analyses.rivals)
+    if analyses.has_choice:
+        yield tables.structures(psa, analyses.rivals)
+    yield tables.averaged(psa, analyses.rivals)
+    if analyses.has_choice:
+        yield tables.averaged_acceptability(psa)
+
+
+def _picture(analyses: PsaResults, name: str, caption: str) -> Picture:
+    return Picture(f"psa_{name}", caption, partial(_figure, analyses, name))
+
+
+def _figure(analyses: PsaResults, name: str) -> "Figure":
+    from comparisons.output.report.comparison import uncertainty_figures
+
+    figure: Figure = getattr(uncertainty_figures, name)(analyses)
+    return figure

@@ -1,0 +1,150 @@
+"""The report of a simulation study."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from comparisons.base_case.wording import percent
+from comparisons.output.report.blocks import Block, Bullets, Heading, Report, ReportTable, Section, Text
+from comparisons.study.performance import Frequency
+from comparisons.study.records import Outline
+from comparisons.study.tables import StudyResults
+from comparisons.study.wording import EVENTS, MEASURES, amount, describe_cell, given
+from structures.core.errors import listed
+
+if TYPE_CHECKING:
+    from comparisons.study.result import Study
+
+Rows = tuple[list[str], list[list[str]]]
+
+_STRUCTURES = {
+    "psm": "psm: a partitioned survival model, from a curve for each endpoint.",
+    "forward": "forward: a Markov model, from a curve for each transition in time since the start.",
+    "reset": "reset: a semi-Markov model, from a curve for each transition in time since entering the state.",
+    "calibrated": "calibrated: a transition model calibrated to the fitted endpoint curves over the trial.",
+}
+_MOST_UNFOLDED = 40
+
+
+def study_report(study: "Study", results: StudyResults) -> Report:
+    from comparisons.output.report.study.figures import accuracy_pictures, frequency_pictures
+
+    outline = results.outline
+    answer: list[Block] = [Text(study.summary[0], "lead"), Bullets(study.summary[1:])]
+    if study.warnings:
+        answer += [Heading("Warnings"), Bullets([finding.message for finding in study.warnings], "warning")]
+    headers, rows = accuracy_rows(results, list(MEASURES))
+    accuracy = ReportTable(
+        "accuracy",
+        "Bias (estimate less truth) and root mean squared error, with Monte Carlo errors in brackets.",
+        headers,
+        rows,
+        labels=len(headers) - 3,
+        data=lambda: study.accuracy,
+        folded=len(rows) > _MOST_UNFOLDED,
+    )
+    headers, rows = frequency_rows(results)
+    frequencies = ReportTable(
+        "frequencies",
+        "The share of trials with each event, with its Monte Carlo error in brackets.",
+        headers,
+        rows,
+        labels=headers.index("Structure") + 1,
+        data=lambda: study.frequencies,
+        folded=len(rows) > _MOST_UNFOLDED,
+    )
+    sections = [
+        Section("Answer", answer),
+        Section("Accuracy", [*accuracy_pictures(results), accuracy]),
+        Section("Decisions, crossings and failures", [*frequency_pictures(results), frequencies]),
+        Section("Design", _design(outline)),
+    ]
+    return Report(outline.title or "Simulation study", "Which structure gets nearest the truth?", sections)
+
+
+def accuracy_rows(results: StudyResults, shown: Sequence[str]) -> Rows:
+    """A cell, strategy or measure is named on its first row only."""
+    outline, rows = results.outline, list[list[str]]()
+    for cell, structures in zip(outline.cells, results.performance, strict=True):
+        for key, true in next(iter(structures.values())).true_values.items():
+            strategy, measure = key
+            for name, own in structures.items() if measure in shown else ():
+                found = own.accuracy[key]
+                true_text, bias_se, rmse, rmse_se = (
+                    amount(value, measure, outline.currency)
+                    for value in (true, found.bias_se, found.rmse, found.rmse_se)
+                )
+                bias = amount(found.bias, measure, outline.currency, signed=True)
+                labels = [describe_cell(cell, outline.varied), strategy, MEASURES[measure], name]
+                rows.append([*labels, true_text, _with_error(bias, bias_se), _with_error(rmse, rmse_se)])
+    return _tidied(outline, ["Cell", "Strategy", "Measure", "Structure", "Truth", "Bias", "RMSE"], rows, 3)
+
+
+def frequency_rows(results: StudyResults) -> Rows:
+    outline = results.outline
+    events = shown_events(outline)
+    rows = [
+        [describe_cell(cell, outline.varied), name, *(_share(own.frequencies[event]) for event in events)]
+        for cell, structures in zip(outline.cells, results.performance, strict=True)
+        for name, own in structures.items()
+    ]
+    return _tidied(outline, ["Cell", "Structure", *(EVENTS[event] for event in events)], rows, 1)
+
+
+def shown_events(outline: Outline) -> list[str]:
+    possible = {"wrong_decision": len(outline.strategies) > 1, "curves_cross": "psm" in outline.structures}
+    return [event for event in EVENTS if possible.get(event, True)]
+
+
+def _share(frequency: Frequency) -> str:
+    return _with_error(percent(frequency.share), percent(frequency.share_se))
+
+
+def _with_error(value: str, error: str) -> str:
+    return f"{value} ({error})" if error else value or "not fitted"
+
+
+def _tidied(outline: Outline, headers: list[str], rows: list[list[str]], nested: int) -> Rows:
+    """Repeated labels are left blank, and a lone cell has no column."""
+    start = 0 if outline.varied else 1
+    blanked = [
+        ["" if i < nested and row[: i + 1] == before[: i + 1] else text for i, text in enumerate(row)][start:]
+        for before, row in zip([[], *rows], rows, strict=False)
+    ]
+    return headers[start:], blanked
+
+
+def _design(outline: Outline) -> list[Block]:
+    families = outline.families
+    how = (
+        f"chosen by AIC from {listed(families, most=20)}" if len(families) > 1 else f"fitted as {families[0]}"
+    )
+    rows = [
+        [
+            str(number),
+            describe_cell(cell, given(cell)),
+            truth.best,
+            amount(truth.threshold, "cost", outline.currency),
+        ]
+        for number, (cell, truth) in enumerate(zip(outline.cells, outline.truths, strict=True), 1)
+    ]
+    return [
+        Text(
+            f"The truth is the solver {outline.truth}. Each cell has {outline.replicates:,} trials, "
+            f"from seed {outline.seed}. In each trial and arm, every curve is {how}. Costs, utilities and "
+            "conventions are the model's own in the truth and in every structure."
+        ),
+        Bullets([_STRUCTURES[name] for name in outline.structures]),
+        ReportTable(
+            "cells",
+            "The cells. A decision is wrong if the strategy chosen has less true net benefit than the best.",
+            ["Cell", "Settings", "Truly best", "Threshold"],
+            rows,
+            labels=3,
+            folded=len(rows) > _MOST_UNFOLDED,
+        ),
+        Text(
+            "Life-years are not discounted; QALYs and costs are. Increments are against "
+            f"{outline.strategies[0]}. NMB is net monetary benefit.",
+            "note",
+        ),
+    ]

@@ -1,0 +1,170 @@
+"""Each source of a curve as formulas: a family, a spline, a fit, a summary or probabilities."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from itertools import pairwise
+
+from attrs import frozen
+
+from comparisons.output.workbook.families import CUMULATIVE_HAZARDS, Keep, minus_log, on_scale, spline
+from comparisons.output.workbook.formulas import Formula, Key, Term
+from comparisons.output.workbook.functions import ln, when
+from comparisons.output.workbook.inputs import FITTED, SETTINGS, Inputs, StepValues, in_unit, resting_on
+from comparisons.output.workbook.live_curve import LiveCurve, cured, stretched, under_ratio
+from comparisons.output.workbook.lookups import StepTable, step_table
+from comparisons.output.workbook.sheets import Book, ColumnSheet
+from structures.core.durations import YEARS_IN
+from structures.core.quantities import NON_NEGATIVE, POSITIVE, PROBABILITY
+from structures.curves.families import FAMILIES
+from structures.curves.parametric import Parametric
+from structures.curves.piecewise import PerCycle, Piecewise
+from structures.curves.spline import Spline
+from structures.curves.survival_curve import SurvivalCurve
+from structures.evidence.fitted import Fitted
+from structures.evidence.summaries import LandmarkCurve, Median
+
+CYCLE = Key(SETTINGS, "", "Cycle length")
+_MOST_PIECES_IN_A_CELL = 4
+
+
+@frozen(eq=False)
+class Baselines:
+    """The baseline of the curve called `label`, whose inputs are listed under `key`."""
+
+    book: Book
+    inputs: Inputs
+    key: Key
+    label: str
+
+    def of(self, baseline: SurvivalCurve) -> LiveCurve:
+        match baseline:
+            case Parametric():
+                return self._parametric(baseline)
+            case Spline():
+                return self._declared_spline(baseline)
+            case Fitted():
+                return self._fitted(baseline)
+            case Piecewise():
+                return self._piecewise(baseline)
+            case PerCycle():
+                return self._per_cycle(baseline)
+            case Median():
+                return self._median(baseline)
+            case LandmarkCurve():
+                return self._landmarks(baseline)
+        return LiveCurve(self.label, frozenset(), None)
+
+    def probabilities(self, baseline: PerCycle) -> list[Formula]:
+        several = len(baseline.probabilities) > 1
+        return [
+            self.inputs.number(
+                self.key.at(f"probability{f', cycle {k}' * several}"), p, PROBABILITY, "per cycle"
+            )
+            for k, p in enumerate(baseline.probabilities, 1)
+        ]
+
+    def _curve(
+        self, used: Sequence[Formula], unit: str, formula: Callable[[Keep, Formula], Formula]
+    ) -> LiveCurve:
+        def build(grid: ColumnSheet, years: Formula) -> Formula:
+            return formula(lambda name, step: grid.add(f"{self.label}: {name}", step), in_unit(years, unit))
+
+        return LiveCurve(self.label, resting_on(*used).inputs, build)
+
+    def _family(self, family: str, numbers: Sequence[Formula], unit: str) -> LiveCurve:
+        return self._curve(numbers, unit, lambda keep, t: CUMULATIVE_HAZARDS[family](keep, t, *numbers))
+
+    def _spline(self, scale: str, knots: list[Formula], gamma: list[Formula], unit: str) -> LiveCurve:
+        return self._curve([*knots, *gamma], unit, lambda keep, t: spline(keep, t, scale, knots, gamma))
+
+    def _parametric(self, curve: Parametric) -> LiveCurve:
+        unit, key = curve.time_unit or self.inputs.model.time_unit, self.key.at(curve.family)
+        numbers = [
+            self.inputs.number(key.at(name), curve.parameters[name], allowed, f"time in {unit}")
+            for name, allowed in FAMILIES[curve.family].parameters.items()
+        ]
+        return self._family(curve.family, numbers, unit)
+
+    def _declared_spline(self, curve: Spline) -> LiveCurve:
+        unit, key = curve.time_unit or self.inputs.model.time_unit, self.key.at(f"{curve.scale} spline")
+        knots, gamma = (
+            [
+                self.inputs.number(key.at(f"{name}{i}"), n, unit=f"time in {unit}")
+                for i, n in enumerate(numbers)
+            ]
+            for name, numbers in (("knot", curve.knots), ("gamma", curve.gamma))
+        )
+        return self._spline(curve.scale, knots, gamma, unit)
+
+    def _fitted(self, curve: Fitted) -> LiveCurve:
+        shape, unit = curve.estimate.fit.shape, min(YEARS_IN, key=lambda u: abs(YEARS_IN[u] - curve.unit))
+        key = Key(FITTED, "", curve.estimate.columns[0].removesuffix(f": {shape.names[0]}"))
+
+        def number(name: str, value: float) -> Formula:
+            return self.inputs.number(key.at(name), float(value), unit=f"time in {unit}")
+
+        numbers = [number(*pair) for pair in zip(shape.names, curve.estimate.fit.estimates, strict=True)]
+        own, effect = numbers[: shape.own], shape.own + shape.cure + curve.arm - 1
+        if shape.is_spline:
+            live = self._spline(
+                shape.scale, [number(f"knot{i}", k) for i, k in enumerate(shape.knots)], own, unit
+            )
+        else:
+            live = self._family(shape.family, own, unit)
+        if curve.arm and shape.joint == "aft":
+            live = stretched(live, self.label, numbers[effect])
+        if shape.cure:
+            live = cured(live, self.label, numbers[shape.own])
+        if curve.arm and shape.joint == "ph":
+            live = under_ratio(self.book, live, self.label, [StepValues([], [numbers[effect]])], ())
+        return live
+
+    def _in_pieces(self, rates: StepValues, *, jumps: bool = True) -> LiveCurve:
+        """`rates` are hazards for a year."""
+
+        @cache
+        def table() -> StepTable:
+            headings = ("From (years)", "Hazard a year")
+            return step_table(self.book, f"Rates: {self.label}", headings, [0.0, *rates.breaks], rates.values)
+
+        def build(grid: ColumnSheet, years: Formula) -> Formula:
+            return (rates if len(rates.values) <= _MOST_PIECES_IN_A_CELL else table()).integral(years)
+
+        used = resting_on(*rates.breaks, *rates.values).inputs
+        return LiveCurve(self.label, used, build, breaks=rates.breaks if jumps else ())
+
+    def _piecewise(self, curve: Piecewise) -> LiveCurve:
+        unit = self.inputs.model.time_unit
+        rates = self.inputs.steps(self.key.at("piecewise"), curve.rates, NON_NEGATIVE, f"per {unit[:-1]}")
+        return self._in_pieces(StepValues(rates.breaks, [in_unit(rate, unit) for rate in rates.values]))
+
+    def _per_cycle(self, curve: PerCycle) -> LiveCurve:
+        cycle, chances = self.inputs.years(CYCLE, curve.cycle), self.probabilities(curve)
+        breaks = [cycle * k for k in range(1, len(chances))]
+        return self._in_pieces(StepValues(breaks, [minus_log(1 - p) / cycle for p in chances]), jumps=False)
+
+    def _median(self, curve: Median) -> LiveCurve:
+        key = self.key.at(curve.family)
+        median = self.inputs.years(key.at("median"), curve.time)
+        shape: Term = self.inputs.number(key.at("shape"), curve.shape, POSITIVE) if curve.shape else 1.0
+        sdlog: Term = self.inputs.number(key.at("sdlog"), curve.sdlog, POSITIVE) if curve.sdlog else 1.0
+
+        def formula(keep: Keep, t: Formula) -> Formula:
+            if curve.family == "lognormal":
+                return when(t > 0, on_scale("normal", ln(t / median) / sdlog), 0)
+            power = (t / median) ** shape
+            return ln(1 + power) if curve.family == "loglogistic" else ln(2) * power
+
+        return self._curve([resting_on(median, shape, sdlog)], "years", formula)
+
+    def _landmarks(self, curve: LandmarkCurve) -> LiveCurve:
+        times, shares = [], []
+        for number, (time, share) in enumerate(zip(curve.times, curve.survival, strict=True), 1):
+            times.append(self.inputs.years(self.key.at(f"landmark {number} time"), time))
+            shares.append(self.inputs.number(self.key.at(f"landmark {number} survival"), share, PROBABILITY))
+        if curve.family != "piecewise":
+            return LiveCurve(self.label, resting_on(*times, *shares).inputs, None)
+        later = (
+            ln(a / b) / (end - start) for (start, a), (end, b) in pairwise(zip(times, shares, strict=True))
+        )
+        return self._in_pieces(StepValues(times[:-1], [-ln(shares[0]) / times[0], *later]))

@@ -1,0 +1,155 @@
+"""The model's curves as formulas, and the sheet that holds them at the model's times."""
+
+from collections.abc import Callable, Iterable
+from functools import cache, cached_property
+
+import numpy as np
+from attrs import evolve, field, frozen
+
+from comparisons.output.workbook.baselines import Baselines
+from comparisons.output.workbook.formulas import Formula, Key
+from comparisons.output.workbook.functions import cells, entry, exp, least
+from comparisons.output.workbook.inputs import COHORT, CURVES, Inputs
+from comparisons.output.workbook.live_curve import LiveCurve, cured, stretched, under_ratio, with_population
+from comparisons.output.workbook.lookups import StepTable, age_table
+from comparisons.output.workbook.sheets import SHARED, Book, ColumnSheet
+from comparisons.output.workbook.timing import Timing
+from structures.core.quantities import POSITIVE, PROBABILITY
+from structures.curves.curve import Curve, Like, Probabilities
+from structures.curves.modified import Modified
+from structures.curves.piecewise import PerCycle
+from structures.curves.survival_curve import Slot, SurvivalCurve
+from structures.model.background import AGE
+from structures.model.model import Model
+
+_NOTE = "Survival is exp(-cumulative hazard). Modifiers apply in order: time ratio, cure, hazard ratio."
+
+
+@frozen(eq=False)
+class Curves:
+    """Asking for a curve lists its inputs. Only asking for its column writes it."""
+
+    model: Model
+    book: Book
+    inputs: Inputs
+    _curves: dict[tuple[str, str, str], LiveCurve] = field(init=False, factory=dict)
+
+    def declared(self, arm: str, name: str, clock: str = "forward") -> LiveCurve:
+        """A strategy's curve with its modifiers, before background mortality."""
+        return self._on_clock(arm, name, self.model.clock_of(arm, name, clock))
+
+    def endpoint(self, arm: str, name: str) -> LiveCurve:
+        curve, background = self.declared(arm, name), self.model.background
+        if self.population is None or background is None:
+            return curve
+        live = with_population(self.book, curve, f"{name}, {arm}", self.population, background.rule)
+        return self._held_to(live, self.model.endpoint_curve(arm, name))
+
+    def on_treatment(self, arm: str, name: str, declared: Curve, key: Key) -> LiveCurve:
+        return self._from(declared, Slot(self.model, arm, name, "forward"), key.at("on treatment"))
+
+    def inputs_of(self, names: Iterable[str], clock: str) -> frozenset[Key]:
+        """What some curves rest on in any arm, with background mortality."""
+        pairs = [(a, n) for n in names for a in self.model.arms if self.model.declared_curve(a, n)]
+        curves = [*(self.declared(arm, name, clock) for arm, name in pairs), *filter(None, [self.population])]
+        return frozenset(key for curve in curves for key in curve.inputs)
+
+    def stated_probability(self, arm: str, transition: str, cycle: Formula) -> Formula | None:
+        """The input that holds a transition's probability in a cycle, if no modifier stands between."""
+        declared = self.model.declared_curve(arm, transition)
+        if declared is None or declared.is_modified:
+            return None
+        if isinstance(declared.baseline, Like):
+            return self.stated_probability(declared.baseline.strategy, transition, cycle)
+        if not isinstance(declared.baseline, Probabilities):
+            return None
+        source = Baselines(self.book, self.inputs, self._key(arm, transition), transition)
+        stated = source.probabilities(PerCycle(declared.baseline.values, self.model.cycle))
+        if len(stated) == 1:
+            return stated[0]
+        return entry(cells(stated), least(cycle, len(stated)))
+
+    @cached_property
+    def population(self) -> LiveCurve | None:
+        if (background := self.model.background) is None:
+            return None
+        key = Key(COHORT, "", "Background mortality")
+        age = self.inputs.number(key.at("age"), background.age, AGE, "years")
+        self.inputs.durations |= age.inputs
+        smr = self.inputs.number(key.at("smr"), background.smr, POSITIVE)
+
+        @cache
+        def table() -> StepTable:
+            return age_table(self.book, "Life table", "Deaths a year for each person", background.rates)
+
+        def build(grid: ColumnSheet, years: Formula) -> Formula:
+            return smr * (table().integral(age + years) - table().integral(age))
+
+        birthdays = [start - age for start in background.rates.ages.tolist()]
+        return LiveCurve("Population", age.inputs | smr.inputs, build, breaks=birthdays)
+
+    def _key(self, arm: str, name: str) -> Key:
+        return Key(CURVES, arm if name in self.model.strategies[arm].curves else "", name)
+
+    def _on_clock(self, arm: str, name: str, clock: str) -> LiveCurve:
+        if (arm, name, clock) not in self._curves:
+            declared = self.model.declared_curve(arm, name)
+            assert declared is not None
+            slot = Slot(self.model, arm, name, clock)
+            self._curves[arm, name, clock] = self._from(declared, slot, self._key(arm, name))
+        return self._curves[arm, name, clock]
+
+    def _from(self, declared: Curve, slot: Slot, key: Key) -> LiveCurve:
+        label, resolved = f"{slot.key}, {slot.strategy}", self.model.resolve(declared, slot)
+        if isinstance(declared.baseline, Like):
+            live = self._on_clock(declared.baseline.strategy, slot.key, slot.clock)
+        else:
+            baseline = resolved.inner if isinstance(resolved, Modified) else resolved
+            live = self._held_to(Baselines(self.book, self.inputs, key, label).of(baseline), baseline)
+        if not declared.is_modified:
+            return live
+        return self._held_to(self._modified(live, label, declared, key), resolved)
+
+    def _modified(self, live: LiveCurve, label: str, declared: Curve, key: Key) -> LiveCurve:
+        inputs, ratios = self.inputs, declared.hazard_ratio
+        if declared.time_ratio is not None:
+            live = stretched(live, label, inputs.number(key.at("time ratio"), declared.time_ratio, POSITIVE))
+        if declared.cure is not None:
+            live = cured(live, label, inputs.number(key.at("cure"), declared.cure, PROBABILITY))
+        if not ratios:
+            return live
+        factors = [
+            inputs.steps(key.at("hazard ratio" + f" {number}" * (len(ratios) > 1)), ratio, POSITIVE)
+            for number, ratio in enumerate(ratios, 1)
+        ]
+        ends = zip(("wanes from", "wanes until"), declared.wanes, strict=False)
+        return under_ratio(
+            self.book, live, label, factors, [inputs.years(key.at(n), time) for n, time in ends]
+        )
+
+    def _held_to(self, live: LiveCurve, baseline: SurvivalCurve) -> LiveCurve:
+        base = self.model.base
+        return evolve(live, exact=lambda t: np.atleast_2d(baseline.cumulative_hazard(t, base))[0])
+
+
+@frozen(eq=False)
+class CurveSheet:
+    """Curves at the model's times, each written once for every solver."""
+
+    book: Book
+    timing: Timing
+    _survival: dict[tuple[str, ...], Formula] = field(init=False, factory=dict)
+
+    @cached_property
+    def _grid(self) -> ColumnSheet:
+        return self.timing.sheet_over_time(["Curves"], SHARED, "Curves at each time", _NOTE)
+
+    def cumulative_hazard(self, band: str, curve: LiveCurve) -> Formula:
+        self._grid.band = band
+        return curve.on(self._grid, self.timing.years)
+
+    def survival(self, arm: str, name: str, kind: str, curve: Callable[[], LiveCurve]) -> Formula:
+        if (arm, name, kind) not in self._survival:
+            hazard = self.cumulative_hazard(arm, curve())
+            self._survival[arm, name, kind] = self._grid.add(f"{name}, {arm}: {kind}", exp(-hazard))
+        return self._survival[arm, name, kind]

@@ -1,0 +1,140 @@
+"""The sheet of times, discount factors and weights that every solver's valuation shares."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from comparisons.output.workbook.baselines import CYCLE
+from comparisons.output.workbook.formulas import Formula, Key, Term
+from comparisons.output.workbook.functions import added, exp, least, most, rounded_down
+from comparisons.output.workbook.inputs import COHORT, DECISION, SETTINGS, Inputs, StepValues, resting_on
+from comparisons.output.workbook.lookups import age_table
+from comparisons.output.workbook.sheets import FIRST_ROW, SHARED, YEARS, Book, ColumnSheet, blocked
+from structures.model.background import AGE
+from structures.model.conventions import RATE
+from structures.model.rewards import Cost
+from structures.model.timeline import Timeline
+
+_NOTE = (
+    "Each row holds a time and the step that ends there. A step's years in a state are "
+    "(occupancy at its start × start weight) + (occupancy at its end × end weight)."
+)
+_PART_OF_A_CYCLE = {"start": 1.0, "middle": 0.5, "end": 0.0}
+
+
+class Timing:
+    """`survival_inputs` are those that decide how long a lifetime horizon is."""
+
+    def __init__(
+        self, book: Book, inputs: Inputs, timeline: Timeline, survival_inputs: frozenset[Key]
+    ) -> None:
+        self.book, self.inputs, self.model = book, inputs, inputs.model
+        self.cycle_length = inputs.years(CYCLE, self.model.cycle)
+        missed = blocked(self.cycle_length.inputs, "times")
+        if self.model.horizon:
+            missed |= blocked(inputs.years(Key(SETTINGS, "", "Horizon"), self.model.horizon).inputs, "times")
+        else:
+            missed |= blocked(survival_inputs, "lifetime horizon")
+        self._grid = grid = book.grid(
+            ["Time"], SHARED, "Time, discounting and weights", _NOTE, len(timeline.times)
+        )
+        grid.band, grid.sheet.frozen_at = "Time", (FIRST_ROW, 2)
+        self.cycle = grid.paste(
+            "Cycle", np.searchsorted(timeline.cycle_index, np.arange(grid.rows)), digits="0"
+        )
+        self.years = grid.paste("Time (years)", timeline.times, missed, YEARS)
+        self.step = grid.add_steps("Length of the step", self.years.rise)
+        self._w = grid.paste(f"Share given to the start ({self.model.within_cycle})", timeline.start_weights)
+        self._columns: dict[Key, Formula] = {}
+        self._weights = {"none": self._weigh("Undiscounted", 1.0, 1.0)}
+        self._weights |= {kind: self._discounted(kind) for kind in ("costs", "effects")}
+
+    def sheet_over_time(self, words: Sequence[str], part: int, title: str, note: str) -> ColumnSheet:
+        grid = self.book.grid(words, part, title, note, self._grid.rows)
+        grid.band, grid.sheet.frozen_at = "Time", (FIRST_ROW, 2)
+        grid.add("Cycle", self.cycle, "0")
+        grid.add("Time (years)", self.years, YEARS)
+        return grid
+
+    def years_in(self, occupancy: Formula, discount: str) -> Formula:
+        """A step's time in a state, discounted as "costs", "effects" or "none"."""
+        start, end = self._weights[discount]
+        return occupancy.before * start + occupancy * end
+
+    @cached_property
+    def discount_on_moves(self) -> Formula:
+        self._grid.band = "Costs on transitions"
+        return self._grid.add_steps("Discount factor of a move", added(self._weights["costs"]) / self.step)
+
+    def window(self, key: Key, cost: Cost) -> tuple[Term, frozenset[Key]]:
+        """The part of each step that a cost is paid for, and the inputs that set it."""
+        opens = self.inputs.years(key.at("from"), cost.from_) if cost.from_ else None
+        closes = self.inputs.years(key.at("until"), cost.until) if cost.until else None
+        if not opens and not closes:
+            return 1.0, frozenset()
+        start = most(self.years.before, opens) if opens else self.years.before
+        end = least(self.years, closes) if closes else self.years
+        part = self._once(key, "part of the step paid for", lambda: most(end - start, 0) / self.step)
+        return part, resting_on(*filter(None, (opens, closes))).inputs
+
+    def mean_over_step(self, key: Key, steps: StepValues) -> Formula:
+        if not steps.breaks:
+            return steps.values[0]
+        return self._once(key, "mean utility", lambda: steps.integral(self.years).rise / self.step)
+
+    @cached_property
+    def ageing(self) -> Term:
+        """What every utility is multiplied by as the cohort ages."""
+        if (adjustment := self.model.age_adjustment) is None:
+            return 1.0
+        key = Key(COHORT, "", "Utility by age", "age")
+        age = self.inputs.number(key, adjustment.age, AGE, "years")
+        self.inputs.durations |= age.inputs
+        table = age_table(self.book, "Utility by age", "Population utility", adjustment.norms)
+        return self._once(
+            key, "multiplier", lambda: table.integral(age + self.years).rise / self.step / table.at(age)
+        )
+
+    def _once(self, key: Key, what: str, formula: Callable[[], Formula]) -> Formula:
+        if key not in self._columns:
+            self._grid.band = "Rewards over time"
+            label = ", ".join(filter(None, (key.item, key.strategy)))
+            self._columns[key] = self._grid.add_steps(f"{label}: {what}", formula())
+        return self._columns[key]
+
+    def _weigh(self, band: str, at_start: Term, at_end: Term) -> tuple[Formula, Formula]:
+        self._grid.band = band
+        return (
+            self._grid.add_steps("Start weight", self.step * self._w * at_start),
+            self._grid.add_steps("End weight", self.step * (1 - self._w) * at_end),
+        )
+
+    def _discounted(self, kind: str) -> tuple[Formula, Formula]:
+        discount, grid = self.model.discount, self._grid
+        key = Key(DECISION, "", f"Discount rate for {kind}")
+        rates = self.inputs.steps(key, getattr(discount, kind), RATE, "a year")
+        grid.band = f"Discounted as {kind}"
+        if discount.timing == "points":
+            factor = grid.add("Discount factor", self._factor(rates, self.years))
+            return self._weigh(grid.band, factor.before, factor)
+        time = grid.add_steps(f"Discounted at ({discount.timing})", self._discount_time(), YEARS)
+        factor = grid.add_steps("Discount factor", self._factor(rates, time))
+        return self._weigh(grid.band, factor, factor)
+
+    def _discount_time(self) -> Formula:
+        timing = self.model.discount.timing
+        if timing == "yearly":
+            return rounded_down((self.cycle - 1) * self.cycle_length + 1e-9)
+        return (self.cycle - _PART_OF_A_CYCLE[timing]) * self.cycle_length
+
+    def _factor(self, rates: StepValues, years: Formula) -> Formula:
+        if self.model.discount.compounding == "continuous":
+            return exp(-rates.integral(years))
+        first, *later = (
+            (1 + rate) ** span for rate, span in zip(rates.values, rates.spans(years), strict=True)
+        )
+        factor = 1 / first
+        for growth in later:
+            factor = factor / growth
+        return factor

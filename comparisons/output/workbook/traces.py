@@ -1,0 +1,146 @@
+"""A solver's trace on its sheet: read off the curves, stepped through probabilities, or else pasted."""
+
+from collections.abc import Mapping
+from functools import cached_property, partial
+from itertools import pairwise
+
+from attrs import field, frozen
+
+from comparisons.base_case.inside_cycles import course_in
+from comparisons.base_case.solving import SolverRun
+from comparisons.output.workbook.curves import Curves, CurveSheet
+from comparisons.output.workbook.formulas import Formula, Key, as_formula
+from comparisons.output.workbook.functions import highest, least, most
+from comparisons.output.workbook.inputs import SETTINGS, resting_on
+from comparisons.output.workbook.probabilities import (
+    DeclaredMoves,
+    Matrix,
+    pasted_moves,
+    starting_shares,
+    stepped,
+)
+from comparisons.output.workbook.sheets import ColumnSheet, blocked, whole
+from solvers.engine.matrices import has_matrices, transition_matrices
+from solvers.methods.calibrated import Calibrated
+from solvers.methods.endpoint_solver import EndpointSolver
+from solvers.methods.markov import Markov
+from solvers.methods.microsimulation import Microsimulation
+from solvers.methods.partitioned import Partitioned
+from solvers.protocol import Solver
+from solvers.requirements import has_probabilities
+
+CROSSED, NO_COHORT = "crossed", "no cohort"
+HOW = {
+    "curves": "The trace is read off the curves, in formulas.",
+    "declared": "The trace follows the transition probabilities, which follow the inputs.",
+    "matrices": "The trace follows pasted transition probabilities, made from finer steps.",
+    "pasted": "The trace is pasted, and valued in formulas.",
+}
+
+
+def occupancy_inputs(name: str, solver: Solver, curves: Curves) -> frozenset[Key]:
+    """Every input that a solver's occupancy rests on. One of a user's own may read any named parameter."""
+    model, inputs = curves.model, curves.inputs
+    structure, own = model.structure, resting_on(*starting_shares(inputs).values()).inputs
+    if isinstance(solver, EndpointSolver) and solver.source:
+        return occupancy_inputs(name, solver.source, curves)
+    if isinstance(solver, Markov | Microsimulation):
+        return own | curves.inputs_of(structure.transitions, solver.clock)
+    own |= curves.inputs_of(structure.endpoints, "forward")
+    if isinstance(solver, Calibrated) and model.follow_up:
+        own |= inputs.years(Key(SETTINGS, "", "Follow-up"), model.follow_up).inputs
+    if isinstance(solver, Calibrated):
+        return own | inputs.named_in(Key(SETTINGS, "", name), solver)
+    if isinstance(solver, EndpointSolver):
+        return own
+    own |= curves.inputs_of(structure.transitions, "forward")
+    return own if getattr(solver, "method", None) == "submitted" else own | inputs.parameters
+
+
+@frozen(eq=False)
+class Traced:
+    """`alarms` are amounts that should be zero. `moves` are there if each is one flow of the graph."""
+
+    occupancy: Mapping[str, Formula]
+    alarms: Mapping[str, Formula] = field(factory=dict)
+    moves: Matrix | None = None
+
+
+@frozen(eq=False)
+class Tracer:
+    name: str
+    run: SolverRun
+    curves: Curves
+    curve_sheet: CurveSheet
+
+    @cached_property
+    def kind(self) -> str:
+        """A key of HOW."""
+        solver = self.run.solver
+        if isinstance(solver, Partitioned):
+            return "curves" if type(solver) is Partitioned and not solver.source else "pasted"
+        if not all(has_matrices(course_in(trace)) for trace in self.run.solution.traces.values()):
+            return "pasted"
+        return (
+            "declared" if isinstance(solver, Markov) and has_probabilities(self.curves.model) else "matrices"
+        )
+
+    @cached_property
+    def flow_inputs(self) -> frozenset[Key]:
+        """What the moves between states rest on, which for two curves includes the split."""
+        solver, inputs = self.run.solver, self.curves.inputs
+        own = occupancy_inputs(self.name, solver, self.curves)
+        if isinstance(solver, Markov | Microsimulation | Calibrated):
+            return own
+        if isinstance(solver, EndpointSolver) and solver.split:
+            return own | inputs.named_in(Key(SETTINGS, "", self.name, "split"), solver.split)
+        return own | inputs.named_in(Key(SETTINGS, "", "Split of deaths"), self.curves.model.split)
+
+    def trace(self, grid: ColumnSheet, arm: str) -> Traced:
+        if self.kind == "curves":
+            return self._partitioned(grid, arm)
+        trace, inputs = self.run.solution.traces[arm], self.curves.inputs
+        if self.kind == "pasted":
+            grid.band = "Share of the cohort"
+            missed = blocked(occupancy_inputs(self.name, self.run.solver, self.curves), "trace")
+            states = self.curves.model.structure.states
+            return Traced({state: grid.paste(state, trace.occupancy[state][0], missed) for state in states})
+        if self.kind == "declared":
+            moves = DeclaredMoves(grid, arm, self.curves, self.curve_sheet).matrix()
+        else:
+            stack = transition_matrices(getattr(trace, "course"), self.run.problem.times)  # noqa: B009
+            start = resting_on(*starting_shares(inputs).values()).inputs
+            rests_on = self.flow_inputs - {key for key in start if self._only_starts(key)}
+            moves = pasted_moves(grid, inputs, stack, blocked(rests_on, "transition probabilities"))
+        occupancy, fault = stepped(grid, inputs, moves)
+        return Traced(occupancy, {NO_COHORT: fault}, moves if self.kind == "declared" else None)
+
+    def _only_starts(self, key: Key) -> bool:
+        """A Markov model's probabilities do not depend on where its cohort starts; calibrated ones do."""
+        solver, transitions = self.run.solver, self.curves.model.structure.transitions
+        return isinstance(solver, Markov) and key not in self.curves.inputs_of(transitions, solver.clock)
+
+    def _partitioned(self, grid: ColumnSheet, arm: str) -> Traced:
+        model = self.curves.model
+        partition, lifts = model.structure.partition, model.crossing == "raise"
+        declared = [
+            self.curve_sheet.survival(arm, name, "survival", partial(self.curves.endpoint, arm, name))
+            for name in partition.endpoints
+        ]
+        grid.band = f"Curves (crossing: {model.crossing})"
+        nested = []
+        for index, name in enumerate(partition.endpoints):
+            bounds = declared[: index + 1] if lifts else declared[index:]
+            nested.append(
+                grid.add(name, (most if lifts else least)(*bounds) if len(bounds) > 1 else bounds[0])
+            )
+        overlap = as_formula(0)
+        if len(declared) > 1:
+            gaps = (inner - outer for inner, outer in pairwise(declared))
+            overlap = highest(whole(grid.add("Crossed by", most(*gaps, 0))))
+        grid.band = "Share of the cohort"
+        shares = [nested[0], *(outer - inner for inner, outer in pairwise(nested)), 1 - nested[-1]]
+        states = (*partition.states, partition.death)
+        return Traced(
+            {s: grid.add(s, share) for s, share in zip(states, shares, strict=True)}, {CROSSED: overlap}
+        )

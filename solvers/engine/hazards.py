@@ -1,0 +1,208 @@
+"""One strategy's transition hazards, and the chances of moving that they give over a step."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from attrs import field, frozen
+
+from solvers.engine.forward_clock import ForwardSteps
+from solvers.engine.mesh import Mesh
+from structures.core.arrays import TINY, Array, increments, ratio
+from structures.core.errors import InputError, quoted
+from structures.core.values import Values
+from structures.model.graph import Structure, transition_name
+from structures.model.model import Model
+from structures.model.validation import background_death
+
+Cumulative = Callable[[Array], Array]
+_ONE = np.ones((1, 1))
+
+
+@frozen(eq=False)
+class Hazard:
+    """`share` times a cumulative hazard, read on `clock`. With `per_cycle` it was given as probabilities."""
+
+    cumulative: Cumulative
+    clock: str = "forward"
+    share: Array | None = None
+    per_cycle: bool = False
+
+
+@frozen(eq=False)
+class Population:
+    """Background mortality, and the death state that it leads to."""
+
+    cumulative: Cumulative
+    rule: str
+    into: str
+
+
+def population_of(model: Model, values: Values) -> Population | None:
+    if (background := model.background) is None:
+        return None
+    return Population(
+        lambda t: background.cumulative_hazard(t, values), background.rule, background_death(model)
+    )
+
+
+def start_of(model: Model, values: Values) -> dict[str, Array]:
+    return {state: values[share] for state, share in model.structure.start.items()}
+
+
+@frozen(eq=False)
+class Hazards:
+    """With `discrete`, a patient makes at most one move in a step.
+
+    In the state `keeps_total`, deaths that the floor adds replace other exits, since its hazard of leaving
+    is an endpoint's.
+    """
+
+    structure: Structure
+    by_transition: Mapping[str, Hazard]
+    start: Mapping[str, Array]
+    population: Population | None = None
+    discrete: bool = field(default=False, kw_only=True)
+    keeps_total: str | None = field(default=None, kw_only=True)
+
+    def clocks(self, state: str) -> set[str]:
+        """The clocks that the risks in a state run on."""
+        if not self.structure.entries(state):
+            return {"forward"}
+        own = {self.by_transition[edge].clock for edge in self.structure.exits(state)}
+        return own | {"forward"} if self.extra_death(state) else own
+
+    def extra_death(self, state: str) -> str | None:
+        """The transition out of a state that background mortality adds to."""
+        edge = transition_name(state, self.population.into) if self.population else None
+        return edge if edge in self.structure.edges else None
+
+    def over_steps(self, state: str, points: Array) -> dict[str, Array]:
+        """The hazard of each exit over each step, for a patient who has been in the state since zero."""
+        hazards = {edge: self.by_transition[edge] for edge in self.structure.exits(state)}
+        rises = {c: increments(np.atleast_2d(c(points))) for c in {h.cumulative for h in hazards.values()}}
+        return {
+            e: rises[h.cumulative] if h.share is None else rises[h.cumulative] * h.share
+            for e, h in hazards.items()
+        }
+
+    def population_over_steps(self, state: str, points: Array) -> Array | None:
+        if self.population is None or not self.extra_death(state):
+            return None
+        return increments(self.population.cumulative(points))
+
+    def steps(self, state: str, mesh: Mesh) -> ForwardSteps:
+        if steps := self._steps_in_fixed_shares(state, mesh):
+            return steps
+        rises, population = (
+            self.over_steps(state, mesh.points),
+            self.population_over_steps(state, mesh.points),
+        )
+        if self.discrete:
+            leaving, shares = self.chances(state, rises, population)
+            return ForwardSteps(mesh, 1 - leaving, _ONE, shares)
+        total, shares = _total_and_shares(self._with_population(state, rises, population))
+        if not self.structure.entries(state):
+            return ForwardSteps(mesh, np.exp(-total), _ONE, shares)
+        less = -TINY - total
+        change = np.expm1(less)
+        return ForwardSteps(mesh, change + 1, change / less, shares)
+
+    def _steps_in_fixed_shares(self, state: str, mesh: Mesh) -> ForwardSteps | None:
+        """The quick case of a first state whose exits divide one hazard, as in calibration."""
+        exits = {edge: self.by_transition[edge] for edge in self.structure.exits(state)}
+        shares = {edge: hazard.share for edge, hazard in exits.items() if hazard.share is not None}
+        common = {hazard.cumulative for hazard in exits.values()}
+        if (
+            len(shares) < len(exits)
+            or len(common) > 1
+            or self.structure.entries(state)
+            or self.extra_death(state)
+        ):
+            return None
+        rise = increments(np.atleast_2d(common.pop()(mesh.points))) * -sum(shares.values())
+        total = sum(shares.values()) + TINY
+        return ForwardSteps(
+            mesh, np.exp(rise, out=rise), _ONE, {edge: share / total for edge, share in shares.items()}
+        )
+
+    def chances(
+        self, state: str, rises: Mapping[str, Array], population: Array | None
+    ) -> tuple[Array, Mapping[str, Array]]:
+        """The chance of leaving over a step, and the share of leavers that takes each exit."""
+        if not self.discrete:
+            total, shares = _total_and_shares(self._with_population(state, rises, population))
+            return -np.expm1(-total), shares
+        total, shares = _total_and_shares(self._probabilities(state, rises, population))
+        return np.minimum(total, 1), shares
+
+    def declared_probabilities(self, rises: Mapping[str, Array]) -> dict[str, Array]:
+        """Those given per cycle as they stand; hazards compete with each other over the cycle."""
+        moves = {edge: -np.expm1(-rise) for edge, rise in rises.items() if self.by_transition[edge].per_cycle}
+        if others := {edge: rise for edge, rise in rises.items() if edge not in moves}:
+            total, shares = _total_and_shares(others)
+            moves |= {edge: -np.expm1(-total) * share for edge, share in shares.items()}
+        return moves
+
+    def _deaths(self, amounts: Mapping[str, Array]) -> Array:
+        return np.asarray(sum(amount for edge, amount in amounts.items() if self.structure.is_death(edge)))
+
+    def _with_population(
+        self, state: str, rises: Mapping[str, Array], population: Array | None
+    ) -> Mapping[str, Array]:
+        edge = self.extra_death(state)
+        if population is None or self.population is None or edge is None:
+            return rises
+        if self.population.rule == "add":
+            return {**rises, edge: rises[edge] + population}
+        extra = np.maximum(population - self._deaths(rises), 0)
+        result = {**rises, edge: rises[edge] + extra}
+        if state == self.keeps_total and (living := [e for e in rises if not self.structure.is_death(e)]):
+            left = np.maximum(1 - ratio(extra, np.asarray(sum(rises[e] for e in living))), 0)
+            result |= {e: rises[e] * left for e in living}
+        return result
+
+    def _probabilities(
+        self, state: str, rises: Mapping[str, Array], population: Array | None
+    ) -> dict[str, Array]:
+        moves, edge = self.declared_probabilities(rises), self.extra_death(state)
+        if population is None or self.population is None or edge is None:
+            return moves
+        dying, natural = np.minimum(self._deaths(moves), 1), -np.expm1(-population)
+        of_the_rest = (
+            natural if self.population.rule == "add" else ratio(np.maximum(natural - dying, 0), 1 - dying)
+        )
+        moves = {e: p if self.structure.is_death(e) else p * (1 - of_the_rest) for e, p in moves.items()}
+        return {**moves, edge: moves[edge] + (1 - dying) * of_the_rest}
+
+    def excess(self, state: str, points: Array) -> tuple[Array, Array]:
+        """In each draw, the largest sum of the probabilities out of a state, and the cycle in which it falls.
+
+        With two clocks, each cycle is paired with the worst time in the state that can be reached by then.
+        """
+        moves = self.declared_probabilities(self.over_steps(state, points))
+        on = {edge: self.by_transition[edge].clock for edge in moves}
+        reset, forward = (
+            sum((moves[e] for e in on if on[e] == c), np.zeros((1, len(points) - 1)))
+            for c in ("reset", "forward")
+        )
+        total = np.maximum.accumulate(reset, axis=1) + forward
+        cycle = np.argmax(total > 1 + 1e-9, axis=1)
+        return total[np.arange(len(total)), cycle], cycle + 1
+
+    def refuse_excess(self, points: Array) -> None:
+        for state in self.structure.living:
+            total, cycle = self.excess(state, points)
+            if total[0] > 1 + 1e-9:
+                raise InputError(
+                    f"The probabilities out of {quoted(state)} sum to {total[0]:.6g} in cycle {cycle[0]}. "
+                    "They may sum to 1 at most: lower them, or use a shorter cycle."
+                )
+
+
+def _total_and_shares(amounts: Mapping[str, Array]) -> tuple[Array, Mapping[str, Array]]:
+    first, *others = amounts.values()
+    if not others:
+        return first, dict.fromkeys(amounts, _ONE)
+    total = sum(others, first)
+    inverse = 1 / (total + TINY)
+    return total, {edge: amount * inverse for edge, amount in amounts.items()}

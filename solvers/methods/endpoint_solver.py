@@ -1,0 +1,121 @@
+"""What the partitioned and the equivalent solver share: endpoint curves, their source, and the split."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+from attrs import evolve, field, frozen
+from attrs.converters import optional
+
+from solvers.engine.crossing import around_crossings, crossings, nested, survival_curves
+from solvers.engine.crossing_draws import finer_at_crossings, with_crossed_draws
+from solvers.engine.fine_trace import FineTrace
+from solvers.engine.mesh import PROMISED, Mesh, refined
+from solvers.engine.splitting import Partitioning, curves_of
+from solvers.protocol import Problem, Solution, Solver
+from solvers.requirements import missing_endpoints
+from solvers.running import run
+from structures.core.arrays import Array
+from structures.core.converters import as_text, keyed
+from structures.core.findings import Finding
+from structures.model.conventions import Split, as_split
+from structures.model.model import Model
+
+
+def _source(value: Any) -> Any:
+    return value if isinstance(value, Solver) else as_text(value)
+
+
+@frozen(kw_only=True, field_transformer=keyed)
+class EndpointSolver(ABC):
+    method: ClassVar[str]
+    split: Split | None = field(default=None, converter=optional(as_split))
+    source: Any = field(default=None, converter=optional(_source))
+
+    @abstractmethod
+    def _finish(self, course: FineTrace, problem: Problem) -> FineTrace:
+        """The course to report, from the one that the curves and the split give."""
+
+    def refusal(self, model: Model) -> str | None:
+        if obstacle := model.structure.obstacle:
+            return (
+                f"The states cannot be partitioned, because {obstacle}. Use method: markov, which takes "
+                "transition curves on any graph."
+            )
+        return self.source.refusal(model) if self.source else missing_endpoints(model)
+
+    def split_for(self, model: Model, arm: str) -> Split:
+        """The solver's own, or else the model's, or else the share seen in linked data, or equal risk."""
+        if chosen := self.split or model.split:
+            return chosen
+        observed = model.data.observed_death_share(model, arm) if model.data else None
+        return Split() if observed is None else Split(share=observed)
+
+    def solve(self, problem: Problem) -> Solution:
+        return self._from_source(problem) if self.source else self._from_curves(problem)
+
+    def _from_curves(self, problem: Problem) -> Solution:
+        model = problem.model
+        crossed: dict[str, Array] = {}
+        clipped: dict[str, Array] = {}
+        meshes = []
+
+        def follow(mesh: Mesh) -> Iterator[tuple[str, FineTrace]]:
+            meshes.append(mesh)
+            for arm in model.arms:
+                declared = survival_curves(model, arm, mesh.points, problem.values)
+                curves, crossed[arm] = nested(declared, model.crossing)
+                course, clipped[arm] = self._course(problem, arm, mesh, curves)
+                if problem.base and problem.needs_flows and crossed[arm].any():
+                    split = self.split_for(model, arm)
+                    course = finer_at_crossings(course, declared, crossed[arm], split, problem)
+                yield arm, self._finish(course, problem)
+
+        curves = [model.endpoint_curve(arm, name) for arm in model.arms for name in model.structure.endpoints]
+        breaks = [time for curve in curves for time in curve.breaks(model.base)]
+        breaks += [t for arm in model.arms for t in around_crossings(model, arm, problem.timeline.horizon)]
+        solution = refined(problem, lambda mesh: dict(follow(mesh)), breaks)
+        if problem.base is not None:
+            return with_crossed_draws(solution, model, list(crossed.values()))
+        found = [
+            finding
+            for arm in model.arms
+            for finding in crossings(model, arm, meshes[-1].points, problem.times)
+        ]
+        return evolve(solution, findings=(*found, *self._clipping(model, clipped), *solution.findings))
+
+    def _from_source(self, problem: Problem) -> Solution:
+        model = problem.model
+        source = run(
+            self.source, evolve(problem, needs_flows=False, base=problem.base and problem.base.source)
+        )
+        traces, clipped = {}, {}
+        for arm, trace in source.traces.items():
+            fine = getattr(trace, "course", None)
+            mesh = fine.mesh if fine else Mesh(problem.times, problem.times, problem.timeline.cycle)
+            curves = curves_of(model.structure, (fine or trace).occupancy)
+            course, clipped[arm] = self._course(problem, arm, mesh, curves)
+            traces[arm] = self._finish(course, problem).trace()
+        findings = (*source.findings, *self._clipping(model, clipped))
+        return Solution(traces, findings, failed=source.failed, width=source.width, source=source)
+
+    def _course(self, problem: Problem, arm: str, mesh: Mesh, curves: list[Array]) -> tuple[FineTrace, Array]:
+        split = self.split_for(problem.model, arm)
+        return Partitioning(problem.model.structure, mesh, curves).course(split, problem.values)
+
+    def _clipping(self, model: Model, clipped: dict[str, Array]) -> Iterator[Finding]:
+        partition = model.structure.partition
+        for arm, amount in clipped.items():
+            split = self.split_for(model, arm)
+            if amount[0] > PROMISED / 100:
+                yield Finding(
+                    "split_clipped",
+                    f"In {arm}, the curves do not allow {split} at all times. The split was clipped to the "
+                    f"nearest that they allow, which moves {amount[0]:.2g} of the cohort.",
+                )
+            if split.share and not model.structure.graph.has_edge(partition.states[0], partition.death):
+                yield Finding(
+                    "split_clipped",
+                    f"No transition leads from {partition.states[0]} to {partition.death}, so the share of "
+                    "first exits that are deaths is 0, whatever the split says.",
+                )

@@ -1,0 +1,113 @@
+"""A cohort model from declared transition curves."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+from attrs import evolve, field, frozen
+
+from solvers.engine.fine_trace import follow_hazards, needs_two_clocks
+from solvers.engine.hazards import Hazard, Hazards, population_of, start_of
+from solvers.engine.mesh import Mesh, refined
+from solvers.protocol import Problem, Solution
+from solvers.requirements import has_probabilities, is_per_cycle, missing_transitions
+from structures.core.converters import keyed
+from structures.core.errors import listed, under
+from structures.core.findings import Finding
+from structures.curves.curve import as_clock
+from structures.model.model import Model
+
+
+@frozen(kw_only=True, field_transformer=keyed)
+class Markov:
+    """A cohort that moves along the transition curves, on any graph.
+
+    `clock` is "forward" (time since the start) or "reset" (time since entering the state: semi-Markov).
+    From hazards, the trace is within 1e-4 of the continuous-time solution at any cycle length. If any
+    curve is a `probability`, patients make at most one move a cycle.
+    """
+
+    method: ClassVar[str] = "markov"
+    clock: str = field(default="forward", converter=as_clock)
+
+    def refusal(self, model: Model) -> str | None:
+        if model.within_cycle == "continuous" and has_probabilities(model):
+            return (
+                "Probabilities per cycle say nothing of the time within a cycle. Choose another within_cycle "
+                "than continuous, or give the transitions as hazards."
+            )
+        return missing_transitions(model)
+
+    def solve(self, problem: Problem) -> Solution:
+        model = problem.model
+        hazards = {arm: declared_hazards(problem, arm, self.clock) for arm in model.arms}
+        if has_probabilities(model):
+            solution = _solve_by_cycle(problem, hazards)
+        else:
+            curves = [model.curve(arm, e, self.clock) for arm in model.arms for e in model.structure.edges]
+            solution = solve_hazards(problem, hazards, [t for c in curves for t in c.breaks(model.base)])
+        return evolve(solution, findings=(*solution.findings, *clock_findings(model, self.clock)))
+
+
+def declared_hazards(problem: Problem, arm: str, clock: str) -> Hazards:
+    model, values = problem.model, problem.values
+    by_transition = {
+        edge: Hazard(
+            partial(model.curve(arm, edge, clock).cumulative_hazard, values=values),
+            model.clock_of(arm, edge, clock),
+            per_cycle=is_per_cycle(model, arm, edge),
+        )
+        for edge in model.structure.transitions
+    }
+    population, discrete = population_of(model, values), has_probabilities(model)
+    return Hazards(model.structure, by_transition, start_of(model, values), population, discrete=discrete)
+
+
+def solve_hazards(problem: Problem, hazards: Mapping[str, Hazards], breaks: list[float]) -> Solution:
+    model = problem.model
+    breaks = [*breaks, *(model.background.breaks(model.base) if model.background else ())]
+    slow = any(needs_two_clocks(own, state) for own in hazards.values() for state in model.structure.living)
+    return refined(
+        problem,
+        lambda mesh: {arm: follow_hazards(own, mesh) for arm, own in hazards.items()},
+        breaks,
+        costly=slow,
+    )
+
+
+def _solve_by_cycle(problem: Problem, hazards: Mapping[str, Hazards]) -> Solution:
+    mesh = Mesh(problem.times, problem.times, problem.timeline.cycle)
+    too_likely = np.zeros(problem.values.count, dtype=bool)
+    for arm, own in hazards.items():
+        if problem.base is None:
+            with under("strategies", arm, "curves"):
+                own.refuse_excess(mesh.points)
+        for state in own.structure.living:
+            too_likely |= own.excess(state, mesh.points)[0] > 1 + 1e-9
+    traces = {arm: follow_hazards(own, mesh).trace() for arm, own in hazards.items()}
+    converted = {
+        edge: None for own in hazards.values() for edge, h in own.by_transition.items() if not h.per_cycle
+    }
+    message = (
+        f"Some transitions are probabilities per cycle, so the hazards of {listed(converted)} were turned "
+        "into probabilities too, with one move a cycle. Results depend on the cycle length."
+    )
+    findings = (Finding("hazards_per_cycle", message),) if converted else ()
+    failed = {"the probabilities out of a state sum to more than 1": too_likely}
+    return Solution(traces, findings, failed=failed, width=len(mesh.points))
+
+
+def clock_findings(model: Model, clock: str) -> Iterator[Finding]:
+    waning = {
+        edge: None
+        for arm in model.arms
+        for edge in model.structure.transitions
+        if model.clock_of(arm, edge, clock) == "reset" and any(c.wanes for c in model.lineage(arm, edge))
+    }
+    if waning:
+        yield Finding(
+            "wanes_on_reset_clock",
+            f"The effect on {listed(waning)} wanes by time since entering the state, since that curve is on "
+            "the reset clock. Give it clock: forward to wane by time since the start.",
+        )

@@ -1,0 +1,47 @@
+"""The partitioned survival model."""
+
+from typing import ClassVar
+
+from attrs import evolve, frozen
+
+from solvers.engine.crossing import nested, survival_curves
+from solvers.engine.crossing_draws import with_crossed_draws
+from solvers.engine.fine_trace import FineTrace
+from solvers.engine.splitting import TIME_IN_STATE, as_markov, occupancy_of
+from solvers.methods.endpoint_solver import EndpointSolver
+from solvers.protocol import Problem, Solution, Trace
+
+
+@frozen(kw_only=True)
+class Partitioned(EndpointSolver):
+    """The share in each state is the gap between two endpoint curves.
+
+    The curves fix no flows, so where a reward needs them they come from `split`: "equal_risk",
+    `{"hazard_ratio": k}` or `{"share": s}`. With `source`, the curves are those that another solver
+    implies; that is the default for a model declared only by its transitions.
+    """
+
+    method: ClassVar[str] = "partitioned"
+
+    def solve(self, problem: Problem) -> Solution:
+        if problem.base is not None and not problem.needs_flows and not self.source:
+            return self._occupancy_alone(problem)
+        solution = super().solve(problem)
+        borrowed = (TIME_IN_STATE,) if problem.model.pays_by_time_in_state else ()
+        return evolve(solution, findings=(*solution.findings, *borrowed))
+
+    def _occupancy_alone(self, problem: Problem) -> Solution:
+        model, traces, crossed = problem.model, {}, []
+        for arm in model.arms:
+            curves, crossing = nested(
+                survival_curves(model, arm, problem.times, problem.values), model.crossing
+            )
+            traces[arm] = Trace(occupancy_of(model.structure, curves))
+            crossed.append(crossing)
+        return with_crossed_draws(Solution(traces, width=len(problem.times)), model, crossed)
+
+    def _finish(self, course: FineTrace, problem: Problem) -> FineTrace:
+        """Time since entering a state is the equivalent model's."""
+        return (
+            evolve(course, stays=as_markov(course).stays) if problem.model.pays_by_time_in_state else course
+        )

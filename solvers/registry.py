@@ -1,0 +1,188 @@
+"""The solvers of a comparison: read from the model, given from Python, or all that the inputs support."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from attrs import evolve
+
+from solvers.methods.calibrated import Calibrated
+from solvers.methods.endpoint_solver import EndpointSolver
+from solvers.methods.equivalent import Equivalent
+from solvers.methods.markov import Markov
+from solvers.methods.microsimulation import Microsimulation
+from solvers.methods.partitioned import Partitioned
+from solvers.protocol import Solver
+from solvers.requirements import declares_any, has_probabilities, missing_endpoints, missing_transitions
+from structures.core.converters import as_mapping, as_texts, build, described, one_of
+from structures.core.errors import InputError, listed, quoted, require_known, under
+from structures.curves.parametric import Parametric
+from structures.model.model import Model
+from structures.model.traversal import Keys, walk
+from structures.model.validation import check_references
+
+METHODS: Mapping[str, Any] = {
+    s.method: s for s in (Partitioned, Equivalent, Calibrated, Markov, Microsimulation)
+}
+
+_MOST_CALIBRATED_STATES = 8
+
+Choice = Mapping[str, Any] | Iterable[str] | None
+
+
+def declared_solvers(model: Model) -> dict[str, Solver]:
+    """The model's own solvers, or else the default ones. None is yet asked whether it takes the model."""
+    with model.origin.locating():
+        return _built(model, model.solvers) if model.solvers else _built(model, _defaults(model))
+
+
+def choose(model: Model, choice: Choice = None) -> dict[str, Solver]:
+    """`choice` maps names to solvers, or lists names of the model's own. The first is the reference."""
+    if isinstance(choice, Mapping):
+        solvers = _built(model, as_mapping(choice))
+    else:
+        solvers = declared_solvers(model)
+        if choice is not None:
+            if any(
+                isinstance(item, Solver)
+                for item in (choice if isinstance(choice, list | tuple) else [choice])
+            ):
+                raise InputError(
+                    'Give each solver a name, as in {"psm": Partitioned(), "markov": Calibrated()}.'
+                )
+            names = as_texts(choice)
+            for name in names:
+                require_known(name, solvers, "solver")
+            solvers = {name: solvers[name] for name in names}
+    if not solvers:
+        raise InputError("There is no solver to run. Name at least one.", "solvers")
+    with model.origin.locating():
+        for name, solver in solvers.items():
+            if refusal := solver.refusal(model):
+                raise InputError(refusal, "solvers", name)
+    return solvers
+
+
+def options_of(solvers: Mapping[str, Solver]) -> list[tuple[Keys, object]]:
+    """Every declared object inside the built-in solvers, for the parameters that they name."""
+    return list(walk({n: s for n, s in solvers.items() if type(s) in METHODS.values()}, ("solvers",)))
+
+
+def clocks_of(solvers: Mapping[str, Solver]) -> set[str]:
+    """The clocks on which these solvers read transition curves."""
+    readers = [getattr(solver, "source", None) or solver for solver in solvers.values()]
+    return {getattr(s, "clock", "forward") for s in readers if not isinstance(s, EndpointSolver | Calibrated)}
+
+
+def _built(model: Model, declared: Mapping[str, Any]) -> dict[str, Solver]:
+    solvers = {}
+    for name, value in declared.items():
+        with under("solvers", name):
+            solvers[name] = _solver(value)
+    for name, solver in solvers.items():
+        if isinstance(solver, EndpointSolver):
+            with under("solvers", name, "source"):
+                solvers[name] = evolve(solver, source=_source(model, solver, solvers))
+    check_references(model, options_of(solvers))
+    return solvers
+
+
+def _solver(value: Any) -> Solver:
+    if isinstance(value, type):
+        raise InputError(f"This is a class. Make a solver from it: {value.__name__}().")
+    if isinstance(value, Solver):
+        return value
+    if not isinstance(value, Mapping) or "method" not in value:
+        raise InputError(
+            f"Expected a solver, not {described(value)}. Write {{method: ...}} with {listed(METHODS, 'or')}, "
+            "or give an object with the methods refusal and solve."
+        )
+    options = dict(value)
+    with under("method"):
+        method = one_of(options.pop("method"), *METHODS)
+    if isinstance(options.get("source"), Mapping):
+        options["source"] = _solver(options["source"])
+    return build(METHODS[method], options)  # type: ignore[no-any-return]
+
+
+def _source(model: Model, solver: EndpointSolver, solvers: Mapping[str, Solver]) -> Solver | None:
+    """The solver whose trace gives the endpoint curves, for a model that declares none."""
+    source = solver.source
+    if isinstance(source, str):
+        require_known(source, solvers, "solver")
+        source = solvers[source]
+    if isinstance(source, EndpointSolver):
+        raise InputError(f"A source must be a transition model, not a {quoted(source.method)} one.")
+    structure = model.structure
+    if (
+        source is None
+        and not declares_any(model, structure.endpoints)
+        and declares_any(model, structure.edges)
+    ):
+        return next((other for other in solvers.values() if isinstance(other, Markov)), Markov())
+    return source  # type: ignore[no-any-return]
+
+
+def _defaults(model: Model) -> dict[str, Solver]:
+    """A set of curves that is begun but not complete is an error, never a reason to leave a solver out."""
+    structure, solvers = model.structure, dict[str, Solver]()
+    by_endpoints, by_transitions = (
+        declares_any(model, structure.endpoints),
+        declares_any(model, structure.edges),
+    )
+    begun = (by_endpoints and missing_endpoints(model)) or (by_transitions and missing_transitions(model))
+    if begun or not (by_endpoints or by_transitions):
+        raise InputError(
+            begun or "There are no curves. Give one for each endpoint or transition.", "strategies"
+        )
+    if by_endpoints and not structure.obstacle:
+        solvers |= {"psm": Partitioned(), "equivalent": Equivalent()}
+    if by_endpoints and not (by_transitions and structure.obstacle) and not too_large_to_calibrate(model):
+        first_exit = "fitted" if Calibrated().refusal(model) else "curve"
+        solvers["calibrated"] = Calibrated(first_exit=first_exit)
+        if any(map(structure.entries, structure.living)):
+            solvers["calibrated reset"] = Calibrated(first_exit=first_exit, family="weibull", clock="reset")
+    if by_transitions:
+        solvers["forward"] = Markov()
+        if _clock_matters(model) and not has_probabilities(model):
+            solvers["reset"] = Markov(clock="reset")
+        if not by_endpoints and not structure.obstacle:
+            solvers["psm"] = Partitioned()
+    return solvers
+
+
+def too_large_to_calibrate(model: Model) -> bool:
+    """Whether calibration would take minutes, so that a model which has a partition gets none by default."""
+    return len(model.structure.living) > _MOST_CALIBRATED_STATES and not model.structure.obstacle
+
+
+def _clock_matters(model: Model) -> bool:
+    def is_constant(arm: str, edge: str) -> bool:
+        *_, root = curves = list(model.lineage(arm, edge))
+        plain = all(not c.wanes and c.cure is None and "Schedule" not in repr(c.hazard_ratio) for c in curves)
+        return plain and isinstance(root.baseline, Parametric) and root.baseline.family == "exponential"
+
+    return any(
+        model.clock_of(arm, edge, "forward") != model.clock_of(arm, edge, "reset")
+        and not is_constant(arm, edge)
+        for arm in model.arms
+        for edge in model.structure.transitions
+    )
+
+
+def identities(solvers: Mapping[str, Solver]) -> dict[str, str]:
+    """For each solver that restates another of them, that other's name. Their agreement shows nothing."""
+    roots = {name: _root(solver) for name, solver in solvers.items()}
+    derived = (Equivalent, Microsimulation)
+    in_order = sorted(
+        solvers, key=lambda n: (bool(getattr(solvers[n], "source", None)), isinstance(solvers[n], derived))
+    )
+    owners = {name: next(other for other in in_order if roots[other] == roots[name]) for name in solvers}
+    return {name: owner for name, owner in owners.items() if owner != name}
+
+
+def _root(solver: Solver) -> object:
+    if isinstance(solver, EndpointSolver):
+        return _root(solver.source) if solver.source else "endpoint curves"
+    if isinstance(solver, Microsimulation):
+        return Markov(clock=solver.clock)
+    return solver if isinstance(solver, Markov | Calibrated) else id(solver)

@@ -1,0 +1,1 @@
+"""Individual patients' histories, drawn at random."""

@@ -1,0 +1,1 @@
+"""Patient data rebuilt from a published Kaplan-Meier figure."""

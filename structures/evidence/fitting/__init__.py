@@ -1,0 +1,1 @@
+"""Survival curves fitted to patient data by maximum likelihood."""

@@ -1,0 +1,1 @@
+"""Patient data: reading it, and what it shows without any model."""

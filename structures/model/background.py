@@ -1,0 +1,134 @@
+"""Mortality in the general population."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+from attrs import field, frozen
+from attrs.converters import optional
+
+from structures.core.arrays import CERTAIN, Array, increments, locate, pick, running_total
+from structures.core.converters import as_text, keyed, mapping_of, one_of
+from structures.core.errors import InputError, quoted
+from structures.core.findings import Finding
+from structures.core.quantities import PROBABILITY, Number, Range, as_float, positive
+from structures.core.values import Values
+from structures.curves.survival_curve import SurvivalCurve
+from structures.tables.by_age import ByAge, read_by_age
+from structures.tables.named_table import NamedTable
+
+AGE = Range("an age in years, from 0 to 150", 0, 150)
+_HELD = {
+    "rates": Range("deaths for each person in a year, from 0 to 10 (divide a rate per 1,000 by 1000)", 0, 10),
+    "probabilities": Range("a probability of death within the year, from 0 to 1", 0, 1),
+}
+_FLOOR_STEPS_A_YEAR = 48
+_CERTAIN_WITHIN_THE_YEAR = 1 - 1e-12
+_LOOKS_LIKE_PROBABILITIES = re.compile(r"(?i)(?<![a-z])n?q[_(]?x|probab")
+
+
+def as_age(value: object) -> Number:
+    return AGE.read(value)
+
+
+def _rule(value: object) -> str:
+    return one_of(value, "floor", "add")
+
+
+def _column(value: object) -> str | Mapping[str, float]:
+    if not isinstance(value, Mapping):
+        return as_text(value)
+    weights = mapping_of(lambda weight: PROBABILITY.check(as_float(weight)), value)
+    if abs(sum(weights.values()) - 1) > 1e-9:
+        raise InputError("The weights of the columns must sum to 1, as in {male: 0.6, female: 0.4}.")
+    return weights
+
+
+def _holds(value: object) -> str:
+    return one_of(value, *_HELD)
+
+
+@frozen(kw_only=True, eq=False, field_transformer=keyed)
+class Background(NamedTable, SurvivalCurve):
+    """A life table, and how it acts on a cohort that starts at `age`. `smr` multiplies its rates.
+
+    `column` is one heading, or several with weights, such as the shares of men and women.
+    """
+
+    column: str | Mapping[str, float] = field(converter=_column)
+    age: Number = field(converter=as_age)
+    rule: str = field(default="floor", converter=_rule)
+    into: str | None = field(default=None, converter=optional(as_text))
+    smr: Number = field(default=1.0, converter=positive)
+    holds: str | None = field(default=None, converter=optional(_holds))
+    rates: ByAge = field(init=False, repr=False)
+
+    def __attrs_post_init__(self) -> None:
+        weights = {self.column: 1.0} if isinstance(self.column, str) else self.column
+        table = self.read("age", *weights)
+        columns = {name: read_by_age(table, name, _HELD[self.holds or "rates"]) for name in weights}
+        rates = sum(weights[name] * self._as_rates(column.figures) for name, column in columns.items())
+        findings = [finding for column in columns.values() for finding in column.findings]
+        for name in filter(_LOOKS_LIKE_PROBABILITIES.search, weights if self.holds is None else ()):
+            message = (
+                f"The life table's column {quoted(name)} was read as death rates, but is named like "
+                "probabilities. Set holds to probabilities, or to rates."
+            )
+            findings.append(Finding("life_table_assumed", message))
+        ages = next(iter(columns.values())).ages
+        object.__setattr__(self, "rates", ByAge(ages, np.asarray(rates), tuple(findings)))
+
+    def _as_rates(self, figures: Array) -> Array:
+        if self.holds != "probabilities":
+            return figures
+        return np.asarray(-np.log1p(-np.minimum(figures, _CERTAIN_WITHIN_THE_YEAR)))
+
+    def cumulative_hazard(self, years: Array, values: Values) -> Array:
+        age = values[self.age]
+        return np.asarray(values[self.smr] * (self.rates.integral(age + years) - self.rates.integral(age)))
+
+    def breaks(self, values: Values) -> list[float]:
+        return [float(time) for time in self.rates.ages - values[self.age][0, 0] if time > 0]
+
+    def check(self, values: Values) -> None:
+        if self.faulty(values)[0]:
+            message = f"The life table starts at age {self.rates.ages[0]:g}. Add rows for younger ages."
+            raise InputError(message, "age")
+
+    def faulty(self, values: Values) -> Array:
+        return np.asarray(values[self.age][:, 0] < self.rates.ages[0])
+
+
+@frozen(eq=False)
+class WithBackground(SurvivalCurve):
+    """An endpoint's curve once the population's hazard is added to it, or set as its floor.
+
+    The floor is applied over short steps that end at every one of `jumps`.
+    """
+
+    inner: SurvivalCurve
+    background: Background
+    jumps: tuple[float, ...]
+
+    def cumulative_hazard(self, years: Array, values: Values) -> Array:
+        own = np.minimum(self.inner.cumulative_hazard(years, values), CERTAIN)
+        population = self.background.cumulative_hazard(years, values)
+        if self.background.rule == "add":
+            return np.asarray(own + population)
+        end = float(np.max(years))
+        nodes = np.union1d(floor_nodes(end), [time for time in self.jumps if time <= end])
+        own_before = np.minimum(self.inner.cumulative_hazard(nodes, values), CERTAIN)
+        population_before = self.background.cumulative_hazard(nodes, values)
+        totals = running_total(np.maximum(increments(own_before), increments(population_before)))
+        last = locate(nodes[None, :], np.atleast_2d(years))
+        rest = np.maximum(own - pick(own_before, last), population - pick(population_before, last))
+        return np.asarray(pick(totals, last) + rest)
+
+    def breaks(self, values: Values) -> list[float]:
+        return list(self.jumps)
+
+
+def floor_nodes(end: float) -> Array:
+    """The ends of the short steps over which a floor is applied, up to `end` and closer near zero."""
+    even = np.arange(int(min(end, 200) * _FLOOR_STEPS_A_YEAR) + 2) / _FLOOR_STEPS_A_YEAR
+    return np.union1d(even, np.linspace(0, 1, 33) ** 4 / 6)

@@ -1,0 +1,193 @@
+"""Draws of everything that is uncertain in a model.
+
+Each source has its own stream of random numbers, named after it. So a draw depends on the seed and on its
+own number, and not on how many there are, on the order of the file or on any other source.
+"""
+
+import hashlib
+from collections.abc import Collection, Iterator, Mapping
+from functools import cached_property
+
+import numpy as np
+from attrs import frozen
+
+from structures.core.arrays import Array
+from structures.core.errors import InputError, quoted, under
+from structures.core.findings import Finding
+from structures.core.values import Values
+from structures.model import distributions
+from structures.model.distributions import TAILS
+from structures.model.model import Model
+from structures.model.parameters import Z_95, Joint, Parameter
+
+MOST_DRAWS = 1_000_000
+_MISSED = 0.1
+
+
+@frozen(eq=False)
+class Source:
+    """A parameter, or several that are drawn together: the `draws` and the `base` value of each.
+
+    `swings[name]` holds the source's values with `name` at its lower and at its upper 95% limit, and the
+    others where they are expected to be then.
+    """
+
+    name: str
+    draws: Mapping[str, Array]
+    base: Mapping[str, float]
+    swings: Mapping[str, Mapping[str, Array]]
+
+
+@frozen(eq=False)
+class Draws:
+    """`resamples` holds the numbers of the resamples of patients behind Kaplan-Meier curves."""
+
+    model: Model
+    count: int
+    sources: tuple[Source, ...]
+    resamples: Mapping[str, Array]
+    findings: tuple[Finding, ...]
+
+    @cached_property
+    def parameters(self) -> dict[str, Array]:
+        return {name: column for source in self.sources for name, column in source.draws.items()}
+
+    @cached_property
+    def values(self) -> Values:
+        columns = {**self.model.base.columns, **self.parameters, **self.resamples}
+        return Values(columns, self.count, self.model.time_unit)
+
+
+def draw(model: Model, count: int, seed: int, clocks: Collection[str] = ()) -> Draws:
+    """`count` draws. `clocks` are those on which solvers read the transition curves."""
+    supplied, findings = _supplied(model, count)
+    sources = [
+        _empirical(name, {name: column}, {name: model.parameters[name].value})
+        for name, column in supplied.items()
+    ]
+    for name, parameter in model.parameters.items():
+        if name not in supplied and distributions.varies(parameter):
+            sources.append(_single(name, parameter, count, seed))
+            findings += _missed_interval(name, parameter)
+    for name, joint in model.joint.items():
+        if joint.parameters[0] not in supplied:
+            make = _dirichlet if joint.distribution == "dirichlet" else _correlated
+            sources.append(
+                make(name, joint, {p: model.parameters[p].value for p in joint.parameters}, count, seed)
+            )
+    columns = model.data.draw(model, clocks, count, np.random.SeedSequence(seed)) if model.data else {}
+    sources += _fitted(model, clocks, columns) if columns else ()
+    resamples = {name: c for name, c in columns.items() if not any(name in s.draws for s in sources)}
+    _refuse_shared_names(sources)
+    return Draws(model, count, tuple(sources), resamples, tuple(findings))
+
+
+def _stream(seed: int, *name: str) -> np.random.Generator:
+    key = int.from_bytes(hashlib.sha256(repr(name).encode()).digest()[:8])
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(key,)))
+
+
+def _supplied(model: Model, count: int) -> tuple[dict[str, Array], list[Finding]]:
+    if model.draws is None:
+        return {}, []
+    from structures.model.supplied_draws import supplied_draws
+
+    with under("draws"):
+        return supplied_draws(model, model.draws, count)
+
+
+def _single(name: str, parameter: Parameter, count: int, seed: int) -> Source:
+    column = distributions.sample(parameter, count, _stream(seed, "parameter", name))
+    return Source(
+        name, {name: column}, {name: parameter.value}, {name: {name: distributions.limits(parameter)}}
+    )
+
+
+def _missed_interval(name: str, parameter: Parameter) -> Iterator[Finding]:
+    if not parameter.interval:
+        return
+    (low, high), drawn = parameter.interval, distributions.limits(parameter)
+    if np.abs(drawn - parameter.interval).max() > _MISSED * (high - low):
+        yield Finding(
+            "interval_missed",
+            f"{quoted(name)} has the interval {low:g} to {high:g}, but a {parameter.distribution} "
+            f"distribution of that width around {parameter.value:g} runs from {drawn[0]:.3g} to "
+            f"{drawn[1]:.3g}. The draws follow the second. Check the value, or choose another distribution.",
+        )
+
+
+def _dirichlet(group: str, joint: Joint, base: Mapping[str, float], count: int, seed: int) -> Source:
+    shares, size = np.array(list(base.values())), joint.size or 0.0
+    rest = [1 - shares.sum()] if shares.sum() < 1 - 1e-9 else []
+    drawn = _stream(seed, "joint", group).dirichlet(size * np.append(shares, rest), count)
+    swings = {}
+    for name, share in base.items():
+        if share < 1:
+            se = (share * (1 - share) / (size + 1)) ** 0.5
+            ends = distributions.limits(Parameter(value=share, distribution="beta", se=se))
+            swings[name] = {other: own * (1 - ends) / (1 - share) for other, own in base.items()} | {
+                name: ends
+            }
+    return Source(group, dict(zip(base, drawn.T.copy(), strict=False)), base, swings)
+
+
+def _correlated(group: str, joint: Joint, base: Mapping[str, float], count: int, seed: int) -> Source:
+    covariance = np.array(joint.covariance)
+    spread = np.sqrt(np.diag(covariance))
+    scale = np.where(spread > 0, spread, 1)
+    sizes, axes = np.linalg.eigh(covariance / scale[:, None] / scale)
+    root = spread[:, None] * (axes * np.sqrt(np.maximum(sizes, 0))) @ axes.T
+    normals = [_stream(seed, "parameter", name).standard_normal(count) for name in base]
+
+    def shifted(shifts: list[Array]) -> dict[str, Array]:
+        with np.errstate(over="ignore"):
+            return {
+                name: value * np.exp(shift) if joint.distribution == "lognormal" else value + shift
+                for (name, value), shift in zip(base.items(), shifts, strict=True)
+            }
+
+    drawn = shifted(
+        [np.asarray(sum(w * normal for w, normal in zip(row, normals, strict=True))) for row in root]
+    )
+    swings = {
+        name: shifted(list(np.outer(row / sd, [-Z_95, Z_95])))
+        for name, row, sd in zip(base, covariance, spread, strict=True)
+        if sd > 0
+    }
+    return Source(group, drawn, base, swings)
+
+
+def _fitted(model: Model, clocks: Collection[str], columns: Mapping[str, Array]) -> Iterator[Source]:
+    from structures.evidence.usage import uses
+
+    estimates = {use.fitted.estimate.columns[0]: use.fitted.estimate for use in uses(model, clocks)}
+    for first, estimate in estimates.items():
+        base = dict(zip(estimate.columns, map(float, estimate.fit.estimates), strict=True))
+        yield _empirical(first.rpartition(": ")[0], {name: columns[name] for name in base}, base)
+
+
+def _empirical(group: str, draws: Mapping[str, Array], base: Mapping[str, float]) -> Source:
+    """Limits from the draws themselves. Companions follow by regression, on the log scale if positive."""
+    rows = np.array(list(draws.values()))
+    rows, centre = rows[:, np.isfinite(rows).all(axis=0)], np.array(list(base.values()))
+    if rows.shape[1] < 2:
+        return Source(group, draws, base, {})
+    limits = np.quantile(rows, TAILS, axis=1).T
+    logged = (rows > 0).all(axis=1) & (centre > 0)
+    known = np.column_stack([centre, limits, rows])
+    known[logged] = np.log(known[logged])
+    covariance, swings = np.atleast_2d(np.cov(known[:, 3:])), {}
+    for index, name in enumerate(draws):
+        if limits[index, 0] < limits[index, 1]:
+            slopes = covariance[index] / covariance[index, index]
+            moved = known[:, :1] + np.outer(slopes, known[index, 1:3] - known[index, 0])
+            moved[logged] = np.exp(moved[logged])
+            swings[name] = dict(zip(draws, moved, strict=True)) | {name: limits[index]}
+    return Source(group, draws, base, swings)
+
+
+def _refuse_shared_names(sources: list[Source]) -> None:
+    names = [source.name for source in sources]
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError("An uncertain parameter has this name too. Rename the group.", "joint", name)

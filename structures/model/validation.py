@@ -1,0 +1,233 @@
+"""The rules that span several parts of a model, and what a user should know about a valid one."""
+
+from collections.abc import Iterable, Iterator
+
+import networkx as nx
+import numpy as np
+
+from structures.core.arrays import Array
+from structures.core.errors import InputError, listed, quoted, require_known, suggestion, under
+from structures.core.findings import Finding
+from structures.core.quantities import Reference
+from structures.core.values import Values
+from structures.curves.curve import Curve, Like, Probabilities
+from structures.model.graph import transition_name
+from structures.model.landmarks import Landmark
+from structures.model.model import Model
+from structures.model.rewards import AdverseEvent, Cost
+from structures.model.strategy import BRANCHES
+from structures.model.timeline import cycle_count
+from structures.model.traversal import Keys
+
+_DEEPEST = 50
+
+
+def check_model(model: Model) -> None:
+    check_references(model, model.declarations)
+    for path, item in model.declarations:
+        with under(*path):
+            if hasattr(item, "check"):
+                item.check(model.base)
+            _check_names(model, item)
+    _check_strategies(model)
+    _check_utilities(model)
+    _check_curves(model)
+    _check_joint(model)
+    _check_background(model)
+    _check_grid(model)
+    if _start_is_off(model, model.base)[0]:
+        raise InputError("The shares that start in each state must sum to 1.", "start")
+
+
+def check_references(model: Model, declarations: Iterable[tuple[Keys, object]]) -> None:
+    """Every name stands for a parameter whose value suits the place where it stands."""
+    for path, item in declarations:
+        if not isinstance(item, Reference):
+            continue
+        if item.name not in model.parameters:
+            hint = suggestion(item.name, model.parameters) if model.parameters else "Write a number."
+            raise InputError(f"{quoted(item.name)} is neither a number nor a parameter. {hint}", *path)
+        try:
+            item.allowed.check(model.parameters[item.name].value)
+        except InputError as error:
+            raise InputError(f"{error.message} (It is the parameter {quoted(item.name)}.)", *path) from None
+
+
+def impossible_draws(
+    model: Model, values: Values, extra: Iterable[tuple[Keys, object]] = ()
+) -> dict[str, Array]:
+    """For each way in which a draw can be no model, the draws that are none. `extra`: solvers' options."""
+    faults = {"the shares that start in each state do not sum to 1": _start_is_off(model, values)}
+    for path, item in (*model.declarations, *extra):
+        if isinstance(item, Reference):
+            reason = f"{item.name} is not {item.allowed.wanted}"
+            faults[reason] = ~item.allowed.holds(values[item][:, 0])
+        elif hasattr(item, "faulty"):
+            kind = "is not monotone" if "spline" in path else "is out of order or out of range"
+            faults[f"{' > '.join(map(str, path))} {kind}"] = item.faulty(values)
+    return {reason: np.broadcast_to(rows, values.count) for reason, rows in faults.items() if rows.any()}
+
+
+def model_findings(model: Model, extra: Iterable[tuple[Keys, object]] = ()) -> Iterator[Finding]:
+    yield from model.origin.findings
+    yield from model.structure.findings
+    used = {item.name for _, item in (*model.declarations, *extra) if isinstance(item, Reference)}
+    if unused := [name for name in model.parameters if name not in used and name not in str(model.scenarios)]:
+        yield Finding("unused_parameter", f"Nothing in the model uses {listed(map(quoted, unused))}.")
+    if model.background:
+        yield from model.background.rates.findings
+        yield from _unreached_by_background(model)
+    if model.age_adjustment:
+        yield from model.age_adjustment.norms.findings
+    if model.data:
+        yield from model.data.findings(model)
+
+
+def background_death(model: Model) -> str:
+    """The state that takes the deaths that background mortality adds."""
+    return (model.background and model.background.into) or model.structure.deaths[0]
+
+
+def _unreached_by_background(model: Model) -> Iterator[Finding]:
+    death = background_death(model)
+    for state in model.structure.living:
+        if not model.structure.graph.has_edge(state, death):
+            yield Finding(
+                "background_unreached",
+                f"There is no transition {transition_name(state, death)}, so background mortality does not "
+                f"act on {state} in a transition model.",
+            )
+
+
+def _start_is_off(model: Model, values: Values) -> Array:
+    total = sum(values[share][:, 0] for share in model.structure.start.values())
+    return np.asarray(np.abs(total - 1) > 1e-9)
+
+
+def _check_names(model: Model, item: object) -> None:
+    structure = model.structure
+    if isinstance(item, Cost | AdverseEvent | Landmark):
+        for state in item.state:
+            require_known(state, structure.states, "state", "state")
+            if state in structure.deaths and not isinstance(item, Landmark):
+                raise InputError(
+                    f"{quoted(state)} has no exit, so it is death, and nothing accrues there. For a cost "
+                    f"at death write {{entering: {state}, amount: ...}}.",
+                    "state",
+                )
+    if isinstance(item, Cost) and item.entering:
+        require_known(item.entering, structure.states, "state", "entering")
+        if not structure.entries(item.entering):
+            raise InputError(
+                "No transition enters this state. For a cost at the start use upfront.", "entering"
+            )
+    if isinstance(item, Landmark) and item.strategy:
+        require_known(item.strategy, model.compared, "compared strategy", "strategy")
+    if isinstance(item, Landmark) and item.endpoint:
+        require_known(item.endpoint, structure.endpoints, "endpoint", "endpoint")
+
+
+def _check_strategies(model: Model) -> None:
+    if not model.compared:
+        raise InputError("There is no strategy to compare. Declare at least one.", "strategies")
+    tests: nx.DiGraph[str] = nx.DiGraph()
+    for name, strategy in model.strategies.items():
+        for outcome in BRANCHES if strategy.test else ():
+            branch = getattr(strategy.test, outcome)
+            require_known(branch, model.strategies, "strategy", "strategies", name, "test", outcome)
+            tests.add_edge(name, branch)
+    if not nx.is_directed_acyclic_graph(tests) or nx.dag_longest_path_length(tests) > 6:
+        raise InputError(
+            "Tests lead to tests without end, or more than 6 deep. Send each outcome to a treatment.",
+            "strategies",
+        )
+
+
+def _check_utilities(model: Model) -> None:
+    structure = model.structure
+    places = [((("states", state)), state, value) for state, value in model.utilities.items()]
+    for name, strategy in model.strategies.items():
+        places += [(("strategies", name, "utilities", s), s, u) for s, u in strategy.utilities.items()]  # type: ignore[misc]
+    for path, state, utility in places:
+        require_known(state, structure.states, "state", *path)
+        if state in structure.deaths and utility != 0:
+            raise InputError(
+                f"{quoted(state)} has no exit, so it is death and has no utility. Remove the utility, or "
+                "add a transition out of it.",
+                *path,
+            )
+    for arm in model.arms:
+        for state in structure.living:
+            if state not in model.utilities_of(arm):
+                raise InputError(
+                    f"The living state {quoted(state)} has no utility. Give it one.", "states", state
+                )
+
+
+def _check_curves(model: Model) -> None:
+    for arm in model.arms:
+        for key, curve in {**model.curves, **model.strategies[arm].curves}.items():
+            with under(*model.curve_path(arm, key)):
+                _check_like(model, arm, key)
+                if key in model.structure.endpoints:
+                    _check_endpoint_curve(curve)
+
+
+def _check_endpoint_curve(curve: Curve) -> None:
+    if isinstance(curve.baseline, Probabilities):
+        raise InputError(
+            "Only a transition has a probability. Use a family, such as piecewise.", "probability"
+        )
+    if curve.clock == "reset":
+        raise InputError("An endpoint runs from the start of the model. Remove the clock.", "clock")
+
+
+def _check_like(model: Model, arm: str, key: str) -> None:
+    for depth, curve in enumerate(model.lineage(arm, key)):
+        if not isinstance(curve.baseline, Like):
+            return
+        other = curve.baseline.strategy
+        require_known(other, model.arms, "strategy with curves", "like")
+        if model.declared_curve(other, key) is None:
+            raise InputError(f"{quoted(other)} has no curve for {quoted(key)} to be like. Add one.", "like")
+        if depth >= _DEEPEST:
+            raise InputError("These curves are like each other in a circle. Give one a family.", "like")
+
+
+def _check_joint(model: Model) -> None:
+    taken = {name for name, parameter in model.parameters.items() if parameter.distribution}
+    for group, joint in model.joint.items():
+        for name in joint.parameters:
+            require_known(name, model.parameters, "parameter", "joint", group, "parameters")
+            if name in taken:
+                raise InputError(f"{quoted(name)} has a distribution already. Keep one.", "joint", group)
+            taken.add(name)
+        values = [model.parameters[name].value for name in joint.parameters]
+        if joint.distribution != "normal" and min(values) <= 0:
+            raise InputError(f"Every value of a {joint.distribution} must be above 0.", "joint", group)
+        if joint.distribution == "dirichlet" and sum(values) > 1 + 1e-9:
+            raise InputError(
+                f"These shares sum to {sum(values):g}. They may sum to 1 at most.", "joint", group
+            )
+
+
+def _check_background(model: Model) -> None:
+    deaths = model.structure.deaths
+    if model.background and model.background.into:
+        require_known(model.background.into, deaths, "death state", "background", "into")
+    elif model.background and len(deaths) > 1:
+        message = f"Say which death state takes the extra deaths, with into: {listed(deaths, 'or')}."
+        raise InputError(message, "background")
+
+
+def _check_grid(model: Model) -> None:
+    for key in ("cycle", "horizon", "follow_up", "threshold"):
+        number = getattr(getattr(model, key), "amount", getattr(model, key))
+        joined = [name for joint in model.joint.values() for name in joint.parameters]
+        if isinstance(number, Reference) and (
+            model.parameters[number.name].distribution or number.name in joined
+        ):
+            raise InputError(
+                f"The {key} is the same in every draw. Give {quoted(number)} no distribution.", key
+            )
+    cycle_count(model)

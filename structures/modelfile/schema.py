@@ -1,0 +1,143 @@
+"""A JSON Schema of the model file, for editors. It is derived from the declared classes.
+
+It knows the keys and the fixed choices. Ranges, names and units are checked when the model is read.
+"""
+
+import inspect
+from collections.abc import Mapping
+from types import NoneType, UnionType
+from typing import Any, get_args, get_origin, get_type_hints
+
+import attrs
+
+from structures.core.converters import key_of
+from structures.core.durations import YEARS_IN, Duration
+from structures.core.quantities import Number, Reference
+from structures.core.schedules import Schedule, Varying
+from structures.curves.curve import CLOCKS, Curve
+from structures.curves.families import FAMILIES
+from structures.curves.spline import SCALES, Spline
+from structures.evidence.data import Data
+from structures.evidence.sources import FitTo, KaplanMeierWithTail
+from structures.evidence.summaries import LandmarkCurve, Median
+from structures.model.conventions import COMPOUNDINGS, CROSSINGS, TIMINGS, WITHIN_CYCLE, Split
+from structures.model.grid import Grid
+from structures.model.model import Model
+from structures.model.parameters import Parameter
+from structures.modelfile.reading import FORMAT, MODEL_KEYS, REQUIRED
+
+Schema = dict[str, Any]
+
+_SCALAR: Schema = {"type": ["number", "string", "boolean"]}
+_CHOICES = {
+    "within_cycle": WITHIN_CYCLE,
+    "crossing": CROSSINGS,
+    "timing": TIMINGS,
+    "compounding": COMPOUNDINGS,
+    "clock": CLOCKS,
+    "scale": SCALES,
+    "rule": ("floor", "add"),
+    "holds": ("rates", "probabilities"),
+    "first_exit": ("curve", "fitted"),
+}
+_SHORT_FORMS = {
+    Parameter: _SCALAR,
+    FitTo: _SCALAR,
+    Median: _SCALAR,
+    Grid: _SCALAR,
+    Split: {"const": "equal_risk"},
+}
+_FREE_FORM = (LandmarkCurve,)
+
+
+def model_schema(methods: Mapping[str, type]) -> Schema:
+    """`methods` are the solvers that a file can name."""
+    hints = get_type_hints(Model, {**vars(inspect.getmodule(Model)), "Data": Data})
+    state = _object({"utility": _of(Varying)})
+    solvers = [
+        _class(cls, method={"const": name}) | {"required": ["method"]} for name, cls in methods.items()
+    ]
+    keys = {
+        "format": {"const": FORMAT},
+        "states": _mapping(state),
+        "transitions": _of(tuple[tuple[str, ...], ...]),
+        "endpoints": _of(Mapping[str, tuple[str, ...]]),
+        "start": _of(Mapping[str, Number] | str),
+        **{key: _field(key, hints[key]) for key in MODEL_KEYS},
+        "solvers": _mapping({"anyOf": solvers}),
+    }
+    return {
+        "$schema": "http://json-schema.org/draft-07/schema#",
+        "title": f"A twintrace model, format {FORMAT}",
+        **_object(keys, ["format", *REQUIRED]),
+        "definitions": {"curve": _curve(), "schedule": _schedule("values")},
+    }
+
+
+def _curve() -> Schema:
+    families = {
+        name: _object(dict.fromkeys(f.parameters, _SCALAR), list(f.parameters))
+        for name, f in FAMILIES.items()
+    }
+    sources = {
+        **families,
+        "spline": _of(Spline),
+        "piecewise": _schedule("rates"),
+        "like": _SCALAR,
+        "probability": _of(tuple[Number, ...]),
+        "fit": _of(FitTo),
+        "kaplan_meier": _of(KaplanMeierWithTail),
+        "median": _of(Median),
+        "landmarks": _of(LandmarkCurve),
+    }
+    modifiers = {
+        k: _field(k, hint) for k, hint in get_type_hints(Curve).items() if k not in ("source", "baseline")
+    }
+    return _object(sources | modifiers) | {"oneOf": [{"required": [source]} for source in sources]}
+
+
+def _schedule(key: str) -> Schema:
+    return _object(dict.fromkeys(("breaks", key), _of(tuple[Number, ...])), ["breaks", key])
+
+
+def _field(name: str, hint: Any) -> Schema:
+    if name == "time_unit":
+        return {"type": "string", "examples": list(YEARS_IN)}
+    return {"enum": list(_CHOICES[name])} if name in _CHOICES else _of(hint)
+
+
+def _of(hint: Any) -> Schema:
+    if get_origin(hint) is UnionType:
+        options = [_of(option) for option in get_args(hint) if option is not NoneType]
+        distinct = [option for i, option in enumerate(options) if option not in options[:i]]
+        return distinct[0] if len(distinct) == 1 else {"anyOf": distinct}
+    if get_origin(hint) is tuple:
+        return {"anyOf": [{"type": "array", "items": _of(get_args(hint)[0])}, _of(get_args(hint)[0])]}
+    if get_origin(hint) is Mapping:
+        return _mapping(_of(get_args(hint)[1]))
+    if hint in (Curve, Schedule):
+        return {"$ref": f"#/definitions/{hint.__name__.lower()}"}
+    if hint is Any or hint in _FREE_FORM:
+        return {}
+    if not attrs.has(hint) or hint in (Reference, Duration):
+        return _SCALAR
+    return {"anyOf": [_class(hint), _SHORT_FORMS[hint]]} if hint in _SHORT_FORMS else _class(hint)
+
+
+def _class(cls: type, **more: Schema) -> Schema:
+    hints, fields = get_type_hints(cls), [field for field in attrs.fields(cls) if field.init]
+    keys = {key_of(field.name): _field(field.name, hints[field.name]) for field in fields}
+    return _object(more | keys, [key_of(field.name) for field in fields if field.default is attrs.NOTHING])
+
+
+def _mapping(values: Schema) -> Schema:
+    return {"type": ["object", "null"], "additionalProperties": values}
+
+
+def _object(keys: Mapping[str, Schema], required: list[str] | None = None) -> Schema:
+    schema: Schema = {
+        "type": "object" if required else ["object", "null"],
+        "properties": dict(keys),
+        "additionalProperties": False,
+    }
+    return schema | {"required": required} if required else schema

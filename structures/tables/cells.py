@@ -1,0 +1,104 @@
+"""The cells of a file or sheet, before any of them is taken for a header."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import TypeAlias
+
+from attrs import evolve, frozen
+
+from structures.core.errors import InputError, listed, quoted
+from structures.core.findings import Finding
+
+MOST_ROWS = 2_000_000
+SEARCHED_ROWS = 200
+
+Cell: TypeAlias = str | float
+"""Text as it was written (empty where there is nothing), or a number that a workbook stored as one."""
+
+
+@frozen(eq=False)
+class CellGrid:
+    """`cells[i]` is row `rows[i]` of the file. Empty rows are left out, and rows may differ in length.
+
+    `first_column` counts from zero. `delimiter` is None unless the source was text.
+    """
+
+    file: str
+    cells: Sequence[Sequence[Cell]]
+    rows: Sequence[int]
+    sheet: str | None = None
+    first_column: int = 0
+    delimiter: str | None = None
+    findings: tuple[Finding, ...] = ()
+
+    @property
+    def place(self) -> str:
+        return self.file if self.sheet is None else f"{self.file}, sheet {quoted(self.sheet)}"
+
+    def error(self, message: str, *, rows: Iterable[int] = (), column: str | None = None) -> InputError:
+        """An error that names the file and, if given, the file's row numbers and a column."""
+        numbers = [int(row) for row in rows]
+        where = [self.place]
+        if numbers:
+            where.append(f"{'row' if len(numbers) == 1 else 'rows'} {listed(numbers)}")
+        if column is not None:
+            where.append(f"column {quoted(column)}")
+        return InputError(message, file=", ".join(where))
+
+    def within(self, cells: str) -> "CellGrid":
+        """The part in a range such as B4:F60, or B:F for whole columns."""
+        top, bottom, left, right = bounds(cells)
+        start, end = max(left - self.first_column, 0), max(right + 1 - self.first_column, 0)
+        kept = [
+            (number, row[start:end])
+            for number, row in zip(self.rows, self.cells, strict=True)
+            if top <= number <= bottom and filled(row[start:end])
+        ]
+        return evolve(self, cells=[row for _, row in kept], rows=[n for n, _ in kept], first_column=left)
+
+
+def bounds(cells: str) -> tuple[int, int, int, int]:
+    """The first and last row (from 1) and the first and last column (from 0) of a range."""
+    corner = r"([A-Z]{1,3})([0-9]{0,7})"
+    match = re.fullmatch(f"{corner}:{corner}", re.sub(r"[\s$]", "", cells.upper()))
+    if match:
+        top, bottom = int(match[2] or 1), int(match[4] or 10**9)
+        left, right = _column_number(match[1]), _column_number(match[3])
+        if top <= bottom and left <= right:
+            return top, bottom, left, right
+    raise InputError(f"{quoted(cells)} is not a range of cells. Write one such as B4:F60.", "cells")
+
+
+def _column_number(letters: str) -> int:
+    return sum((ord(letter) - 64) * 26**power for power, letter in enumerate(reversed(letters))) - 1
+
+
+def filled(row: Sequence[Cell]) -> int:
+    return len(row) - row.count("")
+
+
+def text_of(cell: Cell) -> str:
+    """A cell as a name: trimmed, and without the guard that keeps a spreadsheet from running it."""
+    if not isinstance(cell, str):
+        return repr(cell).removesuffix(".0")
+    if cell.isascii() and cell[:1].isalnum():
+        return cell.rstrip()
+    text = unicodedata.normalize("NFC", re.sub("[\u200b\ufeff]", "", cell).replace("\xa0", " ")).strip()
+    return re.sub(r"""^'(?=[=+\-@])|^="(.*)"$""", lambda match: match[1] or "", text)
+
+
+def folded(name: Cell) -> str:
+    """What is left of a header without its letter case and spacing."""
+    return re.sub(r"[\s_]|(?<=[^\W\d])[-.](?=[^\W\d])", "", text_of(name).casefold())
+
+
+def best_match(cells: Sequence[Sequence[Cell]], expect: Iterable[str]) -> tuple[int, int]:
+    """The first row near the top with the most of the expected headers: how many, and its index."""
+    wanted = {folded(name) for name in expect}
+    counts = [len(wanted.intersection(map(folded, row))) for row in cells[:SEARCHED_ROWS]] if wanted else []
+    return (max(counts), counts.index(max(counts))) if counts else (0, 0)
+
+
+def too_long(file: str) -> InputError:
+    return InputError(f"A table can have at most {MOST_ROWS:,} rows. Use a part of it.", file=file)

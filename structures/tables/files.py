@@ -1,0 +1,114 @@
+"""Reading text as people save it, and writing files whole or not at all."""
+
+import codecs
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from structures.core.errors import InputError, quoted
+
+FilePath = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: FilePath, *, most: int = -1) -> bytes:
+    """The start of a file, up to `most` bytes; by default all of it."""
+    if Path(os.fspath(path).replace("\0", "?")).is_dir():
+        raise InputError("This is a folder. Name a file in it.", file=str(path))
+    try:
+        with Path(path).open("rb") as file:
+            return file.read(most)
+    except FileNotFoundError:
+        raise InputError("There is no such file. Check its name and folder.", file=str(path)) from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"The file cannot be read ({_reason(error)}).", file=str(path)) from None
+
+
+def decode(raw: bytes, encoding: str | None = None) -> tuple[str, str | None]:
+    """The text of a file, and the code page that had to be guessed for it, if one was."""
+    try:
+        declared = encoding or _marked_encoding(raw)
+        if declared:
+            return raw.decode(declared).removeprefix("\ufeff"), None
+    except LookupError:
+        raise InputError(f"{quoted(encoding)} is not an encoding. Try utf-8 or cp1252.") from None
+    except UnicodeError:
+        raise InputError(f"The file is not valid {declared} text. Save it again as UTF-8.") from None
+    try:
+        return raw.decode("utf-8"), None
+    except UnicodeDecodeError as error:
+        if _is_mostly_utf8(raw):
+            message = (
+                "This line is not UTF-8, as the rest of the file is. Type its accents and symbols again."
+            )
+            raise InputError(message, line=raw.count(b"\n", 0, error.start) + 1) from None
+        guess = _code_page(raw)
+        return raw.decode(guess), guess
+
+
+def _is_mostly_utf8(raw: bytes) -> bool:
+    text = raw[:1_000_000].decode("utf-8", errors="replace")
+    return 0 < 2 * text.count("\ufffd") <= len(text) - len(text.encode("ascii", errors="ignore"))
+
+
+def _marked_encoding(raw: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    head = raw[:4096]
+    if head.count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return None
+
+
+def _code_page(raw: bytes) -> str:
+    """Western Windows text where the odd bytes stand alone, as accents do; otherwise a detected page."""
+    from charset_normalizer import from_bytes
+
+    odd = bytes(byte >= 128 for byte in raw[:1_000_000])
+    if b"\1\1\1\1" not in odd and not set(raw) & {0x81, 0x8D, 0x8F, 0x90, 0x9D}:
+        return "cp1252"
+    best = from_bytes(raw).best()
+    if best is None:
+        raise InputError("The file is not text in any known encoding. Save it again as UTF-8.")
+    return best.encoding
+
+
+@contextmanager
+def replacing(path: FilePath) -> Iterator[Path]:
+    """A scratch file beside `path` that takes its place only if the block ends without an error."""
+    target = Path(path).resolve()
+    scratch = target.parent / f".{secrets.token_hex(6)}{target.suffix}"
+    try:
+        if target.exists() and not target.is_file():
+            raise InputError("This is not an ordinary file. Name a file to write.", file=str(path))
+        scratch.touch()
+        try:
+            yield scratch
+            scratch.replace(target)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"The file cannot be written ({_reason(error)}). Check that its folder exists and that it is "
+            "not open in another program.",
+            file=str(path),
+        ) from None
+
+
+def write_text(path: FilePath, text: str, *, encoding: str = "utf-8") -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding=encoding, newline="")
+
+
+def _reason(error: Exception) -> str:
+    return str(getattr(error, "strerror", None) or error).lower()
