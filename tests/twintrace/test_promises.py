@@ -1,11 +1,12 @@
 """What later releases must keep: names, signatures, flags, JSON keys, and the results of format 1 models.
 
 Each may grow. After adding to the interface, record it with `python -m tests.twintrace.test_promises`, which
-only ever adds to `promised.json`.
+only ever adds to `promised.json`. With `--results` it records only the results of new stored models.
 """
 
 import inspect
 import json
+import sys
 from functools import cache
 from pathlib import Path
 
@@ -81,9 +82,9 @@ def arguments(name, function):
 
 
 def json_paths(path, value):
-    """The keys of some JSON, along the first of any names that a user chose."""
+    """The keys of some JSON, over every item of a list, with * for a name that a user chose."""
     if isinstance(value, list) and value:
-        yield from json_paths(f"{path}/[]", value[0])
+        yield from {found for item in value for found in json_paths(f"{path}/[]", item)}
     elif isinstance(value, dict) and value:
         for key, item in value.items():
             yield from json_paths(
@@ -144,10 +145,10 @@ def test_the_format_1_models_use_every_key():
 
 
 if __name__ == "__main__":
-    before = promised() if RECORD.exists() else {"interface": [], "results": {}}
-    record = {
-        "interface": sorted({*before["interface"], *interface()}),
-        "results": {path.name: totals_of(path) for path in sorted(FORMAT_1.glob("*.yaml"))}
-        | before["results"],
-    }
+    record = promised()
+    if "--results" not in sys.argv:
+        record["interface"] = sorted({*record["interface"], *interface()})
+    for path in sorted(FORMAT_1.glob("*.yaml")):
+        if path.name not in record["results"]:
+            record["results"][path.name] = totals_of(path)
     RECORD.write_text(json.dumps(record, indent=0) + "\n", "utf-8")
