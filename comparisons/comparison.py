@@ -20,11 +20,11 @@ from comparisons.output.as_json import FORMAT, plain, solver_results
 from solvers.protocol import Solver
 from structures.core.converters import described
 from structures.core.errors import InputError
+from structures.core.files import FilePath
 from structures.core.findings import Finding
 from structures.core.version import VERSION
 from structures.model.model import Model
 from structures.modelfile.serialise import fingerprint
-from structures.tables.files import FilePath
 
 if TYPE_CHECKING:
     import pandas as pd

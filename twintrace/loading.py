@@ -1,9 +1,9 @@
 """Reading a model file, with the part that only the solvers can check."""
 
 from solvers.registry import declared_solvers
+from structures.core.files import FilePath
 from structures.model.model import Model
 from structures.modelfile.reading import read_model
-from structures.tables.files import FilePath
 
 
 def load(path: FilePath) -> Model:

@@ -24,11 +24,11 @@ from solvers.protocol import Solver
 from solvers.registry import choose, declared_solvers, identities
 from structures.core.converters import described
 from structures.core.errors import InputError
+from structures.core.files import FilePath
 from structures.core.findings import Finding
 from structures.model.model import Model
 from structures.submission import TraceOptions, TraceSource, read_totals, read_trace
 from structures.tables import Source
-from structures.tables.files import FilePath
 from structures.tables.frames import frame_of_records
 
 if TYPE_CHECKING:

@@ -15,10 +15,10 @@ from comparisons.study.tables import StudyResults
 from comparisons.study.trial import as_patients, require_patient_table
 from comparisons.study.wording import findings, summary
 from structures.core.errors import InputError, under
+from structures.core.files import FilePath
 from structures.core.findings import Finding
 from structures.core.quantities import whole_number
 from structures.core.version import VERSION
-from structures.tables.files import FilePath
 from structures.tables.frames import frame_of
 from structures.tables.writing import write_csv
 

@@ -20,13 +20,13 @@ from solvers.protocol import Solver
 from solvers.registry import choose, options_of
 from structures.core.converters import as_flag, described
 from structures.core.errors import InputError, under
+from structures.core.files import FilePath
 from structures.core.findings import Finding
 from structures.core.quantities import whole_number
 from structures.core.version import VERSION
 from structures.evidence.fitting.specification import PARAMETRIC, as_family
 from structures.model.model import Model
 from structures.model.validation import model_findings
-from structures.tables.files import FilePath
 
 Values = float | str | Iterable[float | str]
 

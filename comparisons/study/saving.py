@@ -16,10 +16,10 @@ from comparisons.study.design import DesignPoint
 from comparisons.study.inputs import differences, stored
 from comparisons.study.records import Outline, Replicate, StructureEstimate
 from structures.core.errors import InputError, listed
+from structures.core.files import FilePath, read_bytes, write_text
 from structures.core.findings import Finding
 from structures.core.version import VERSION
 from structures.model.model import Model
-from structures.tables.files import FilePath, read_bytes, write_text
 
 FORMAT = 1
 _KIND = "twintrace study"

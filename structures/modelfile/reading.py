@@ -10,13 +10,13 @@ from attrs import fields
 
 from structures.core.converters import as_mapping, as_text, check_keys, mapping_of, tuple_of
 from structures.core.errors import InputError, quoted, under
+from structures.core.files import FilePath, decode, read_bytes
 from structures.core.findings import Finding
 from structures.model.graph import MOST_STATES, Structure, read_edge, transition_name
 from structures.model.model import Model
 from structures.model.origin import Origin
 from structures.model.rewards import as_utility
 from structures.modelfile.yaml_tree import MOST_BYTES, TOO_LARGE, parse
-from structures.tables.files import FilePath, decode, read_bytes
 
 FORMAT = 1
 STRUCTURE_KEYS = ("states", "transitions", "endpoints", "start")

@@ -9,9 +9,9 @@ from itertools import islice
 from pathlib import Path
 
 from structures.core.errors import InputError
+from structures.core.files import decode
 from structures.core.findings import Finding
 from structures.tables.cells import MOST_ROWS, SEARCHED_ROWS, CellGrid, best_match, too_long
-from structures.tables.files import decode
 
 _DELIMITERS = "\t;|, "
 

@@ -4,7 +4,7 @@ import hashlib
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from structures.tables.files import read_bytes
+from structures.core.files import read_bytes
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from structures.core.converters import described
 from structures.core.errors import InputError, under
+from structures.core.files import FilePath, read_bytes
 from structures.tables import workbook
 from structures.tables.cells import MOST_ROWS, Cell, CellGrid, too_long
 from structures.tables.delimited import text_grid
-from structures.tables.files import FilePath, read_bytes
 from structures.tables.numerals import as_decimal_mark
 from structures.tables.table import Table
 

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from structures.tables.files import FilePath, replacing
+from structures.core.files import FilePath, replacing
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from structures.core.errors import InputError, require_known
-from structures.tables.files import replacing
+from structures.core.files import replacing
 from twintrace.cli.terminal import say, show_table, wrote
 
 EXAMPLES = Path(__file__).parent.parent / "examples"

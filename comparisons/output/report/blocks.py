@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from attrs import field, frozen
 
 from structures.core.errors import InputError, suggestion
-from structures.tables.files import FilePath, write_text
+from structures.core.files import FilePath, write_text
 
 if TYPE_CHECKING:
     import pandas as pd

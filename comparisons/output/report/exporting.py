@@ -9,7 +9,7 @@ from comparisons.output.report.blocks import Report
 from comparisons.output.report.figure_style import styled
 from structures.core.converters import one_of, tuple_of
 from structures.core.errors import InputError, under
-from structures.tables.files import FilePath, replacing
+from structures.core.files import FilePath, replacing
 from structures.tables.writing import write_csv
 
 

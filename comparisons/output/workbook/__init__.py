@@ -6,7 +6,7 @@ import numpy as np
 
 from comparisons.output.workbook.assembly import book_of
 from comparisons.output.workbook.writing import write
-from structures.tables.files import FilePath
+from structures.core.files import FilePath
 
 if TYPE_CHECKING:
     from comparisons.comparison import Comparison

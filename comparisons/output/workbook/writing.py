@@ -15,7 +15,7 @@ from xlsxwriter.exceptions import FileCreateError
 from comparisons.output.workbook.formulas import Formula
 from comparisons.output.workbook.sheets import FIRST_ROW, Book, Cell, Column, Sheet
 from structures.core.errors import InputError, quoted
-from structures.tables.files import FilePath, replacing
+from structures.core.files import FilePath, replacing
 from structures.tables.writing import as_inert
 
 MOST_ROWS, MOST_COLUMNS, LONGEST_FORMULA, LONGEST_TEXT = 1_048_576, 16_384, 8_192, 32_767

@@ -5,7 +5,7 @@ import sys
 import pandas as pd
 import pytest
 
-from structures.tables.files import replacing
+from structures.core.files import replacing
 from tests.command_line import twintrace
 from tests.models import EXAMPLES
 

@@ -8,7 +8,7 @@ import pandas as pd
 from comparisons.output import frames
 from comparisons.output.report.comparison.report import report_of
 from comparisons.output.report.exporting import export_report
-from structures.tables.files import FilePath
+from structures.core.files import FilePath
 
 if TYPE_CHECKING:
     from comparisons.comparison import Comparison

@@ -4,6 +4,8 @@ from typing import TYPE_CHECKING
 
 from comparisons.output.report.blocks import Block, Bullets, Heading, Report, ReportTable, Section, Text
 from comparisons.output.report.comparison import (
+    bounds,
+    divergence,
     evidence,
     methods,
     plausibility,
@@ -17,7 +19,6 @@ from comparisons.output.report.page import fragment
 if TYPE_CHECKING:
     from comparisons.comparison import Comparison
 
-from comparisons.output.report.comparison import bounds, divergence
 
 _SECTIONS = (results, traces, evidence, divergence, plausibility, bounds, scenarios, uncertainty, methods)
 
