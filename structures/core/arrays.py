@@ -9,6 +9,7 @@ Array: TypeAlias = NDArray[Any]
 
 TINY = 1e-300  # added to a divisor that may be zero
 CERTAIN = 1e9  # a cumulative hazard that nobody survives
+Z_95 = 1.959963984540054  # standard errors from the middle of a 95% interval to either end
 
 
 def running_total(amounts: Array) -> Array:

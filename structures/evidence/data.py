@@ -17,8 +17,9 @@ from structures.curves.survival_curve import Slot
 from structures.evidence import usage
 from structures.evidence.declared import OneCurve, as_curves, digest, refuse_unused
 from structures.evidence.fitted import ArmSample
-from structures.evidence.patients.patients import Patients, as_unlinked
-from structures.evidence.patients.reading import Layout, as_names, patients_in
+from structures.evidence.patients.patients import Patients
+from structures.evidence.patients.reading import Layout, as_names, records_in
+from structures.evidence.patients.records import as_unlinked
 from structures.evidence.store import Store
 from structures.tables import Table
 from structures.tables.named_table import as_source
@@ -182,7 +183,7 @@ class Data:
     def _read(self, endpoints: tuple[str, ...], states: tuple[str, ...] | None = None) -> Patients:
         def make() -> Patients:
             layout = self._layout(endpoints)
-            return patients_in(self._table(), layout, states=states, unlinked_deaths=self.unlinked_deaths)
+            return Patients.of(records_in(self._table(), layout).linked(self.unlinked_deaths), states)
 
         return self.store.keep((endpoints, states), make)
 

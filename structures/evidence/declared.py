@@ -14,7 +14,7 @@ from structures.core.errors import InputError
 from structures.core.quantities import whole_number
 from structures.evidence.digitising.reconstruction import as_interpolation, reconstruct
 from structures.evidence.patients.patients import Patients
-from structures.evidence.patients.reading import Layout, as_names, patients_in
+from structures.evidence.patients.reading import Layout, as_names, records_in
 from structures.tables.hashing import table_hash
 from structures.tables.named_table import as_source
 from structures.tables.numerals import as_decimal_mark
@@ -50,7 +50,7 @@ class OneCurve:
         if self.table is not None:
             layout = Layout([endpoint], self.columns, None, self.event_value)
             table = layout.read(self.table, time_unit, sheet=self.sheet, cells=self.cells, **reading)
-            return patients_in(table, layout)
+            return Patients.of(records_in(table, layout))
         rebuilt = reconstruct(
             self.points,
             at_risk=self.at_risk,

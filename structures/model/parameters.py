@@ -7,13 +7,13 @@ import numpy as np
 from attrs import field, frozen
 from attrs.converters import optional
 
+from structures.core.arrays import Z_95
 from structures.core.converters import as_texts, build, keyed, one_of, tuple_of
 from structures.core.errors import InputError, listed
 from structures.core.quantities import ANY, NON_NEGATIVE, POSITIVE, as_float
 from structures.tables.named_table import NamedTable
 
 _SPREADS = {"beta": "se", "gamma": "se", "normal": "se", "lognormal": "sdlog"}
-Z_95 = 1.959963984540054
 
 
 def _number(value: object) -> float:

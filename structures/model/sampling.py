@@ -11,14 +11,14 @@ from functools import cached_property
 import numpy as np
 from attrs import frozen
 
-from structures.core.arrays import Array
+from structures.core.arrays import Z_95, Array
 from structures.core.errors import InputError, quoted, under
 from structures.core.findings import Finding
 from structures.core.values import Values
 from structures.model import distributions
 from structures.model.distributions import TAILS
 from structures.model.model import Model
-from structures.model.parameters import Z_95, Joint, Parameter
+from structures.model.parameters import Joint, Parameter
 
 MOST_DRAWS = 1_000_000
 _MISSED = 0.1

@@ -1,4 +1,4 @@
-"""The cells of a file or sheet, before any of them is taken for a header."""
+"""The raw cells of a file or sheet, before the header row is found."""
 
 import re
 import unicodedata
@@ -79,7 +79,7 @@ def filled(row: Sequence[Cell]) -> int:
 
 
 def text_of(cell: Cell) -> str:
-    """A cell as a name: trimmed, and without the guard that keeps a spreadsheet from running it."""
+    """A cell as trimmed text, without the apostrophe or ="..." that protects text in a spreadsheet."""
     if not isinstance(cell, str):
         return repr(cell).removesuffix(".0")
     if cell.isascii() and cell[:1].isalnum():
@@ -89,12 +89,12 @@ def text_of(cell: Cell) -> str:
 
 
 def folded(name: Cell) -> str:
-    """What is left of a header without its letter case and spacing."""
+    """A header in lower case and without spaces, for comparing names."""
     return re.sub(r"[\s_]|(?<=[^\W\d])[-.](?=[^\W\d])", "", text_of(name).casefold())
 
 
 def best_match(cells: Sequence[Sequence[Cell]], expect: Iterable[str]) -> tuple[int, int]:
-    """The first row near the top with the most of the expected headers: how many, and its index."""
+    """The most expected headers in any row near the top, and the index of the first such row."""
     wanted = {folded(name) for name in expect}
     counts = [len(wanted.intersection(map(folded, row))) for row in cells[:SEARCHED_ROWS]] if wanted else []
     return (max(counts), counts.index(max(counts))) if counts else (0, 0)

@@ -55,14 +55,14 @@ def _decoded(raw: bytes, file: str, encoding: str | None) -> tuple[str, tuple[Fi
 
 
 def _lines(text: str) -> int:
-    """The lines that hold something; counting stops once there are too many."""
+    """Count the non-empty lines, up to just over the limit."""
     if max(text.count("\n"), text.count("\r")) <= MOST_ROWS:
         return 0
     return sum(1 for _ in islice(re.finditer(r"\w[^\r\n]*", text), MOST_ROWS + SEARCHED_ROWS + 1))
 
 
 def _records(text: str, delimiter: str) -> Iterator[tuple[int, tuple[str, ...]]]:
-    """Each row that holds something, numbered as a spreadsheet would show it."""
+    """Each non-empty row, numbered as a spreadsheet would show it."""
     lines: Iterator[str] = io.StringIO(text, newline=None)
     if delimiter == " ":
         lines = (line.strip() for line in lines)
@@ -77,7 +77,7 @@ def _records(text: str, delimiter: str) -> Iterator[tuple[int, tuple[str, ...]]]
 
 
 def _merit(sample: str, delimiter: str, expect: Sequence[str]) -> tuple[int, int]:
-    """How many expected headers the delimiter reveals, then how many rows it splits alike."""
+    """Score a delimiter by the expected headers that it finds, then by the rows of equal width."""
     rows: list[tuple[str, ...]] = []
     try:
         for _, row in islice(_records(sample, delimiter), SEARCHED_ROWS):

@@ -1,4 +1,4 @@
-"""The hash that stands for a table's contents. Saved studies hold it, so it must never change."""
+"""The hash of a table's contents. Saved studies hold it, so it must never change."""
 
 import hashlib
 from pathlib import Path

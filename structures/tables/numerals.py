@@ -52,7 +52,7 @@ def decimals_of(cell: Cell, mark: str = ".") -> int | None:
 
 
 def marks_shown(cells: Iterable[Cell]) -> set[str]:
-    """The decimal marks that these cells prove, by making sense with one mark and not with the other."""
+    """The decimal marks in use, judged by the cells that are a number with only one of the marks."""
     shown = set()
     for cell in cells:
         if isinstance(cell, str) and ("," in cell or ("." in cell and "." not in shown)):

@@ -107,7 +107,7 @@ class Table:
         return Table(self.headers, self.rows[keep], columns, self._origin, self.decimal, self._noticed)
 
     def texts(self, name: str, *, allow_missing: bool = False) -> list[str]:
-        """Only an empty cell is missing: NA and None are names."""
+        """A column as text. Only an empty cell counts as missing, since NA and None may be names."""
         cells = self.cells(name)
         texts = {cell: text_of(cell) for cell in set(cells)}
         if not allow_missing and "" in texts.values():
@@ -149,7 +149,7 @@ class Table:
         raise self.error(f"There is no column called {quoted(name)}. {suggestion(name, self.headers)}")
 
     def _mark(self, name: str) -> str:
-        """The decimal mark: the one set, or proved by this column, or else proved by the others."""
+        """The decimal mark: the user's, or else the one that this column or the other columns show."""
         if self.decimal:
             return self.decimal
         cells = self.cells(name)

@@ -20,7 +20,7 @@ def write_csv(frame: "pd.DataFrame", path: FilePath) -> None:
 
 
 def as_inert(value: object) -> object:
-    """Text that a spreadsheet would take for a formula, behind an apostrophe; anything else unchanged."""
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
     if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
         return f"'{value}"
     return value

@@ -9,9 +9,8 @@ import math
 import numpy as np
 from attrs import frozen
 
-from structures.core.arrays import Array
+from structures.core.arrays import Z_95, Array
 from structures.model.distributions import TAILS
-from structures.model.parameters import Z_95
 
 
 @frozen

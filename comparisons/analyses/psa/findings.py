@@ -12,9 +12,9 @@ from comparisons.analyses.psa.results import PsaResults
 from comparisons.analyses.psa.sample import ROUNDING, PsaSample
 from comparisons.base_case.findings import MANY_ALIVE
 from solvers.methods.microsimulation import Microsimulation
+from structures.core.arrays import Z_95
 from structures.core.errors import listed
 from structures.core.findings import Finding
-from structures.model.parameters import Z_95
 from structures.model.timeline import cycle_count
 
 _NOTICEABLY_ALIVE = 1e-4

@@ -42,8 +42,8 @@ def check_rebuilt(
 ) -> list[Finding]:
     """Refuse a curve that misses the points grossly, and warn of one that misses them modestly.
 
-    It is also held against the curve just before each number at risk, where events may pile up.
-    Few patients make coarse steps, which excuses a miss at the tail from refusal but not from a warning.
+    The curves are also compared just before each number at risk, where events may pile up.
+    In the tail, few patients make large steps, so a miss there gives a warning and not a refusal.
     """
     steps, slip = kaplan_meier(rebuilt), _SLIP * curve.time[-1]
     before = np.maximum(numbers.time - 2 * slip, 0)

@@ -110,7 +110,7 @@ def reconstruct(
 
 
 @frozen(eq=False)
-class _Stretch:
+class _Interval:
     """The patients who leave between two times, and the Kaplan-Meier estimate afterwards."""
 
     events: list[float]
@@ -120,7 +120,7 @@ class _Stretch:
 
 @frozen(eq=False)
 class _Figure:
-    """`fallen` is minus survival, so that it rises. `lean` above 0 moves censored times later."""
+    """A curve and its numbers at risk. `fallen` is minus survival, and a `lean` above 0 delays censoring."""
 
     times: list[float]
     fallen: list[float]
@@ -128,7 +128,7 @@ class _Figure:
     numbers: AtRisk
 
     def matching(self, total: int | None) -> tuple[list[float], list[float]]:
-        """Event and censored times. Later censoring leaves more at risk, and so makes more events."""
+        """Event and censored times with about `total` events. Later censoring gives more events."""
         best = self._patients(total, 0.0)
         if total is None or len(best[0]) == total:
             return best
@@ -145,17 +145,17 @@ class _Figure:
         survival = 1.0
         rows = list(zip(self.numbers.time.tolist(), self.numbers.count.tolist(), strict=True))
         for (start, count), (end, left) in pairwise(rows):
-            stretch = self._leaving(start, end, count, count - left, survival, lean)
+            interval = self._leaving(start, end, count, count - left, survival, lean)
             events, censored, survival = (
-                events + stretch.events,
-                censored + stretch.censored,
-                stretch.survival,
+                events + interval.events,
+                censored + interval.censored,
+                interval.survival,
             )
         start, count = rows[-1]
         end = max(self.times[-1], start)
 
-        def tail(lost: int) -> _Stretch:
-            return self._stretch(start, inf, count, count, survival, _spread(start, end, lost, lean))
+        def tail(lost: int) -> _Interval:
+            return self._interval(start, inf, count, count, survival, _spread(start, end, lost, lean))
 
         most = max(count - 1, 0)
         lost = min(round(len(censored) * (end - start) / start), most) if start else 0
@@ -167,18 +167,20 @@ class _Figure:
 
     def _leaving(
         self, start: float, end: float, count: int, leave: int, survival: float, lean: float
-    ) -> _Stretch:
-        """The stretch with the fewest censored times in which `leave` patients leave."""
+    ) -> _Interval:
+        """The interval with the fewest censored times in which `leave` patients leave."""
         until = min(end, self.times[-1]) if leave == count and self.times[-1] > start else end
 
-        def attempt(lost: int) -> _Stretch:
-            return self._stretch(start, end, count, leave - lost, survival, _spread(start, until, lost, lean))
+        def attempt(lost: int) -> _Interval:
+            return self._interval(
+                start, end, count, leave - lost, survival, _spread(start, until, lost, lean)
+            )
 
         return attempt(_first(leave, lambda lost: len(attempt(lost).events) + lost >= leave))
 
-    def _stretch(
+    def _interval(
         self, start: float, end: float, count: int, most: int, survival: float, censored: list[float]
-    ) -> _Stretch:
+    ) -> _Interval:
         """Walk from `start` with `count` at risk, placing up to `most` events before `end`."""
         events: list[float] = []
         lost, now = 0, start
@@ -191,7 +193,7 @@ class _Figure:
                 survival, now = survival * (1 - 1 / at_risk), due
             else:
                 break
-        return _Stretch(events, censored[: count - len(events)], survival)
+        return _Interval(events, censored[: count - len(events)], survival)
 
     def _reaches(self, level: float) -> float:
         """The first time at which the curve is at or below `level`, which is under 1."""
@@ -203,7 +205,7 @@ class _Figure:
 
 
 def _first(most: int, holds: Callable[[int], bool]) -> int:
-    """The least of 0 to `most` at which a condition starts to hold, or `most`."""
+    """The first number from 0 to `most` for which `holds` is true, or else `most`."""
     return bisect_left(range(most), True, key=holds)
 
 
@@ -214,7 +216,7 @@ def _spread(start: float, end: float, count: int, lean: float) -> list[float]:
 
 
 def _largest_gap(curve: Digitised, time: Array, event: Array, *, stepped: bool) -> float:
-    """Looking just before and just after each point and each patient."""
+    """The largest distance between the two curves, on both sides of every point and every time."""
     times = np.outer([1 - 1e-9, 1 + 1e-9], np.append(curve.time, time)).ravel()
     gaps = np.abs(kaplan_meier(SurvivalSample.of(time, event)).at(times) - curve.at(times, stepped=stepped))
     return float(gaps.max())

@@ -26,7 +26,7 @@ _SPLINE_STARTS = {"hazard": (0.0, 1.0), "odds": (0.3, 1.2), "normal": (0.2, 0.7)
 
 @frozen(eq=False)
 class Fit:
-    """One shape fitted to one curve, in the data's own unit of time.
+    """One family fitted to one curve, in the data's own unit of time.
 
     `status` is 'ok', 'failed', 'boundary' or 'not_monotone', and `problem` says more unless it is 'ok'.
     """
@@ -50,7 +50,7 @@ class Fit:
 
     @property
     def bic(self) -> float:
-        """With n the number of patients who were ever at risk."""
+        """The BIC, where n is the number of patients who were ever at risk."""
         return float(np.log(max(self.size, 1)) * len(self.shape.names) - 2 * self.loglik)
 
     @cached_property
@@ -89,7 +89,7 @@ class Fit:
         return np.asarray(np.exp(-self.cumulative_hazard(t, arm)))
 
     def again(self, samples: Sequence[SurvivalSample]) -> "Fit":
-        """The same shape, knots included, fitted to other samples from this estimate."""
+        """Fit the same specification and knots to other samples, starting from this estimate."""
         assert self._peak is not None
         return _fitted(self.shape, samples, self._unit, self._peak.point)
 
@@ -107,7 +107,7 @@ def fit_family(
 ) -> Fit:
     """Fit one sample, or with `joint` ('ph' or 'aft') a sample for each arm, the first being the reference.
 
-    It never raises for want of a maximum: see `Fit.status`.
+    A fit that finds no maximum raises no error, and says so in `Fit.status`.
     """
     samples = [data] if isinstance(data, SurvivalSample) else list(data.values())
     shape = FitSpecification(
@@ -153,12 +153,12 @@ def _fitted(
 
 
 def _merit(peak: Peak) -> float:
-    """A true maximum wins a tie with a search that ran off."""
+    """The log-likelihood, with a tie going to the search that converged."""
     return peak.value + (0 if peak.root is None else 1e-6)
 
 
 def _triangular(root: Array) -> Array:
-    """The Cholesky factor, so that the same normals move like fits in like directions."""
+    """The Cholesky factor, so that the same random numbers move similar fits in the same direction."""
     lower = np.linalg.qr(root.T).R.T
     return np.asarray(lower * np.sign(np.diag(lower)))
 
@@ -205,7 +205,7 @@ class _LikelihoodSearch:
         return np.where(np.isfinite(total), total, -np.inf)
 
     def highest(self) -> Peak:
-        """With many distinct times, the climb starts from the peak for the same times rounded."""
+        """With many distinct times, the search starts from the maximum for rounded times."""
         if sum(len(sample.net_exits[0]) for sample in self.samples) > _MANY:
             rough = evolve(self, samples=[sample.rounded() for sample in self.samples])
             peak = self.climb(max(map(rough.climb, rough.starts()), key=_merit).point)

@@ -58,7 +58,7 @@ def proportional_hazards(samples: Sequence[SurvivalSample]) -> ProportionalHazar
 
 
 def _by_event(samples: Sequence[SurvivalSample]) -> tuple[Array, Array, Array]:
-    """For each single event: the numbers at risk by arm, each arm's share in it, and the test's clock."""
+    """For each single event: the numbers at risk by arm, each arm's share in it, and its 1 - S(t-)."""
     times = np.unique(np.concatenate([sample.event_counts[0] for sample in samples]))
     at_risk = np.column_stack([sample.at_risk(times) for sample in samples])
     events = np.column_stack([sample.events_at(times) for sample in samples])

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from attrs import evolve, field, frozen
 
-from structures.core.arrays import Array
+from structures.core.arrays import Z_95, Array
 from structures.core.converters import as_texts, one_of, tuple_of
 from structures.core.durations import YEARS_IN, as_unit, duration
 from structures.core.errors import InputError, listed, quoted, require_known, under
@@ -20,7 +20,6 @@ from structures.evidence.fitting.specification import as_family, as_joint
 from structures.evidence.patients.patients import Patients
 from structures.evidence.patients.reading import LONE_ENDPOINT
 from structures.evidence.patients.sample import SurvivalSample
-from structures.model.parameters import Z_95
 from structures.tables import Source
 from structures.tables.frames import frame_of
 

@@ -99,7 +99,7 @@ class FitSpecification:
         return [_LINKS[link][0](value) for link, value in zip(self.links, natural, strict=True)]
 
     def stretched(self, factor: float) -> "FitSpecification":
-        """This shape when every time is multiplied by `factor`."""
+        """This specification when every time is multiplied by `factor`."""
         return evolve(self, knots=tuple(float(knot + np.log(factor)) for knot in self.knots))
 
     def stretch(self, parameters: Parameters, factor: float) -> list[Array]:

@@ -1,1 +1,1 @@
-"""Patient data: reading it, and what it shows without any model."""
+"""Patient data: reading it, and its non-parametric estimates."""

@@ -1,4 +1,4 @@
-"""The patients of several tables, such as one for each arm of a figure, as one trial."""
+"""Joining several tables of patients, such as one for each arm, into one trial."""
 
 import os
 from collections.abc import Sequence
@@ -9,30 +9,28 @@ from attrs import evolve
 
 from structures.core.errors import InputError, listed, quoted
 from structures.core.findings import Finding
-from structures.evidence.patients.patients import Patients
+from structures.evidence.patients.records import Records
 from structures.tables import Source
 from structures.tables.cells import folded
 
 _UNEVEN = 3
 
 
-def named_after(source: Source, patients: Patients) -> Patients:
-    """Patients whose table has no arms, in an arm with the file's name."""
+def named_after(source: Source, patients: Records) -> Records:
+    """Put the patients of a table with no column of arms in an arm named after the file."""
     if not isinstance(source, str | os.PathLike):
         raise InputError("Give each of several DataFrames a column 'arm'.")
-    return evolve(patients, arms=(Path(source).stem,))
+    return evolve(patients, arm=np.full(len(patients.arm), Path(source).stem))
 
 
-def joined(parts: Sequence[Patients]) -> Patients:
+def joined(parts: Sequence[Records]) -> Records:
     if not parts:
         raise InputError("Give at least one table of patients.")
     arms = [arm for part in parts for arm in part.arms]
     _require_alike(parts, arms)
-    starts = np.cumsum([0, *(len(part.arms) for part in parts[:-1])])
     return evolve(
         parts[0],
-        arms=tuple(arms),
-        arm=np.concatenate([part.arm + start for part, start in zip(parts, starts, strict=True)]),
+        arm=np.concatenate([part.arm for part in parts]),
         time=np.hstack([part.time for part in parts]),
         event=np.hstack([part.event for part in parts]),
         warnings=(
@@ -42,7 +40,7 @@ def joined(parts: Sequence[Patients]) -> Patients:
     )
 
 
-def _require_alike(parts: Sequence[Patients], arms: Sequence[str]) -> None:
+def _require_alike(parts: Sequence[Records], arms: Sequence[str]) -> None:
     first = parts[0]
     for part in parts:
         if part.endpoints != first.endpoints:
@@ -59,12 +57,12 @@ def _require_alike(parts: Sequence[Patients], arms: Sequence[str]) -> None:
             )
 
 
-def _uneven(parts: Sequence[Patients]) -> list[Finding]:
-    short, long = (pick(parts, key=lambda part: part.follow_up) for pick in (min, max))
-    if long.follow_up <= _UNEVEN * short.follow_up:
+def _uneven(parts: Sequence[Records]) -> list[Finding]:
+    short, long = (pick(parts, key=lambda part: part.time.max()) for pick in (min, max))
+    if long.time.max() <= _UNEVEN * short.time.max():
         return []
     message = (
-        f"Times end at {short.follow_up:.4g} in {listed(short.arms)} and at {long.follow_up:.4g} in "
+        f"Times end at {short.time.max():.4g} in {listed(short.arms)} and at {long.time.max():.4g} in "
         f"{listed(long.arms)}. Check that the tables are in the same unit."
     )
     return [Finding("follow_up_differs", message)]

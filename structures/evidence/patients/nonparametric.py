@@ -1,4 +1,4 @@
-"""What the data show with no model: Kaplan-Meier survival, Aalen-Johansen occupancy, a smoothed hazard."""
+"""Non-parametric estimates: Kaplan-Meier survival, Aalen-Johansen occupancy and a smoothed hazard."""
 
 from collections.abc import Mapping
 from itertools import accumulate
@@ -6,9 +6,8 @@ from itertools import accumulate
 import numpy as np
 from attrs import frozen
 
-from structures.core.arrays import Array, ratio
+from structures.core.arrays import Z_95, Array, ratio
 from structures.evidence.patients.sample import SurvivalSample
-from structures.model.parameters import Z_95
 
 
 @frozen(eq=False)
@@ -70,10 +69,10 @@ def aalen_johansen(moves: Mapping[tuple[int, int], SurvivalSample], states: int)
 def smoothed_hazard(
     sample: SurvivalSample, *, points: int = 100, least_at_risk: int = 10
 ) -> tuple[Array, Array]:
-    """A local straight line through events over time at risk, where enough are at risk.
+    """The hazard by local linear smoothing, at times when enough patients are at risk.
 
-    A line, unlike a mean, is not flattened at the ends. The Epanechnikov kernel's half-width is the span
-    divided by 2 events ** 0.2.
+    A local line has less bias at the ends than a local mean. The Epanechnikov kernel's half-width is
+    the span divided by 2 events ** 0.2.
     """
     enough = sample.time[sample.at_risk(sample.time) >= least_at_risk]
     if not len(enough) or not sample.events:

@@ -1,28 +1,25 @@
 """Patients with nested endpoints, and the moves between states that those endpoints imply."""
 
 from collections.abc import Mapping, Sequence
-from itertools import combinations, pairwise
+from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from attrs import evolve, field, frozen
 
 from structures.core.arrays import Array
-from structures.core.converters import as_texts, one_of
+from structures.core.converters import as_texts
 from structures.core.errors import InputError, require_known, under
 from structures.core.findings import Finding
-from structures.curves.curve import CLOCKS
+from structures.evidence.patients.joining import joined, named_after
 from structures.evidence.patients.nonparametric import aalen_johansen, kaplan_meier
+from structures.evidence.patients.reading import Layout, records_in
+from structures.evidence.patients.records import Records, faults, tied
 from structures.evidence.patients.sample import SurvivalSample
+from structures.tables import Source
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from structures.tables import Source
-
-
-def as_unlinked(value: object) -> str:
-    return one_of(value, "censor", "count")
 
 
 def usual_states(endpoints: int) -> tuple[str, ...]:
@@ -72,17 +69,14 @@ class Patients:
         an event where 1, yes or TRUE does not. With `unlinked_deaths="count"`, a patient who is censored
         for PFS and then dies counts as a death without progression.
         """
-        from structures.evidence.patients.joining import joined, named_after
-        from structures.evidence.patients.reading import Layout, patients_in
-
         layout = Layout(endpoints, columns, codes, event_value)
         sources: list[Any] = list(source) if isinstance(source, list | tuple) else [source]
         parts = []
         for one in sources:
             table = layout.read(one, sheet=sheet, cells=cells, decimal=decimal, encoding=encoding)
-            part = patients_in(table, layout, states=states, unlinked_deaths=unlinked_deaths)
+            part = records_in(table, layout).linked(unlinked_deaths)
             parts.append(part if len(sources) == 1 or layout.arm_column(table) else named_after(one, part))
-        return parts[0] if len(parts) == 1 else joined(parts)
+        return cls.of(parts[0] if len(parts) == 1 else joined(parts), states)
 
     @classmethod
     def from_arrays(
@@ -103,21 +97,22 @@ class Patients:
             raise InputError("Give every endpoint one time and one event for each patient.") from None
         if not times.size or not np.isin(events, (0, 1)).all():
             raise InputError("Give at least one patient, with 1 for an event and 0 for a censored time.")
-        times = tied(times)
-        for faulty, _, message in faults(tuple(time), times, events == 1):
+        for faulty, _, message in faults(tuple(time), tied(times), events == 1):
             if faulty.any():
                 raise InputError(f"Patient {faulty.argmax() + 1}: {message}")
+        return cls.of(Records(tuple(time), times, events == 1, labels).linked(unlinked_deaths), states)
+
+    @classmethod
+    def of(cls, records: Records, states: Sequence[str] | None = None) -> "Patients":
+        count = len(records.endpoints)
         with under("states"):
-            names = usual_states(len(times)) if states is None else as_texts(states)
-            if len(names) != len(times) + 1:
-                raise InputError(f"{len(times)} endpoints need {len(times) + 1} states, with death last.")
-        arms, first, index = np.unique(labels, return_index=True, return_inverse=True)
+            names = usual_states(count) if states is None else as_texts(states)
+            if len(names) != count + 1:
+                raise InputError(f"{count} endpoints need {count + 1} states, with death last.")
+        arms, first, index = np.unique(records.arm, return_index=True, return_inverse=True)
         order = first.argsort()
-        patients = cls(
-            tuple(time), names, tuple(arms[order].tolist()), order.argsort()[index], times, events == 1
-        )
-        with under("unlinked_deaths"):
-            return patients._linked(count=as_unlinked(unlinked_deaths) == "count")
+        arm, labels = order.argsort()[index], tuple(arms[order].tolist())
+        return cls(records.endpoints, names, labels, arm, records.time, records.event, records.warnings)
 
     def __len__(self) -> int:
         return len(self.arm)
@@ -143,14 +138,14 @@ class Patients:
         return SurvivalSample.of(self.time[origin, members], self.event[origin, members])
 
     def move(self, origin: int, to: int, arm: str, clock: str = "forward") -> SurvivalSample:
-        """The stays in the state at position `origin`, whose event is a move to the state at `to`."""
+        """The sample for the transition between the states at positions `origin` and `to`."""
         who, entry, time, destination = self.stays(origin, arm)
         if clock == "reset":
             entry, time = np.zeros_like(entry), time - entry
         return SurvivalSample.of(time, destination == to, entry=entry, patient=who)
 
     def stays(self, state: int, arm: str) -> tuple[Array, Array, Array, Array]:
-        """Who in the arm was seen to enter a state, from when, until when, and where they went (or -1)."""
+        """Each stay in a state: the patient, the times of entry and exit, and the next state (or -1)."""
         members = self.members(arm)
         time, event = self.time[:, members], self.event[:, members]
         passed = np.logical_and.accumulate(event[state:] & (time[state:] == time[state])).sum(axis=0)
@@ -223,75 +218,6 @@ class Patients:
         for origin, to in combinations(range(dead + 1), 2) if dead > 1 else ():
             if to in (origin + 1, dead) or any(self.move(origin, to, arm).events for arm in self.arms):
                 name = f"{self.states[origin]} -> {self.states[to]}"
-                for clock in CLOCKS if origin else CLOCKS[:1]:
+                for clock in ("forward", "reset") if origin else ("forward",):
                     curves[f"{name} ({clock})" if origin else name] = (origin, to, clock)
         return curves
-
-    def _linked(self, *, count: bool) -> "Patients":
-        """Settle and report the events that follow a censored inner endpoint."""
-        time, event = self.time.copy(), self.event.copy()
-        deaths, others = np.zeros((2, len(self)), dtype=bool)
-        dies_next = event[-1]
-        for inner in reversed(range(len(time) - 1)):
-            unseen = ~event[inner] & dies_next
-            deaths |= unseen
-            others |= ~event[inner] & event[inner + 1] & ~dies_next
-            dies_next = dies_next & (unseen | (time[inner] == time[-1]))
-            if count:
-                time[inner, unseen], event[inner, unseen] = time[-1, unseen], True
-        findings = _unlinked(self.endpoints, int(deaths.sum()), int(others.sum()), count=count)
-        return evolve(self, time=time, event=event, warnings=findings)
-
-
-def tied(time: Array) -> Array:
-    """Times of one patient that differ only by the rounding of arithmetic, made equal."""
-    time = time.copy()
-    for inner in reversed(range(len(time) - 1)):
-        same = np.isclose(time[inner], time[inner + 1], rtol=1e-12, atol=0)
-        time[inner, same] = time[inner + 1, same]
-    return time
-
-
-def faults(endpoints: Sequence[str], time: Array, event: Array) -> list[tuple[Array, int, str]]:
-    """Each rule: the patients who break it, the endpoint at fault, and what to do."""
-    rules = []
-    for index, name in enumerate(endpoints):
-        usable = (time[index] == 0) | ((time[index] > 1e-30) & (time[index] < 1e30))
-        rules += [
-            (time[index] < 0, index, f"The {name} time is negative. Count time from the start of the trial."),
-            (~usable, index, f"The {name} time is missing or out of all range. Correct it."),
-            (
-                event[index] & (time[index] == 0),
-                index,
-                f"The {name} event is at time 0, which no survival curve allows. Give it a small positive "
-                "time, such as half a day, or remove the patient.",
-            ),
-        ]
-    for index, (inner, outer) in enumerate(pairwise(endpoints)):
-        message = (
-            f"The {inner} time is after the {outer} time. Correct one, or check the order of `endpoints`."
-        )
-        rules.append((time[index] > time[index + 1], index, message))
-    return rules
-
-
-def _unlinked(endpoints: Sequence[str], deaths: int, others: int, *, count: bool) -> tuple[Finding, ...]:
-    inner = endpoints[0] if len(endpoints) == 2 else "an earlier endpoint"
-    findings = []
-    if deaths:
-        start = (
-            f"{deaths:,} {'patient' if deaths == 1 else 'patients'} died after being censored for {inner}."
-        )
-        counted = f"{start} Each counts as a death without progression, and as an event for {inner}."
-        censored = (
-            f"{start} Such a death is in {endpoints[-1]} but in no transition, which looks like a difference "
-            "between structures. Set `unlinked_deaths` to count, to take it as a death without progression."
-        )
-        findings.append(Finding("deaths_counted", counted) if count else Finding("unlinked_deaths", censored))
-    if others:
-        message = (
-            f"{others:,} progressed after being censored for an earlier endpoint. That event is in its own "
-            "endpoint but in no transition."
-        )
-        findings.append(Finding("unlinked_events", message))
-    return tuple(findings)

@@ -7,14 +7,14 @@ from typing import Any
 from unicodedata import normalize
 
 import numpy as np
-from attrs import evolve, field, frozen
+from attrs import field, frozen
 
 from structures.core.arrays import Array
 from structures.core.converters import as_text, as_texts, keyed, mapping_of
 from structures.core.durations import YEARS_IN
 from structures.core.errors import InputError, listed, quoted, require_known, suggestion
 from structures.core.findings import Finding
-from structures.evidence.patients.patients import Patients, faults, tied
+from structures.evidence.patients.records import Records, faults, tied
 from structures.tables import Source, Table, read_table
 from structures.tables.cells import folded
 from structures.tables.numerals import is_number, read_number
@@ -39,7 +39,7 @@ def as_names(value: object) -> dict[str, str]:
 
 @frozen(eq=False, field_transformer=keyed)
 class Layout:
-    """How a table spells its patients; see `Patients.read`."""
+    """The options that say how a table of patients is laid out; see `Patients.read`."""
 
     endpoints: tuple[str, ...] = field(default=None, converter=as_texts)
     columns: dict[str, str] = field(default=None, converter=as_names)
@@ -100,7 +100,7 @@ class Layout:
         return last
 
     def timed(self, table: Table) -> dict[str, str]:
-        """For each endpoint that a wide table holds, how its usual names begin, and its column of times."""
+        """The column of times for each endpoint of a wide table, by the prefix of its columns' names."""
         stems = [name[:-4] for name in map(folded, (*self.columns, *table.headers)) if name.endswith("time")]
         paired = (stem for stem in stems if any(self.find(table, stem + part) for part in _PARTS[1:]))
         return {stem: self.require(table, f"{stem}time") for stem in paired}
@@ -128,7 +128,7 @@ class Layout:
 
 
 def _holds_points(table: Table) -> bool:
-    """Columns X and Y, or time and survival, or two with no names of which the second is no event."""
+    """Whether the table looks like points digitised from a figure, and not like patients."""
     names = set(map(folded, table.headers))
     if len(names) == len(table.headers) == 2 and all(map(is_number, table.headers)):
         return len(set(table.cells(table.headers[1]))) > 3
@@ -136,7 +136,7 @@ def _holds_points(table: Table) -> bool:
 
 
 @frozen(eq=False)
-class _Records:
+class _RowsRead:
     """For each endpoint and patient: the time, the event and the file's row."""
 
     endpoints: Sequence[str]
@@ -147,25 +147,18 @@ class _Records:
     unused: Sequence[str] = ()
 
 
-def patients_in(
-    table: Table, layout: Layout, *, states: Sequence[str] | None = None, unlinked_deaths: str = "censor"
-) -> Patients:
+def records_in(table: Table, layout: Layout) -> Records:
     records = _long(table, layout) if layout.is_long(table) else _wide(table, layout)
     for faulty, index, message in faults(records.endpoints, tied(records.time), records.event):
         if faulty.any():
             raise table.error(message, rows=np.sort(records.rows[index, faulty]))
-    patients = Patients.from_arrays(
-        dict(zip(records.endpoints, records.time, strict=True)),
-        dict(zip(records.endpoints, records.event, strict=True)),
-        arm="All" if records.arm is None else records.arm,
-        states=states,
-        unlinked_deaths=unlinked_deaths,
-    )
-    _check_arms(table, records, patients.arms)
-    return evolve(patients, warnings=(*table.findings, *_assumed(table, records), *patients.warnings))
+    arm = np.array(records.arm or ["All"] * records.time.shape[1])
+    _check_arms(table, records, list(dict.fromkeys(arm.tolist())))
+    warnings = (*table.findings, *_assumed(table, records))
+    return Records(tuple(records.endpoints), records.time, records.event, arm, warnings)
 
 
-def _wide(table: Table, layout: Layout) -> _Records:
+def _wide(table: Table, layout: Layout) -> _RowsRead:
     if layout.codes:
         raise table.error("`codes` is for a table with a PARAMCD column. Leave it out, or use `columns`.")
     stems = _stems(table, layout)
@@ -177,7 +170,7 @@ def _wide(table: Table, layout: Layout) -> _Records:
     used = {layout.require(table, f"{stem}time") for stem in stems.values()}
     unused = [name for name in layout.timed(table).values() if name not in used]
     rows = np.broadcast_to(table.rows, time.shape)
-    return _Records(list(stems), time, event, rows, table.texts(arm) if arm else None, unused)
+    return _RowsRead(list(stems), time, event, rows, table.texts(arm) if arm else None, unused)
 
 
 def _stems(table: Table, layout: Layout) -> dict[str, str]:
@@ -229,7 +222,7 @@ def _flags(table: Table, column: str, marks: Sequence[str], advice: str) -> Arra
     return np.array([words[text] in yes for text in texts])
 
 
-def _long(table: Table, layout: Layout) -> _Records:
+def _long(table: Table, layout: Layout) -> _RowsRead:
     if layout.event_value:
         raise table.error("In ADTTE a CNSR of 0 is the event. Leave out `event_value`.")
     written = table.texts(layout.require(table, "PARAMCD"))
@@ -248,7 +241,7 @@ def _long(table: Table, layout: Layout) -> _Records:
     if len(named := set(units.ravel().tolist()) - {""}) > 1:
         raise table.error(f"Times are in {listed(sorted(named))}. Use one unit.", column="AVALU")
     unused = [code for key, code in present.items() if key not in codes.values()]
-    return _Records(list(codes), time, event, rows, arms[0].tolist() if arms[0, 0] else None, unused)
+    return _RowsRead(list(codes), time, event, rows, arms[0].tolist() if arms[0, 0] else None, unused)
 
 
 def _codes(table: Table, layout: Layout, present: dict[str, str]) -> dict[str, str]:
@@ -307,8 +300,8 @@ def _refuse_repeats(table: Table, column: str, advice: str) -> None:
         table.refuse(np.array([counts[name] > 1 for name in names]), message, column)
 
 
-def _check_arms(table: Table, records: _Records, arms: Sequence[str]) -> None:
-    """Arms that differ only in case or spacing are one arm mistyped, which would lose it patients."""
+def _check_arms(table: Table, records: _RowsRead, arms: Sequence[str]) -> None:
+    """Refuse arms that differ only in case or spacing: a typing error would split one arm in two."""
     spellings: dict[str, str] = {}
     for arm in arms:
         if re.search(r"[\x00-\x1f\x7f-\x9f\ufffe\uffff]", arm):
@@ -321,7 +314,7 @@ def _check_arms(table: Table, records: _Records, arms: Sequence[str]) -> None:
             raise table.error(message, rows=np.sort(records.rows[0, rarer]))
 
 
-def _assumed(table: Table, records: _Records) -> list[Finding]:
+def _assumed(table: Table, records: _RowsRead) -> list[Finding]:
     findings = []
     if records.arm is None and len(table.headers) > 2 * len(records.endpoints):
         message = (

@@ -1,4 +1,4 @@
-"""The times at risk behind one curve."""
+"""The survival times of one curve in one arm."""
 
 from functools import cached_property
 from typing import Any
