@@ -1,7 +1,6 @@
 """Tables of one figure by year of age, such as death rates or population utilities."""
 
 import re
-from typing import TYPE_CHECKING
 
 import numpy as np
 from attrs import frozen
@@ -9,9 +8,7 @@ from attrs import frozen
 from structures.core.arrays import Array, running_total
 from structures.core.findings import Finding
 from structures.core.quantities import DECIMAL, Range
-
-if TYPE_CHECKING:
-    from structures.tables import Table
+from structures.tables import Table
 
 
 @frozen(eq=False)
@@ -32,7 +29,7 @@ class ByAge:
         return np.asarray(self.figures[np.maximum(np.searchsorted(self.ages, ages, side="right") - 1, 0)])
 
 
-def read_by_age(table: "Table", column: str, allowed: Range) -> ByAge:
+def read_by_age(table: Table, column: str, allowed: Range) -> ByAge:
     ages = np.array([_age_in(text) for text in table.texts("age")])
     figures, rows = table.numbers(column), np.asarray(table.rows)
     for faults, message, heading in (

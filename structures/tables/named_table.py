@@ -2,16 +2,14 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from attrs import field, frozen
 from attrs.converters import optional
 
 from structures.core.converters import as_text, described
 from structures.core.errors import InputError
-
-if TYPE_CHECKING:
-    from structures.tables import Table
+from structures.tables import Table, read_table
 
 
 def as_source(value: Any) -> Any:
@@ -35,10 +33,8 @@ class NamedTable:
     decimal: str | None = field(default=None, converter=optional(as_text))
     encoding: str | None = field(default=None, converter=optional(as_text))
 
-    def read(self, *expect: str) -> "Table":
+    def read(self, *expect: str) -> Table:
         """`expect` are headings that help to find the header row under a title."""
-        from structures.tables import read_table
-
         options: dict[str, Any] = {
             key: getattr(self, key) for key in ("sheet", "cells", "decimal", "encoding")
         }

@@ -146,11 +146,8 @@ class _Figure:
         rows = list(zip(self.numbers.time.tolist(), self.numbers.count.tolist(), strict=True))
         for (start, count), (end, left) in pairwise(rows):
             interval = self._leaving(start, end, count, count - left, survival, lean)
-            events, censored, survival = (
-                events + interval.events,
-                censored + interval.censored,
-                interval.survival,
-            )
+            events, censored = events + interval.events, censored + interval.censored
+            survival = interval.survival
         start, count = rows[-1]
         end = max(self.times[-1], start)
 

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 _TIME = Range("a time above 0", 0, 1e30, includes_low=False)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _MOST_ARMS = 50
+_LIMITS = ("lower", "upper")
 
 
 @frozen(eq=False)
@@ -97,9 +98,7 @@ class Fits:
             for ranking in self
             for row in ranking.summaries(self.horizon, self.landmarks)
         ]
-        return frame_of([{k: v for k, v in row.items() if k != "survival"} for row in rows]).astype(
-            {"rank": "Int64"}
-        )
+        return frame_of(rows).drop(columns="survival").astype({"rank": "Int64"})
 
     @property
     def parameters(self) -> "pd.DataFrame":
@@ -110,23 +109,13 @@ class Fits:
             for fit in ranking.fits
             for row in parameter_rows(fit)
         ]
-        return frame_of(rows, "arm", "curve", "family", "parameter", "estimate", "lower", "upper")
+        return frame_of(rows, "arm", "curve", "family", "parameter", "estimate", *_LIMITS)
 
     @property
     def proportional_hazards(self) -> "pd.DataFrame":
         """Each arm's Cox hazard ratio against the first, and the test that the ratios are constant."""
-        columns = [
-            "curve",
-            "arm",
-            "reference",
-            "hazard_ratio",
-            "lower",
-            "upper",
-            "statistic",
-            "df",
-            "p_value",
-        ]
-        return frame_of(hazard_ratios(self), *columns)
+        test = ("statistic", "df", "p_value")
+        return frame_of(hazard_ratios(self), "curve", "arm", "reference", "hazard_ratio", *_LIMITS, *test)
 
     def survival(self, times: Sequence[float | str] | None = None) -> "pd.DataFrame":
         """Survival under each sound fit at `times`, by default the landmarks."""
@@ -155,12 +144,8 @@ class Fits:
         """Everything, as `twintrace fit --json` prints it. A number that does not exist is None."""
         arms: dict[str, dict[str, Any]] = {arm: {} for arm in self.patients.arms}
         for ranking in self:
-            arms[ranking.arm][ranking.curve] = {
-                row.pop("family"): row | _details(fit)
-                for row, fit in zip(
-                    ranking.summaries(self.horizon, self.landmarks), ranking.fits, strict=True
-                )
-            }
+            rows = zip(ranking.summaries(self.horizon, self.landmarks), ranking.fits, strict=True)
+            arms[ranking.arm][ranking.curve] = {row.pop("family"): row | _details(fit) for row, fit in rows}
         result: dict[str, Any] = _finite(
             {
                 "time_unit": self.time_unit,
