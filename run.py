@@ -47,7 +47,8 @@ def main(arguments: list[str]) -> int:
         install("[test]")
         return subprocess.call([str(PYTHON), "-m", "pytest", "-n", "auto", *arguments[1:]], cwd=ROOT)
     install("")
-    return subprocess.call([str(PYTHON), "-m", "twintrace", *arguments])
+    # -P keeps the current folder off the path, where a solvers.py of the user's would hide ours
+    return subprocess.call([str(PYTHON), "-P", "-m", "twintrace", *arguments])
 
 
 if __name__ == "__main__":

@@ -13,8 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from structures.evidence.fitting.ranking import fit
-from structures.evidence.patients.patients import Patients
+from twintrace import Patients, fit
 
 COLON = Path(__file__).parent.parent / "twintrace" / "examples" / "colon.csv"
 TARGET_SECONDS = 3

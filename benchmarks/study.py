@@ -13,7 +13,7 @@ import tracemalloc
 from pathlib import Path
 
 import twintrace as tt
-from comparisons.study import study
+from twintrace import study
 
 TARGET_SECONDS = 15
 MOST_BYTES_A_REPLICATE = 10_000
