@@ -1,4 +1,4 @@
-"""Array types. Draws are always the leading axis and time the last; an axis of one broadcasts."""
+"""Array helpers. The first axis is draws and the last is time. A single row applies to every draw."""
 
 from typing import Any, TypeAlias
 
@@ -13,7 +13,7 @@ Z_95 = 1.959963984540054  # standard errors from the middle of a 95% interval to
 
 
 def running_total(amounts: Array) -> Array:
-    """Cumulative sums along time, starting from zero, so one longer than `amounts`."""
+    """Cumulative sums over time, with a zero in front."""
     total = np.empty((*amounts.shape[:-1], amounts.shape[-1] + 1))
     total[..., 0] = 0
     np.cumsum(amounts, axis=-1, out=total[..., 1:])
@@ -29,12 +29,12 @@ def ratio(top: Array, bottom: Array, otherwise: float = 0.0) -> Array:
 
 
 def not_negative(amounts: Array) -> Array:
-    """In place: a difference that rounding has put below zero is zero."""
+    """Set negative rounding errors to zero, in place."""
     return np.asarray(amounts.clip(0, np.inf, out=amounts))
 
 
 def pick(rows: Array, index: Array) -> Array:
-    """`rows[draw, index[draw]]`, where either may have a single row that serves every draw."""
+    """`rows[draw, index[draw]]`, where either array may have one row for all draws."""
     index = np.atleast_2d(index)
     if len(index) == 1:
         return np.asarray(rows.take(index[0], axis=-1))
@@ -59,13 +59,13 @@ def locate(nodes: Array, times: Array) -> Array:
 
 
 def side_by_side(blocks: list[Array]) -> Array:
-    """Blocks of columns joined, where a block with one row serves every draw."""
+    """Join blocks of columns. A block with one row is repeated for every draw."""
     rows = max(len(block) for block in blocks)
     return np.hstack([np.broadcast_to(block, (rows, block.shape[1])) for block in blocks])
 
 
 def increments(cumulative_hazard: Array) -> Array:
-    """The hazard over each step. Once a curve has overflowed, everyone leaves at once."""
+    """The rise in cumulative hazard over each step. After an overflow, the event is certain."""
     with np.errstate(invalid="ignore"):
         steps = cumulative_hazard[..., 1:] - cumulative_hazard[..., :-1]
     np.fmin(steps, CERTAIN, out=steps)

@@ -27,7 +27,7 @@ def key_of(field_name: str) -> str:
 
 
 def keyed(_: type, fields: list[Any]) -> list[Any]:
-    """An attrs `field_transformer`: an error from a field's converter names that field."""
+    """An attrs `field_transformer`: adds the field's name to errors from its converter."""
 
     def naming(field: Any) -> Callable[[object], object]:
         def convert(value: object) -> object:
@@ -45,7 +45,7 @@ def _arguments(cls: type) -> dict[str, inspect.Parameter]:
 
 
 def build(cls: type[T], value: object) -> T:
-    """`value` itself if it is a `cls`, or else one made from its keys."""
+    """Make a `cls` from a mapping of its keys. An existing `cls` is returned unchanged."""
     if isinstance(value, cls):
         return value
     arguments = _arguments(cast(type, cls))
@@ -74,7 +74,7 @@ def check_keys(given: Mapping[str, object], known: Iterable[str], required: Iter
 
 
 def as_mapping(value: object, example_keys: Iterable[str] = ()) -> dict[str, Any]:
-    """Keys and their values; nothing at all is an empty mapping."""
+    """Read a mapping with text keys. None gives an empty mapping."""
     if value is None:
         return {}
     if type(value).__name__ == "Series":

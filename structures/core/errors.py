@@ -1,4 +1,4 @@
-"""The one exception for bad input, and the wording that its messages share."""
+"""The exception for bad input, and helpers for writing its messages."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -52,7 +52,7 @@ def quoted(value: object) -> str:
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known word, or else all of them."""
+    """A sentence that suggests the closest known word, or lists them all if none is close."""
     by_folded = {option.casefold(): option for option in known}
     close = get_close_matches(str(word)[:200].casefold(), by_folded, n=1)
     if close:

@@ -1,4 +1,4 @@
-"""Reading text as people save it, and writing files whole or not at all."""
+"""Reading text in any common encoding, and writing files without leaving a partial one."""
 
 import codecs
 import os
@@ -34,7 +34,7 @@ def read_bytes(path: FilePath, *, most: int = -1) -> bytes:
 
 
 def decode(raw: bytes, encoding: str | None = None) -> tuple[str, str | None]:
-    """The text of a file, and the code page that had to be guessed for it, if one was."""
+    """The text of a file, and its encoding if that had to be guessed (otherwise None)."""
     try:
         declared = encoding or _marked_encoding(raw)
         if declared:
@@ -71,7 +71,7 @@ def _marked_encoding(raw: bytes) -> str | None:
 
 
 def _code_page(raw: bytes) -> str:
-    """Western Windows text where the odd bytes stand alone, as accents do; otherwise a detected page."""
+    """Guess the encoding: cp1252 if non-ASCII bytes are isolated, as accents are; otherwise detect it."""
     from charset_normalizer import from_bytes
 
     odd = bytes(byte >= 128 for byte in raw[:1_000_000])
@@ -85,7 +85,7 @@ def _code_page(raw: bytes) -> str:
 
 @contextmanager
 def replacing(path: FilePath) -> Iterator[Path]:
-    """A scratch file beside `path` that takes its place only if the block ends without an error."""
+    """Yield a temporary file, which replaces `path` if the block ends without an error."""
     target = Path(path).resolve()
     scratch = target.parent / f".{secrets.token_hex(6)}{target.suffix}"
     try:

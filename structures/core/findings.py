@@ -1,4 +1,4 @@
-"""Things that a user must be told, as data that the terminal, the JSON and the report all show."""
+"""Warnings for the user. The terminal, the JSON and the report all show the same ones."""
 
 from attrs import frozen
 

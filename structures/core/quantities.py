@@ -19,7 +19,7 @@ LARGEST = 1e100
 
 @frozen
 class Range:
-    """Where a number may lie. `fraction` marks those that people often type as a percentage."""
+    """The allowed range of a number. `fraction` adds a hint for users who type 35 to mean 35%."""
 
     wanted: str
     low: float = -LARGEST
@@ -52,7 +52,7 @@ class Range:
 
 @frozen
 class Reference:
-    """The name of a parameter, standing where a number in `allowed` can."""
+    """A parameter's name, written in place of a number. Its value must lie in `allowed`."""
 
     name: str
     allowed: Range

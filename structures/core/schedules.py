@@ -39,7 +39,7 @@ class Schedule:
         return result
 
     def pieces(self, years: Array, values: Values) -> list[tuple[Array, Array]]:
-        """Each value, with how long it has been in force by `years`."""
+        """Each value, and the length of time for which it applies between 0 and `years`."""
         starts = [np.zeros((1, 1)), *self.times(values)]
         ends = [*starts[1:], np.full((1, 1), np.inf)]
         spans = (

@@ -28,7 +28,7 @@ class Values:
         return self[duration.amount] * YEARS_IN[duration.unit or self.time_unit]
 
     def rows(self, which: slice | Array) -> "Values":
-        """Some of the draws."""
+        """The values of the selected draws."""
         columns = {name: c if len(c) == 1 else c[which] for name, c in self.columns.items()}
         count = len(range(self.count)[which] if isinstance(which, slice) else np.arange(self.count)[which])
         return evolve(self, columns=columns, count=count)

@@ -100,7 +100,7 @@ def _matrix(value: object) -> tuple[tuple[float, ...], ...]:
 class Joint:
     """Parameters that are drawn together, around their base-case values.
 
-    `dirichlet`: shares that were observed among `size` patients; what they leave of 1 is one more share.
+    `dirichlet`: shares observed among `size` patients. If they sum to under 1, the rest is one more category.
     `normal` or `lognormal`: with the `covariance` of the parameters, or of their logarithms.
     """
 

@@ -1,7 +1,7 @@
-"""Draws of everything that is uncertain in a model.
+"""Sampling the uncertain inputs of a model for probabilistic sensitivity analysis (PSA).
 
-Each source has its own stream of random numbers, named after it. So a draw depends on the seed and on its
-own number, and not on how many there are, on the order of the file or on any other source.
+Each source of uncertainty has its own random stream, seeded by its name. So its draws stay the same when
+the number of draws, the order of the file or another source changes.
 """
 
 import hashlib
@@ -26,10 +26,10 @@ _MISSED = 0.1
 
 @frozen(eq=False)
 class Source:
-    """A parameter, or several that are drawn together: the `draws` and the `base` value of each.
+    """A source of uncertainty: one parameter, or several that are drawn together.
 
-    `swings[name]` holds the source's values with `name` at its lower and at its upper 95% limit, and the
-    others where they are expected to be then.
+    `swings[name]` is for the tornado: `name` at its lower and upper 95% limits, and the source's other
+    parameters at their expected values given each limit.
     """
 
     name: str
@@ -40,7 +40,7 @@ class Source:
 
 @frozen(eq=False)
 class Draws:
-    """`resamples` holds the numbers of the resamples of patients behind Kaplan-Meier curves."""
+    """All the draws of a PSA. `resamples` says which bootstrap sample each Kaplan-Meier curve uses."""
 
     model: Model
     count: int
@@ -59,7 +59,7 @@ class Draws:
 
 
 def draw(model: Model, count: int, seed: int, clocks: Collection[str] = ()) -> Draws:
-    """`count` draws. `clocks` are those on which solvers read the transition curves."""
+    """Sample `count` draws. Transition curves fitted to data are sampled on each of `clocks`."""
     supplied, findings = _supplied(model, count)
     sources = [
         _empirical(name, {name: column}, {name: model.parameters[name].value})
@@ -167,7 +167,7 @@ def _fitted(model: Model, clocks: Collection[str], columns: Mapping[str, Array])
 
 
 def _empirical(group: str, draws: Mapping[str, Array], base: Mapping[str, float]) -> Source:
-    """Limits from the draws themselves. Companions follow by regression, on the log scale if positive."""
+    """95% limits from percentiles. The other parameters follow by regression (of logs, if positive)."""
     rows = np.array(list(draws.values()))
     rows, centre = rows[:, np.isfinite(rows).all(axis=0)], np.array(list(base.values()))
     if rows.shape[1] < 2:

@@ -17,7 +17,7 @@ _ENOUGH_TO_SURROUND = 100
 def supplied_draws(
     model: Model, declared: SuppliedDraws, count: int
 ) -> tuple[dict[str, Array], list[Finding]]:
-    """The first `count` values of each parameter that the table has, and what a user should know."""
+    """The first `count` values of each parameter in the table, and any warnings."""
     table = declared.read(*model.parameters)
     names = _named(model, table)
     _refuse_unsuited(model, table, names)
@@ -31,7 +31,7 @@ def supplied_draws(
 
 
 def _named(model: Model, table: Table) -> list[str]:
-    """Letter case and spacing are ignored, except between parameters that differ in nothing else."""
+    """The parameters that have a column. Case and spacing are ignored, unless that is ambiguous."""
     alike = [folded(name) for name in model.parameters]
     return [
         name
