@@ -17,7 +17,7 @@ _EXTENDEDLY = "extendedly dominated"
 
 
 def match_claims(totals: SubmittedTotals, decision: Decision, margins: Margins) -> list[Figure]:
-    """A claim may have been worked out from the rounded totals."""
+    """Compare each increment and ICER, allowing that it was calculated from the rounded totals."""
     loose = {
         key: margin + (totals.figures[key].rounding if key in totals.figures else 0)
         for key, margin in margins.items()
@@ -51,7 +51,7 @@ class _Claims:
 
     @cached_property
     def made(self) -> list[Claim]:
-        """Zeros that only mark the row which a table starts from claim nothing."""
+        """The claims to check: all but the zeros that fill the comparator's row."""
         claims = self.totals.claims
         speaking = {claim.strategy for claim in claims if not claim.number or claim.number.value}
         return [c for c in claims if c.strategy in speaking or c.strategy not in self._starts or c.pair.new]
@@ -63,7 +63,7 @@ class _Claims:
         return next((figure for figure in figures if figure.agrees), figures[0])
 
     def _pair_of_group(self, claim: Claim) -> Two:
-        """The one pair under which most of the increments that stand with this one agree."""
+        """The two strategies for which most of the increments in this claim's group agree."""
         group = [c for c in self._increments if (c.group, c.pair) == (claim.group, claim.pair)]
         pairs = self._named(claim) or [*self._usual(claim.strategy), *self._any(claim.strategy)]
         return max(pairs, key=lambda pair: sum(self._beside(each, pair).agrees for each in group))
@@ -94,12 +94,12 @@ class _Claims:
         return _against(own, [neighbour.against] if claim.number and neighbour.icer else self._before(own))
 
     def _before(self, strategy: str) -> list[str | None]:
-        """Its neighbour on the frontier, and the row above it."""
+        """The strategy before this one on the frontier, and the one above it in the table."""
         above = {below: name for name, below in pairwise(self.totals.strategies)}
         return [self.decision.frontier[strategy].against, above.get(strategy)]
 
     def _usual(self, strategy: str) -> list[Two]:
-        """Some tables leave the new strategy's row empty, and give its increments in each other row."""
+        """The pairs that a row usually compares. Some tables put the new drug's increments in the others."""
         empty = set(self.decision.totals) - {claim.strategy for claim in self.made}
         reverse = [(new, strategy) for new in empty if len(empty) == 1 and new != self._starts[0]]
         return [*_against(strategy, [*self._starts, *self._before(strategy)]), *reverse]
@@ -121,7 +121,7 @@ class _Claims:
         return Figure(new, measure, value, None, rounding, value == 0, old)
 
     def _beside_word(self, claim: Claim, pair: Two) -> Figure:
-        """Many tables say 'dominated' of extended dominance too."""
+        """Check a claim of dominance. Many tables write 'dominated' for extended dominance too."""
         (new, old), totals = pair, self.decision.totals
         status = self.decision.frontier[new].status
         loosely = claim.reading == "dominated" and status == _EXTENDEDLY and not claim.pair.old

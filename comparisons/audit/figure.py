@@ -1,4 +1,4 @@
-"""One reported number, or word, beside what it should be."""
+"""One reported total, increment or ICER, compared with the model's."""
 
 from attrs import frozen
 

@@ -51,7 +51,7 @@ class _Curve:
 
 
 def hazard_ratios(match: TraceMatch) -> list[HazardRatio]:
-    """Each strategy against the first. A lone strategy is set against the model's own hazard."""
+    """Hazard ratios of each strategy against the first; of a single strategy, against the model."""
     structure = match.model.structure
     given = list(dict.fromkeys(series.strategy for series in match.series))
     first = match.model.compared[0] if match.model.compared[0] in given else given[0]
@@ -89,7 +89,7 @@ def _curve(match: TraceMatch, strategy: str, states: tuple[str, ...]) -> _Curve:
 def _windows(
     match: TraceMatch, key: tuple[str, str, str], own: _Curve, base: _Curve
 ) -> Iterator[HazardRatio]:
-    """Cycles are pooled until the rounding leaves the comparator's hazard known to a few percent."""
+    """A ratio for each window of cycles, made long enough that rounding moves it by only a few percent."""
     own, base = own.at(base.cycles), base.at(own.cycles)
     years, start = match.years(own.cycles), 0
     for end in range(1, len(years)):

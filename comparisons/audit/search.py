@@ -23,7 +23,7 @@ Figures = tuple[Figure, ...]
 
 @frozen(eq=False)
 class Attempt:
-    """The submission beside the model under some changes."""
+    """The submission compared with the model under some changes."""
 
     changes: Changes
     trace: TraceMatch
@@ -129,7 +129,7 @@ class Search:
         return ()
 
     def _attempts(self, groups: list[list[Change]], count: int) -> Iterator[Attempt]:
-        """Those whose trace fits. Conventions that the solver cannot take are no candidates."""
+        """Each set of `count` changes under which the trace fits, skipping those that the solver refuses."""
         for changes in _together(groups, count):
             if match := self._fitting(changes.only(*ON_THE_TRACE, "horizon")):
                 with suppress(InputError):
@@ -165,7 +165,7 @@ class Search:
     def _with_own_rows(
         self, figures: Figures, rows: ValuedTotals, margins: Margins, unseen: Margins
     ) -> Figures:
-        """Totals may come from the rounded rows, and must follow from them however inexact the solver."""
+        """Also compare each total with the value of the submitted rows, which has no solver error."""
         assert self.totals is not None
         exactly, nearly = (
             [evolve(figure, source="trace") for figure in match_totals(self.totals, rows, allowed)]

@@ -35,5 +35,5 @@ def trace_checks(model: Model, trace: SubmittedTrace) -> Iterator[Checked]:
 
 
 def unsummed(model: Model, trace: SubmittedTrace) -> list[Rows]:
-    """The traces that are no cohort, and so imply no hazards."""
+    """Traces whose states do not sum to 1."""
     return [rows for rows in trace.strategies.values() if sums_wrongly(model, rows)]

@@ -51,7 +51,7 @@ class DesignPoint:
         return own | {f"parameter {name}": value for name, value in parameters.items()}
 
     def random(self, seed: int, replicate: int) -> np.random.Generator:
-        """A stream fixed by the seed, the replicate and this cell's values, whatever the grid."""
+        """Random numbers that depend only on the seed, the replicate and this cell's own settings."""
         values = sorted((name, f"{value:.10g}") for name, value in self.settings.items())
         key = int.from_bytes(hashlib.sha256(json.dumps(values).encode()).digest()[:8])
         return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(key, replicate))))
@@ -83,7 +83,7 @@ def cells_of(model: Model, settings: Mapping[str, Any], parameters: Any) -> tupl
 
 
 def distinct(name: str, read: Callable[[Any], Any], given: Any) -> list[Any]:
-    """One value or several, each read once."""
+    """Read one value or a list of them, without repeats."""
     several = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
     with under(name):
         values = [read(value) for value in (given if several else [given])]

@@ -1,4 +1,7 @@
-"""Patients' true histories, each with a frailty and a risk of death that may depend on the past."""
+"""Patients' true histories, each with a frailty and a risk of death that may depend on the past.
+
+The order in which random numbers are used is fixed, because saved studies resume from their seeds.
+"""
 
 from collections.abc import Mapping
 
@@ -110,7 +113,7 @@ class _Stay:
     dependence: float
 
     def next_move(self, random: np.random.Generator) -> tuple[Array, Array]:
-        """Where each goes next, and when. -1 is an event that the floor on mortality turns down."""
+        """Each patient's next state, and when. -1 is an event that thinning rejects, so nobody moves."""
         structure, population = self.risks.structure, self.risks.population
         edges = list(structure.exits(self.state))
         times = [self._event(self.risks.curves[e], self._origin(e), self._factor(e), random) for e in edges]
@@ -121,7 +124,7 @@ class _Stay:
         first, time = np.argmin(times, axis=0), np.min(times, axis=0)
         target = np.array([structure.states.index(structure.ends(edge)[1]) for edge in edges])[first]
         if natural and self.risks.is_floor:
-            target[random.random(len(time)) >= self._chance_of_standing(first, time)] = -1
+            target[random.random(len(time)) >= self._chance_of_keeping(first, time)] = -1
         return target, time
 
     def _origin(self, edge: str) -> Array | float:
@@ -138,8 +141,8 @@ class _Stay:
         level = curve.at(_ONLY_DRAW, self.now - origin)[0] + needed
         return np.asarray(np.maximum(origin + curve.when(_ONLY_DRAW, level), self.now + 1e-9))
 
-    def _chance_of_standing(self, first: Array, time: Array) -> Array:
-        """Thinning: a background death stands only as far as the population's hazard exceeds the state's."""
+    def _chance_of_keeping(self, first: Array, time: Array) -> Array:
+        """The chance of keeping each event, so that background mortality acts only as a floor (thinning)."""
         risks, exits = self.risks, self.risks.structure.exits(self.state)
         assert risks.population is not None
         time = np.minimum(time, risks.population.times[-1])

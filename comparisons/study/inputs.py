@@ -1,4 +1,4 @@
-"""A model as a saved study remembers it, and whether another is the same.
+"""The copy of the model that a saved study keeps, and comparing a model with it.
 
 What is stored is the model file's own keys, which every release can read. They are read again and spelt
 afresh before they are compared, so a later release that spells a model differently still recognises it.
@@ -51,7 +51,7 @@ def differences(saved: dict[str, Any], model: Model) -> list[str]:
 
 
 def _differing(saved: dict[str, Any], current: dict[str, Any]) -> list[str]:
-    """Order counts among states and strategies, where it fixes the start and the comparator."""
+    """The keys that differ. The order of states and strategies counts: it sets the start and comparator."""
 
     def text(keys: dict[str, Any], key: str) -> str:
         order = list(keys.get(key, ())) if key in ("states", "strategies") else []

@@ -37,7 +37,7 @@ def is_wrong(estimate: StructureEstimate, truth: Decision) -> bool:
 
 @frozen
 class Accuracy:
-    """NaN stands for what too few replicates cannot give."""
+    """Bias and RMSE with their Monte Carlo errors. Each is NaN if there are too few replicates."""
 
     bias: float
     bias_se: float
@@ -63,7 +63,7 @@ def paired(one: Mapping[int, float], other: Mapping[int, float]) -> Accuracy:
 
 @frozen
 class Frequency:
-    """`count` of `replicates`, which are those that could show the event."""
+    """An event that happened in `count` of the `replicates` in which it could have."""
 
     count: int
     replicates: int
@@ -95,13 +95,13 @@ class Performance:
 
     @cached_property
     def errors(self) -> dict[tuple[str, str], Array]:
-        """Estimate less truth, in each replicate that could be fitted."""
+        """The estimate minus the truth, in each replicate that could be fitted."""
         true = self.true_values
         rows = [list(measures(e.totals, self.truth.threshold).values()) for e in self.fitted]
         return dict(zip(true, (np.reshape(rows, (-1, len(true))) - list(true.values())).T, strict=True))
 
     def squared_errors(self, measure: str) -> dict[int, float]:
-        """Summed over the strategies, by the position of each replicate that could be fitted."""
+        """Each fitted replicate's squared error, summed over the strategies and keyed by its position."""
         squares = np.sum([errors**2 for key, errors in self.errors.items() if key[1] == measure], axis=0)
         positions = [index for index, estimate in enumerate(self.estimates) if not estimate.failure]
         return dict(zip(positions, squares.tolist(), strict=True))
@@ -112,7 +112,7 @@ class Performance:
 
     @cached_property
     def frequencies(self) -> dict[str, Frequency]:
-        """With a single strategy there is no decision to get wrong."""
+        """How often the wrong strategy is chosen. With a single strategy, no replicate counts."""
         deciding = self.fitted if len(self.truth.totals) > 1 else []
         happened = (
             [is_wrong(estimate, self.truth) for estimate in deciding],

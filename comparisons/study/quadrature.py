@@ -76,7 +76,7 @@ def solve_non_markov(
 def _refined(
     problem: Problem, courses: Callable[[Mesh], Mapping[str, FineTrace]], breaks: Array, most_steps: int
 ) -> Solution:
-    """Each mesh costs dozens of ordinary solutions, so halving stops sooner than in the solvers."""
+    """Solve on ever finer meshes. This stops sooner than the solvers do, since each mesh is costly."""
     timeline, before = problem.timeline, None
     parts = math.ceil(_FEWEST_STEPS / timeline.cycles)
     while True:
@@ -161,7 +161,7 @@ class _ByEntry:
         )
 
     def _parts(self, inflow: Array) -> Iterator[tuple[int, Stay, Array]]:
-        """A stay takes no negative inflow, so each weight is split by its sign."""
+        """The stays to add up. Positive and negative weights are kept apart: no inflow may be negative."""
         for hazards, weight in zip(self.by_node, self.weights, strict=True):
             stay = stay_in(hazards, self.state, self.mesh)
             for sign in (1, -1) if weight.min() < 0 else (1,):

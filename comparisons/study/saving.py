@@ -68,7 +68,7 @@ def read_saved(path: FilePath) -> Saved:
 def open_saved(path: FilePath, outline: Outline, model: Model) -> Saved:
     """The study saved at `path`, which is begun if there is none, and refused if it is of other inputs."""
     if not Path(path).is_file() or not Path(path).stat().st_size:
-        write_text(path, _line(_spelt_outline(outline, model)))
+        write_text(path, _line(_saved_outline(outline, model)))
     saved = read_saved(path)
     changed = _changed_settings(saved.outline, outline)
     changed += [
@@ -95,7 +95,7 @@ def drop_torn_line(path: FilePath, saved: Saved) -> None:
 
 def append(path: FilePath, replicate: Replicate) -> None:
     with _writing(path) as file:
-        file.write(_line(_spelt_replicate(replicate)).encode())
+        file.write(_line(_saved_replicate(replicate)).encode())
 
 
 @contextmanager
@@ -141,9 +141,9 @@ def _head(line: bytes, path: FilePath) -> dict[str, Any]:
     return head
 
 
-def _spelt_outline(outline: Outline, model: Model) -> dict[str, Any]:
+def _saved_outline(outline: Outline, model: Model) -> dict[str, Any]:
     cells = [
-        {"settings": asdict(cell), "threshold": truth.threshold, "truth": _spelt_totals(truth.totals)}
+        {"settings": asdict(cell), "threshold": truth.threshold, "truth": _saved_totals(truth.totals)}
         for cell, truth in zip(outline.cells, outline.truths, strict=True)
     ]
     keys = asdict(outline, filter=lambda key, _: key.name not in ("cells", "truths"))
@@ -168,7 +168,7 @@ def _outline(head: dict[str, Any]) -> Outline:
     )
 
 
-def _spelt_totals(totals: Any) -> dict[str, Any]:
+def _saved_totals(totals: Any) -> dict[str, Any]:
     return {
         name: {"cost": t.cost, "qalys": t.qalys, "life_years": t.life_years} for name, t in totals.items()
     }
@@ -181,10 +181,10 @@ def _totals(keys: dict[str, Any]) -> dict[str, Totals]:
     }
 
 
-def _spelt_replicate(replicate: Replicate) -> dict[str, Any]:
+def _saved_replicate(replicate: Replicate) -> dict[str, Any]:
     structures = {
         name: {
-            "strategies": _spelt_totals(estimate.totals),
+            "strategies": _saved_totals(estimate.totals),
             "failure": estimate.failure,
             "families": estimate.families,
             "warnings": estimate.warnings,

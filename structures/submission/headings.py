@@ -1,4 +1,4 @@
-"""What the headings and words of a table of totals say."""
+"""Reading the headings and words in a table of totals."""
 
 import re
 from collections.abc import Sequence
@@ -36,7 +36,7 @@ BASELINE, NEXT_BEST = "baseline", "next best"
 
 @frozen
 class Pair:
-    """What a heading says of who is compared: `new` with `old`, or with the `BASELINE` or `NEXT_BEST`."""
+    """The strategies that a heading compares: `new` with `old`, or with the `BASELINE` or `NEXT_BEST`."""
 
     new: str | None = None
     old: str | None = None
@@ -45,14 +45,14 @@ class Pair:
 
 @frozen
 class TotalsHeading:
-    """A total has no `pair`; an increment or an ICER has one, even if it names nobody."""
+    """The measure that a heading names. `pair` is None for a total, and set for an increment or an ICER."""
 
     measure: str
     pair: Pair | None = None
 
 
 def heading(cell: Cell, labels: Labels) -> TotalsHeading | None:
-    """For a header such as 'Total QALYs', 'Inc. costs' or 'ICER vs usual care'."""
+    """Read a heading such as 'Total QALYs', 'Inc. costs' or 'ICER vs usual care'."""
     cell = re.sub(f"[{_FOOTNOTES}]", "", text_of(labels.renamed(cell)))
     said = words(cell)
     before, after = _sides(said)
@@ -69,7 +69,7 @@ def heading(cell: Cell, labels: Labels) -> TotalsHeading | None:
 
 
 def headings_in(row: Sequence[Cell], above: Sequence[Cell], labels: Labels) -> dict[int, TotalsHeading]:
-    """By column. A header may take two rows, and a merged cell of the upper one may span several columns."""
+    """The heading of each column. It may take two rows, with a merged cell in the upper one."""
     found = {at: own for at, cell in enumerate(row) if (own := heading(cell, labels))}
     if sum(cell != "" for cell in above) < 2 or any(map(is_number, (*above, *row))):
         return found
@@ -85,12 +85,12 @@ def headings_in(row: Sequence[Cell], above: Sequence[Cell], labels: Labels) -> d
 
 
 def states_an_amount(cell: Cell, labels: Labels) -> bool:
-    """A number, a sum of money within words, or a claim of dominance."""
+    """Whether a cell holds a number, a sum of money in a sentence, or a claim of dominance."""
     return is_number(cell) or bool(_AMOUNT.search(text_of(cell)[:300]) or dominance(cell, labels))
 
 
 def compared_in_row(label: Cell, labels: Labels) -> Pair | None:
-    """For a row such as 'B vs A'. 'Incremental' alone is plain only with two strategies."""
+    """Read a row label such as 'B vs A'. 'Incremental' alone is enough only with two strategies."""
     said, known = words(label), labels.naming_words
     marks = _INCREMENT | _VERSUS
     plain = set(said) <= marks | known | _FILLER | {"results"} and "%" not in text_of(label)
@@ -100,7 +100,7 @@ def compared_in_row(label: Cell, labels: Labels) -> Pair | None:
 
 
 def both_named(pair: Pair, labels: Labels) -> Pair | None:
-    """With two strategies it is plain who is compared, whether or not they are named."""
+    """Fill in the strategies that a pair leaves unnamed, which is possible if the model has only two."""
     names = labels.model.compared
     if pair.new and pair.old and pair.new != pair.old:
         return pair
@@ -114,12 +114,12 @@ def is_left_empty(cell: Cell) -> bool:
 
 
 def bare_number(cell: Cell) -> Cell:
-    """Without a footnote's mark, '/QALY' or '(SW)'."""
+    """A number without a footnote's mark, '/QALY' or '(SW)' after it."""
     return _AFTER_A_NUMBER.sub("", cell[:300], count=1) if isinstance(cell, str) else cell
 
 
 def dominance(cell: Cell, labels: Labels) -> tuple[str, Pair] | None:
-    """For a cell such as 'Dominant', 'B dominates' or 'Dominated by A': the reading, and whom it names."""
+    """Read a cell such as 'Dominant' or 'Dominated by A' as a kind of dominance and its strategies."""
     said = words(cell)
     rest = [word for word in said if word not in labels.naming_words]
     for reading, spelling in _READINGS.items():

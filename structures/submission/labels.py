@@ -1,4 +1,4 @@
-"""What the words in a submitted table stand for in the model."""
+"""Matching the labels of a submitted table to the model's states, strategies and units of time."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -87,7 +87,7 @@ class Labels:
             require_known(meaning, [*known, *_ROLES, *MEASURES], "state or strategy", "names", label)
 
     def strategy(self, cell: Cell) -> str | None:
-        """The strategy that a cell names, and nothing besides."""
+        """The strategy whose name is the whole of this cell."""
         return self._strategies(cell)[0]
 
     def strategy_within(self, cell: Cell) -> str | None:
@@ -95,7 +95,7 @@ class Labels:
         if exact := self.strategy(cell):
             return exact
         title = f" {' '.join(words(cell))} "
-        spelt = {f" {' '.join(words(text))} ": name for text, name in self._spelt(self.model.strategies)}
+        spelt = {f" {' '.join(words(text))} ": name for text, name in self._spellings(self.model.strategies)}
         seen = [text for text in spelt if text.strip() and text in title]
         found = {spelt[text] for text in seen if not any(text != other and text in other for other in seen)}
         return found.pop() if len(found) == 1 else None
@@ -113,8 +113,8 @@ class Labels:
         text = _joined(self.renamed(cell))
         return next((role for role, spellings in _ROLES.items() if text in spellings), None)
 
-    def is_plain(self, cell: Cell) -> bool:
-        """Whether a heading says no more than 'Markov trace' does."""
+    def is_generic(self, cell: Cell) -> bool:
+        """Whether a heading has only general words, as 'Markov trace' has."""
         return not _bare(cell)
 
     def renamed(self, cell: Cell) -> Cell:
@@ -130,24 +130,24 @@ class Labels:
         """Every word of a compared strategy's name, or of a label in `names`."""
         return {word for name in (*self.model.compared, *self.names) for word in words(name)}
 
-    def _spelt(self, names: Iterable[str]) -> list[tuple[str, str]]:
+    def _spellings(self, names: Iterable[str]) -> list[tuple[str, str]]:
         known = list(names)
         own = [(name, name) for name in known if name not in self.names]
         return own + [(label, name) for label, name in self.names.items() if name in known]
 
     @cached_property
     def _strategies(self) -> _Lookup:
-        return _Lookup([(text, (name, None)) for text, name in self._spelt(self.model.strategies)])
+        return _Lookup([(text, (name, None)) for text, name in self._spellings(self.model.strategies)])
 
     @cached_property
     def _states(self) -> _Lookup:
         structure = self.model.structure
-        states = self._spelt(structure.states)
+        states = self._spellings(structure.states)
         if len(structure.deaths) == 1:
             taken = {words(text) for text, _ in states}
             states += [(word, structure.deaths[0]) for word in ("dead", "death") if (word,) not in taken]
         spellings: list[tuple[str, tuple[str | None, str | None]]] = [(t, (None, s)) for t, s in states]
-        for label, strategy in self._spelt(self.model.strategies):
+        for label, strategy in self._spellings(self.model.strategies):
             for text, state in states:
                 spellings += [(f"{label} {text}", (strategy, state)), (f"{text} {label}", (strategy, state))]
         return _Lookup(spellings)

@@ -1,4 +1,4 @@
-"""Where the traces are on a sheet: long, side by side, or one under another, among other columns."""
+"""Finding the traces on a sheet: in long form, side by side, or one under another."""
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -29,7 +29,7 @@ class TraceColumn:
 
 
 @frozen(eq=False)
-class Piece:
+class TracePart:
     """Rows of one strategy's trace. `clocks` are keyed by 'cycle', 'time' or a unit of time.
 
     `unread` are the headers of the other columns of numbers.
@@ -44,7 +44,7 @@ class Piece:
 
 
 def other_columns(unread: Sequence[str]) -> str:
-    """What to do if the states may have been read from the wrong columns."""
+    """Advice for when the states may have been read from the wrong columns."""
     return (
         f"These columns of numbers were not read: {listed(map(quoted, unread), most=20)}. If the states are "
         "among them, say which with `names` (--name 'IN FILE=IN MODEL')."
@@ -59,10 +59,10 @@ def holds_trace(grid: CellGrid, labels: Labels) -> bool:
     return any(_is_header(row, labels) for row in grid.cells[:SEARCHED_ROWS])
 
 
-def pieces_in(
+def trace_parts(
     grid: CellGrid, labels: Labels, strategy: str | None, decimal: str | None, findings: list[Finding]
-) -> Iterator[Piece]:
-    """Every trace in the grid. `strategy` is whose it is, if nothing in the grid says."""
+) -> Iterator[TracePart]:
+    """Every trace in the grid. `strategy` is used if the grid itself names none."""
     starts = [index for index, row in enumerate(grid.cells) if _is_header(row, labels)]
     if not starts:
         raise _no_header(grid, labels)
@@ -107,7 +107,7 @@ def _no_header(grid: CellGrid, labels: Labels) -> InputError:
 
 
 def _refuse_early_end(table: Table, headers: Sequence[str], unread: Sequence[str]) -> None:
-    """Half-cycle-corrected columns are a row shorter than the trace that they come from."""
+    """Refuse columns that lack their last row: they may be half-cycle-corrected copies of the trace."""
     if short := [
         header for header in headers if np.isnan(table.numbers(header, allow_missing=True)[-1:]).any()
     ]:
@@ -131,7 +131,7 @@ class _TraceBlock:
     decimal: str | None
     findings: list[Finding] = field(factory=list)
 
-    def pieces(self) -> Iterator[Piece]:
+    def pieces(self) -> Iterator[TracePart]:
         long = {"state", "share"} <= set(self._roles)
         columns = {} if long else self._state_columns()
         used = [self._roles["share"]] if long else [c for own in columns.values() for c in own.values()]
@@ -163,7 +163,7 @@ class _TraceBlock:
 
     @cached_property
     def _headers(self) -> list[Cell]:
-        """A header that is merged over two rows stands in the upper one."""
+        """Each column's header. One that is merged over two rows is taken from the upper row."""
         row, above = self.grid.cells[self.start], self._titles[0] if self._titles else ()
         lifted = [c if self.labels.clock(c) or self.labels.role(c) else "" for c in above]
         return [
@@ -189,7 +189,7 @@ class _TraceBlock:
         raise self._error(f"There is no column of times. Head one 'cycle', 'time' or 'years'. {NAMING}")
 
     def _state_columns(self) -> dict[str | None, dict[str, int]]:
-        """Of a state's columns, one given in `names` wins, and then a plain heading beats 'Costs'."""
+        """Each state's column, by strategy. One given in `names` wins; one under 'Costs' comes last."""
         found: dict[str | None, dict[str, list[tuple[tuple[bool, int], int]]]] = {}
         for index, header in enumerate(self._headers):
             strategy, state = self.labels.state(header)
@@ -207,7 +207,7 @@ class _TraceBlock:
         return {who: {state: min(options)[1] for state, options in own.items()} for who, own in found.items()}
 
     def _above(self, column: int) -> tuple[str | None, int]:
-        """The strategy whose heading spans a column, and how many other words stand in between."""
+        """The strategy named above a column, and the number of other headings (such as 'Costs') there."""
         doubt = 0
         for row in self._titles:
             heading = next((c for c in row[: column + 1][::-1] if c != "" and not self.labels.clock(c)), "")
@@ -216,11 +216,11 @@ class _TraceBlock:
                 return centred, doubt
             if strategy := self.labels.strategy_within(heading):
                 return strategy, doubt + (self.labels.strategy(heading) is None)
-            doubt += heading != "" and not self.labels.is_plain(heading)
+            doubt += heading != "" and not self.labels.is_generic(heading)
         return None, doubt
 
     def _group_heading(self, column: int, named: list[tuple[int, str]]) -> str | None:
-        """A name that was typed over the middle of a run of states and not over its first column."""
+        """The strategy named anywhere above this column's group of states, as a centred title is."""
         runs: list[dict[str, int]] = [{}]
         for index, header in enumerate(self._headers):
             if state := self.labels.state(header)[1]:
@@ -281,16 +281,16 @@ class _TraceBlock:
 
     def _from_wide(
         self, strategy: str, table: Table, columns: dict[str, int], unread: tuple[str, ...]
-    ) -> Piece:
+    ) -> TracePart:
         texts = [table.texts(self._name(index), allow_missing=True) for index in columns.values()]
         table = table.only(np.array([any(row) for row in zip(*texts, strict=True)]))
         if unread:
             _refuse_early_end(table, [self._name(index) for index in columns.values()], unread)
         states = {state: self._column(table, index) for state, index in columns.items()}
         clocks = self._times(table, min(columns.values()))
-        return Piece(strategy, self.grid, table.rows, clocks, states, unread)
+        return TracePart(strategy, self.grid, table.rows, clocks, states, unread)
 
-    def _from_long(self, strategy: str, table: Table) -> Piece:
+    def _from_long(self, strategy: str, table: Table) -> TracePart:
         column = self._name(self._roles["state"])
         named = np.array([self.labels.state(text)[1] or "" for text in table.texts(column)])
         table.refuse(named == "", f"This is not a state of the model. {NAMING}", column)
@@ -303,12 +303,12 @@ class _TraceBlock:
             if not np.array_equal(keys[:, own], keys[:, first], equal_nan=True):
                 raise table.error(f"In {strategy}, {quoted(state)} has other times than the first state.")
         states = {state: shares.at(own) for state, own in rows.items()}
-        return Piece(
+        return TracePart(
             strategy, self.grid, table.rows[first], {k: c.at(first) for k, c in clocks.items()}, states
         )
 
     def _times(self, table: Table, near: int) -> dict[str, TraceColumn]:
-        """Of each kind of time, the nearest column on the left, or else on the right."""
+        """One column for each kind of time: the nearest on the left, or else the nearest on the right."""
         order = sorted(self._clocks, key=lambda index: (index > near, abs(index - near)), reverse=True)
         chosen = {self._clocks[index]: index for index in order}
         return {kind: self._column(table, i, gaps=len(chosen) > 1) for kind, i in chosen.items()}

@@ -1,4 +1,4 @@
-"""How far a number may be from the one that was rounded to give it."""
+"""The rounding error of the numbers in a file, judged from their digits."""
 
 import numpy as np
 
@@ -24,7 +24,7 @@ def half_units(numbers: Array, decimals: Array) -> Array:
 
 
 def _usual(numbers: Array, places: Array) -> float:
-    """The places that most of the different numbers have; the most of any, if there is no such majority."""
+    """The decimal places of most of the distinct numbers; with no majority, those of the longest."""
     different = places.ravel()[np.unique(numbers, return_index=True)[1]]
     options, counts = np.unique(different, return_counts=True)
     majority = counts.max() >= max(2 * SEVERAL, len(different) / 2)
@@ -32,7 +32,7 @@ def _usual(numbers: Array, places: Array) -> float:
 
 
 def _without_padding(numbers: Array, places: Array) -> Array:
-    """Zeros that every number ends in are padding, and the tail of 0.30000000000000004 is noise."""
+    """Decimal places without zeros that all numbers end in, or noise as in 0.30000000000000004."""
     largest = max(float(np.abs(numbers).max()), 1e-30)
     most = _FLOAT_DIGITS - int(np.ceil(np.log10(largest)))
     telling = len(np.unique(numbers)) >= SEVERAL or places.max() > most

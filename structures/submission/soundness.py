@@ -1,4 +1,4 @@
-"""What must hold of any cohort, tested on a submitted trace to within its rounding."""
+"""Rules that every cohort trace obeys, tested on a submitted one to within its rounding."""
 
 import numpy as np
 from attrs import evolve
@@ -13,7 +13,7 @@ _LONGEST_LIFE = 150
 
 
 def cohort_faults(model: Model, strategy: str, rows: Rows) -> dict[str, str | None]:
-    """For each rule that can be tested on these rows, its first breach, or None."""
+    """For each rule that can be tested on these rows, the first place that breaks it, or None."""
     structure = model.structure
     faults = {}
     if len(rows.shares) == len(structure.states):
@@ -37,7 +37,7 @@ def cohort_faults(model: Model, strategy: str, rows: Rows) -> dict[str, str | No
 
 
 def sums_wrongly(model: Model, rows: Rows) -> bool:
-    """Whether the states miss the cohort, other than by a later state set to zero where curves cross."""
+    """Whether the states do not sum to 1. An excess from zeroing a state where curves cross is allowed."""
     structure = model.structure
     if len(rows.shares) < len(structure.states):
         return False
@@ -48,7 +48,7 @@ def sums_wrongly(model: Model, rows: Rows) -> bool:
 
 
 def mortality_fault(model: Model, strategy: str, rows: Rows) -> str | None:
-    """The first row with more alive than the population's mortality leaves of any earlier row."""
+    """The first row whose survival since an earlier row is better than the general population's."""
     hazard = _least_population_hazard(model, rows.cycles)
     alive, rounding = rows.total(model.structure.living)
     most = np.exp(np.minimum.accumulate(np.log(np.maximum(alive + rounding, 1e-300)) + hazard) - hazard)
@@ -74,7 +74,7 @@ def _least_population_hazard(model: Model, cycles: Array) -> Array:
 
 
 def _rise(rows: Rows, strategy: str, shares: Array, rounding: Array, verb: str, name: str) -> str | None:
-    """Against every earlier row, so that a drift too slow to show in one cycle is caught."""
+    """The first rise above any earlier row, which also catches a drift too slow to show in one cycle."""
     excess = shares - rounding - np.minimum.accumulate(shares + rounding)
     return _first(rows, strategy, excess, verb + " {:.2g}", shares - np.minimum.accumulate(shares), name)
 

@@ -10,14 +10,14 @@ from structures.core.errors import listed, quoted
 from structures.core.findings import Finding
 from structures.model.model import Model
 from structures.model.timeline import MOST_CYCLES
-from structures.submission.layout import Piece, TraceColumn
+from structures.submission.layout import TraceColumn, TracePart
 from structures.submission.rounding import half_units
 
 SHORT_YEARS = {"52 weeks": 365.25 / 364, "365 days": 365.25 / 365}
 """How much longer a week or a day is, as a part of the year, when a year is taken to be this."""
 
 
-def cycles_of(piece: Piece, model: Model, findings: list[Finding]) -> tuple[Array, bool]:
+def cycles_of(piece: TracePart, model: Model, findings: list[Finding]) -> tuple[Array, bool]:
     """Each row's cycle, and whether that came from cycle numbers, which may count from 0 or from 1."""
     kinds = sorted(piece.clocks, key=lambda kind: kind == "cycle")
     for tried, kind in enumerate(kinds):
@@ -71,7 +71,7 @@ def _stretches(model: Model, unit: str) -> dict[str, float]:
 
 
 def _on_grid(cycles: Array, rounding: Array) -> Array | None:
-    """Rows one cycle apart may have rounded times. Rows further apart must say exactly where they are."""
+    """Whole cycle numbers, or None. Times may be rounded only where rows are one cycle apart."""
     if cycles.max() > 10 * MOST_CYCLES:
         return None
     slack = 1e-7 * (1 + cycles)

@@ -104,7 +104,7 @@ def _entries_either_way(grid: CellGrid, labels: Labels) -> list[_TotalsCell]:
 
 
 def _entries(cells: Sequence[Sequence[Cell]], labels: Labels) -> list[_TotalsCell]:
-    """Where a row of headings has strategies, or rows such as 'Incremental', below it."""
+    """The cells below a row of headings, in the rows of strategies and in rows such as 'Incremental'."""
     entries: list[_TotalsCell] = []
     columns: dict[int, TotalsHeading] = {}
     above: Sequence[Cell] = ()
@@ -158,7 +158,7 @@ def _refuse_gaps_and_repeats(grid: CellGrid, entries: Sequence[_TotalsCell], mod
 
 
 def _filled_in(entries: Sequence[_TotalsCell], model: Model) -> list[_TotalsCell]:
-    """The row that a table starts from may divide zero by zero. A total may never be left empty."""
+    """Drop empty increments and ICERs, and the #DIV/0! in the comparator's row. Totals are all kept."""
     starts = (model.compared[0], entries[0].strategy)
     return [
         entry
@@ -190,7 +190,7 @@ def _unread(grid: CellGrid, entries: Sequence[_TotalsCell], labels: Labels) -> I
 
 
 def _shortened(cell: Cell) -> str:
-    """A workbook holds more digits than it shows."""
+    """A cell's text, with a long number rounded for display."""
     text = text_of(cell)
     if not re.fullmatch(r"-?\d+\.\d{5,}", text):
         return text
@@ -224,7 +224,7 @@ def _numbers(
 
 
 def _round_unit(numbers: Array) -> int:
-    """100 or 1,000 where several large numbers are all multiples of it, which chance would not give."""
+    """100 or 1,000 if several large numbers all seem rounded to it; otherwise 0."""
     several = len(set(numbers)) > 1
     units = (
         u for u in (1000, 100) if several and np.abs(numbers).min() >= 10 * u and not (numbers % u).any()

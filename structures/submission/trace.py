@@ -15,7 +15,7 @@ from structures.core.findings import Finding
 from structures.core.quantities import POSITIVE, as_float
 from structures.model.model import Model
 from structures.submission.labels import Labels
-from structures.submission.layout import NAMING, Piece, TraceColumn, holds_trace, pieces_in
+from structures.submission.layout import NAMING, TraceColumn, TracePart, holds_trace, trace_parts
 from structures.submission.rounding import SEVERAL, half_units
 from structures.submission.times import cycles_of
 from structures.tables import CellGrid, Source, read_grid, sheet_names
@@ -96,9 +96,9 @@ class SubmittedTrace:
 def read_trace(model: Model, source: TraceSource, reading: TraceOptions) -> SubmittedTrace:
     """`source` is a file, a DataFrame, or one of those for each strategy."""
     labels, findings = Labels(model, reading.names), list[Finding]()
-    pieces: dict[str, list[Piece]] = {}
+    pieces: dict[str, list[TracePart]] = {}
     for grid, strategy in _grids(source, labels, reading):
-        for piece in pieces_in(grid, labels, strategy, reading.decimal, findings):
+        for piece in trace_parts(grid, labels, strategy, reading.decimal, findings):
             pieces.setdefault(piece.strategy, []).append(piece)
     if not (pieces.keys() >= set(model.arms) or pieces.keys() >= set(model.compared)):
         missing = listed(quoted(name) for name in model.arms if name not in pieces)
@@ -132,8 +132,8 @@ def _grids(
     yield from [(grid, who) for grid, who in named if holds_trace(grid, labels)] or [grid_of(None)]
 
 
-def _joined(pieces: list[Piece]) -> Piece:
-    """A table that repeats its headers part of the way down is one table."""
+def _joined(pieces: list[TracePart]) -> TracePart:
+    """Join the parts of a trace that repeats its headers part of the way down."""
     first, *others = pieces
     for other in others:
         alike = (other.clocks.keys(), other.states.keys()) == (first.clocks.keys(), first.states.keys())
@@ -157,7 +157,7 @@ def _joined(pieces: list[Piece]) -> Piece:
     return evolve(first, rows=np.concatenate([piece.rows for piece in pieces]), clocks=clocks, states=states)
 
 
-def _rows(piece: Piece, model: Model, reading: TraceOptions, findings: list[Finding]) -> Rows:
+def _rows(piece: TracePart, model: Model, reading: TraceOptions, findings: list[Finding]) -> Rows:
     structure, place = model.structure, piece.grid.place
     needed = structure.living if len(structure.deaths) == 1 else structure.states
     if missing := [state for state in needed if state not in piece.states]:
@@ -197,8 +197,10 @@ def is_at_start(rows: Rows, model: Model) -> bool:
     )
 
 
-def _cohort_of(piece: Piece, columns: Mapping[str, TraceColumn], model: Model, *, from_zero: bool) -> float:
-    """The first row's sum, unless that would pass off a faulty first row as a cohort of its own."""
+def _cohort_of(
+    piece: TracePart, columns: Mapping[str, TraceColumn], model: Model, *, from_zero: bool
+) -> float:
+    """The cohort's size: the first row's sum, or the round number near it, so that a faulty row shows."""
     total = float(sum(column.numbers[0] for column in columns.values()))
     if total < 1.5:
         return 1.0
@@ -217,7 +219,7 @@ def _cohort_of(piece: Piece, columns: Mapping[str, TraceColumn], model: Model, *
 
 
 def _rounding(columns: Mapping[str, TraceColumn], cohort: float) -> dict[str, Array]:
-    """Rows that all sum exactly to the cohort had one state worked out from the other, rounded, ones."""
+    """Each state's rounding error. If all rows sum exactly, one state is a remainder, so errors add up."""
     numbers = np.array([column.numbers for column in columns.values()])
     pooled = half_units(numbers, np.array([column.decimals for column in columns.values()]))
     varied = len(np.unique(numbers, axis=1).T) >= _ROWS_TO_SHOW_A_REMAINDER
