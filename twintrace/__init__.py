@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 from structures.core.version import VERSION
 
 if TYPE_CHECKING:
-    from comparisons.audit import audit as audit
     from comparisons.checks import check as check
-    from comparisons.comparison import Comparison as Comparison
-    from comparisons.comparison import compare as compare
-    from comparisons.study import Study as Study
-    from comparisons.study import study as study
+    from comparisons.public.audit import audit as audit
+    from comparisons.public.comparison import Comparison as Comparison
+    from comparisons.public.comparison import compare as compare
+    from comparisons.public.study import Study as Study
+    from comparisons.public.study import study as study
     from solvers.methods.calibrated import Calibrated as Calibrated
     from solvers.methods.equivalent import Equivalent as Equivalent
     from solvers.methods.markov import Markov as Markov
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Calibrated": "solvers.methods.calibrated",
-    "Comparison": "comparisons.comparison",
+    "Comparison": "comparisons.public.comparison",
     "Equivalent": "solvers.methods.equivalent",
     "InputError": "structures.core.errors",
     "Markov": "solvers.methods.markov",
@@ -45,16 +45,16 @@ _HOMES = {
     "Problem": "solvers.protocol",
     "Solver": "solvers.protocol",
     "Structure": "structures.model.graph",
-    "Study": "comparisons.study",
+    "Study": "comparisons.public.study",
     "Submitted": "solvers.methods.submitted",
     "Trace": "solvers.protocol",
-    "audit": "comparisons.audit",
+    "audit": "comparisons.public.audit",
     "check": "comparisons.checks",
-    "compare": "comparisons.comparison",
+    "compare": "comparisons.public.comparison",
     "fit": "structures.evidence.fitting.ranking",
     "load": "twintrace.loading",
     "reconstruct": "structures.evidence.digitising.reconstruction",
-    "study": "comparisons.study",
+    "study": "comparisons.public.study",
 }
 __all__ = list(_HOMES)
 __version__ = VERSION

@@ -2,32 +2,31 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
-from typing import TYPE_CHECKING
 
 from comparisons.audit.claims import icer_margin
 from comparisons.audit.conventions import Changes
 from comparisons.audit.figure import MEASURES, Figure
 from comparisons.audit.hazard_ratios import THE_MODEL, HazardRatio
 from comparisons.audit.leads import leads
+from comparisons.audit.result import AuditResult
 from comparisons.audit.search import Attempt, Search
 from comparisons.audit.soundness import unsummed
 from comparisons.audit.tolerances import Margins, added
 from comparisons.audit.traces import TraceGap
 from comparisons.base_case.decisions import Decision, Increment
+from comparisons.base_case.findings import cautions
 from comparisons.base_case.wording import fixed, icer_text, money
 from structures.core.errors import listed, quoted
 from structures.core.findings import Finding
 from structures.model.model import Model
 from structures.submission.layout import other_columns
 
-if TYPE_CHECKING:
-    from comparisons.audit.result import Audit
-
+_BESIDE_THE_POINT = ("alive_at_horizon", "unused_parameter")
 _COARSE = 1e-3
 _LOOSE_ICER = 0.02
 
 
-def headline(audit: "Audit") -> str:
+def headline(audit: AuditResult) -> str:
     search = audit.search
     what = "trace and totals" if search.totals else "trace"
     failed = sum(check.status == "failed" for check in audit.trace_checks)
@@ -46,7 +45,7 @@ def headline(audit: "Audit") -> str:
     return f"Differs: the trace of {gap.strategy} parts from the model at {_when(gap, audit.model)}.{unsound}"
 
 
-def details(audit: "Audit") -> Iterator[str]:
+def details(audit: AuditResult) -> Iterator[str]:
     search, model = audit.search, audit.model
     yield from _wrong_columns(search)
     for attempt in search.explanations:
@@ -170,7 +169,7 @@ def _when(gap: TraceGap, model: Model) -> str:
     return f"{gap.time:.6g} {unit} (cycle {gap.cycle})"
 
 
-def _differences(audit: "Audit") -> Iterator[str]:
+def _differences(audit: AuditResult) -> Iterator[str]:
     search, currency = audit.search, audit.model.currency
     closest = (search.trace_explanations or (search.declared,))[0]
     if gap := closest.trace.first_gap:
@@ -198,7 +197,7 @@ def _differences(audit: "Audit") -> Iterator[str]:
     yield from leads(search, closest)
 
 
-def _said_elsewhere(audit: "Audit", figure: Figure, wrong: Sequence[Figure]) -> bool:
+def _said_elsewhere(audit: AuditResult, figure: Figure, wrong: Sequence[Figure]) -> bool:
     """An increment or an ICER that is out only as the totals behind it are."""
     measures = {other.measure for other in wrong if not other.against}
     if figure.measure != "icer":
@@ -238,7 +237,7 @@ def _departures(ratios: Sequence[HazardRatio]) -> Iterator[str]:
         yield text + " That is how an undeclared waning looks." * waned
 
 
-def _icers(audit: "Audit") -> Iterator[str]:
+def _icers(audit: AuditResult) -> Iterator[str]:
     currency, declared = audit.model.currency, audit.search.run.decision
     source = "totals" if "totals" in audit.decisions else "trace"
     if (submitted := audit.decisions.get(source)) is None:
@@ -269,3 +268,27 @@ def _icer_ranges(attempts: Sequence[Attempt], model: Model) -> str:
         if (icers := [icer for d in decisions if (icer := d.increments[strategy].icer)])
     ]
     return f" Those give ICERs of {listed(ranges)}." if ranges else ""
+
+
+def warnings(audit: AuditResult) -> tuple[Finding, ...]:
+    search = audit.search
+    read = (*search.trace.findings, *(search.totals.findings if search.totals else ()))
+    of_model = (finding for finding in cautions(audit.solved) if finding.code not in _BESIDE_THE_POINT)
+    return tuple(dict.fromkeys([*limits(search), *read, *_assumed(audit), *of_model]))
+
+
+def _assumed(audit: AuditResult) -> list[Finding]:
+    model, found = audit.model, []
+    best = audit.search.best
+    for figure in (figure for figure in best.figures if not figure.against):
+        undiscounted = best.valued.decision.totals[figure.strategy].life_years
+        if figure.measure == "life_years" and abs((figure.model or 0) / undiscounted - 1) > 0.005:
+            found.append(Finding("life_years_discounted", "The reported life-years were read as discounted."))
+    borrowed = model.pays_by_time_in_state or (model.needs_flows and model.structure.obstacle)
+    if borrowed and not best.trace.agrees:
+        message = (
+            "Some costs depend on moves or on time in a state, which the trace does not show. In valuing "
+            "the submitted trace they were taken from the model's own."
+        )
+        found.append(Finding("flows_from_model", message))
+    return found

@@ -12,7 +12,7 @@ from comparisons.checks.battery import BATTERY
 from comparisons.checks.harness import Bench, DoesNotApply
 from comparisons.checks.outcome import Checked
 from comparisons.checks.variants import arms_only
-from comparisons.output.as_json import FORMAT
+from comparisons.json_values import FORMAT
 from solvers.registry import METHODS, Choice, choose
 from structures.core.converters import described
 from structures.core.errors import InputError, listed

@@ -1,32 +1,39 @@
-"""The base case as plain keys, lists and numbers."""
+"""A comparison as plain keys, lists and numbers."""
 
-import math
-from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from attrs import asdict
 
 from comparisons.base_case.solving import Solved, SolverRun
 from comparisons.base_case.wording import describe_solver
-
-FORMAT = 1
-
-
-def plain(value: Any) -> Any:
-    """`value` with arrays as lists, and null for a number that JSON cannot hold."""
-    if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return (
-            value.tolist() if value.dtype.kind != "f" or np.isfinite(value).all() else plain(value.tolist())
-        )
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+from comparisons.json_values import FORMAT, plain
+from comparisons.results.comparison import ComparisonResult
+from structures.core.version import VERSION
 
 
-def solver_results(solved: Solved, name: str) -> dict[str, Any]:
+def comparison_json(comparison: ComparisonResult) -> dict[str, Any]:
+    solved = comparison.solved
+    likelihoods = {"likelihoods": comparison.likelihoods.to_dict()} if comparison.likelihoods else {}
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "fingerprint": comparison.fingerprint,
+        "title": comparison.model.title,
+        "currency": comparison.model.currency,
+        "threshold": solved.threshold,
+        "follow_up": solved.timeline.follow_up,
+        "verdict": asdict(comparison.verdict),
+        "warnings": [asdict(finding) for finding in comparison.warnings],
+        "times": solved.timeline.cycle_times,
+        "solvers": {name: _solver(solved, name) for name in solved.runs},
+        "divergence": {},
+        **{key: analysis.to_dict() for key, analysis in comparison.analyses.items()},
+        **likelihoods,
+    }
+    return dict(plain(document))
+
+
+def _solver(solved: Solved, name: str) -> dict[str, Any]:
     run = solved.runs[name]
     errors = {strategy: {"nmb_se": own["nmb"]} for strategy, own in run.errors.items()}
     result = {

@@ -1,15 +1,19 @@
 """The base case as tidy tables: one row for each observation, one column for each variable."""
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 from attrs import asdict
 
 from comparisons.base_case.inside_cycles import course_in
 from comparisons.base_case.solving import Solved, SolverRun
 from solvers.engine.matrices import has_matrices, transition_matrices
 from structures.core.errors import InputError, listed, quoted, require_known
+from structures.tables.frames import frame_of
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def _each(solved: Solved) -> Iterator[tuple[dict[str, str], SolverRun, str]]:
@@ -18,8 +22,8 @@ def _each(solved: Solved) -> Iterator[tuple[dict[str, str], SolverRun, str]]:
             yield {"solver": name, "strategy": strategy}, run, strategy
 
 
-def totals(solved: Solved) -> pd.DataFrame:
-    return pd.DataFrame(
+def totals(solved: Solved) -> "pd.DataFrame":
+    return frame_of(
         {
             **keys,
             **asdict(run.decision.totals[strategy]),
@@ -31,7 +35,7 @@ def totals(solved: Solved) -> pd.DataFrame:
     )
 
 
-def incremental(solved: Solved) -> pd.DataFrame:
+def incremental(solved: Solved) -> "pd.DataFrame":
     rows = [
         {
             **keys,
@@ -42,11 +46,11 @@ def incremental(solved: Solved) -> pd.DataFrame:
         if s in run.decision.increments
     ]
     columns = ["solver", "strategy", "cost", "qalys", "life_years", "nmb", "icer", "reading"]
-    return pd.DataFrame(rows, columns=None if rows else columns).astype({"icer": float})
+    return frame_of(rows, *(() if rows else columns)).astype({"icer": float})
 
 
-def frontier(solved: Solved) -> pd.DataFrame:
-    return pd.DataFrame(
+def frontier(solved: Solved) -> "pd.DataFrame":
+    return frame_of(
         {
             "solver": name,
             "strategy": s,
@@ -59,8 +63,8 @@ def frontier(solved: Solved) -> pd.DataFrame:
     ).astype({"icer": float})
 
 
-def by_state(solved: Solved) -> pd.DataFrame:
-    return pd.DataFrame(
+def by_state(solved: Solved) -> "pd.DataFrame":
+    return frame_of(
         {**keys, "state": state}
         | {m: float(run.outcomes[strategy].total(m, state=state)[0]) for m in ("cost", "qalys", "life_years")}
         for keys, run, strategy in _each(solved)
@@ -68,25 +72,27 @@ def by_state(solved: Solved) -> pd.DataFrame:
     )
 
 
-def by_item(solved: Solved) -> pd.DataFrame:
+def by_item(solved: Solved) -> "pd.DataFrame":
     rows = [
         {**keys, "item": item, "cost": float(run.outcomes[strategy].total("cost", item=item)[0])}
         for keys, run, strategy in _each(solved)
         for item in run.outcomes[strategy].items("cost")
     ]
-    return pd.DataFrame(rows, columns=["solver", "strategy", "item", "cost"])
+    return frame_of(rows, "solver", "strategy", "item", "cost")
 
 
-def events(solved: Solved) -> pd.DataFrame:
+def events(solved: Solved) -> "pd.DataFrame":
     rows = [
         {**keys, "transition": edge, "events": float(flow.sum())}
         for keys, run, strategy in _each(solved)
         for edge, flow in run.trace(strategy).flows.items()
     ]
-    return pd.DataFrame(rows, columns=["solver", "strategy", "transition", "events"])
+    return frame_of(rows, "solver", "strategy", "transition", "events")
 
 
-def traces(solved: Solved) -> pd.DataFrame:
+def traces(solved: Solved) -> "pd.DataFrame":
+    import pandas as pd
+
     timeline = solved.timeline
     parts = [
         pd.DataFrame(
@@ -98,7 +104,7 @@ def traces(solved: Solved) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def calibration(solved: Solved) -> pd.DataFrame:
+def calibration(solved: Solved) -> "pd.DataFrame":
     rows = [
         {"solver": name, **asdict(estimate), "rms": float(fitted.rms[0])}
         for name, run in solved.runs.items()
@@ -106,7 +112,7 @@ def calibration(solved: Solved) -> pd.DataFrame:
         for estimate in fitted.estimates
     ]
     columns = ["solver", "strategy", "transition", "parameter", "value", "on_bound", "determined", "rms"]
-    return pd.DataFrame(rows, columns=columns)
+    return frame_of(rows, *columns)
 
 
 def with_matrices(solved: Solved) -> list[str]:
@@ -119,7 +125,9 @@ def with_matrices(solved: Solved) -> list[str]:
     ]
 
 
-def matrices(solved: Solved, solver: str) -> pd.DataFrame:
+def matrices(solved: Solved, solver: str) -> "pd.DataFrame":
+    import pandas as pd
+
     require_known(solver, solved.runs, "solver")
     if solver not in (able := with_matrices(solved)):
         raise InputError(
@@ -133,3 +141,13 @@ def matrices(solved: Solved, solver: str) -> pd.DataFrame:
         columns = {"cycle": cycle + 1, "time": times[cycle], "from": states[source], "to": states[target]}
         parts.append(pd.DataFrame({"strategy": arm, **columns, "probability": stack.ravel()}))
     return pd.concat(parts, ignore_index=True)
+
+
+def long_tables(solved: Solved) -> dict[str, "pd.DataFrame"]:
+    """The tables that are exported, though the report leaves them out."""
+    import pandas as pd
+
+    tables = {"incremental": incremental(solved), "traces": traces(solved)}
+    if stacks := {name: matrices(solved, name) for name in with_matrices(solved)}:
+        tables["transition_matrices"] = pd.concat(stacks, names=["solver"]).reset_index(level=0)
+    return tables

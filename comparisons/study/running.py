@@ -1,4 +1,4 @@
-"""A simulation study from start to finish."""
+"""Planning a simulation study, and running the replicates that are not yet saved."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
@@ -7,97 +7,26 @@ from typing import Any
 from attrs import evolve, field, frozen
 
 from comparisons.base_case.decisions import Decision
-from comparisons.study.design import MOST_REPLICATES, DesignPoint, cells_of, distinct
+from comparisons.study.design import DesignPoint
 from comparisons.study.inputs import essentials
 from comparisons.study.records import Outline, Replicate
 from comparisons.study.replicate import Experiment, structures_for, with_endpoints, without_curves
-from comparisons.study.result import Study
 from comparisons.study.saving import append, drop_torn_line, open_saved
-from comparisons.study.truth import Truth, truth_solver
-from comparisons.study.workers import Task, as_executor, run_tasks
+from comparisons.study.truth import Truth
+from comparisons.study.workers import Task, run_tasks
 from solvers.methods.calibrated import Calibrated
 from solvers.protocol import Solver
 from solvers.registry import choose, options_of
-from structures.core.converters import as_flag, described
+from structures.core.converters import as_flag
 from structures.core.errors import InputError, under
 from structures.core.files import FilePath
 from structures.core.findings import Finding
-from structures.core.quantities import whole_number
 from structures.core.version import VERSION
-from structures.evidence.fitting.specification import PARAMETRIC, as_family
 from structures.model.model import Model
 from structures.model.validation import model_findings
 
-Values = float | str | Iterable[float | str]
 
-
-def study(
-    model: Model,
-    *,
-    truth: str | Solver,
-    patients: Values,
-    follow_up: Values,
-    replicates: int,
-    seed: int = 0,
-    families: str | Iterable[str] | None = None,
-    calibrated: bool | Calibrated = False,
-    accrual: Values = 0,
-    dropout: Values = 0,
-    scan_interval: Values = 0,
-    frailty: Values = 0,
-    dependence: Values = 1,
-    parameters: Mapping[str, Values] | None = None,
-    save: FilePath | None = None,
-    workers: int | None = None,
-    executor: Any = None,
-    progress: Callable[[int, int], None] | None = None,
-) -> Study:
-    """Simulate trials from the solver `truth`, fit each structure to each, and compare with the truth.
-
-    `patients` enter each arm evenly over `accrual`, and the trial ends `follow_up` after the last has
-    entered. `dropout` is the share lost in a year. With `scan_interval`, progression is seen only at scans.
-    `frailty` is the variance of a gamma factor on all of a patient's hazards. `dependence` is the hazard
-    ratio for death after progression, for each year that progression took. Each of these, and each of the
-    model's `parameters`, may be a list, and the study runs `replicates` trials of every combination.
-
-    Each curve is chosen by AIC from `families`, by default the seven standard ones. `calibrated` adds the
-    model calibrated to the fitted endpoint curves. Replicates are written to the file `save` as they
-    finish, and those already there are not run again. They run on `workers` processes (by default one for
-    each core), or on `executor`, which may be a Dask client. `progress(done, total)` is called after each.
-    """
-    if not isinstance(model, Model):
-        raise InputError(f"Expected a Model, not {described(model)}. Read a file with twintrace.load.")
-    settings = {"patients": patients, "follow_up": follow_up, "accrual": accrual, "dropout": dropout}
-    settings |= {"scan_interval": scan_interval, "frailty": frailty, "dependence": dependence}
-    cells = cells_of(model, settings, parameters)
-    replicates, seed = _whole("replicates", replicates, 1, MOST_REPLICATES), _whole("seed", seed, 0, 2**53)
-    workers = None if workers is None else _whole("workers", workers, 1, 4096)
-    executor = None if executor is None else as_executor(executor)
-    families = PARAMETRIC if families is None else tuple(distinct("families", as_family, families))
-    solvers = {"truth": truth_solver(model, truth), **_calibrated(model, calibrated)}
-    plan = _Plan(essentials(model, solvers), cells, seed, families)
-    truths, findings = plan.true_results()
-    outline = Outline(
-        title=model.title,
-        currency=model.currency,
-        truth=truth if isinstance(truth, str) else str(getattr(truth, "method", "markov")),
-        seed=seed,
-        replicates=replicates,
-        families=families,
-        structures=tuple(plan.structures),
-        cells=cells,
-        truths=truths,
-        warnings=tuple(dict.fromkeys([*_cautions(model, solvers), *findings])),
-    )
-    return _completed(plan, outline, save, workers, executor, progress)
-
-
-def _whole(name: str, value: object, least: int, most: int) -> int:
-    with under(name):
-        return whole_number(value, least, most)
-
-
-def _calibrated(model: Model, asked: bool | Calibrated) -> dict[str, Solver]:
+def calibrated_solver(model: Model, asked: bool | Calibrated) -> dict[str, Solver]:
     with under("calibrated"):
         if not isinstance(asked, Calibrated) and not as_flag(asked):
             return {}
@@ -109,7 +38,7 @@ def _calibrated(model: Model, asked: bool | Calibrated) -> dict[str, Solver]:
     return choose(evolve(blank, curves=curves), {"calibrated": solver})
 
 
-def _cautions(model: Model, solvers: Mapping[str, Solver]) -> Iterator[Finding]:
+def design_cautions(model: Model, solvers: Mapping[str, Solver]) -> Iterator[Finding]:
     yield from model_findings(model, options_of(solvers))
     if obstacle := with_endpoints(model.structure).obstacle:
         yield Finding("no_partition", f"No partitioned survival model is fitted, because {obstacle}.")
@@ -122,7 +51,7 @@ def _cautions(model: Model, solvers: Mapping[str, Solver]) -> Iterator[Finding]:
 
 
 @frozen(eq=False)
-class _Plan:
+class StudyPlan:
     """`model` holds the solvers called truth and, if it was asked for, calibrated."""
 
     model: Model
@@ -168,14 +97,14 @@ class _Plan:
         return self._truths[key]
 
 
-def _completed(
-    plan: _Plan,
+def run_replicates(
+    plan: StudyPlan,
     outline: Outline,
     save: FilePath | None,
     workers: int | None,
     executor: Any,
     progress: Callable[[int, int], None] | None,
-) -> Study:
+) -> tuple[Outline, Iterable[Replicate]]:
     saved = None if save is None else open_saved(save, outline, plan.model)
     done = {key: r for key, r in saved.replicates.items() if r.number <= outline.replicates} if saved else {}
     before, left = len(done), len(outline.cells) * outline.replicates - len(done)
@@ -200,4 +129,4 @@ def _completed(
     if save is not None and saved:
         drop_torn_line(save, saved)
     run_tasks(tasks(), left, keep, workers, executor)
-    return Study(evolve(outline, warnings=tuple(warnings)), done.values(), plan.experiment)
+    return evolve(outline, warnings=tuple(warnings)), done.values()

@@ -2,13 +2,17 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from attrs import asdict, frozen
 
 from comparisons.base_case.decisions import Decision
 from comparisons.study.performance import INCREMENTAL, Performance, is_wrong, measures
 from comparisons.study.records import Outline, Replicate
+from structures.tables.frames import frame_of
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Row = dict[str, Any]
 
@@ -46,6 +50,10 @@ class StudyResults:
     def frequency_rows(self) -> Iterator[Row]:
         for place, own in self._each():
             yield from ({**place, "event": event, **asdict(f)} for event, f in own.frequencies.items())
+
+    def replicate_frame(self) -> "pd.DataFrame":
+        frame = frame_of(self.replicate_rows())
+        return frame.astype({name: "boolean" for name in ("wrong_decision", "curves_cross") if name in frame})
 
     def replicate_rows(self) -> Iterator[Row]:
         decides = len(self.outline.strategies) > 1

@@ -8,6 +8,7 @@ from statistics import median
 from comparisons.base_case.wording import fixed, money, percent, span
 from comparisons.study.design import DesignPoint
 from comparisons.study.performance import Performance, paired
+from comparisons.study.records import Outline
 from comparisons.study.tables import StudyResults
 from solvers.calibration.result import POOR_FIT
 from structures.core.findings import Finding
@@ -143,3 +144,12 @@ def findings(results: StudyResults) -> Iterator[Finding]:
                 size = median(estimate.crossing for estimate in estimates if estimate.curves_cross)
                 fact += f", by a median of {size:.2g} of the cohort at the widest"
             yield Finding(code, f"For {name}, in {count:,} of {total:,} trials {fact}.")
+
+
+def warnings_of(results: StudyResults) -> tuple[Finding, ...]:
+    return (*results.outline.warnings, *findings(results))
+
+
+def shown_events(outline: Outline) -> list[str]:
+    possible = {"wrong_decision": len(outline.strategies) > 1, "curves_cross": "psm" in outline.structures}
+    return [event for event in EVENTS if possible.get(event, True)]

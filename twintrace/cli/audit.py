@@ -22,7 +22,7 @@ from twintrace.cli.options import (
 from twintrace.cli.terminal import print_json, say, show_table, warn
 
 if TYPE_CHECKING:
-    from comparisons.audit import Audit
+    from comparisons.public.audit import Audit
 
 
 def command(
@@ -49,7 +49,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Say whether a submitted trace and its totals follow from the model. Exits 1 unless they do."""
-    from comparisons.audit import audit
+    from comparisons.public.audit import audit
     from structures.modelfile.serialise import input_files
     from twintrace.loading import load
 

@@ -25,7 +25,7 @@ from twintrace.cli.options import (
 from twintrace.cli.terminal import print_json, progress_bar, say, show_table, warn
 
 if TYPE_CHECKING:
-    from comparisons.comparison import Comparison
+    from comparisons.public.comparison import Comparison
 
 
 def command(
@@ -60,7 +60,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Solve a model under each structure, and say whether the decision changes."""
-    from comparisons.comparison import compare
+    from comparisons.public.comparison import compare
     from solvers.registry import choose
     from structures.modelfile.serialise import input_files
     from twintrace.loading import load

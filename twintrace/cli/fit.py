@@ -113,8 +113,9 @@ def command(
     warn_of_options(fits.warnings)
     if report:
         from comparisons.output.report.fit.report import report_of_fits
+        from comparisons.output.report.writing import write_report
 
-        report_of_fits(fits, listed(path.name for path in table)).write(report)
+        write_report(report_of_fits(fits, listed(path.name for path in table)), report)
         wrote(report)
 
 

@@ -20,7 +20,7 @@ from twintrace.cli.options import (
 from twintrace.cli.terminal import print_json, progress_bar, say, show_table, warn
 
 if TYPE_CHECKING:
-    from comparisons.study import Study
+    from comparisons.public.study import Study
 
 _SHOWN = ("life_years", "qalys", "incremental_life_years", "incremental_qalys", "incremental_nmb")
 
@@ -65,7 +65,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Simulate trials from a known truth, and see which structure gets nearest to it."""
-    from comparisons.study import study
+    from comparisons.public.study import study
     from comparisons.study.replicate import with_endpoints
     from comparisons.study.trial import require_patient_table
     from comparisons.study.workers import dask_client

@@ -1,13 +1,11 @@
 """What a report is made of. Sections hold plain text, which the page escapes; none of them writes HTML."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from attrs import field, frozen
 
-from structures.core.errors import InputError, suggestion
-from structures.core.files import FilePath, write_text
+from structures.core.errors import suggestion
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -89,32 +87,28 @@ class Section:
 
 @frozen(eq=False)
 class Report:
+    """`more_tables` gives the tables that are exported, but are too long for the page."""
+
     title: str
     subtitle: str
     sections: Sequence[Section]
+    more_tables: "Callable[[], Mapping[str, pd.DataFrame]]" = dict
+
+    @property
+    def blocks(self) -> list[Block]:
+        return [block for section in self.sections for block in section.blocks]
 
     @property
     def pictures(self) -> list[Picture]:
-        return [block for section in self.sections for block in section.blocks if isinstance(block, Picture)]
+        return [block for block in self.blocks if isinstance(block, Picture)]
 
     @property
     def tables(self) -> list[ReportTable]:
-        return [
-            block for section in self.sections for block in section.blocks if isinstance(block, ReportTable)
-        ]
+        return [block for block in self.blocks if isinstance(block, ReportTable)]
 
     @property
     def figures(self) -> "Mapping[str, Figure]":
         return _Figures({picture.name: picture for picture in self.pictures})
-
-    def write(self, path: FilePath) -> None:
-        from comparisons.output.report.page import page
-
-        if Path(path).suffix.lower() not in (".html", ".htm"):
-            raise InputError(
-                "End this name in .html. For a PDF, print the page from a browser.", file=str(path)
-            )
-        write_text(path, page(self))
 
 
 @frozen(eq=False, repr=False)

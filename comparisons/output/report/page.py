@@ -25,25 +25,21 @@ def _templates() -> Environment:
     )
     environment.filters["kind"] = lambda block: type(block).__name__
     environment.filters["svg"] = _inline_svg
+    environment.filters["next"] = next
     return environment
 
 
 def page(report: Report) -> str:
-    return _templates().get_template("page.html").render(report=report, numbers=_Numbers())
+    return _templates().get_template("page.html").render(report=report, figures=count(1), tables=count(1))
 
 
 def fragment(blocks: Sequence[Block]) -> str:
     """Some blocks without the page around them, for a notebook."""
-    return _templates().get_template("fragment.html").render(blocks=blocks, numbers=_Numbers())
-
-
-class _Numbers:
-    def __init__(self) -> None:
-        self.figure, self.table = count(1).__next__, count(1).__next__
+    return _templates().get_template("fragment.html").render(blocks=blocks, figures=count(1), tables=count(1))
 
 
 def _laid_out(figure: "Figure") -> "Figure":
-    """With its layout settled, so that saving need not draw it twice."""
+    """Fix the layout now, so that saving does not draw the figure twice."""
     from matplotlib.backends.backend_svg import FigureCanvasSVG
 
     FigureCanvasSVG(figure)
@@ -55,7 +51,7 @@ def _laid_out(figure: "Figure") -> "Figure":
 
 
 def _inline_svg(picture: Picture) -> Markup:
-    """matplotlib escapes the text. Its ids and its one style rule would otherwise reach other figures."""
+    """The figure as SVG, without the ids and the style rule that would clash with other figures."""
     from matplotlib import rc_context
 
     from comparisons.output.report.figure_style import styled

@@ -1,7 +1,6 @@
 """A comparison laid out as sheets, and held to twintrace's own results."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 from attrs import evolve
 
@@ -16,12 +15,10 @@ from comparisons.output.workbook.summary import put_analyses, put_summary
 from comparisons.output.workbook.timing import Timing
 from comparisons.output.workbook.traces import HOW, Tracer, occupancy_inputs
 from comparisons.output.workbook.writing import check_size
+from comparisons.results.comparison import ComparisonResult
 from structures.core.errors import InputError, quoted
 from structures.core.quantities import NON_NEGATIVE
 from structures.model.strategy import BRANCHES
-
-if TYPE_CHECKING:
-    from comparisons.comparison import Comparison
 
 _AGREEMENT = 1e-8
 _FRONT_SHEETS = {
@@ -41,7 +38,7 @@ _FRONT_SHEETS = {
 }
 
 
-def book_of(comparison: "Comparison") -> Book:
+def book_of(comparison: ComparisonResult) -> Book:
     solved, model, book = comparison.solved, comparison.model, Book()
     check_size(
         len(solved.timeline.times), len(solved.runs) * len(model.strategies) * 3 * len(model.structure.states)

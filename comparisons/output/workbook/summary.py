@@ -4,7 +4,7 @@ import math
 import numbers
 import textwrap
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from attrs import define
 
@@ -15,10 +15,8 @@ from comparisons.output.workbook.formulas import Formula
 from comparisons.output.workbook.functions import added, when
 from comparisons.output.workbook.results import Answer, untrusted
 from comparisons.output.workbook.sheets import ANALYSES, PLAIN, Book, Cell, Highlight, Sheet
+from comparisons.results.comparison import ComparisonResult
 from structures.core.version import VERSION
-
-if TYPE_CHECKING:
-    from comparisons.comparison import Comparison
 
 MOST_PASTED_ROWS = 500
 _RETITLED = {"Results": "More results", "Traces": "About the traces"}
@@ -73,7 +71,7 @@ class _Page:
 def put_summary(
     sheet: Sheet,
     book: Book,
-    comparison: "Comparison",
+    comparison: ComparisonResult,
     answers: Mapping[str, Answer],
     changed: Formula,
     dissent: Formula,
@@ -114,7 +112,7 @@ def _put_live_state(page: _Page, answers: Mapping[str, Answer], changed: Formula
         page.line("The solvers", when(doubtful, "Unknown until twintrace is run on these inputs.", choice))
 
 
-def put_analyses(book: Book, comparison: "Comparison", changed: Formula) -> None:
+def put_analyses(book: Book, comparison: ComparisonResult, changed: Formula) -> None:
     """The report's other tables, a sheet for each of its sections."""
     for section in report_of(comparison).sections:
         tables = [b for b in section.blocks if isinstance(b, ReportTable) and b.name not in _SHOWN_ELSEWHERE]

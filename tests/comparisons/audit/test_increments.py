@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from comparisons.audit import audit
+from comparisons.public.audit import audit
 from structures.core.errors import InputError
 from tests.spreadsheet import declared, long_table, saved, total, totals_of, traces
 

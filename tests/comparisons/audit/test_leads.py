@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from comparisons.audit import audit
+from comparisons.public.audit import audit
 from tests.spreadsheet import declared, long_table, total, totals_of, traces
 
 MODEL = declared()

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 
 import twintrace as tt
-from comparisons.audit import audit
+from comparisons.public.audit import audit
 from structures.core.errors import InputError
 from tests.models import exponential, three_states, two_states
 from tests.spreadsheet import CROSSING_OS, declared, long_table, totals_of, traces

@@ -4,7 +4,7 @@ import networkx as nx
 import pandas as pd
 
 import twintrace as tt
-from comparisons.study import study
+from comparisons.public.study import study
 from tests.models import exponential, illness_death, weibull
 
 RESET = {"truth": {"method": "markov", "clock": "reset"}}

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import twintrace as tt
-from comparisons.study import Study
+from comparisons.public.study import Study
 from tests.comparisons.study.support import life_table, small_study, two_strategies
 
 FORMAT_1 = Path(__file__).parent / "format-1.jsonl"  # never to be written again

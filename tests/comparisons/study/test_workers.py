@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import twintrace as tt
-from comparisons.study import Study, study
+from comparisons.public.study import Study, study
 from tests.command_line import twintrace
 from tests.comparisons.study.support import small_study
 from tests.models import EXAMPLES, example

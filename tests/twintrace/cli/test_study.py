@@ -1,6 +1,6 @@
 import pytest
 
-from comparisons.study import study
+from comparisons.public.study import study
 from tests.command_line import twintrace
 from tests.models import EXAMPLES, example
 

@@ -1,6 +1,6 @@
 """The figures of an audit."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -8,18 +8,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from comparisons.audit.result import AuditResult
 from comparisons.audit.traces import StateSeries
 from comparisons.output.report import figure_style
-
-if TYPE_CHECKING:
-    from comparisons.audit.result import Audit
 
 MOST_STATES = 8
 _SUBMITTED = figure_style.STRUCTURE_COLOURS[2]
 _DOTS: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 3.2, "markerfacecolor": "none"}
 
 
-def traces(audit: "Audit") -> Figure:
+def traces(audit: AuditResult) -> Figure:
     figure, panels, colours = _by_strategy(audit, "Share of the cohort")
     for panel, series in panels:
         years, keep = (
@@ -36,7 +34,7 @@ def traces(audit: "Audit") -> Figure:
     return figure
 
 
-def gaps(audit: "Audit") -> Figure:
+def gaps(audit: AuditResult) -> Figure:
     figure, panels, colours = _by_strategy(audit, "Gap, as a share of the cohort")
     dashes = {
         state: figure_style.DASHES[index % len(figure_style.DASHES)] for index, state in enumerate(colours)
@@ -58,7 +56,7 @@ def gaps(audit: "Audit") -> Figure:
     return figure
 
 
-def hazard_ratios(audit: "Audit") -> Figure:
+def hazard_ratios(audit: AuditResult) -> Figure:
     ratios = audit.implied_ratios
     order = list(audit.model.strategies).index
     pairs = sorted(dict.fromkeys((r.strategy, r.endpoint) for r in ratios), key=lambda pair: order(pair[0]))
@@ -91,7 +89,9 @@ def hazard_ratios(audit: "Audit") -> Figure:
     return figure
 
 
-def _by_strategy(audit: "Audit", label: str) -> tuple[Figure, list[tuple[Axes, StateSeries]], dict[str, str]]:
+def _by_strategy(
+    audit: AuditResult, label: str
+) -> tuple[Figure, list[tuple[Axes, StateSeries]], dict[str, str]]:
     series, strategies = audit.search.declared.trace.series, list(audit.search.trace.strategies)
     colours = figure_style.other_colours(list(dict.fromkeys(own.state for own in series))[:MOST_STATES])
     figure, axes = figure_style.panels(strategies, x="Years", y=label)

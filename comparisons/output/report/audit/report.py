@@ -1,9 +1,10 @@
 """The report of an audit, and the tables that the terminal shares with it."""
 
 from functools import partial
-from typing import TYPE_CHECKING
 
+from comparisons.audit import sentences
 from comparisons.audit.figure import MEASURES
+from comparisons.audit.result import AuditResult
 from comparisons.audit.sentences import amounts
 from comparisons.audit.soundness import TITLES
 from comparisons.base_case.wording import describe_solver, fixed, icer_text, money
@@ -21,13 +22,10 @@ from structures.core.errors import listed
 from structures.core.version import VERSION
 from structures.modelfile.serialise import fingerprint
 
-if TYPE_CHECKING:
-    from comparisons.audit.result import Audit
-
 _SOURCES = {"model": "Model file", "trace": "Submitted trace", "totals": "Submitted totals"}
 
 
-def audit_report(audit: "Audit") -> Report:
+def audit_report(audit: AuditResult) -> Report:
     sections = [
         Section("Verdict", verdict_blocks(audit)),
         Section("Results", [table for table in (increments_table(audit), totals_table(audit)) if table.rows]),
@@ -39,15 +37,15 @@ def audit_report(audit: "Audit") -> Report:
     return Report(title, question, [section for section in sections if section.blocks])
 
 
-def verdict_blocks(audit: "Audit") -> list[Block]:
-    blocks: list[Block] = [Text(audit.headline, "lead"), Bullets(audit.details)]
-    blocks += [Heading("How much this shows"), Bullets(audit.strength)]
-    if audit.warnings:
-        blocks += [Heading("Warnings"), Bullets([finding.message for finding in audit.warnings], "warning")]
+def verdict_blocks(audit: AuditResult) -> list[Block]:
+    blocks: list[Block] = [Text(sentences.headline(audit), "lead"), Bullets(list(sentences.details(audit)))]
+    blocks += [Heading("How much this shows"), Bullets(list(sentences.strength(audit.search)))]
+    if warnings := sentences.warnings(audit):
+        blocks += [Heading("Warnings"), Bullets([finding.message for finding in warnings], "warning")]
     return blocks
 
 
-def increments_table(audit: "Audit") -> ReportTable:
+def increments_table(audit: AuditResult) -> ReportTable:
     currency = audit.model.currency
     decisions = {_SOURCES[source]: decision for source, decision in audit.decisions.items()}
     decisions |= {f"With {each.changes}": each.valued.decision for each in audit.search.explanations}
@@ -65,7 +63,7 @@ def increments_table(audit: "Audit") -> ReportTable:
     return ReportTable("incremental", caption, headers, rows, labels=2, data=lambda: audit.incremental)
 
 
-def totals_table(audit: "Audit") -> ReportTable:
+def totals_table(audit: AuditResult) -> ReportTable:
     rows = [
         [
             figure.subject,
@@ -82,7 +80,7 @@ def totals_table(audit: "Audit") -> ReportTable:
     return ReportTable("totals", caption, headers, rows, labels=3, data=lambda: audit.totals)
 
 
-def checks_table(audit: "Audit") -> ReportTable:
+def checks_table(audit: AuditResult) -> ReportTable:
     rows = [[TITLES[each.check], each.status, each.message] for each in audit.trace_checks]
     caption = "Each check allows for the rounding in the file."
     return ReportTable(
@@ -90,7 +88,7 @@ def checks_table(audit: "Audit") -> ReportTable:
     )
 
 
-def _trace_blocks(audit: "Audit") -> list[Block]:
+def _trace_blocks(audit: AuditResult) -> list[Block]:
     from comparisons.output.report.audit import figures
 
     cut = " Only the first states are drawn." * (len(audit.model.structure.states) > figures.MOST_STATES)
@@ -111,7 +109,7 @@ def _trace_blocks(audit: "Audit") -> list[Block]:
     return blocks
 
 
-def _method_blocks(audit: "Audit") -> list[Block]:
+def _method_blocks(audit: AuditResult) -> list[Block]:
     search, solver = audit.search, audit.solved.reference
     files = listed([search.trace.place, *([search.totals.place] if search.totals else [])])
     rows = [

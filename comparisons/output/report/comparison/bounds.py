@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from comparisons.analyses.bounds import Bounds
 from comparisons.analyses.bounds.death_shares import AS_GOOD
@@ -11,14 +11,12 @@ from comparisons.base_case.solving import Solved
 from comparisons.base_case.wording import fixed, money, span
 from comparisons.output.report.blocks import Block, Heading, Picture, ReportTable, Section, Text
 from comparisons.output.report.comparison.bounds_figures import misfit_by_share, result_ranges
-
-if TYPE_CHECKING:
-    from comparisons.comparison import Comparison
+from comparisons.results.comparison import ComparisonResult
 
 Found = Mapping[str, Any]
 
 
-def section(comparison: "Comparison") -> Section | None:
+def section(comparison: ComparisonResult) -> Section | None:
     solved, bounds = comparison.solved, comparison.bounds
     if bounds is None:
         return None

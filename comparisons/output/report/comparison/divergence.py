@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from comparisons.analyses.divergence import Divergence
 from comparisons.analyses.divergence.by_state import TOLERANCE, comparator_of
@@ -11,10 +11,8 @@ from comparisons.base_case.solving import Solved
 from comparisons.base_case.wording import fixed, money
 from comparisons.output.report.blocks import Block, Heading, Picture, ReportTable, Section, Text
 from comparisons.output.report.comparison.divergence_figures import gaps_by_transition, gaps_over_time
+from comparisons.results.comparison import ComparisonResult
 from structures.core.errors import listed
-
-if TYPE_CHECKING:
-    from comparisons.comparison import Comparison
 
 Entries = Mapping[str, Mapping[str, Mapping[str, Any]]]
 _SAME_TRACE = 1e-6
@@ -22,7 +20,7 @@ _MOST_COLUMNS = 6
 _MOST_ROWS = 24
 
 
-def section(comparison: "Comparison") -> Section | None:
+def section(comparison: ComparisonResult) -> Section | None:
     solved, divergence = comparison.solved, comparison.divergence
     if divergence is None:
         return None

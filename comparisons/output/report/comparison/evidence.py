@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from attrs import frozen
@@ -16,6 +16,7 @@ from comparisons.output.report import figure_style
 from comparisons.output.report.blocks import Block, Picture, ReportTable, Section, Text
 from comparisons.output.report.fit.figures import steps
 from comparisons.output.report.fit.tables import parameters_text
+from comparisons.results.comparison import ComparisonResult
 from solvers.methods.markov import Markov
 from solvers.methods.microsimulation import Microsimulation
 from structures.core.arrays import Array
@@ -26,9 +27,6 @@ from structures.evidence.fitted import KaplanMeierCurve
 from structures.evidence.patients.nonparametric import kaplan_meier
 from structures.evidence.usage import Use, uses
 from structures.model.model import Model
-
-if TYPE_CHECKING:
-    from comparisons.comparison import Comparison
 
 _OBSERVED: dict[str, Any] = {"color": "#b9c0c6", "linewidth": 3.2}
 _STRUCTURES = {"psm": "Partitioned", "forward": "Forward clock", "reset": "Reset clock"}
@@ -54,7 +52,7 @@ class _Observed:
         return float(self.share @ np.diff(np.minimum(self.years, limit), append=limit))
 
 
-def section(comparison: "Comparison") -> Section | None:
+def section(comparison: ComparisonResult) -> Section | None:
     solved, data = comparison.solved, comparison.model.data
     if data is None:
         return None

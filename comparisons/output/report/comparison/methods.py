@@ -3,22 +3,19 @@
 import io
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ruamel.yaml import YAML
 
 from comparisons.base_case.solving import Solved
 from comparisons.base_case.wording import money
 from comparisons.output.report.blocks import Listing, ReportTable, Section, Text
+from comparisons.results.comparison import ComparisonResult
 from structures.core.errors import listed
 from structures.core.schedules import Varying, as_schedule
 from structures.core.version import VERSION
 from structures.model.model import Model
 from structures.model.timeline import evidence_end
 from structures.modelfile.serialise import document, spelt
-
-if TYPE_CHECKING:
-    from comparisons.comparison import Comparison
 
 _WITHIN_CYCLE = {
     "trapezoid": "the mean of occupancy at the two ends of each cycle (the half-cycle correction)",
@@ -39,7 +36,7 @@ _CROSSING = {
 }
 
 
-def section(comparison: "Comparison") -> Section:
+def section(comparison: ComparisonResult) -> Section:
     solved = comparison.solved
     return Section(
         "Methods and inputs",

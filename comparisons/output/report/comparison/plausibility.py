@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 from attrs import evolve
@@ -15,10 +14,8 @@ from comparisons.analyses.landmarks import Landmarks
 from comparisons.base_case.wording import fixed
 from comparisons.output.report.blocks import Block, Bullets, Heading, Picture, ReportTable, Section, Text
 from comparisons.output.report.comparison import plausibility_figures as figures
+from comparisons.results.comparison import ComparisonResult
 from structures.core.errors import listed
-
-if TYPE_CHECKING:
-    from comparisons.comparison import Comparison
 
 _MOST_IN_WORDS = 3
 _FLAGS = {
@@ -29,7 +26,7 @@ _FLAGS = {
 }
 
 
-def section(comparison: "Comparison") -> Section | None:
+def section(comparison: ComparisonResult) -> Section | None:
     blocks: list[Block] = []
     if comparison.implied:
         blocks += [*_hazards(comparison, comparison.implied), *_flags(comparison.implied)]
@@ -38,7 +35,7 @@ def section(comparison: "Comparison") -> Section | None:
     return Section("Plausibility", blocks) if blocks else None
 
 
-def _hazards(comparison: "Comparison", implied: Implied) -> Iterator[Block]:
+def _hazards(comparison: ComparisonResult, implied: Implied) -> Iterator[Block]:
     survey, timeline = implied.survey, comparison.solved.timeline
     yield Heading("What the curves imply")
     yield Text(_introduction(survey))

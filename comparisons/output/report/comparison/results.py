@@ -5,24 +5,25 @@ from typing import TYPE_CHECKING
 
 from comparisons.base_case.solving import Solved, SolverRun
 from comparisons.base_case.wording import describe_solver, fixed, icer_text, in_currency, money
+from comparisons.output import frames
 from comparisons.output.report.blocks import Block, Picture, ReportTable, Section, Text
+from comparisons.results.comparison import ComparisonResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from comparisons.comparison import Comparison
 
-
-def section(comparison: "Comparison") -> Section:
-    solved = comparison.solved
+def totals_table(solved: Solved) -> ReportTable:
     caption = (
         "Results under each solver. Costs and QALYs are discounted; life-years are not. The ICER and the "
         f"incremental net benefit (INMB) are against {solved.model.compared[0]}. * marks the strategy of "
         "highest net benefit."
     )
-    blocks: list[Block] = [
-        ReportTable("totals", caption, *results_rows(solved), labels=2, data=lambda: comparison.totals)
-    ]
+    return ReportTable("totals", caption, *results_rows(solved), labels=2, data=lambda: frames.totals(solved))
+
+
+def section(comparison: ComparisonResult) -> Section:
+    solved, blocks = comparison.solved, list[Block]()
     if len(solved.model.compared) > 1:
         caption = (
             "Incremental net benefit under each solver. Right of the line, the strategy is worth its cost "
@@ -72,7 +73,7 @@ def _error(run: SolverRun, strategy: str, measure: str) -> str:
     return f" ± {money(error) if measure in ('cost', 'nmb') else fixed(error)}"
 
 
-def _frontier_table(comparison: "Comparison") -> ReportTable:
+def _frontier_table(comparison: ComparisonResult) -> ReportTable:
     currency = comparison.model.currency
     rows = [
         [
@@ -87,10 +88,12 @@ def _frontier_table(comparison: "Comparison") -> ReportTable:
     ]
     caption = "The frontier, in order of cost. Each ICER is against the strategy before it on the frontier."
     headers = ["Solver", "Strategy", "Standing", "Against", "ICER"]
-    return ReportTable("frontier", caption, headers, rows, labels=4, data=lambda: comparison.frontier)
+    return ReportTable(
+        "frontier", caption, headers, rows, labels=4, data=partial(frames.frontier, comparison.solved)
+    )
 
 
-def _breakdowns(comparison: "Comparison") -> list[ReportTable]:
+def _breakdowns(comparison: ComparisonResult) -> list[ReportTable]:
     solved, structure, currency = comparison.solved, comparison.model.structure, comparison.model.currency
     each = [
         (["" if index else name, strategy], run, strategy)
@@ -133,7 +136,7 @@ def _breakdowns(comparison: "Comparison") -> list[ReportTable]:
             rows,
             labels=2,
             folded=True,
-            data=partial(getattr, comparison, name),
+            data=partial(getattr(frames, name), solved),
         )
         for name, caption, headers, rows in tables
         if headers

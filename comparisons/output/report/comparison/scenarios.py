@@ -1,7 +1,6 @@
 """The named scenarios, the grid of assumptions, and where each structure's decision changes."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from attrs import evolve
 
@@ -13,13 +12,11 @@ from comparisons.base_case.wording import money
 from comparisons.output.report.blocks import Block, Heading, ReportTable, Section, Text
 from comparisons.output.report.comparison.scenarios_grid import grid_blocks
 from comparisons.output.report.comparison.scenarios_table import cell_table
+from comparisons.results.comparison import ComparisonResult
 from structures.core.errors import listed
 
-if TYPE_CHECKING:
-    from comparisons.comparison import Comparison
 
-
-def section(comparison: "Comparison") -> Section | None:
+def section(comparison: ComparisonResult) -> Section | None:
     solved, scenarios = comparison.solved, comparison.scenarios
     blocks = [*_named(solved, scenarios), *grid_blocks(solved, scenarios)]
     if scenarios.threshold_switches:

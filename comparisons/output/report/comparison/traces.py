@@ -1,7 +1,7 @@
 """The graph, the curves and the cohort over time."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -10,23 +10,22 @@ from matplotlib.patches import Patch
 from comparisons.base_case.inside_cycles import finest
 from comparisons.base_case.solving import Solved, SolverRun
 from comparisons.base_case.wording import fixed
+from comparisons.output import frames
 from comparisons.output.report import figure_style
 from comparisons.output.report.blocks import Block, Picture, ReportTable, Section
 from comparisons.output.report.comparison.graph_figure import graph_figure
 from comparisons.output.report.rows import label_rows
+from comparisons.results.comparison import ComparisonResult
 from solvers.calibration.result import POOR_FIT
 from solvers.engine.crossing import survival_curves
 from solvers.requirements import missing_endpoints
 from structures.core.arrays import Array
 
-if TYPE_CHECKING:
-    from comparisons.comparison import Comparison
-
 _SHARE = "Share of the cohort"
 _MOST_PANELS = 36
 
 
-def section(comparison: "Comparison") -> Section:
+def section(comparison: ComparisonResult) -> Section:
     solved = comparison.solved
     source = (
         f"under {solved.reference}"
@@ -168,7 +167,7 @@ def _life_years(solved: Solved) -> Figure:
     return figure
 
 
-def _calibration_tables(comparison: "Comparison") -> list[ReportTable]:
+def _calibration_tables(comparison: ComparisonResult) -> list[ReportTable]:
     fitted = {
         name: run.solution.calibration
         for name, run in comparison.solved.runs.items()
@@ -209,6 +208,6 @@ def _calibration_tables(comparison: "Comparison") -> list[ReportTable]:
             parameters,
             labels=5,
             folded=True,
-            data=lambda: comparison.calibration,
+            data=partial(frames.calibration, comparison.solved),
         ),
     ]

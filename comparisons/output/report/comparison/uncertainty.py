@@ -9,16 +9,15 @@ from comparisons.analyses.psa.results import PsaResults
 from comparisons.base_case.wording import money
 from comparisons.output.report.blocks import Block, Heading, Picture, Section, Text
 from comparisons.output.report.comparison import uncertainty_tables as tables
+from comparisons.results.comparison import ComparisonResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from comparisons.comparison import Comparison
-
 TITLE = "Uncertainty"
 
 
-def section(comparison: "Comparison") -> Section | None:
+def section(comparison: ComparisonResult) -> Section | None:
     psa = comparison.psa
     if psa is None:
         return None

@@ -21,11 +21,10 @@ from comparisons.output.report.figure_style import (
     with_separators,
     wrapped,
 )
-from comparisons.output.report.study.report import shown_events
 from comparisons.study.performance import Performance
 from comparisons.study.records import Outline
 from comparisons.study.tables import StudyResults
-from comparisons.study.wording import EVENTS, MEASURES, describe_cell, setting_label
+from comparisons.study.wording import EVENTS, MEASURES, describe_cell, setting_label, shown_events
 
 Reading = Callable[[Performance], tuple[float, float]]
 _ROWS_A_FIGURE = 4

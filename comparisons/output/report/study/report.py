@@ -1,18 +1,24 @@
 """The report of a simulation study."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from comparisons.base_case.wording import percent
 from comparisons.output.report.blocks import Block, Bullets, Heading, Report, ReportTable, Section, Text
 from comparisons.study.performance import Frequency
 from comparisons.study.records import Outline
 from comparisons.study.tables import StudyResults
-from comparisons.study.wording import EVENTS, MEASURES, amount, describe_cell, given
+from comparisons.study.wording import (
+    EVENTS,
+    MEASURES,
+    amount,
+    describe_cell,
+    given,
+    shown_events,
+    summary,
+    warnings_of,
+)
 from structures.core.errors import listed
-
-if TYPE_CHECKING:
-    from comparisons.study.result import Study
+from structures.tables.frames import frame_of
 
 Rows = tuple[list[str], list[list[str]]]
 
@@ -25,13 +31,13 @@ _STRUCTURES = {
 _MOST_UNFOLDED = 40
 
 
-def study_report(study: "Study", results: StudyResults) -> Report:
+def study_report(results: StudyResults) -> Report:
     from comparisons.output.report.study.figures import accuracy_pictures, frequency_pictures
 
-    outline = results.outline
-    answer: list[Block] = [Text(study.summary[0], "lead"), Bullets(study.summary[1:])]
-    if study.warnings:
-        answer += [Heading("Warnings"), Bullets([finding.message for finding in study.warnings], "warning")]
+    outline, (lead, *details) = results.outline, summary(results)
+    answer: list[Block] = [Text(lead, "lead"), Bullets(details)]
+    if warnings := warnings_of(results):
+        answer += [Heading("Warnings"), Bullets([finding.message for finding in warnings], "warning")]
     headers, rows = accuracy_rows(results, list(MEASURES))
     accuracy = ReportTable(
         "accuracy",
@@ -39,7 +45,7 @@ def study_report(study: "Study", results: StudyResults) -> Report:
         headers,
         rows,
         labels=len(headers) - 3,
-        data=lambda: study.accuracy,
+        data=lambda: frame_of(results.accuracy_rows()),
         folded=len(rows) > _MOST_UNFOLDED,
     )
     headers, rows = frequency_rows(results)
@@ -49,7 +55,7 @@ def study_report(study: "Study", results: StudyResults) -> Report:
         headers,
         rows,
         labels=headers.index("Structure") + 1,
-        data=lambda: study.frequencies,
+        data=lambda: frame_of(results.frequency_rows()),
         folded=len(rows) > _MOST_UNFOLDED,
     )
     sections = [
@@ -58,7 +64,12 @@ def study_report(study: "Study", results: StudyResults) -> Report:
         Section("Decisions, crossings and failures", [*frequency_pictures(results), frequencies]),
         Section("Design", _design(outline)),
     ]
-    return Report(outline.title or "Simulation study", "Which structure gets nearest the truth?", sections)
+    return Report(
+        outline.title or "Simulation study",
+        "Which structure gets nearest the truth?",
+        sections,
+        lambda: {"truth": frame_of(results.truth_rows()), "replicates": results.replicate_frame()},
+    )
 
 
 def accuracy_rows(results: StudyResults, shown: Sequence[str]) -> Rows:
@@ -88,11 +99,6 @@ def frequency_rows(results: StudyResults) -> Rows:
         for name, own in structures.items()
     ]
     return _tidied(outline, ["Cell", "Structure", *(EVENTS[event] for event in events)], rows, 1)
-
-
-def shown_events(outline: Outline) -> list[str]:
-    possible = {"wrong_decision": len(outline.strategies) > 1, "curves_cross": "psm" in outline.structures}
-    return [event for event in EVENTS if possible.get(event, True)]
 
 
 def _share(frequency: Frequency) -> str:

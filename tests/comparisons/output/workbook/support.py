@@ -257,7 +257,7 @@ def input_row(book, item, name=None):
 def write_without_analyses(model, path, solvers=None):
     """The analyses take far longer than the workbook, and are only pasted."""
     comparison = tt.compare(model, solvers)
-    vars(comparison).update(_analyses={}, bounds=None, likelihoods=None)
+    vars(comparison).update(analyses={}, bounds=None, likelihoods=None)
     pasted = Section("Results", [ReportTable("events", "Moves.", [], [], data=lambda: comparison.events)])
     with mock.patch("comparisons.output.workbook.summary.report_of", return_value=Report("", "", [pasted])):
         comparison.write_excel(path)

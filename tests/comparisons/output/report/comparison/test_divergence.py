@@ -2,6 +2,7 @@ import twintrace as tt
 from comparisons.base_case.wording import money
 from comparisons.output.report.blocks import Report
 from comparisons.output.report.comparison import divergence
+from comparisons.output.report.writing import write_report
 from tests.comparisons.analyses.divergence.support import TRANSITIONS, chain, two_arms
 from tests.models import three_states
 
@@ -18,7 +19,7 @@ def test_the_page_shows_each_part_and_exports_it(tmp_path):
     assert tables["gap_by_transition"].rows[0][2:-1] == [money(x, "£", signed=True) for x in parts.nmb_gap]
     assert tables["gap_by_transition"].frame().equals(parts)
     assert all(len(table.frame()) for table in tables.values())
-    found.write(tmp_path / "page.html")
+    write_report(found, tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert page.count("<svg") == 2
     assert "&lt;b&gt;$x_1$" in page

@@ -3,9 +3,9 @@ from itertools import product
 import numpy as np
 import pytest
 
-from comparisons.comparison import compare
 from comparisons.output.report.blocks import Report
 from comparisons.output.report.comparison.evidence import section
+from comparisons.public.comparison import compare
 from structures.evidence.patients.nonparametric import kaplan_meier
 from tests.structures.evidence.support import COLON, DATA, colon, model_with
 from twintrace.loading import load

@@ -1,4 +1,4 @@
-"""What `study` returns."""
+"""`study`, and the result that it returns."""
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
@@ -7,29 +7,108 @@ from typing import TYPE_CHECKING, Any
 
 from attrs import asdict, evolve
 
-from comparisons.output.as_json import FORMAT, plain
+from comparisons.json_values import FORMAT, plain
+from comparisons.output.report.blocks import Report
+from comparisons.output.report.study.report import study_report
+from comparisons.public.reported import Reported
+from comparisons.study.design import MOST_REPLICATES, cells_of, distinct
+from comparisons.study.inputs import essentials
 from comparisons.study.records import Outline, Replicate
 from comparisons.study.replicate import Experiment
+from comparisons.study.running import StudyPlan, calibrated_solver, design_cautions, run_replicates
 from comparisons.study.saving import read_saved
 from comparisons.study.tables import StudyResults
 from comparisons.study.trial import as_patients, require_patient_table
-from comparisons.study.wording import findings, summary
+from comparisons.study.truth import truth_solver
+from comparisons.study.wording import summary, warnings_of
+from comparisons.study.workers import as_executor
+from solvers.methods.calibrated import Calibrated
+from solvers.protocol import Solver
+from structures.core.converters import described
 from structures.core.errors import InputError, under
 from structures.core.files import FilePath
 from structures.core.findings import Finding
 from structures.core.quantities import whole_number
 from structures.core.version import VERSION
+from structures.evidence.fitting.specification import PARAMETRIC, as_family
+from structures.model.model import Model
 from structures.tables.frames import frame_of
 from structures.tables.writing import write_csv
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.figure import Figure
-
-    from comparisons.output.report.blocks import Report
 
 
-class Study:
+Values = float | str | Iterable[float | str]
+
+
+def study(
+    model: Model,
+    *,
+    truth: str | Solver,
+    patients: Values,
+    follow_up: Values,
+    replicates: int,
+    seed: int = 0,
+    families: str | Iterable[str] | None = None,
+    calibrated: bool | Calibrated = False,
+    accrual: Values = 0,
+    dropout: Values = 0,
+    scan_interval: Values = 0,
+    frailty: Values = 0,
+    dependence: Values = 1,
+    parameters: Mapping[str, Values] | None = None,
+    save: FilePath | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> "Study":
+    """Simulate trials from the solver `truth`, fit each structure to each, and compare with the truth.
+
+    `patients` enter each arm evenly over `accrual`, and the trial ends `follow_up` after the last has
+    entered. `dropout` is the share lost in a year. With `scan_interval`, progression is seen only at scans.
+    `frailty` is the variance of a gamma factor on all of a patient's hazards. `dependence` is the hazard
+    ratio for death after progression, for each year that progression took. Each of these, and each of the
+    model's `parameters`, may be a list, and the study runs `replicates` trials of every combination.
+
+    Each curve is chosen by AIC from `families`, by default the seven standard ones. `calibrated` adds the
+    model calibrated to the fitted endpoint curves. Replicates are written to the file `save` as they
+    finish, and those already there are not run again. They run on `workers` processes (by default one for
+    each core), or on `executor`, which may be a Dask client. `progress(done, total)` is called after each.
+    """
+    if not isinstance(model, Model):
+        raise InputError(f"Expected a Model, not {described(model)}. Read a file with twintrace.load.")
+    settings = {"patients": patients, "follow_up": follow_up, "accrual": accrual, "dropout": dropout}
+    settings |= {"scan_interval": scan_interval, "frailty": frailty, "dependence": dependence}
+    cells = cells_of(model, settings, parameters)
+    replicates, seed = _whole("replicates", replicates, 1, MOST_REPLICATES), _whole("seed", seed, 0, 2**53)
+    workers = None if workers is None else _whole("workers", workers, 1, 4096)
+    executor = None if executor is None else as_executor(executor)
+    families = PARAMETRIC if families is None else tuple(distinct("families", as_family, families))
+    solvers = {"truth": truth_solver(model, truth), **calibrated_solver(model, calibrated)}
+    plan = StudyPlan(essentials(model, solvers), cells, seed, families)
+    truths, findings = plan.true_results()
+    outline = Outline(
+        title=model.title,
+        currency=model.currency,
+        truth=truth if isinstance(truth, str) else str(getattr(truth, "method", "markov")),
+        seed=seed,
+        replicates=replicates,
+        families=families,
+        structures=tuple(plan.structures),
+        cells=cells,
+        truths=truths,
+        warnings=tuple(dict.fromkeys([*design_cautions(model, solvers), *findings])),
+    )
+    return Study(*run_replicates(plan, outline, save, workers, executor, progress), plan.experiment)
+
+
+def _whole(name: str, value: object, least: int, most: int) -> int:
+    with under(name):
+        return whole_number(value, least, most)
+
+
+class Study(Reported):
     """The results of `study`. Tables are tidy DataFrames that begin with the cell and its settings."""
 
     def __init__(
@@ -52,11 +131,6 @@ class Study:
     def __repr__(self) -> str:
         return f"Study({self.summary[0]!r})"
 
-    def _repr_html_(self) -> str:
-        from comparisons.output.report.page import fragment
-
-        return fragment(self._report().sections[0].blocks)
-
     @cached_property
     def summary(self) -> tuple[str, ...]:
         """The answer in plain sentences."""
@@ -65,7 +139,7 @@ class Study:
     @cached_property
     def warnings(self) -> tuple[Finding, ...]:
         """Everything that was assumed or that failed, each with a `code` and a `message`."""
-        return (*self._results.outline.warnings, *findings(self._results))
+        return warnings_of(self._results)
 
     @property
     def truth(self) -> "pd.DataFrame":
@@ -85,13 +159,7 @@ class Study:
     @property
     def replicates(self) -> "pd.DataFrame":
         """One row for each replicate, structure and strategy, failures included."""
-        frame = frame_of(self._results.replicate_rows())
-        return frame.astype({name: "boolean" for name in ("wrong_decision", "curves_cross") if name in frame})
-
-    @cached_property
-    def figures(self) -> "Mapping[str, Figure]":
-        """Every figure of the report, by name. Each is drawn when it is looked up."""
-        return self._report().figures
+        return self._results.replicate_frame()
 
     def trial(self, replicate: int, *, cell: int = 1) -> "pd.DataFrame":
         """The patients of one simulated trial, in the wide layout and with times in years."""
@@ -124,20 +192,8 @@ class Study:
         keys |= {"warnings": [asdict(finding) for finding in self.warnings]}
         return dict(plain({**keys, **(cells[0] if len(cells) == 1 else {}), "cells": cells}))
 
-    def write_report(self, path: FilePath) -> None:
-        """One HTML file that needs nothing else."""
-        self._report().write(path)
-
-    def export(self, folder: FilePath, *, formats: Iterable[str] = ("svg", "pdf", "png")) -> None:
-        """Every figure in each of `formats`, and every table as CSV."""
-        from comparisons.output.report.exporting import export_report
-
-        export_report(self._report(), folder, formats, {"truth": self.truth, "replicates": self.replicates})
-
-    def _report(self) -> "Report":
-        from comparisons.output.report.study.report import study_report
-
-        return study_report(self, self._results)
+    def _report(self) -> Report:
+        return study_report(self._results)
 
     def _with_patients(self, cell: int) -> Experiment:
         if self._experiment is None:

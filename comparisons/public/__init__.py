@@ -1,0 +1,1 @@
+"""The public functions and classes, which tie each result to its outputs."""

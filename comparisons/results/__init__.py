@@ -1,0 +1,1 @@
+"""Results that gather several analyses. They know nothing of how they are shown."""
