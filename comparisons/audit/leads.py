@@ -1,4 +1,4 @@
-"""Slips that would give a total that does not agree. Each is a lead, and none is proof."""
+"""Possible mistakes behind a total that does not agree. Each is a lead, and none is proof."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -23,7 +23,7 @@ _CAUSES = {
 
 
 def leads(search: Search, attempt: Attempt) -> Iterator[str]:
-    """Where the trace differs, the totals are set against the submitted rows."""
+    """A sentence for each lead. If the trace differs, totals are recalculated from the submitted rows."""
     accrual = search.recalculation.accrual(attempt.changes)
     traces, figures = search.recalculation.valued(attempt.changes), attempt.figures
     if not attempt.trace.agrees:
@@ -64,7 +64,7 @@ class _Slips:
         return abs(total - (figure.submitted or 0)) <= figure.tolerance
 
     def _stops(self, figure: Figure) -> Iterator[str]:
-        """Some time fits almost any shortfall, so none is offered if every strategy's cost is out."""
+        """Stopping times that would explain a cost. None is offered if every strategy's cost is wrong."""
         costs = [other for other in self.totals if other.measure == "cost"]
         if figure.measure != "cost" or (len(costs) > 1 and not any(other.agrees for other in costs)):
             return

@@ -111,14 +111,14 @@ def _changed(model: Model, changes: Changes) -> Model:
 
 
 def _uncapped(problem: Problem, arm: str, trace: Trace, rule: str | None) -> Trace:
-    """The gaps between the curves as declared. Flows stay those of the capped curves."""
+    """The trace from curves that are left to cross. Its flows stay those of the capped curves."""
     curves = survival_curves(problem.model, arm, problem.times, problem.values)
     gaps = occupancy_of(problem.model.structure, curves)
     return evolve(trace, occupancy={s: np.maximum(y, 0) if rule == "zero" else y for s, y in gaps.items()})
 
 
 def _lagged(trace: Trace, lags: tuple[int, ...], cycles: int) -> Trace:
-    """Before time zero the cohort waits where it starts."""
+    """A trace whose rows are means of the rows at `lags`. Rows before time zero repeat the first."""
 
     def moved(rows: Array, count: int = cycles + 1) -> Array:
         return np.asarray(np.mean([rows[:, np.maximum(np.arange(count) + lag, 0)] for lag in lags], axis=0))

@@ -43,7 +43,7 @@ def valued(traces: Traces, accrual: Accrual) -> ValuedTotals:
 
 
 def per_patient(totals: SubmittedTotals, declared: Decision, cohort: float) -> SubmittedTotals:
-    """Totals for the whole cohort, where their size shows that they are, divided by it."""
+    """Divide the totals by the cohort's size, if they are so large that they must be for all patients."""
     sizes = [
         abs(figure.value / expected)
         for (strategy, measure), figure in totals.figures.items()
