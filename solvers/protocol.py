@@ -1,21 +1,20 @@
 """What a solver is given, and what it gives back."""
 
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Protocol, runtime_checkable
+from collections.abc import Mapping
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from attrs import field, frozen
 
+from solvers.calibration.result import Calibration
+from solvers.engine.fine_trace import DetailedTrace as DetailedTrace
+from solvers.trace import Trace as Trace
 from structures.core.arrays import Array
 from structures.core.errors import require_known
 from structures.core.findings import Finding
 from structures.core.values import Values
 from structures.model.model import Model
 from structures.model.timeline import Timeline
-
-if TYPE_CHECKING:
-    from solvers.calibration.result import Calibration
-    from solvers.engine.fine_trace import FineTrace
 
 
 @frozen(eq=False)
@@ -67,34 +66,6 @@ class Problem:
         return rows
 
 
-def _rows(arrays: Mapping[str, Array]) -> Mapping[str, Array]:
-    return {name: np.atleast_2d(np.asarray(array, dtype=float)) for name, array in arrays.items()}
-
-
-@frozen(eq=False)
-class Trace:
-    """`occupancy[state]` is the share of the cohort in that state at each of the problem's times.
-
-    `flows["A -> B"]` is the share that makes that move between each time and the next. Arrays have one
-    row for each draw, or a single row that serves for all.
-    """
-
-    occupancy: Mapping[str, Array] = field(converter=_rows)
-    flows: Mapping[str, Array] = field(factory=dict, converter=_rows)
-
-
-@frozen(eq=False)
-class DetailedTrace(Trace):
-    """A trace from a built-in solver, which knows what happens between the problem's times.
-
-    `entered_within(state, years)` is the share that is in `state` and entered it after time zero, less
-    than `years` ago.
-    """
-
-    entered_within: Callable[[str, Array], Array] | None = None
-    course: "FineTrace | None" = None
-
-
 @frozen(eq=False)
 class Solution:
     """The traces, and what a solver learnt on the way.
@@ -110,7 +81,7 @@ class Solution:
     failed: Mapping[str, Array] = field(factory=dict)
     level: int = 0
     width: int = 0
-    calibration: "Calibration | None" = None
+    calibration: Calibration | None = None
     batches: Mapping[str, Trace] | None = None
     source: "Solution | None" = None
 

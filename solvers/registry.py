@@ -67,12 +67,6 @@ def options_of(solvers: Mapping[str, Solver]) -> list[tuple[Keys, object]]:
     return list(walk({n: s for n, s in solvers.items() if type(s) in METHODS.values()}, ("solvers",)))
 
 
-def clocks_of(solvers: Mapping[str, Solver]) -> set[str]:
-    """The clocks on which these solvers read transition curves."""
-    readers = [getattr(solver, "source", None) or solver for solver in solvers.values()]
-    return {getattr(s, "clock", "forward") for s in readers if not isinstance(s, EndpointSolver | Calibrated)}
-
-
 def _built(model: Model, declared: Mapping[str, Any]) -> dict[str, Solver]:
     solvers = {}
     for name, value in declared.items():
@@ -167,22 +161,3 @@ def _clock_matters(model: Model) -> bool:
         for arm in model.arms
         for edge in model.structure.transitions
     )
-
-
-def identities(solvers: Mapping[str, Solver]) -> dict[str, str]:
-    """For each solver that restates another of them, that other's name. Their agreement shows nothing."""
-    roots = {name: _root(solver) for name, solver in solvers.items()}
-    derived = (Equivalent, Microsimulation)
-    in_order = sorted(
-        solvers, key=lambda n: (bool(getattr(solvers[n], "source", None)), isinstance(solvers[n], derived))
-    )
-    owners = {name: next(other for other in in_order if roots[other] == roots[name]) for name in solvers}
-    return {name: owner for name, owner in owners.items() if owner != name}
-
-
-def _root(solver: Solver) -> object:
-    if isinstance(solver, EndpointSolver):
-        return _root(solver.source) if solver.source else "endpoint curves"
-    if isinstance(solver, Microsimulation):
-        return Markov(clock=solver.clock)
-    return solver if isinstance(solver, Markov | Calibrated) else id(solver)

@@ -7,8 +7,8 @@ import numpy as np
 from attrs import asdict, frozen
 
 from comparisons.analyses.analysis import Analysis
-from comparisons.base_case.inside_cycles import finest
 from comparisons.base_case.solving import Solved, SolverRun
+from solvers.engine.fine_trace import finest
 from structures.core.errors import listed, quoted
 from structures.core.findings import Finding
 from structures.model.landmarks import Landmark

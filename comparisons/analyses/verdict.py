@@ -5,10 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from attrs import frozen
 
 from comparisons.analyses.analysis import Analysis
-from comparisons.base_case.solver_kinds import is_fixed
 from comparisons.base_case.solving import Solved
 from comparisons.base_case.wording import fixed, icer_text, money
-from solvers.methods.microsimulation import Microsimulation
 from structures.core.errors import listed
 from structures.core.findings import Finding
 
@@ -61,7 +59,7 @@ def verdict_of(
 
 def _structures(solved: Solved) -> int:
     """A submitted trace is one of the other structures again, in somebody else's arithmetic."""
-    return max(sum(not is_fixed(solved.runs[name].solver) for name in solved.structures), 1)
+    return max(sum(not solved.traits[name].fixed for name in solved.structures), 1)
 
 
 def _headline(solved: Solved) -> str:
@@ -127,14 +125,14 @@ def _without_a_choice(solved: Solved) -> str:
 
 
 def _identities(solved: Solved) -> Iterator[str]:
-    for name in (name for name, solver in solved.solvers.items() if is_fixed(solver)):
+    for name in (name for name, traits in solved.traits.items() if traits.fixed):
         yield (
             f"{name} is the submitted trace under this model's rewards and conventions, so its ICER may "
             "not be the reported one. It is not counted as a structure."
         )
     restating: dict[str, list[str]] = {}
     for name, owner in solved.identities.items():
-        if isinstance(solved.runs[name].solver, Microsimulation):
+        if solved.traits[name].patients and solved.traits[name].restates:
             yield f"{name} simulates the same model as {owner}: it checks the arithmetic, not the structure."
         else:
             restating.setdefault(owner, []).append(name)

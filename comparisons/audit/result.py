@@ -14,9 +14,8 @@ from comparisons.audit.soundness import trace_checks, unsummed
 from comparisons.base_case.decisions import Decision
 from comparisons.base_case.solving import Solved, solve
 from comparisons.checks.outcome import Checked
-from solvers.methods.markov import Markov
-from solvers.methods.partitioned import Partitioned
-from solvers.registry import declared_solvers, identities
+from solvers.registry import declared_solvers
+from solvers.traits import identities, traits_of
 from structures.core.errors import InputError
 from structures.tables.frames import frame_of_records
 
@@ -114,7 +113,7 @@ class AuditResult:
         try:
             others = {n: s for n, s in declared_solvers(self.model).items() if n != self.solved.reference}
             for name, solver in others.items():
-                if isinstance(solver, Markov | Partitioned) and name not in identities(others):
+                if traits_of(solver).method in ("markov", "partitioned") and name not in identities(others):
                     run = solve(self.model, {name: solver}).runs[name]
                     if Search(run, self.search.trace, None).declared.fits:
                         return name

@@ -9,10 +9,7 @@ from attrs import evolve, frozen
 from comparisons.base_case.accrual import Accrual
 from comparisons.base_case.solving import SolverRun
 from comparisons.base_case.valuation import value
-from comparisons.checks.harness import simulated_patients
 from solvers.engine.mesh import PROMISED
-from solvers.methods.endpoint_solver import EndpointSolver
-from solvers.methods.markov import Markov
 from solvers.protocol import DetailedTrace, Trace
 from solvers.requirements import has_probabilities
 from structures.core.arrays import Array
@@ -40,17 +37,17 @@ class Tolerances:
     @cached_property
     def promised(self) -> float:
         """Closed forms and products of probabilities are exact; anything integrated or fitted is not."""
-        model, solver = self.run.problem.model, self.run.solver
-        if isinstance(solver, EndpointSolver) and not solver.source:
+        model, traits = self.run.problem.model, self.run.traits
+        if traits.partitions_curves:
             curves = [item for _, item in model.declarations if isinstance(item, Curve)]
             stepped = any(isinstance(c.baseline, Deferred) or len(set(c.wanes)) > 1 for c in curves)
             exact = not stepped and not (model.background and model.background.rule == "floor")
         else:
-            exact = isinstance(solver, Markov) and has_probabilities(model)
+            exact = traits.method == "markov" and has_probabilities(model)
         return ARITHMETIC if exact else PROMISED
 
     def of_shares(self, shares: Array) -> Array:
-        if not (patients := simulated_patients(self.run.solver)):
+        if not (patients := self.run.traits.patients):
             return np.full(shares.shape, self.promised)
         spread = np.sqrt((np.abs(shares * (1 - shares)) + 4 / patients) / patients)
         return np.asarray(self.promised + STANDARD_ERRORS * spread)
@@ -77,7 +74,7 @@ class Tolerances:
     @cached_property
     def of_flows(self) -> Margins:
         """What the error in flows, and in time since entry, can do to a total."""
-        exact = self.promised == ARITHMETIC and isinstance(self.run.solver, Markov)
+        exact = self.promised == ARITHMETIC and self.run.traits.flows == "hazards"
         error = ARITHMETIC if exact else PROMISED
         return self._response(0, error / len(self.run.problem.times), error)
 

@@ -7,8 +7,6 @@ import numpy as np
 from comparisons.base_case.solving import Solved
 from comparisons.base_case.valuation import on_treatment
 from solvers.engine.crossing import crossings
-from solvers.methods.calibrated import Calibrated
-from solvers.methods.endpoint_solver import EndpointSolver
 from solvers.registry import options_of, too_large_to_calibrate
 from solvers.requirements import missing_endpoints
 from structures.core.errors import listed
@@ -28,12 +26,16 @@ def cautions(solved: Solved) -> Iterator[Finding]:
     yield from _assumed_split(solved)
     yield from _alive_at_horizon(solved)
     yield from _treated_beyond_state(solved)
-    if evidence_end(solved.model) is None and any(isinstance(s, Calibrated) for s in solved.solvers.values()):
+    if evidence_end(solved.model) is None and _calibrates(solved):
         yield Finding(
             "no_follow_up",
             "The model gives no follow_up, so calibration runs over the whole horizon and nothing is left to "
             "extrapolate. That hides structural differences: set follow_up to where the evidence ends.",
         )
+
+
+def _calibrates(solved: Solved) -> bool:
+    return any(traits.calibrates for traits in solved.traits.values())
 
 
 def _from_solvers(solved: Solved) -> Iterator[Finding]:
@@ -47,9 +49,8 @@ def _from_solvers(solved: Solved) -> Iterator[Finding]:
 
 def _crossing_targets(solved: Solved) -> Iterator[Finding]:
     """Curves that cross, where they are calibrated to but no solver nests them and so reports it."""
-    model, solvers = solved.model, solved.solvers.values()
-    nested = any(isinstance(solver, EndpointSolver) and not solver.source for solver in solvers)
-    if not nested and any(isinstance(solver, Calibrated) for solver in solvers):
+    model = solved.model
+    if _calibrates(solved) and not any(traits.partitions_curves for traits in solved.traits.values()):
         points = np.union1d(solved.timeline.times, solved.timeline.horizon * np.linspace(0, 1, 500) ** 2)
         with model.origin.locating():
             for arm in model.arms:
@@ -57,7 +58,7 @@ def _crossing_targets(solved: Solved) -> Iterator[Finding]:
 
 
 def _calibration_left_out(solved: Solved) -> Iterator[Finding]:
-    model, calibrated = solved.model, any(isinstance(s, Calibrated) for s in solved.solvers.values())
+    model, calibrated = solved.model, _calibrates(solved)
     if not (model.solvers or calibrated or missing_endpoints(model)) and too_large_to_calibrate(model):
         yield Finding(
             "calibration_left_out",
@@ -82,7 +83,7 @@ def depends_on_split(model: Model) -> bool:
 
 def _assumed_split(solved: Solved) -> Iterator[Finding]:
     model = solved.model
-    unchosen = {n: s for n, s in solved.solvers.items() if isinstance(s, EndpointSolver) and s.split is None}
+    unchosen = {n: t for n, t in solved.traits.items() if t.flows == "split" and t.split is None}
     if unchosen and model.split is None and depends_on_split(model):
         solver = next(iter(unchosen.values()))
         by_arm = {arm: str(solver.split_for(model, arm)) for arm in model.arms}

@@ -11,8 +11,9 @@ from comparisons.base_case.accrual import Accrual
 from comparisons.base_case.decisions import Decision, Totals
 from comparisons.base_case.valuation import Outcome, mixed_trace, value
 from solvers.protocol import Problem, Solution, Solver, Trace
-from solvers.registry import Choice, choose, identities
+from solvers.registry import Choice, choose
 from solvers.running import run
+from solvers.traits import Traits, describe, identities, traits_of
 from structures.core.errors import InputError
 from structures.model.model import Model
 from structures.model.timeline import Timeline, timeline_of
@@ -28,6 +29,10 @@ class SolverRun:
     problem: Problem
     solution: Solution
     outcomes: Mapping[str, Outcome]
+
+    @cached_property
+    def traits(self) -> Traits:
+        return traits_of(self.solver)
 
     @cached_property
     def decision(self) -> Decision:
@@ -83,6 +88,14 @@ class Solved:
         return {name: own.solver for name, own in self.runs.items()}
 
     @property
+    def traits(self) -> dict[str, Traits]:
+        return {name: own.traits for name, own in self.runs.items()}
+
+    def description(self, name: str) -> str:
+        """What a solver assumes, in one sentence."""
+        return describe(self.runs[name].solver, self.model, self.solvers)
+
+    @property
     def threshold(self) -> float:
         return self.model.number(self.model.threshold)
 
@@ -93,7 +106,7 @@ class Solved:
 
     @property
     def structures(self) -> list[str]:
-        """The solvers that are no identity of another, and so each have a vote."""
+        """The solvers that do not just restate another one."""
         return [name for name in self.runs if name not in self.identities]
 
 

@@ -1,16 +1,9 @@
-"""Numbers and solvers put into words, in the same way in the terminal and in every report."""
+"""Numbers put into words, in the same way in the terminal and in every report."""
 
 import math
 from collections.abc import Iterable
 
 from comparisons.base_case.decisions import Increment
-from comparisons.base_case.solving import Solved
-from solvers.methods.calibrated import Calibrated
-from solvers.methods.endpoint_solver import EndpointSolver
-from solvers.methods.markov import Markov
-from solvers.methods.microsimulation import Microsimulation
-from solvers.methods.partitioned import Partitioned
-from structures.core.errors import listed
 
 
 def money(amount: float, currency: str = "", *, signed: bool = False) -> str:
@@ -32,48 +25,6 @@ def icer_text(increment: Increment, currency: str = "") -> str:
         return increment.reading
     saved = " saved per QALY lost" if increment.reading == "south-west" else ""
     return money(increment.icer, currency) + saved
-
-
-def describe_solver(solved: Solved, name: str) -> str:
-    """What a solver assumes, in one sentence."""
-    solver = solved.runs[name].solver
-    if isinstance(solver, EndpointSolver):
-        return _describe_endpoint_solver(solved, solver)
-    if isinstance(solver, Calibrated):
-        return _describe_calibrated(solver)
-    if isinstance(solver, Markov):
-        return f"A {_kind(solver.clock)} from the transition curves."
-    if isinstance(solver, Microsimulation):
-        return f"Simulation of {solver.patients:,} patients on the {solver.clock} clock (seed {solver.seed})."
-    return str(getattr(solver, "description", None) or f"A solver of your own ({type(solver).__name__}).")
-
-
-def _kind(clock: str) -> str:
-    return "semi-Markov model (reset clock)" if clock == "reset" else "Markov model (forward clock)"
-
-
-def _describe_endpoint_solver(solved: Solved, solver: EndpointSolver) -> str:
-    curves = "the endpoint curves"
-    if solver.source:
-        named = [name for name, other in solved.solvers.items() if other == solver.source]
-        unnamed = f"the {_kind(getattr(solver.source, 'clock', 'forward'))}"
-        curves += f" that {named[0] if named else unnamed} implies"
-    splits = listed(dict.fromkeys(str(solver.split_for(solved.model, arm)) for arm in solved.model.arms))
-    if isinstance(solver, Partitioned):
-        return f"Partitioned survival model, read off {curves}. Its flows assume {splits}."
-    return f"The Markov model that reproduces {curves} exactly, with {splits}."
-
-
-def _describe_calibrated(solver: Calibrated) -> str:
-    parts = [f"{solver.family} hazards"]
-    if solver.first_exit == "fitted":
-        parts.append("a fitted first exit")
-    parts.append(
-        "a fitted death share" if solver.death_share is None else f"a death share of {solver.death_share}"
-    )
-    if solver.shared:
-        parts.append(f"one hazard for {listed(solver.shared)} in every strategy")
-    return f"A {_kind(solver.clock)} calibrated to the endpoint curves, with {listed(parts)}."
 
 
 def percent(share: float) -> str:

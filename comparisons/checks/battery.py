@@ -9,7 +9,7 @@ from comparisons.base_case.accrual import Accrual, Terms
 from comparisons.base_case.solving import SolverRun
 from comparisons.base_case.valuation import Outcome
 from comparisons.checks import variants
-from comparisons.checks.harness import ARITHMETIC, Bench, DoesNotApply, simulated_patients
+from comparisons.checks.harness import ARITHMETIC, Bench, DoesNotApply
 from solvers.engine.mesh import PROMISED
 from solvers.requirements import missing_endpoints, missing_transitions
 from structures.core.arrays import Array
@@ -53,7 +53,7 @@ def parts_sum_to_totals(bench: Bench) -> Faults:
                 for edges in (structure.entries(state), structure.exits(state))
             )
             gap = np.abs(np.cumsum(np.diff(trace.occupancy[state][0]) - entered + left)).max()
-            if not gap <= (PROMISED if getattr(bench.solver, "fixed", False) else _SLACK):
+            if not gap <= (PROMISED if bench.base.traits.fixed else _SLACK):
                 yield f"In {arm}, the moves into and out of {state} miss its occupancy by {gap:.2g}."
 
 
@@ -132,7 +132,7 @@ def _require_curves_for_death(bench: Bench) -> None:
 
 def _sampling_error(run: SolverRun, shares: Array) -> Array | float:
     """Only a solver that simulates `patients` is allowed any, and only against a closed form."""
-    if not (patients := simulated_patients(run.solver)):
+    if not (patients := run.traits.patients):
         return 0.0
     return np.asarray(_STANDARD_ERRORS * np.sqrt((shares * (1 - shares) + 4 / patients) / patients))
 

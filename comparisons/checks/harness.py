@@ -9,9 +9,9 @@ from attrs import evolve, frozen
 from comparisons.base_case.accrual import Accrual
 from comparisons.base_case.solving import SolverRun
 from comparisons.base_case.valuation import Outcome, value
-from solvers.methods.calibrated import Calibrated
 from solvers.protocol import Problem, Solver
 from solvers.running import run
+from solvers.traits import traits_of
 from structures.model.model import Model
 from structures.model.timeline import Timeline
 
@@ -21,12 +21,6 @@ FITTING = 1e-3
 
 class DoesNotApply(Exception):
     """Why a check says nothing about this solver or this model."""
-
-
-def simulated_patients(solver: Solver) -> int:
-    """How many patients a solver simulates, by its attribute `patients`; 0 for a cohort model."""
-    patients = getattr(getattr(solver, "source", None) or solver, "patients", 0)
-    return patients if isinstance(patients, int) else 0
 
 
 @frozen(eq=False)
@@ -42,16 +36,15 @@ class Bench:
     @property
     def tolerance(self) -> float:
         """How far, relatively, the same sum may move when it is done again in another order."""
-        solver = getattr(self.solver, "source", None) or self.solver
-        return FITTING if isinstance(solver, Calibrated) else ARITHMETIC
+        return FITTING if traits_of(self.solver).calibrates else ARITHMETIC
 
     def rerun(self, model: Model, *, free_deaths: bool = False) -> SolverRun:
         """With `free_deaths`, a calibration follows the new curves to the horizon, with any death share."""
-        solver, timeline = self.solver, self.timeline
-        if getattr(solver, "fixed", False):
+        solver, timeline, traits = self.solver, self.timeline, traits_of(self.solver)
+        if traits.fixed:
             raise DoesNotApply("A fixed trace does not answer to changed inputs.")
-        if free_deaths and isinstance(solver, Calibrated):
-            solver, timeline = evolve(solver, death_share=None), evolve(timeline, follow_up=timeline.horizon)
+        if free_deaths and traits.with_any_death_share:
+            solver, timeline = traits.with_any_death_share, evolve(timeline, follow_up=timeline.horizon)
         if refusal := solver.refusal(model):
             raise DoesNotApply(f"The solver does not take the changed model: {refusal}")
         return self._run(model, solver, timeline)

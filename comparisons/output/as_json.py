@@ -5,7 +5,6 @@ from typing import Any
 from attrs import asdict
 
 from comparisons.base_case.solving import Solved, SolverRun
-from comparisons.base_case.wording import describe_solver
 from comparisons.json_values import FORMAT, plain
 from comparisons.results.comparison import ComparisonResult
 from structures.core.version import VERSION
@@ -36,9 +35,9 @@ def comparison_json(comparison: ComparisonResult) -> dict[str, Any]:
 def _solver(solved: Solved, name: str) -> dict[str, Any]:
     run = solved.runs[name]
     errors = {strategy: {"nmb_se": own["nmb"]} for strategy, own in run.errors.items()}
-    result = {
-        "method": getattr(run.solver, "method", type(run.solver).__name__),
-        "description": describe_solver(solved, name),
+    result: dict[str, Any] = {
+        "method": run.traits.method,
+        "description": solved.description(name),
         "identity_of": solved.identities.get(name),
         "strategies": {strategy: _strategy(solved, run, strategy) for strategy in solved.model.compared},
         "incremental": {s: asdict(each) | errors.get(s, {}) for s, each in run.decision.increments.items()},

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 from attrs import asdict
 
-from comparisons.base_case.inside_cycles import course_in
 from comparisons.base_case.solving import Solved, SolverRun
 from solvers.engine.matrices import has_matrices, transition_matrices
 from structures.core.errors import InputError, listed, quoted, require_known
@@ -120,8 +119,7 @@ def with_matrices(solved: Solved) -> list[str]:
     return [
         name
         for name, run in solved.runs.items()
-        if getattr(run.solver, "method", "") != "partitioned"
-        and all(has_matrices(course_in(trace)) for trace in run.solution.traces.values())
+        if run.traits.multiplies and all(has_matrices(trace) for trace in run.solution.traces.values())
     ]
 
 
@@ -136,7 +134,7 @@ def matrices(solved: Solved, solver: str) -> "pd.DataFrame":
         )
     states, times, parts = np.array(solved.model.structure.states), solved.timeline.cycle_times, []
     for arm, trace in solved.runs[solver].solution.traces.items():
-        stack = transition_matrices(getattr(trace, "course"), times)  # noqa: B009
+        stack = transition_matrices(trace, times)
         cycle, source, target = np.indices(stack.shape).reshape(3, -1)
         columns = {"cycle": cycle + 1, "time": times[cycle], "from": states[source], "to": states[target]}
         parts.append(pd.DataFrame({"strategy": arm, **columns, "probability": stack.ravel()}))

@@ -18,6 +18,7 @@ from comparisons.output.report.blocks import Report
 from comparisons.public.reported import Reported
 from solvers.protocol import Solver
 from solvers.registry import declared_solvers
+from solvers.traits import traits_of
 from structures.core.converters import described
 from structures.core.errors import InputError
 from structures.core.findings import Finding
@@ -63,7 +64,7 @@ def audit(
     if solver is None or isinstance(solver, str):
         solved = solve(model, [solver or next(iter(declared_solvers(model)))])
     else:
-        solved = solve(model, {str(getattr(solver, "method", type(solver).__name__)): solver})
+        solved = solve(model, {traits_of(solver).method: solver})
     run = solved.runs[solved.reference]
     if reported:
         reported = per_patient(reported, run.decision, next(iter(rows.strategies.values())).cohort)

@@ -16,6 +16,7 @@ from solvers.methods.calibrated import Calibrated
 from solvers.methods.markov import Markov
 from solvers.methods.partitioned import Partitioned
 from solvers.protocol import Problem, Solver
+from solvers.traits import traits_of
 from structures.core.durations import YEARS_IN
 from structures.core.errors import InputError
 from structures.curves.curve import Curve
@@ -110,7 +111,7 @@ class _Analyst:
         try:
             with np.errstate(all="ignore"):
                 model = self._fitted_model(solver, families)
-                if isinstance(solver, Partitioned):
+                if traits_of(solver).partitions_curves:
                     solver = _SplitAsSeen(shares={arm: self._death_share(arm) for arm in self.arms})
                     crossing = _widest_crossing(model, timeline.horizon)
                 run = solve_one(name, solver, Problem(model, timeline, model.base))
@@ -129,7 +130,8 @@ class _Analyst:
     def _fitted_model(self, solver: Solver, families: dict[str, dict[str, str]]) -> Model:
         """The model with the curves that `solver` reads. Each choice of family is noted in `families`."""
         model = self.experiment.model
-        clock = solver.clock if isinstance(solver, Markov) else None
+        traits = traits_of(solver)
+        clock = traits.clock if traits.reads == "transitions" else None
         strategies = dict(model.strategies)
         for arm in self.arms:
             curves, families[arm] = {}, {}

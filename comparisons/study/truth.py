@@ -15,13 +15,11 @@ from comparisons.study.histories import Risks
 from comparisons.study.quadrature import later_deaths, solve_non_markov
 from solvers.engine.fine_trace import FineTrace
 from solvers.engine.hazards import Hazard, Hazards
-from solvers.methods.calibrated import Calibrated
-from solvers.methods.equivalent import Equivalent
 from solvers.methods.markov import Markov
-from solvers.methods.microsimulation import Microsimulation
 from solvers.protocol import DetailedTrace, Problem, Solver
 from solvers.registry import choose, declared_solvers
 from solvers.requirements import has_probabilities
+from solvers.traits import traits_of
 from structures.core.arrays import Array, interpolate, running_total
 from structures.core.errors import InputError, listed, quoted
 from structures.core.findings import Finding
@@ -42,19 +40,19 @@ def truth_solver(model: Model, truth: str | Solver) -> Solver:
             f"calibrated, or equivalent with no source. {advice}",
             "truth",
         )
-    if isinstance(solver, Markov) and has_probabilities(model):
+    traits = traits_of(solver)
+    if traits.method == "markov" and has_probabilities(model):
         raise InputError(
             "Probabilities per cycle do not say when a patient moves, so they give no trial times. Declare "
             "the transitions as hazards, such as exponential or piecewise.",
             "truth",
         )
-    return Markov(clock=solver.clock) if isinstance(solver, Microsimulation) else solver
+    return Markov(clock=traits.clock) if traits.patients else solver
 
 
 def _has_hazards(solver: Solver) -> bool:
-    return type(solver) in (Markov, Microsimulation, Calibrated, Equivalent) and not getattr(
-        solver, "source", None
-    )
+    traits = traits_of(solver)
+    return traits.batches and (traits.multiplies or traits.flows == "hazards") and not traits.has_source
 
 
 @frozen(eq=False)
@@ -87,10 +85,7 @@ class Truth:
         return evolve(run, outcomes=outcomes).decision, (*run.solution.findings, *solution.findings)
 
     def check(self, cell: DesignPoint) -> None:
-        if (
-            isinstance(self.run.solver, Equivalent)
-            and cell.longest > self.run.problem.timeline.horizon + 1e-9
-        ):
+        if self.run.traits.flows == "split" and cell.longest > self.run.problem.timeline.horizon + 1e-9:
             message = (
                 "An equivalent model ends at the horizon, and this trial runs beyond it. Shorten the trial."
             )

@@ -1,13 +1,15 @@
 """What a calibration found: its parameters, its misfit, and what the curves left open."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
 from attrs import frozen
 
 from solvers.calibration.fitting import CalibrationFit
-from solvers.calibration.unknowns import EVERY_STRATEGY, Unknown
+from solvers.calibration.unknowns import EVERY_STRATEGY, Unknown, Unknowns
+from solvers.engine.mesh import Mesh
+from solvers.trace import Trace
 from structures.core.arrays import Array
 from structures.core.errors import listed
 from structures.core.findings import Finding
@@ -43,9 +45,13 @@ class LargestMisfit:
 
 @frozen(eq=False)
 class Calibration:
-    """`rms` and `converged` have a row for each draw; the rest describe the first."""
+    """`rms` and `converged` have a row for each draw; the rest describe the first.
+
+    `traces(unknowns, points, mesh)` gives the solver's traces with other values of some fitted parameters.
+    """
 
     fits: tuple[CalibrationFit, ...]
+    traces: Callable[[Unknowns, Array, Mesh], Mapping[str, Trace]]
 
     @property
     def rms(self) -> Array:

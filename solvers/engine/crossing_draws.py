@@ -7,28 +7,27 @@ from solvers.engine.crossing import nested
 from solvers.engine.fine_trace import FineTrace
 from solvers.engine.mesh import Mesh
 from solvers.engine.splitting import Partitioning
-from solvers.protocol import Problem, Solution
 from structures.core.arrays import Array
+from structures.core.values import Values
 from structures.model.conventions import Split
-from structures.model.model import Model
 
 _PARTS = np.linspace(0, 1, 257)
 _NOBODY = 1e-12
 
 
 def finer_at_crossings(
-    course: FineTrace, declared: list[Array], crossed: Array, split: Split, problem: Problem
+    course: FineTrace, declared: list[Array], crossed: Array, split: Split, rule: str, values: Values
 ) -> FineTrace:
     """The split's rates jump where a state empties or fills, so such a step is taken in small parts."""
-    shape = (problem.values.count, len(course.mesh.points))
+    shape = (values.count, len(course.mesh.points))
     draws, steps = _emptying_or_filling(course, np.flatnonzero(np.broadcast_to(crossed, shape[0])), shape)
     if not len(draws):
         return course
     ends = ((np.broadcast_to(c, shape)[draws, at][:, None] for at in (steps, steps + 1)) for c in declared)
-    curves, _ = nested([before + (after - before) * _PARTS for before, after in ends], problem.model.crossing)
+    curves, _ = nested([before + (after - before) * _PARTS for before, after in ends], rule)
     parts = Partitioning(course.structure, Mesh(_PARTS, _PARTS, 1.0), curves)
     flows = {}
-    for edge, finer in parts.course(split, problem.values.rows(draws))[0].flows.items():
+    for edge, finer in parts.course(split, values.rows(draws))[0].flows.items():
         flows[edge] = np.broadcast_to(course.flows[edge], (shape[0], shape[1] - 1)).copy()
         flows[edge][draws, steps] = finer.sum(axis=1)
     return evolve(course, flows=flows)
@@ -40,10 +39,3 @@ def _emptying_or_filling(course: FineTrace, draws: Array, shape: tuple[int, int]
     held = np.array([np.broadcast_to(course.occupancy[state], shape)[draws, 1:] > _NOBODY for state in later])
     rows, steps = np.nonzero(np.diff(held).any(axis=0))
     return draws[rows], steps + 1
-
-
-def with_crossed_draws(solution: Solution, model: Model, by_arm: list[Array]) -> Solution:
-    """Draws in which curves cross are counted; under `crossing: error` they are set aside too."""
-    crossed = np.any(np.broadcast_arrays(*by_arm), axis=0)
-    failed = {"curves cross, and crossing is set to error": crossed} if model.crossing == "error" else {}
-    return evolve(solution, flagged={"curves_cross": crossed}, failed=failed)

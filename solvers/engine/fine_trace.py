@@ -1,6 +1,6 @@
-"""A cohort followed through every state of the graph, on a mesh."""
+"""A cohort followed through every state of the graph, in steps that are finer than the cycles."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from attrs import evolve, field, frozen
@@ -10,7 +10,7 @@ from solvers.engine.hazards import Hazards
 from solvers.engine.mesh import Mesh, summed_between
 from solvers.engine.reset_clock import ResetSojourn
 from solvers.engine.two_clocks import MOST_ROUNDS, TwoClockSojourn, endless, march
-from solvers.protocol import DetailedTrace
+from solvers.trace import Trace
 from structures.core.arrays import Array, running_total
 from structures.model.graph import Structure
 
@@ -18,8 +18,23 @@ _SETTLED = 1e-14
 
 
 @frozen(eq=False)
+class DetailedTrace(Trace):
+    """A trace from a built-in solver, which knows what happens between the problem's times.
+
+    `entered_within(state, years)` is the share that is in `state` and entered it after time zero, less
+    than `years` ago.
+    """
+
+    entered_within: Callable[[str, Array], Array] | None = None
+    course: "FineTrace | None" = None
+
+
+@frozen(eq=False)
 class FineTrace:
-    """Occupancy at every point of the mesh and flows over every step, with what produced them."""
+    """Occupancy at every point of the mesh and flows over every step, with what produced them.
+
+    `on_mesh` solves the same cohort again on another mesh.
+    """
 
     structure: Structure
     mesh: Mesh
@@ -27,6 +42,14 @@ class FineTrace:
     flows: Mapping[str, Array]
     stays: Mapping[str, Stay] | None = None
     hazards: Hazards | None = None
+    on_mesh: "Callable[[Mesh], FineTrace] | None" = None
+
+    @property
+    def two_clocks(self) -> bool:
+        """Whether some state has risks on both clocks, which is slow to solve."""
+        return self.hazards is not None and any(
+            needs_two_clocks(self.hazards, s) for s in self.structure.living
+        )
 
     def trace(self, *, flows: bool = True) -> DetailedTrace:
         wanted = self.mesh.wanted
@@ -39,6 +62,17 @@ class FineTrace:
         if inflow is None or self.stays is None:
             return np.zeros((1, len(self.mesh.times)))
         return self.stays[state].entered_within(years, self.occupancy[state], inflow)
+
+
+def fine_trace_of(trace: Trace) -> FineTrace | None:
+    """What a built-in solver knows of the time inside the cycles. A user's own solver gives none."""
+    return trace.course if isinstance(trace, DetailedTrace) else None
+
+
+def finest(trace: Trace, times: Array) -> tuple[Array, Mapping[str, Array]]:
+    """Times and occupancy: on the solver's own mesh where it has one, and else at `times`."""
+    fine = fine_trace_of(trace)
+    return (fine.mesh.points, fine.occupancy) if fine else (times, trace.occupancy)
 
 
 def follow_hazards(hazards: Hazards, mesh: Mesh) -> FineTrace:

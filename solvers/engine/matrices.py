@@ -5,19 +5,23 @@ from itertools import pairwise
 
 import numpy as np
 
-from solvers.engine.fine_trace import FineTrace
+from solvers.engine.fine_trace import FineTrace, fine_trace_of
 from solvers.engine.forward_clock import ForwardSteps
+from solvers.trace import Trace
 from structures.core.arrays import Array
 
 
-def has_matrices(course: FineTrace | None) -> bool:
+def has_matrices(trace: Trace) -> bool:
+    course = fine_trace_of(trace)
     return bool(
         course and course.stays and all(isinstance(stay, ForwardSteps) for stay in course.stays.values())
     )
 
 
-def transition_matrices(course: FineTrace, times: Array) -> Array:
+def transition_matrices(trace: Trace, times: Array) -> Array:
     """`[k, i, j]`: the chance of being in state j at `times[k + 1]`, given state i at `times[k]`."""
+    course = fine_trace_of(trace)
+    assert course
     index = np.searchsorted(course.mesh.points, times)
     return np.array([reduce(np.matmul, _step_matrices(course, slice(a, b))) for a, b in pairwise(index)])
 

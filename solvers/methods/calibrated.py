@@ -1,19 +1,24 @@
 """A Markov or semi-Markov model whose hazards are fitted to the endpoint curves."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import ClassVar
 
 from attrs import evolve, field, frozen
 from attrs.converters import optional
 
-from solvers.calibration.fitting import CalibrationFit, fit_afresh, fit_near
+from solvers.calibration.fitting import fit_afresh, fit_near
 from solvers.calibration.result import Calibration
 from solvers.calibration.unknowns import Unknowns
+from solvers.engine.fine_trace import follow_hazards
 from solvers.engine.hazards import Hazards
+from solvers.engine.mesh import Mesh
 from solvers.methods.markov import solve_hazards
-from solvers.protocol import Problem, Solution
+from solvers.protocol import Problem, Solution, Solver
 from solvers.requirements import missing_endpoints
+from solvers.trace import Trace
+from solvers.traits import BuiltIn, Traits, clock_in_words
+from structures.core.arrays import Array
 from structures.core.converters import as_text, as_texts, is_list, keyed, one_of, tuple_of
 from structures.core.errors import InputError, listed, quoted
 from structures.core.findings import Finding
@@ -37,7 +42,7 @@ def _transitions(value: object) -> tuple[str, ...]:
 
 
 @frozen(kw_only=True, field_transformer=keyed)
-class Calibrated:
+class Calibrated(BuiltIn):
     """Minimises the squared gap between its endpoint curves and the declared ones, up to `follow_up`.
 
     Patients leave the first state along its endpoint's own curve (or, with `first_exit="fitted"`, a
@@ -52,6 +57,28 @@ class Calibrated:
     death_share: Number | None = field(default=None, converter=optional(probability))
     first_exit: str = field(default="curve", converter=_first_exit)
     shared: tuple[str, ...] = field(default=(), converter=_transitions)
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(
+            method=self.method,
+            structure=self,
+            reads="endpoints",
+            flows="hazards",
+            calibrates=True,
+            with_any_death_share=evolve(self, death_share=None),
+            batches=self.unchanged,
+            multiplies=True,
+        )
+
+    def describe(self, model: Model, solvers: Mapping[str, Solver]) -> str:
+        parts = [f"{self.family} hazards", *["a fitted first exit"] * (self.first_exit == "fitted")]
+        parts.append(
+            "a fitted death share" if self.death_share is None else f"a death share of {self.death_share}"
+        )
+        if self.shared:
+            parts.append(f"one hazard for {listed(self.shared)} in every strategy")
+        return f"A {clock_in_words(self.clock)} calibrated to the endpoint curves, with {listed(parts)}."
 
     def refusal(self, model: Model) -> str | None:
         try:
@@ -97,8 +124,12 @@ class Calibrated:
             fits = [fit_afresh(unknowns, problem.values) for unknowns in self._unknowns(problem)]
         else:
             fits = [fit_near(fit, problem.values) for fit in base.fits]
-        calibration = Calibration(tuple(fits))
-        hazards = {arm: self._hazards(problem, fit, arm) for fit in fits for arm in fit.target.unknowns.arms}
+        calibration = Calibration(tuple(fits), partial(self._traces, problem))
+        hazards = {
+            arm: self._hazards(problem, fit.target.unknowns, fit.best.parameters, arm)
+            for fit in fits
+            for arm in fit.target.unknowns.arms
+        }
         first = next(iter(model.structure.endpoints))
         solution = solve_hazards(
             problem, hazards, [t for a in model.arms for t in model.curve(a, first).breaks(model.base)]
@@ -137,9 +168,13 @@ class Calibrated:
         blocks = [model.arms] if shared else [(arm,) for arm in model.arms]
         return [Unknowns(model, arms, problem.timeline.follow_up, *options) for arms in blocks]
 
-    def _hazards(self, problem: Problem, fit: CalibrationFit, arm: str) -> Hazards:
+    def _traces(self, problem: Problem, unknowns: Unknowns, points: Array, mesh: Mesh) -> dict[str, Trace]:
+        hazards = {arm: self._hazards(problem, unknowns, points, arm) for arm in unknowns.arms}
+        return {arm: follow_hazards(own, mesh).trace() for arm, own in hazards.items()}
+
+    def _hazards(self, problem: Problem, unknowns: Unknowns, points: Array, arm: str) -> Hazards:
         curve = problem.model.curve(arm, next(iter(problem.model.structure.endpoints)))
         first = (
             partial(curve.cumulative_hazard, values=problem.values) if self.first_exit == "curve" else None
         )
-        return fit.target.unknowns.hazards(arm, fit.best.parameters, problem.values, first)
+        return unknowns.hazards(arm, points, problem.values, first)

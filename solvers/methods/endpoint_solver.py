@@ -1,22 +1,27 @@
 """What the partitioned and the equivalent solver share: endpoint curves, their source, and the split."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from typing import Any, ClassVar
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
 
+import numpy as np
 from attrs import evolve, field, frozen
 from attrs.converters import optional
 
 from solvers.engine.crossing import around_crossings, crossings, nested, survival_curves
-from solvers.engine.crossing_draws import finer_at_crossings, with_crossed_draws
-from solvers.engine.fine_trace import FineTrace
-from solvers.engine.mesh import PROMISED, Mesh, refined
+from solvers.engine.crossing_draws import finer_at_crossings
+from solvers.engine.fine_trace import FineTrace, fine_trace_of
+from solvers.engine.mesh import PROMISED, Mesh
 from solvers.engine.splitting import Partitioning, curves_of
 from solvers.protocol import Problem, Solution, Solver
+from solvers.refinement import refined
 from solvers.requirements import missing_endpoints
 from solvers.running import run
-from structures.core.arrays import Array
+from solvers.traits import BuiltIn, Traits, clock_in_words, traits_of
+from structures.core.arrays import Array, interpolate
 from structures.core.converters import as_text, keyed
+from structures.core.errors import listed
 from structures.core.findings import Finding
 from structures.model.conventions import Split, as_split
 from structures.model.model import Model
@@ -27,8 +32,7 @@ def _source(value: Any) -> Any:
 
 
 @frozen(kw_only=True, field_transformer=keyed)
-class EndpointSolver(ABC):
-    method: ClassVar[str]
+class EndpointSolver(BuiltIn):
     split: Split | None = field(default=None, converter=optional(as_split))
     source: Any = field(default=None, converter=optional(_source))
 
@@ -44,12 +48,33 @@ class EndpointSolver(ABC):
             )
         return self.source.refusal(model) if self.source else missing_endpoints(model)
 
+    @property
+    def traits(self) -> Traits:
+        """With a source, it reads and restates what the source does."""
+        own = Traits(method="", structure="endpoint curves", reads="endpoints", batches=True)
+        inner = traits_of(self.source) if self.source else own
+        return evolve(
+            inner,
+            method=self.method,
+            flows="split",
+            split=self.split,
+            batches=inner.batches and self.unchanged,
+            with_any_death_share=None,
+            multiplies=False,
+            restates=False,
+            has_source=bool(self.source),
+        )
+
     def split_for(self, model: Model, arm: str) -> Split:
-        """The solver's own, or else the model's, or else the share seen in linked data, or equal risk."""
-        if chosen := self.split or model.split:
-            return chosen
-        observed = model.data.observed_death_share(model, arm) if model.data else None
-        return Split() if observed is None else Split(share=observed)
+        return self.traits.split_for(model, arm)
+
+    def _inputs_in_words(self, model: Model, solvers: Mapping[str, Solver]) -> tuple[str, str]:
+        """Its curves, and its split."""
+        curves = "the endpoint curves"
+        if self.source:
+            named = (name for name, other in solvers.items() if other == self.source)
+            curves += f" that {next(named, f'the {clock_in_words(self.traits.clock)}')} implies"
+        return curves, listed(dict.fromkeys(str(self.split_for(model, arm)) for arm in model.arms))
 
     def solve(self, problem: Problem) -> Solution:
         return self._from_source(problem) if self.source else self._from_curves(problem)
@@ -58,29 +83,27 @@ class EndpointSolver(ABC):
         model = problem.model
         crossed: dict[str, Array] = {}
         clipped: dict[str, Array] = {}
-        meshes = []
+        points: dict[str, Array] = {}
 
-        def follow(mesh: Mesh) -> Iterator[tuple[str, FineTrace]]:
-            meshes.append(mesh)
-            for arm in model.arms:
-                declared = survival_curves(model, arm, mesh.points, problem.values)
-                curves, crossed[arm] = nested(declared, model.crossing)
-                course, clipped[arm] = self._course(problem, arm, mesh, curves)
-                if problem.base and problem.needs_flows and crossed[arm].any():
-                    split = self.split_for(model, arm)
-                    course = finer_at_crossings(course, declared, crossed[arm], split, problem)
-                yield arm, self._finish(course, problem)
+        def follow(arm: str, mesh: Mesh) -> FineTrace:
+            declared, points[arm] = survival_curves(model, arm, mesh.points, problem.values), mesh.points
+            curves, crossed[arm] = nested(declared, model.crossing)
+            course, clipped[arm] = self._course(problem, arm, mesh, curves)
+            if problem.base and problem.needs_flows and crossed[arm].any():
+                split = self.split_for(model, arm)
+                course = finer_at_crossings(
+                    course, declared, crossed[arm], split, model.crossing, problem.values
+                )
+            return self._finish(course, problem)
 
         curves = [model.endpoint_curve(arm, name) for arm in model.arms for name in model.structure.endpoints]
         breaks = [time for curve in curves for time in curve.breaks(model.base)]
         breaks += [t for arm in model.arms for t in around_crossings(model, arm, problem.timeline.horizon)]
-        solution = refined(problem, lambda mesh: dict(follow(mesh)), breaks)
+        solution = refined(problem, follow, breaks)
         if problem.base is not None:
             return with_crossed_draws(solution, model, list(crossed.values()))
         found = [
-            finding
-            for arm in model.arms
-            for finding in crossings(model, arm, meshes[-1].points, problem.times)
+            finding for arm in model.arms for finding in crossings(model, arm, points[arm], problem.times)
         ]
         return evolve(solution, findings=(*found, *self._clipping(model, clipped), *solution.findings))
 
@@ -91,13 +114,19 @@ class EndpointSolver(ABC):
         )
         traces, clipped = {}, {}
         for arm, trace in source.traces.items():
-            fine = getattr(trace, "course", None)
+            fine = fine_trace_of(trace)
             mesh = fine.mesh if fine else Mesh(problem.times, problem.times, problem.timeline.cycle)
             curves = curves_of(model.structure, (fine or trace).occupancy)
             course, clipped[arm] = self._course(problem, arm, mesh, curves)
-            traces[arm] = self._finish(course, problem).trace()
+            again = partial(self._interpolated, problem, arm, mesh.points, curves)
+            traces[arm] = evolve(self._finish(course, problem), on_mesh=again).trace()
         findings = (*source.findings, *self._clipping(model, clipped))
         return Solution(traces, findings, failed=source.failed, width=source.width, source=source)
+
+    def _interpolated(
+        self, problem: Problem, arm: str, points: Array, curves: list[Array], mesh: Mesh
+    ) -> FineTrace:
+        return self._course(problem, arm, mesh, [interpolate(mesh.points, points, c) for c in curves])[0]
 
     def _course(self, problem: Problem, arm: str, mesh: Mesh, curves: list[Array]) -> tuple[FineTrace, Array]:
         split = self.split_for(problem.model, arm)
@@ -119,3 +148,10 @@ class EndpointSolver(ABC):
                     f"No transition leads from {partition.states[0]} to {partition.death}, so the share of "
                     "first exits that are deaths is 0, whatever the split says.",
                 )
+
+
+def with_crossed_draws(solution: Solution, model: Model, by_arm: list[Array]) -> Solution:
+    """Draws in which curves cross are counted; under `crossing: error` they are set aside too."""
+    crossed = np.any(np.broadcast_arrays(*by_arm), axis=0)
+    failed = {"curves cross, and crossing is set to error": crossed} if model.crossing == "error" else {}
+    return evolve(solution, flagged={"curves_cross": crossed}, failed=failed)

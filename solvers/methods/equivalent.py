@@ -1,13 +1,16 @@
 """The Markov model that reproduces a partitioned survival model."""
 
+from collections.abc import Mapping
 from typing import ClassVar
 
-from attrs import frozen
+from attrs import evolve, frozen
 
 from solvers.engine.fine_trace import FineTrace
 from solvers.engine.splitting import as_markov
 from solvers.methods.endpoint_solver import EndpointSolver
-from solvers.protocol import Problem
+from solvers.protocol import Problem, Solver
+from solvers.traits import Traits
+from structures.model.model import Model
 
 
 @frozen(kw_only=True)
@@ -19,6 +22,14 @@ class Equivalent(EndpointSolver):
     """
 
     method: ClassVar[str] = "equivalent"
+
+    @property
+    def traits(self) -> Traits:
+        return evolve(super().traits, multiplies=True, restates=True)
+
+    def describe(self, model: Model, solvers: Mapping[str, Solver]) -> str:
+        curves, splits = self._inputs_in_words(model, solvers)
+        return f"The Markov model that reproduces {curves} exactly, with {splits}."
 
     def _finish(self, course: FineTrace, problem: Problem) -> FineTrace:
         return as_markov(course)

@@ -9,9 +9,11 @@ from attrs import evolve, field, frozen
 
 from solvers.engine.fine_trace import follow_hazards, needs_two_clocks
 from solvers.engine.hazards import Hazard, Hazards, population_of, start_of
-from solvers.engine.mesh import Mesh, refined
-from solvers.protocol import Problem, Solution
+from solvers.engine.mesh import Mesh
+from solvers.protocol import Problem, Solution, Solver
+from solvers.refinement import refined
 from solvers.requirements import has_probabilities, is_per_cycle, missing_transitions
+from solvers.traits import BuiltIn, Traits, clock_in_words
 from structures.core.converters import keyed
 from structures.core.errors import listed, under
 from structures.core.findings import Finding
@@ -20,7 +22,7 @@ from structures.model.model import Model
 
 
 @frozen(kw_only=True, field_transformer=keyed)
-class Markov:
+class Markov(BuiltIn):
     """A cohort that moves along the transition curves, on any graph.
 
     `clock` is "forward" (time since the start) or "reset" (time since entering the state: semi-Markov).
@@ -30,6 +32,21 @@ class Markov:
 
     method: ClassVar[str] = "markov"
     clock: str = field(default="forward", converter=as_clock)
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(
+            method=self.method,
+            structure=self,
+            reads="transitions",
+            clock=self.clock,
+            flows="hazards",
+            batches=self.unchanged,
+            multiplies=True,
+        )
+
+    def describe(self, model: Model, solvers: Mapping[str, Solver]) -> str:
+        return f"A {clock_in_words(self.clock)} from the transition curves."
 
     def refusal(self, model: Model) -> str | None:
         if model.within_cycle == "continuous" and has_probabilities(model):
@@ -68,12 +85,7 @@ def solve_hazards(problem: Problem, hazards: Mapping[str, Hazards], breaks: list
     model = problem.model
     breaks = [*breaks, *(model.background.breaks(model.base) if model.background else ())]
     slow = any(needs_two_clocks(own, state) for own in hazards.values() for state in model.structure.living)
-    return refined(
-        problem,
-        lambda mesh: {arm: follow_hazards(own, mesh) for arm, own in hazards.items()},
-        breaks,
-        costly=slow,
-    )
+    return refined(problem, lambda arm, mesh: follow_hazards(hazards[arm], mesh), breaks, costly=slow)
 
 
 def _solve_by_cycle(problem: Problem, hazards: Mapping[str, Hazards]) -> Solution:
@@ -85,7 +97,10 @@ def _solve_by_cycle(problem: Problem, hazards: Mapping[str, Hazards]) -> Solutio
                 own.refuse_excess(mesh.points)
         for state in own.structure.living:
             too_likely |= own.excess(state, mesh.points)[0] > 1 + 1e-9
-    traces = {arm: follow_hazards(own, mesh).trace() for arm, own in hazards.items()}
+    traces = {
+        arm: evolve(follow_hazards(own, mesh), on_mesh=partial(follow_hazards, own)).trace()
+        for arm, own in hazards.items()
+    }
     converted = {
         edge: None for own in hazards.values() for edge, h in own.by_transition.items() if not h.per_cycle
     }

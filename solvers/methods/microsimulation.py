@@ -1,16 +1,17 @@
 """Individual patients, simulated."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import ClassVar
 
 import numpy as np
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from solvers.methods.markov import Markov, clock_findings
-from solvers.protocol import DetailedTrace, Problem, Solution
+from solvers.protocol import DetailedTrace, Problem, Solution, Solver
 from solvers.requirements import has_probabilities
 from solvers.simulation.by_cycle import CycleSampler
 from solvers.simulation.continuous import Moves, Sampler
+from solvers.traits import BuiltIn, Traits
 from structures.core.arrays import Array, running_total
 from structures.core.converters import keyed
 from structures.core.quantities import whole_number
@@ -32,7 +33,7 @@ def _seed(value: object) -> int:
 
 
 @frozen(kw_only=True, field_transformer=keyed)
-class Microsimulation:
+class Microsimulation(BuiltIn):
     """Simulates `patients` along the transition curves on `clock`, with Monte Carlo errors.
 
     Time is continuous, unless a curve is a `probability`: then patients make at most one move a cycle.
@@ -43,6 +44,21 @@ class Microsimulation:
     clock: str = field(default="forward", converter=as_clock)
     patients: int = field(default=100_000, converter=_patients)
     seed: int = field(default=0, converter=_seed)
+
+    @property
+    def traits(self) -> Traits:
+        cohort = Markov(clock=self.clock).traits
+        return evolve(
+            cohort,
+            method=self.method,
+            patients=self.patients,
+            batches=self.unchanged,
+            multiplies=False,
+            restates=True,
+        )
+
+    def describe(self, model: Model, solvers: Mapping[str, Solver]) -> str:
+        return f"Simulation of {self.patients:,} patients on the {self.clock} clock (seed {self.seed})."
 
     def refusal(self, model: Model) -> str | None:
         return Markov(clock=self.clock).refusal(model)

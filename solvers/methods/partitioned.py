@@ -1,15 +1,16 @@
 """The partitioned survival model."""
 
+from collections.abc import Mapping
 from typing import ClassVar
 
 from attrs import evolve, frozen
 
 from solvers.engine.crossing import nested, survival_curves
-from solvers.engine.crossing_draws import with_crossed_draws
 from solvers.engine.fine_trace import FineTrace
 from solvers.engine.splitting import TIME_IN_STATE, as_markov, occupancy_of
-from solvers.methods.endpoint_solver import EndpointSolver
-from solvers.protocol import Problem, Solution, Trace
+from solvers.methods.endpoint_solver import EndpointSolver, with_crossed_draws
+from solvers.protocol import Problem, Solution, Solver, Trace
+from structures.model.model import Model
 
 
 @frozen(kw_only=True)
@@ -22,6 +23,10 @@ class Partitioned(EndpointSolver):
     """
 
     method: ClassVar[str] = "partitioned"
+
+    def describe(self, model: Model, solvers: Mapping[str, Solver]) -> str:
+        curves, splits = self._inputs_in_words(model, solvers)
+        return f"Partitioned survival model, read off {curves}. Its flows assume {splits}."
 
     def solve(self, problem: Problem) -> Solution:
         if problem.base is not None and not problem.needs_flows and not self.source:

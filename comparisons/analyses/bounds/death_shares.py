@@ -1,6 +1,6 @@
 """A calibration refitted at every share of first exits that are deaths, and the results of those that fit."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 
 import numpy as np
@@ -13,8 +13,6 @@ from comparisons.base_case.solving import Solved, SolverRun
 from solvers.calibration.fitting import CalibrationFit, CalibrationTarget
 from solvers.calibration.least_squares import minimise
 from solvers.calibration.unknowns import DEATH_SHARE, Unknown
-from solvers.engine.fine_trace import follow_hazards, needs_two_clocks
-from solvers.methods.calibrated import Calibrated
 from solvers.protocol import Trace
 from structures.core.arrays import Array
 
@@ -60,11 +58,10 @@ class Profile:
 def profiles_of(solved: Solved) -> dict[str, Profile]:
     """Solvers that differ only in `death_share` have one profile, found from the one that fits best."""
     runs = {name: run for name, run in solved.runs.items() if _has_share(run)}
-    known: dict[Calibrated, tuple[dict[str, Misfits], list[dict[str, Trace]]]] = {}
+    known: dict[object, tuple[dict[str, Misfits], list[dict[str, Trace]]]] = {}
     profiles = {}
     for name, run in sorted(runs.items(), key=lambda item: _rms(item[1])):
-        assert isinstance(run.solver, Calibrated)
-        if (kind := evolve(run.solver, death_share=None)) not in known:
+        if (kind := run.traits.with_any_death_share) not in known:
             known[kind] = _explored(run)
         misfits, options = known[kind]
         profiles[name] = Profile(_rms(run), misfits, Ranges.around(run, options))
@@ -81,7 +78,7 @@ def _rms(run: SolverRun) -> float:
 
 
 def _has_share(run: SolverRun) -> bool:
-    return isinstance(run.solver, Calibrated) and len(_fits(run)[0].target.unknowns.groups) == 2
+    return bool(_fits(run)) and len(_fits(run)[0].target.unknowns.groups) == 2
 
 
 def _explored(run: SolverRun) -> tuple[dict[str, Misfits], list[dict[str, Trace]]]:
@@ -92,7 +89,7 @@ def _explored(run: SolverRun) -> tuple[dict[str, Misfits], list[dict[str, Trace]
         target, start = _with_free_shares(fit)
         own = {arm: _profiled(target, arm, start) for arm in target.unknowns.arms}
         points = np.vstack([each.points[each.fitting] for each in own.values()])
-        options.append(dict(_traces(run, target, points)))
+        options.append(_traces(run, target, points))
         misfits |= own
     return misfits, options
 
@@ -161,11 +158,8 @@ def _weighted_gaps(target: CalibrationTarget, points: Array) -> Array:
     return (gaps * target.root_weights).reshape(len(points), -1)
 
 
-def _traces(run: SolverRun, target: CalibrationTarget, points: Array) -> Iterator[tuple[str, Trace]]:
-    unknowns, model = target.unknowns, run.problem.model
-    for arm in unknowns.arms:
-        curve = model.curve(arm, next(iter(model.structure.endpoints)))
-        first = None if unknowns.fits_first_exit else partial(curve.cumulative_hazard, values=model.base)
-        hazards = unknowns.hazards(arm, points, model.base, first)
-        slow = any(needs_two_clocks(hazards, state) for state in model.structure.living)
-        yield arm, follow_hazards(hazards, affordable(course_of(run, arm).mesh, two_clocks=slow)).trace()
+def _traces(run: SolverRun, target: CalibrationTarget, points: Array) -> dict[str, Trace]:
+    fine = course_of(run, target.unknowns.arms[0])
+    assert run.solution.calibration
+    mesh = affordable(fine.mesh, two_clocks=fine.two_clocks)
+    return dict(run.solution.calibration.traces(target.unknowns, points, mesh))

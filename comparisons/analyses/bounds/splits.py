@@ -16,7 +16,6 @@ from comparisons.base_case.valuation import cost_terms, paid_transitions
 from solvers.engine.fine_trace import FineTrace
 from solvers.engine.hazards import Hazards, start_of
 from solvers.engine.splitting import Partitioning, curves_of
-from solvers.methods.endpoint_solver import EndpointSolver
 from solvers.methods.partitioned import Partitioned
 from solvers.protocol import DetailedTrace, Trace
 from solvers.requirements import missing_endpoints
@@ -54,7 +53,7 @@ def splits_of(solved: Solved) -> Splits | None:
 def _partitioned(solved: Solved) -> tuple[str | None, SolverRun | None]:
     """The run on the declared curves; failing those, one on the curves of another solver."""
     model = solved.model
-    sourced = {n: bool(s.source) for n, s in solved.solvers.items() if isinstance(s, EndpointSolver)}
+    sourced = {n: t.has_source for n, t in solved.traits.items() if t.flows == "split"}
     name = min(sourced, key=sourced.__getitem__, default=None)
     if name and (not sourced[name] or missing_endpoints(model)):
         return name, solved.runs[name]
@@ -86,7 +85,8 @@ def _extremes(run: SolverRun, arm: str) -> Trace:
     flows = {e: np.vstack([found[:, i], course.flows[e]]) for i, e in enumerate(structure.transitions)}
     extreme = FineTrace(structure, course.mesh, course.occupancy, flows)
     since_entry = _markov(model, extreme) if timed else trace
-    return DetailedTrace(trace.occupancy, extreme.trace().flows, getattr(since_entry, "entered_within", None))
+    within = since_entry.entered_within if isinstance(since_entry, DetailedTrace) else None
+    return DetailedTrace(trace.occupancy, extreme.trace().flows, within)
 
 
 def _prices(run: SolverRun, arm: str, course: FineTrace) -> Array:

@@ -6,14 +6,11 @@ from attrs import evolve, frozen
 from comparisons.analyses.divergence.rates import Rates, affordable, effective_rates, own_rates
 from comparisons.analyses.divergence.shapley import LARGE
 from comparisons.analyses.divergence.swapping import Swap
-from comparisons.base_case.inside_cycles import course_in
 from comparisons.base_case.solving import SolverRun
-from solvers.engine.crossing import nested, survival_curves
-from solvers.engine.fine_trace import FineTrace, follow_hazards, needs_two_clocks
+from solvers.engine.fine_trace import FineTrace, fine_trace_of, needs_two_clocks
 from solvers.engine.hazards import Hazards, start_of
 from solvers.engine.mesh import Mesh
-from solvers.engine.splitting import Partitioning, as_markov, curves_of, occupancy_of
-from solvers.methods.endpoint_solver import EndpointSolver
+from solvers.engine.splitting import Partitioning, as_markov, curves_of
 from solvers.protocol import DetailedTrace, Trace
 from structures.core.arrays import Array, interpolate, ratio, running_total
 from structures.model.graph import transition_name
@@ -34,12 +31,12 @@ class Pairing:
 def is_partitioned(run: SolverRun) -> bool:
     """Whether a solver's flows come from a split of deaths, and not from hazards."""
     assumed = any(finding.code == "flows_from_split" for finding in run.solution.findings)
-    return assumed or isinstance(run.solver, EndpointSolver)
+    return assumed or run.traits.flows == "split"
 
 
 def course_of(run: SolverRun, arm: str) -> FineTrace:
     """The solver's course on its own mesh. A bare trace is a course on the timeline."""
-    return course_in(run.solution.traces[arm]) or _on_timeline(run, arm)
+    return fine_trace_of(run.solution.traces[arm]) or _on_timeline(run, arm)
 
 
 def paired(reference: SolverRun, run: SolverRun, arm: str) -> Pairing:
@@ -142,16 +139,9 @@ def _on_mesh(run: SolverRun, arm: str, mesh: Mesh) -> FineTrace:
     course, model = course_of(run, arm), run.problem.model
     if np.array_equal(course.mesh.points, mesh.points):
         return course
-    if course.hazards:
-        return follow_hazards(course.hazards, mesh)
-    if isinstance(run.solver, EndpointSolver) and not run.solver.source:
-        curves, _ = nested(survival_curves(model, arm, mesh.points, model.base), model.crossing)
-        occupancy = occupancy_of(model.structure, curves)
-    else:
-        occupancy = {s: interpolate(mesh.points, course.mesh.points, y) for s, y in course.occupancy.items()}
-    if isinstance(run.solver, EndpointSolver):
-        partitioning = Partitioning(model.structure, mesh, curves_of(model.structure, occupancy))
-        return partitioning.course(run.solver.split_for(model, arm), model.base)[0]
+    if course.on_mesh:
+        return course.on_mesh(mesh)
+    occupancy = {s: interpolate(mesh.points, course.mesh.points, y) for s, y in course.occupancy.items()}
     flows = {
         edge: np.diff(interpolate(mesh.points, course.mesh.points, running_total(flow)))
         for edge, flow in course.flows.items()

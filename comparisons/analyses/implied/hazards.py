@@ -7,13 +7,13 @@ import numpy as np
 from attrs import frozen
 
 from comparisons.analyses.implied.rates import Curves, EndpointRates
-from comparisons.base_case.inside_cycles import course_in
 from comparisons.base_case.solving import Solved, SolverRun
 from solvers.engine.crossing import nested, survival_curves
+from solvers.engine.fine_trace import fine_trace_of
 from solvers.engine.splitting import curves_of
-from solvers.methods.endpoint_solver import EndpointSolver
 from solvers.methods.partitioned import Partitioned
 from solvers.requirements import missing_endpoints
+from solvers.traits import Traits
 from structures.core.arrays import Array, interpolate
 from structures.evidence.fitted import KaplanMeierCurve
 from structures.evidence.usage import unmodified
@@ -98,11 +98,11 @@ class ImpliedHazards:
 def survey_of(solved: Solved) -> ImpliedHazards | None:
     """Of the first partitioned or equivalent solver's curves, or else of the declared ones."""
     model = solved.model
-    readers = {name: s for name, s in solved.solvers.items() if isinstance(s, EndpointSolver)}
+    readers = {name: traits for name, traits in solved.traits.items() if traits.flows == "split"}
     if model.structure.obstacle or (not readers and missing_endpoints(model)):
         return None
-    name, solver = next(iter(readers.items()), ("", Partitioned()))
-    run = solved.runs[name] if solver.source else None
+    name, solver = next(iter(readers.items()), ("", Partitioned().traits))
+    run = solved.runs[name] if solver.has_source else None
     horizon, follow_up = solved.timeline.horizon, min(solved.timeline.follow_up, solved.timeline.horizon)
     step = next(step for step in _STEPS if horizon / step <= _MOST_SHOWN)
     step = min(step, horizon / 10) / _CHECKS_A_STEP
@@ -129,14 +129,15 @@ def _window(solved: Solved, run: SolverRun | None, follow_up: float) -> float:
             else 0.0
         )
     source = run.solution.source
-    course = source and course_in(source.traces[model.arms[0]])
+    course = source and fine_trace_of(source.traces[model.arms[0]])
     return float(2 * course.mesh.step if course else max(2 * solved.timeline.cycle, follow_up / 10))
 
 
 def _curves(model: Model, arm: str, run: SolverRun | None) -> Curves:
     if run is None:
         return lambda years: nested(survival_curves(model, arm, years, model.base), model.crossing)[0]
-    course = getattr(run.solution.traces[arm], "course")  # noqa: B009
+    course = fine_trace_of(run.solution.traces[arm])
+    assert course
     return partial(_between, course.mesh.points, curves_of(model.structure, course.occupancy))
 
 
@@ -144,7 +145,7 @@ def _between(points: Array, curves: list[Array], years: Array) -> list[Array]:
     return [interpolate(years, points, curve) for curve in curves]
 
 
-def _splits(model: Model, solvers: list[EndpointSolver]) -> dict[str, dict[str, Split]]:
+def _splits(model: Model, solvers: list[Traits]) -> dict[str, dict[str, Split]]:
     structure = model.structure
     chosen = [{arm: solver.split_for(model, arm) for arm in model.arms} for solver in solvers]
     if sum(map(structure.is_death, structure.transitions)) < 2:

@@ -10,13 +10,13 @@ import numpy as np
 from attrs import field, frozen
 
 from comparisons.base_case.accrual import Accrual
-from comparisons.base_case.solver_kinds import is_built_in
 from comparisons.base_case.solving import SolverRun
 from comparisons.base_case.valuation import value
 from comparisons.cores import usable_cores
 from solvers.protocol import Problem, Solver
-from solvers.registry import clocks_of, options_of
+from solvers.registry import options_of
 from solvers.running import run
+from solvers.traits import clocks_of, traits_of
 from structures.core.arrays import Array
 from structures.core.errors import under
 from structures.core.values import Values
@@ -84,7 +84,7 @@ def evaluate(
     size = _chunk_size(base, workers)
     chunks = [rows[start : start + size] for start in range(0, len(rows), size)]
     _keep_freed_memory()
-    with closing(_in_order(solve, chunks, workers if is_built_in(base.solver) else 1)) as parts:
+    with closing(_in_order(solve, chunks, workers if base.traits.batches else 1)) as parts:
         for chunk, part in parts:
             results.fill(chunk, part)
             advance(len(chunk))
@@ -98,7 +98,7 @@ def fits_read(model: Model, solver: Solver) -> list[str]:
     from structures.evidence.usage import uses
 
     clocks = clocks_of({"": solver})
-    unread = model.structure.endpoints if clocks and is_built_in(solver) else {}
+    unread = model.structure.endpoints if traits_of(solver).reads == "transitions" else {}
     read = [use for use in uses(model, clocks) if use.key not in unread]
     return [name for use in read for name in use.fitted.estimate.columns]
 

@@ -11,7 +11,6 @@ from comparisons.analyses.psa.evaluating import DrawResults
 from comparisons.analyses.psa.results import PsaResults
 from comparisons.analyses.psa.sample import ROUNDING, PsaSample
 from comparisons.base_case.findings import MANY_ALIVE
-from solvers.methods.microsimulation import Microsimulation
 from structures.core.arrays import Z_95
 from structures.core.errors import listed
 from structures.core.findings import Finding
@@ -99,7 +98,7 @@ def _about_estimates(analyses: PsaResults, solver: str) -> Iterator[Finding]:
             "This trace is the same in every draw, and only its costs and utilities vary. Its intervals are "
             "too narrow, and it is left out of the comparisons across structures.",
         )
-    if isinstance(analyses.solved.runs[solver].solver, Microsimulation):
+    if analyses.solved.traits[solver].patients:
         yield Finding(
             "simulation_error",
             "Every draw simulates the same patients, so the simulation's own error, which the base case "

@@ -13,7 +13,7 @@ from comparisons.analyses.psa.evppi import evppi
 from comparisons.analyses.psa.model_averaging import ModelAveraging
 from comparisons.analyses.psa.sample import Choice, PsaSample
 from comparisons.analyses.psa.tornado import Tornado
-from comparisons.analyses.psa.weights import Weights, follows_draws
+from comparisons.analyses.psa.weights import Weights
 from comparisons.base_case.solving import Solved
 from structures.core.arrays import Array
 from structures.model.sampling import Draws
@@ -44,7 +44,7 @@ class PsaResults:
     @cached_property
     def following(self) -> list[str]:
         """The solvers whose traces follow the draws."""
-        return [name for name, run in self.solved.runs.items() if follows_draws(run.solver)]
+        return [name for name, run in self.solved.runs.items() if not run.traits.fixed]
 
     @cached_property
     def across(self) -> ModelAveraging | None:

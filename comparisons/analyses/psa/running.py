@@ -14,7 +14,7 @@ from comparisons.analyses.psa.tornado import one_way_values, tornado_of
 from comparisons.analyses.psa.weights import weights_of
 from comparisons.base_case.solving import Solved
 from comparisons.json_values import plain
-from solvers.registry import clocks_of
+from solvers.traits import clocks_of
 from structures.core.errors import InputError
 from structures.core.findings import Finding
 from structures.core.quantities import whole_number

@@ -6,11 +6,8 @@ from collections.abc import Mapping, Sequence
 from attrs import frozen
 
 from comparisons.base_case.solving import Solved
-from solvers.methods.endpoint_solver import EndpointSolver
-from solvers.methods.markov import Markov
-from solvers.methods.microsimulation import Microsimulation
-from solvers.protocol import Solver
-from solvers.registry import declared_solvers, identities
+from solvers.registry import declared_solvers
+from solvers.traits import Traits, identities
 from structures.core.errors import InputError, listed, quoted, require_known
 from structures.core.findings import Finding
 
@@ -24,12 +21,8 @@ class Weights:
     findings: tuple[Finding, ...] = ()
 
 
-def follows_draws(solver: Solver) -> bool:
-    return not getattr(solver, "fixed", False)
-
-
 def weights_of(solved: Solved) -> Weights:
-    voters = [name for name in solved.structures if follows_draws(solved.runs[name].solver)]
+    voters = [name for name in solved.structures if not solved.traits[name].fixed]
     if solved.model.weights:
         return _given(solved, voters)
     if len(voters) < 2:
@@ -92,7 +85,7 @@ def _holder(voter: str, given: Mapping[str, float], restating: Mapping[str, str]
 
 def _aic(solved: Solved, voters: Sequence[str]) -> dict[str, float]:
     """Empty unless each of the solvers has a likelihood of its own, over all the same patients."""
-    kinds = [_fitted_as(solved.runs[name].solver) for name in voters]
+    kinds = [_fitted_as(solved.traits[name]) for name in voters]
     if solved.model.data is None or None in kinds or len(set(kinds)) < len(kinds):
         return {}
     from comparisons.analyses.likelihood import structure_likelihoods
@@ -103,7 +96,7 @@ def _aic(solved: Solved, voters: Sequence[str]) -> dict[str, float]:
     return {name: found.aic[str(kind)] for name, kind in zip(voters, kinds, strict=True)}
 
 
-def _fitted_as(solver: Solver) -> str | None:
-    if isinstance(solver, EndpointSolver):
-        return _fitted_as(solver.source) if solver.source else "psm"
-    return solver.clock if isinstance(solver, Markov | Microsimulation) else None
+def _fitted_as(traits: Traits) -> str | None:
+    if traits.reads == "transitions":
+        return traits.clock
+    return "psm" if traits.partitions_curves else None

@@ -20,11 +20,8 @@ from comparisons.analyses.scenarios.misfit import (
 from comparisons.analyses.scenarios.plan import has_rival_fits, settings_of, solvers_of, too_slow
 from comparisons.base_case.accrual import Accrual
 from comparisons.base_case.decisions import Decision, Totals
-from comparisons.base_case.solver_kinds import engine, is_built_in, is_fixed
 from comparisons.base_case.solving import Solved, SolverRun
 from comparisons.base_case.valuation import value
-from solvers.methods.calibrated import Calibrated
-from solvers.methods.microsimulation import Microsimulation
 from solvers.protocol import Problem, Solution
 from solvers.running import run
 from structures.core.arrays import Array
@@ -92,12 +89,12 @@ class _Column:
 
     def _ruled_out(self, row: int) -> ScenarioResult | None:
         """The cell, with its reason, if it is known before solving that it has no result."""
-        if is_fixed(self.base.solver):
+        if self.base.traits.fixed:
             return self._cell(row, FIXED)
         if self._left_out:
             return self._cell(row, SLOW)
         try:
-            for read in self._reads if is_built_in(self.base.solver) else ():
+            for read in self._reads if self.base.traits.batches else ():
                 self.model.variants.curve(self.model.settings[row], *read)
         except InputError as error:
             problem = error.message.partition(" Choose another family")[0]
@@ -115,7 +112,7 @@ class _Column:
     def _batches(self, rows: list[int]) -> Iterator[tuple[list[int], Solution | None]]:
         """Rows to solve together, and a solution to start from, whose mesh holds every waning's times."""
         solver, settings = self.base.solver, self.model.settings
-        if not is_built_in(solver) or isinstance(engine(solver), Microsimulation):
+        if not self.base.traits.batches or self.base.traits.patients:
             yield from (([row], None) for row in rows)
             return
         groups: dict[int, list[int]] = {}
@@ -143,7 +140,7 @@ class _Column:
                 solution = run(self.base.solver, problem)
                 decisions = list(self._decisions(solution, problem))
         except Exception as error:
-            if is_built_in(self.base.solver) and not isinstance(error, InputError):
+            if self.base.traits.batches and not isinstance(error, InputError):
                 raise
             if len(rows) == 1:
                 return [self._cell(rows[0], problem=failure(error))]
@@ -189,20 +186,20 @@ class _Column:
         ]
 
     def _aic(self, row: int) -> float | None:
-        if self.model.data is None or not is_built_in(self.base.solver):
+        if self.model.data is None or not self.base.traits.batches:
             return None
         family = Setting(self.model.settings[row].family)
         return total_aic(self.model.variants.curve(family, *read) for read in self._reads)
 
     def _cautions(self, row: int, decision: Decision) -> Iterator[Finding]:
         waning = self.model.settings[row].waning
-        if waning != DECLARED and isinstance(engine(self.base.solver), Calibrated):
+        if waning != DECLARED and self.base.traits.calibrates:
             yield from [_FITTED_HAZARDS] * (self.solved.timeline.follow_up < self.solved.timeline.horizon)
         if not isinstance(waning, str) and any(self.model.clock_of(*read) == "reset" for read in self._reads):
             yield _RESET
         if any(finding.code == _UNDETERMINED.code for finding in self.base.solution.findings):
             yield _UNDETERMINED
-        if row and not is_built_in(self.base.solver) and decision.totals == self.base.decision.totals:
+        if row and not self.base.traits.batches and decision.totals == self.base.decision.totals:
             yield _UNMOVED
 
     def _with_fit_before_waning(self, found: dict[int, ScenarioResult], row: int) -> ScenarioResult:

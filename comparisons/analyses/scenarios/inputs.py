@@ -4,13 +4,9 @@ import json
 import math
 from collections.abc import Iterator
 
-from comparisons.base_case.solver_kinds import engine
 from comparisons.base_case.solving import Solved
-from solvers.methods.calibrated import Calibrated
-from solvers.methods.endpoint_solver import EndpointSolver
-from solvers.methods.markov import Markov
-from solvers.methods.microsimulation import Microsimulation
 from solvers.protocol import Solver
+from solvers.traits import traits_of
 from structures.model.model import Model
 from structures.model.traversal import references
 from structures.modelfile.serialise import spelt
@@ -20,13 +16,12 @@ FIXED = "This is a submitted trace, so it cannot follow a change to the curves o
 
 def curves_read(model: Model, solver: Solver) -> Iterator[tuple[str, str, str]]:
     """The arm, key and clock of each. A user's own solver may read any that is declared."""
-    own, structure = engine(solver), model.structure
-    keys = [*structure.endpoints, *structure.transitions]
-    if isinstance(own, Markov | Microsimulation):
-        keys = list(structure.transitions)
-    elif isinstance(own, EndpointSolver | Calibrated):
-        keys = list(structure.endpoints)
-    clock = own.clock if isinstance(own, Markov | Microsimulation) else "forward"
+    traits, structure = traits_of(solver), model.structure
+    keys = [
+        *(structure.endpoints if traits.reads != "transitions" else ()),
+        *(structure.transitions if traits.reads != "endpoints" else ()),
+    ]
+    clock = traits.clock if traits.reads == "transitions" else "forward"
     for key in keys:
         if all(model.declared_curve(arm, key) for arm in model.arms):
             yield from ((arm, key, clock) for arm in model.arms)
@@ -41,9 +36,9 @@ def distinct(solved: Solved) -> list[str]:
 
     return [
         name
-        for name, solver in solved.solvers.items()
+        for name, traits in solved.traits.items()
         if name not in solved.identities
-        or (not isinstance(solver, Microsimulation) and differs(name, solved.identities[name]))
+        or (traits.flows == "split" and differs(name, solved.identities[name]))
     ]
 
 

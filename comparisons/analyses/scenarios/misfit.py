@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 from attrs import frozen
 
-from comparisons.base_case.inside_cycles import finest
 from solvers.calibration.result import POOR_FIT
+from solvers.engine.fine_trace import finest
 from solvers.protocol import Trace
 from structures.core.arrays import Array, interpolate
 from structures.core.errors import InputError

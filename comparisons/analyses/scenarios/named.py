@@ -9,11 +9,10 @@ from attrs import evolve
 from comparisons.analyses.scenarios.cells import ScenarioResult, failure
 from comparisons.analyses.scenarios.inputs import FIXED, curves_read, distinct, same_trace_inputs
 from comparisons.analyses.scenarios.misfit import evidence_of, misfit, total_aic
-from comparisons.base_case.solver_kinds import is_built_in, is_fixed
 from comparisons.base_case.solving import Solved, solve
-from solvers.methods.microsimulation import Microsimulation
 from solvers.protocol import Solver
 from solvers.registry import declared_solvers
+from solvers.traits import traits_of
 from structures.core.converters import as_mapping
 from structures.core.errors import InputError
 from structures.model.model import Model
@@ -27,7 +26,7 @@ def named_cells(solved: Solved) -> list[ScenarioResult]:
 def _scenario(solved: Solved, name: str) -> Iterator[ScenarioResult]:
     model, solvers = _declared(solved, name)
     same = same_trace_inputs(solved.model, model)
-    refusals = {n: FIXED if is_fixed(s) and not same else s.refusal(model) for n, s in solvers.items()}
+    refusals = {n: FIXED if traits_of(s).fixed and not same else s.refusal(model) for n, s in solvers.items()}
     results = _solve(model, {n: solver for n, solver in solvers.items() if not refusals[n]})
     for solver in solvers:
         cell, result = (
@@ -53,7 +52,8 @@ def _declared(solved: Solved, name: str) -> tuple[Model, dict[str, Solver]]:
     def wanted(solver: str) -> bool:
         if solver not in solved.runs:
             return solver not in before
-        repeats = isinstance(solvers[solver], Microsimulation) and solver in solved.identities
+        traits = traits_of(solvers[solver])
+        repeats = traits.patients and traits.restates and solver in solved.identities
         return solver in touched or not repeats
 
     return model, {solver: own for solver, own in solvers.items() if wanted(solver)}
@@ -77,7 +77,7 @@ def _solve(model: Model, solvers: Mapping[str, Solver]) -> dict[str, Solved | st
     try:
         return dict.fromkeys(solvers, solve(model, solvers))
     except Exception as error:
-        if not isinstance(error, InputError) and all(map(is_built_in, solvers.values())):
+        if not isinstance(error, InputError) and all(traits_of(s).batches for s in solvers.values()):
             raise
         if len(solvers) == 1:
             return dict.fromkeys(solvers, failure(error))
@@ -96,7 +96,7 @@ def _filled(cell: ScenarioResult, result: Solved, solved: Solved) -> ScenarioRes
         misfit=None if np.isnan(gap[0]) else float(gap[0]),
         poor_fit=bool(poor[0]),
         aic=total_aic(model.curve(*read) for read in curves_read(model, run.solver))
-        if is_built_in(run.solver)
+        if run.traits.batches
         else None,
         warnings=tuple(finding for finding in dict.fromkeys(run.solution.findings) if finding not in known),
     )

@@ -4,11 +4,8 @@ from collections.abc import Iterator
 
 from comparisons.analyses.scenarios.curves import Setting, has_a_family
 from comparisons.analyses.scenarios.inputs import curves_read, distinct
-from comparisons.base_case.inside_cycles import course_in
-from comparisons.base_case.solver_kinds import engine, is_built_in
 from comparisons.base_case.solving import Solved, SolverRun
-from solvers.engine.fine_trace import needs_two_clocks
-from solvers.methods.microsimulation import Microsimulation
+from solvers.engine.fine_trace import fine_trace_of
 from solvers.registry import declared_solvers
 from structures.core.durations import Duration
 from structures.core.errors import require_known
@@ -85,21 +82,20 @@ def has_rival_fits(run: SolverRun) -> bool:
 
 def too_slow(run: SolverRun, cells: int) -> bool:
     """Judged from the size of the work and not by the clock, so that every machine gives the same report."""
-    return isinstance(engine(run.solver), Microsimulation) or cells * sum(_work(run)) > _MOST_WORK
+    return bool(run.traits.patients and run.traits.batches) or cells * sum(_work(run)) > _MOST_WORK
 
 
 def _work(run: SolverRun) -> Iterator[float]:
     """Roughly the numbers computed for one cell: tracing, calibrating and refitting."""
     model, solution = run.problem.model, run.solution.source or run.solution
     structure = model.structure
-    course = course_in(solution.traces[model.arms[0]])
-    hazards = course.hazards if course else None
-    two_clocks = hazards is not None and any(needs_two_clocks(hazards, state) for state in structure.living)
+    course = fine_trace_of(solution.traces[model.arms[0]])
+    two_clocks = course is not None and course.two_clocks
     has_loop = any(len(stage) > 1 for stage in structure.stages)
 
     def one_arm(points: int) -> float:
         steps = len(structure.transitions) * points
-        if not is_built_in(run.solver):
+        if not run.traits.batches:
             return steps * _WORK_OF_AN_OWN_STEP  # it may well loop in Python
         if two_clocks:  # every pair of an entry time and a later time, in one pass even round a loop
             return steps * (1 + points / (_PAIRS_FOR_ONE_STEP_OF_A_LOOP if has_loop else _PAIRS_FOR_ONE_STEP))

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from attrs import frozen
 
 from comparisons.base_case.solving import Solved
-from comparisons.base_case.wording import describe_solver
 from comparisons.output.workbook.formulas import Formula
 from comparisons.output.workbook.functions import (
     absolute,
@@ -204,7 +203,7 @@ def put_comparison(
     sheet.put(row, 0, "Each structure, and its trace in this workbook", "label")
     for name in answers:
         sheet.put(row + 1, 0, name, "text")
-        for line in (*textwrap.wrap(describe_solver(solved, name), 120), traces[name]):
+        for line in (*textwrap.wrap(solved.description(name), 120), traces[name]):
             row += 1
             sheet.put(row, 1, line, "note")
     return count_where((cells(agreements), "no"))

@@ -6,7 +6,6 @@ from itertools import pairwise
 
 from attrs import field, frozen
 
-from comparisons.base_case.inside_cycles import course_in
 from comparisons.base_case.solving import SolverRun
 from comparisons.output.workbook.curves import Curves, CurveSheet
 from comparisons.output.workbook.formulas import Formula, Key, as_formula
@@ -21,13 +20,9 @@ from comparisons.output.workbook.probabilities import (
 )
 from comparisons.output.workbook.sheets import ColumnSheet, blocked, whole
 from solvers.engine.matrices import has_matrices, transition_matrices
-from solvers.methods.calibrated import Calibrated
-from solvers.methods.endpoint_solver import EndpointSolver
-from solvers.methods.markov import Markov
-from solvers.methods.microsimulation import Microsimulation
-from solvers.methods.partitioned import Partitioned
 from solvers.protocol import Solver
 from solvers.requirements import has_probabilities
+from solvers.traits import traits_of
 
 CROSSED, NO_COHORT = "crossed", "no cohort"
 HOW = {
@@ -42,19 +37,16 @@ def occupancy_inputs(name: str, solver: Solver, curves: Curves) -> frozenset[Key
     """Every input that a solver's occupancy rests on. One of a user's own may read any named parameter."""
     model, inputs = curves.model, curves.inputs
     structure, own = model.structure, resting_on(*starting_shares(inputs).values()).inputs
-    if isinstance(solver, EndpointSolver) and solver.source:
-        return occupancy_inputs(name, solver.source, curves)
-    if isinstance(solver, Markov | Microsimulation):
-        return own | curves.inputs_of(structure.transitions, solver.clock)
-    own |= curves.inputs_of(structure.endpoints, "forward")
-    if isinstance(solver, Calibrated) and model.follow_up:
+    traits = traits_of(solver)
+    if traits.reads != "transitions":
+        own |= curves.inputs_of(structure.endpoints, "forward")
+    if traits.reads != "endpoints":
+        own |= curves.inputs_of(structure.transitions, traits.clock)
+    if traits.calibrates and model.follow_up:
         own |= inputs.years(Key(SETTINGS, "", "Follow-up"), model.follow_up).inputs
-    if isinstance(solver, Calibrated):
-        return own | inputs.named_in(Key(SETTINGS, "", name), solver)
-    if isinstance(solver, EndpointSolver):
-        return own
-    own |= curves.inputs_of(structure.transitions, "forward")
-    return own if getattr(solver, "method", None) == "submitted" else own | inputs.parameters
+    if traits.calibrates:
+        own |= inputs.named_in(Key(SETTINGS, "", name), traits.structure)
+    return own | inputs.parameters if traits.reads == "any" and not traits.fixed else own
 
 
 @frozen(eq=False)
@@ -76,24 +68,26 @@ class Tracer:
     @cached_property
     def kind(self) -> str:
         """A key of HOW."""
-        solver = self.run.solver
-        if isinstance(solver, Partitioned):
-            return "curves" if type(solver) is Partitioned and not solver.source else "pasted"
-        if not all(has_matrices(course_in(trace)) for trace in self.run.solution.traces.values()):
+        traits = self.run.traits
+        if not traits.multiplies:
+            return "curves" if traits.partitions_curves and traits.batches else "pasted"
+        if not all(map(has_matrices, self.run.solution.traces.values())):
             return "pasted"
-        return (
-            "declared" if isinstance(solver, Markov) and has_probabilities(self.curves.model) else "matrices"
-        )
+        return "declared" if self._reads_transitions and has_probabilities(self.curves.model) else "matrices"
+
+    @property
+    def _reads_transitions(self) -> bool:
+        return self.run.traits.reads == "transitions" and self.run.traits.flows == "hazards"
 
     @cached_property
     def flow_inputs(self) -> frozenset[Key]:
         """What the moves between states rest on, which for two curves includes the split."""
-        solver, inputs = self.run.solver, self.curves.inputs
-        own = occupancy_inputs(self.name, solver, self.curves)
-        if isinstance(solver, Markov | Microsimulation | Calibrated):
+        traits, inputs = self.run.traits, self.curves.inputs
+        own = occupancy_inputs(self.name, self.run.solver, self.curves)
+        if traits.flows == "hazards":
             return own
-        if isinstance(solver, EndpointSolver) and solver.split:
-            return own | inputs.named_in(Key(SETTINGS, "", self.name, "split"), solver.split)
+        if traits.split:
+            return own | inputs.named_in(Key(SETTINGS, "", self.name, "split"), traits.split)
         return own | inputs.named_in(Key(SETTINGS, "", "Split of deaths"), self.curves.model.split)
 
     def trace(self, grid: ColumnSheet, arm: str) -> Traced:
@@ -108,7 +102,7 @@ class Tracer:
         if self.kind == "declared":
             moves = DeclaredMoves(grid, arm, self.curves, self.curve_sheet).matrix()
         else:
-            stack = transition_matrices(getattr(trace, "course"), self.run.problem.times)  # noqa: B009
+            stack = transition_matrices(trace, self.run.problem.times)
             start = resting_on(*starting_shares(inputs).values()).inputs
             rests_on = self.flow_inputs - {key for key in start if self._only_starts(key)}
             moves = pasted_moves(grid, inputs, stack, blocked(rests_on, "transition probabilities"))
@@ -117,8 +111,8 @@ class Tracer:
 
     def _only_starts(self, key: Key) -> bool:
         """A Markov model's probabilities do not depend on where its cohort starts; calibrated ones do."""
-        solver, transitions = self.run.solver, self.curves.model.structure.transitions
-        return isinstance(solver, Markov) and key not in self.curves.inputs_of(transitions, solver.clock)
+        clock, transitions = self.run.traits.clock, self.curves.model.structure.transitions
+        return self._reads_transitions and key not in self.curves.inputs_of(transitions, clock)
 
     def _partitioned(self, grid: ColumnSheet, arm: str) -> Traced:
         model = self.curves.model

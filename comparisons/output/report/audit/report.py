@@ -7,7 +7,7 @@ from comparisons.audit.figure import MEASURES
 from comparisons.audit.result import AuditResult
 from comparisons.audit.sentences import amounts
 from comparisons.audit.soundness import TITLES
-from comparisons.base_case.wording import describe_solver, fixed, icer_text, money
+from comparisons.base_case.wording import fixed, icer_text, money
 from comparisons.output.report.blocks import (
     Block,
     Bullets,
@@ -117,7 +117,7 @@ def _method_blocks(audit: AuditResult) -> list[Block]:
     ]
     caption = "Unless the model file fits as it is, these are tried alone, then in pairs, and so on."
     return [
-        Text(f"Read from {files}, and compared with {solver}. {describe_solver(audit.solved, solver)}"),
+        Text(f"Read from {files}, and compared with {solver}. {audit.solved.description(solver)}"),
         ReportTable("conventions", caption, ["Setting", "Other values"], rows, labels=2),
         Text(f"twintrace {VERSION}. Model fingerprint {fingerprint(audit.model)}.", "note"),
     ]

@@ -12,7 +12,6 @@ from comparisons.analyses.divergence.sentences import measure_of
 from comparisons.base_case.solving import Solved
 from comparisons.output.report import figure_style
 from comparisons.output.report.rows import money_rows
-from solvers.methods.endpoint_solver import EndpointSolver
 
 
 def result_ranges(solved: Solved, found: Mapping[str, Any], *, over_splits: bool) -> Figure:
@@ -43,7 +42,7 @@ def result_ranges(solved: Solved, found: Mapping[str, Any], *, over_splits: bool
 
 
 def _on_the_same_curves(solved: Solved, solver: str | None) -> list[str]:
-    sources = {name: s.source for name, s in solved.solvers.items() if isinstance(s, EndpointSolver)}
+    sources = {name: t.structure for name, t in solved.traits.items() if t.flows == "split"}
     return [name for name, source in sources.items() if solver and source == sources[solver]]
 
 

@@ -9,7 +9,6 @@ from attrs import frozen
 from matplotlib.figure import Figure
 
 from comparisons.analyses.likelihood import StructureLikelihoods
-from comparisons.base_case.inside_cycles import finest
 from comparisons.base_case.solving import Solved, SolverRun
 from comparisons.base_case.wording import fixed
 from comparisons.output.report import figure_style
@@ -17,8 +16,7 @@ from comparisons.output.report.blocks import Block, Picture, ReportTable, Sectio
 from comparisons.output.report.fit.figures import steps
 from comparisons.output.report.fit.tables import parameters_text
 from comparisons.results.comparison import ComparisonResult
-from solvers.methods.markov import Markov
-from solvers.methods.microsimulation import Microsimulation
+from solvers.engine.fine_trace import finest
 from structures.core.arrays import Array
 from structures.core.errors import InputError, listed, quoted
 from structures.curves.survival_curve import Slot
@@ -135,8 +133,7 @@ def _means(solved: Solved, observed: list[_Observed]) -> ReportTable:
 
 
 def _fits(solved: Solved, data: Data) -> list[Block]:
-    solvers = [getattr(solver, "source", None) or solver for solver in solved.solvers.values()]
-    clocks = {solver.clock for solver in solvers if isinstance(solver, Markov | Microsimulation)}
+    clocks = {traits.clock for traits in solved.traits.values() if traits.reads == "transitions"}
     used = uses(solved.model, clocks)
     if not used:
         return []

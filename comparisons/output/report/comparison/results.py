@@ -4,7 +4,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from comparisons.base_case.solving import Solved, SolverRun
-from comparisons.base_case.wording import describe_solver, fixed, icer_text, in_currency, money
+from comparisons.base_case.wording import fixed, icer_text, in_currency, money
 from comparisons.output import frames
 from comparisons.output.report.blocks import Block, Picture, ReportTable, Section, Text
 from comparisons.results.comparison import ComparisonResult
@@ -32,7 +32,7 @@ def section(comparison: ComparisonResult) -> Section:
         blocks.append(Picture("nmb", caption, partial(_net_benefit_figure, solved)))
     if any(run.errors for run in solved.runs.values()):
         blocks.append(Text("After ± stands the Monte Carlo standard error of a simulation.", "note"))
-    descriptions = [(name, describe_solver(solved, name)) for name in solved.runs]
+    descriptions = [(name, solved.description(name)) for name in solved.runs]
     blocks.append(
         ReportTable(
             "solvers",

@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from comparisons.base_case.inside_cycles import finest
 from comparisons.base_case.solving import Solved, SolverRun
 from comparisons.base_case.wording import fixed
 from comparisons.output import frames
@@ -18,6 +17,7 @@ from comparisons.output.report.rows import label_rows
 from comparisons.results.comparison import ComparisonResult
 from solvers.calibration.result import POOR_FIT
 from solvers.engine.crossing import survival_curves
+from solvers.engine.fine_trace import finest
 from solvers.requirements import missing_endpoints
 from structures.core.arrays import Array
 
