@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from structures.core.errors import listed, quoted
-from structures.curves.curve import Probabilities
+from structures.curves.probabilities import Probabilities
 from structures.model.model import Model
 
 

@@ -50,7 +50,7 @@ class Traits:
         """The solver's own split, or else the model's, or the share seen in linked data, or equal risk."""
         if chosen := self.split or model.split:
             return chosen
-        observed = model.data.observed_death_share(model, arm) if model.data else None
+        observed = model.evidence.observed_death_share(arm) if model.evidence else None
         return Split() if observed is None else Split(share=observed)
 
 

@@ -15,9 +15,9 @@ from structures.core.arrays import Array, ratio
 from structures.core.errors import InputError
 from structures.core.findings import Finding
 from structures.curves.curve import CLOCKS
+from structures.curves.modified import unmodified
 from structures.evidence.fitted import Fitted
 from structures.evidence.patients.patients import Patients
-from structures.evidence.usage import unmodified
 from structures.model.model import Model
 
 if TYPE_CHECKING:
@@ -88,7 +88,7 @@ class StructureLikelihoods:
 
 def structure_likelihoods(model: Model) -> StructureLikelihoods | None:
     """None unless at least two structures are fitted throughout to the same linked patients."""
-    patients = model.data.trial(model) if model.data else None
+    patients = model.evidence.trial() if model.evidence else None
     if patients is None:
         return None
     curves = {

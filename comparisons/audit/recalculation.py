@@ -16,8 +16,9 @@ from solvers.running import run
 from structures.core.arrays import Array
 from structures.core.errors import InputError
 from structures.model.conventions import CROSSINGS
+from structures.model.cycles import cycle_count
 from structures.model.model import Model
-from structures.model.timeline import Timeline, cycle_count, timeline_of
+from structures.model.timeline import Timeline, timeline_of
 
 Traces = Mapping[str, Trace]
 

@@ -14,7 +14,7 @@ from solvers.protocol import DetailedTrace, Trace
 from solvers.requirements import has_probabilities
 from structures.core.arrays import Array
 from structures.curves.curve import Curve
-from structures.curves.survival_curve import Deferred
+from structures.evidence.sources import FitTo, KaplanMeierWithTail
 
 ARITHMETIC = 1e-8
 QUADRATURE = 2e-5
@@ -40,7 +40,9 @@ class Tolerances:
         model, traits = self.run.problem.model, self.run.traits
         if traits.partitions_curves:
             curves = [item for _, item in model.declarations if isinstance(item, Curve)]
-            stepped = any(isinstance(c.baseline, Deferred) or len(set(c.wanes)) > 1 for c in curves)
+            stepped = any(
+                isinstance(c.baseline, FitTo | KaplanMeierWithTail) or len(set(c.wanes)) > 1 for c in curves
+            )
             exact = not stepped and not (model.background and model.background.rule == "floor")
         else:
             exact = traits.method == "markov" and has_probabilities(model)

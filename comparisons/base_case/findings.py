@@ -11,9 +11,9 @@ from solvers.registry import options_of, too_large_to_calibrate
 from solvers.requirements import missing_endpoints
 from structures.core.errors import listed
 from structures.core.findings import Finding
+from structures.model.findings import model_findings
 from structures.model.model import Model
 from structures.model.timeline import evidence_end
-from structures.model.validation import model_findings
 
 MANY_ALIVE = 0.01
 

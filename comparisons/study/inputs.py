@@ -10,8 +10,7 @@ from typing import Any
 from attrs import evolve
 
 from structures.core.errors import InputError
-from structures.model.model import Model
-from structures.modelfile.reading import model_from
+from structures.model.model import Model, model_from
 from structures.modelfile.serialise import document
 from structures.tables.hashing import table_hash
 

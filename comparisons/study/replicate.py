@@ -22,6 +22,7 @@ from structures.core.errors import InputError
 from structures.curves.curve import Curve
 from structures.evidence.fitting.maximum_likelihood import Fit, best_of, fit_family
 from structures.model.conventions import Split
+from structures.model.curve_sources import as_curve
 from structures.model.graph import Structure
 from structures.model.model import Model
 from structures.model.timeline import Timeline
@@ -151,7 +152,7 @@ class _Analyst:
                 model.structure.exits(model.structure.ends(key)[0]) if key in model.structure.edges else ()
             )
             if any(self.arms[arm].sample(edge).events for edge in others):
-                return _NEVER, Curve(exponential={"rate": 0})
+                return _NEVER, as_curve({"exponential": {"rate": 0}})
             raise InputError(f"In {arm}, {key} has no events.")
         unit = YEARS_IN[model.time_unit]
         sample = evolve(sample, entry=sample.entry / unit, time=sample.time / unit)
@@ -159,7 +160,7 @@ class _Analyst:
         if (best := best_of(fits)) is None:
             why = f"{fits[0].shape} does not fit {key}: {fits[0].problem}"
             raise InputError(f"In {arm}, {why if len(fits) == 1 else f'no family fits {key}'}.")
-        return best.shape.family, Curve(**_declared(best))
+        return best.shape.family, as_curve(_declared(best))
 
     def _death_share(self, arm: str) -> float:
         structure = self.experiment.model.structure

@@ -19,10 +19,8 @@ from structures.model.model import Model
 
 EVERY_STRATEGY = "every strategy"
 DEATH_SHARE = "death_share"
-SHAPE_LIMITS = {"shape": (-3.0, 3.5), "sdlog": (-3.5, 3.0), "sigma": (-3.5, 3.0), "Q": (-8.0, 8.0)}
 _WIDE = (-14.0, 14.0)
 _ON_A_LOOP = (-6.0, 6.0)  # or patients would go round it too often to follow
-_GOMPERTZ_SHAPE = (-60.0, 60.0)
 
 
 @frozen
@@ -91,7 +89,7 @@ class Unknowns:
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
-        limits = {**SHAPE_LIMITS, **({"shape": _GOMPERTZ_SHAPE} if self.family.name == "gompertz" else {})}
+        limits = self.family.limits
         wide = _ON_A_LOOP if any(len(stage) > 1 for stage in self.model.structure.stages) else _WIDE
         pairs = np.array([(0.0, 1.0) if self.is_share(u) else limits.get(u.name, wide) for u in self.index])
         return pairs.reshape(-1, 2)[:, 0], pairs.reshape(-1, 2)[:, 1]

@@ -12,8 +12,8 @@ from solvers.running import run
 from structures.core.arrays import Array, interpolate
 from structures.core.errors import InputError, listed
 from structures.core.findings import Finding
+from structures.model.cycles import cycle_count
 from structures.model.model import Model
-from structures.model.timeline import cycle_count
 from structures.submission import Rows, SubmittedTrace, TraceOptions, TraceSource, read_trace
 from structures.submission.soundness import cohort_faults
 from structures.submission.trace import is_at_start

@@ -54,6 +54,18 @@ def build(cls: type[T], value: object) -> T:
     return cls(**{arguments[key].name: item for key, item in given.items()})
 
 
+def keys_set(declared: Any) -> dict[str, Any]:
+    """The reverse of `build`: an object's keys and their values, without those left at their defaults."""
+
+    def is_set(value: object, default: object) -> bool:
+        if isinstance(value, tuple | Mapping):
+            return bool(value) or default is attrs.NOTHING
+        return value is not None and not (isinstance(value, str | float | int) and value == default)
+
+    values = [(field, getattr(declared, field.name)) for field in attrs.fields(type(declared)) if field.init]
+    return {key_of(field.name): value for field, value in values if is_set(value, field.default)}
+
+
 def check_keys(given: Mapping[str, object], known: Iterable[str], required: Iterable[str] = ()) -> None:
     options = list(known)
     for key, value in given.items():

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from attrs import frozen
+from attrs import field, frozen
 from scipy import special
 
 from structures.core.arrays import Array
@@ -16,6 +16,8 @@ from structures.core.quantities import ANY, NON_NEGATIVE, POSITIVE, Range
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 _NEARLY_LOGNORMAL = 1e-3
 _UNDERFLOW = 1e-280
+_SHAPE = {"shape": (-3.0, 3.5)}
+_SPREAD = (-3.5, 3.0)
 
 
 @frozen(eq=False)
@@ -24,6 +26,8 @@ class Family:
 
     `near_constant(rate)` gives the member nearest to a constant hazard, as a starting value.
     `stretched(factor, ...)` gives the same curve when every time is multiplied by `factor`.
+    `limits` bound a search for some parameters, on the scale of `on_log_scale`, with time in follow-ups.
+    `other_starts(rate)` gives more starting values. `same_as` names a family with the same curves.
     """
 
     name: str
@@ -32,6 +36,9 @@ class Family:
     _log_hazard: Callable[..., Array]
     near_constant: Callable[[Any], tuple[Any, ...]]
     stretched: Callable[..., tuple[Any, ...]]
+    limits: Mapping[str, tuple[float, float]] = field(factory=dict)
+    other_starts: Callable[[Any], list[tuple[Any, ...]]] = lambda rate: []
+    same_as: str | None = None
 
     def cumulative_hazard(self, t: Array, *parameters: Array | float) -> Array:
         with np.errstate(all="ignore"):
@@ -45,6 +52,12 @@ class Family:
     def on_log_scale(self) -> tuple[bool, ...]:
         """Which parameters cannot be negative, and so are estimated as logarithms."""
         return tuple(allowed.low == 0 for allowed in self.parameters.values())
+
+    @property
+    def unitless(self) -> list[str]:
+        """The parameters that do not depend on the unit of time."""
+        doubled = self.stretched(2.0, *[1.0] * len(self.parameters))
+        return [name for name, value in zip(self.parameters, doubled, strict=True) if value == 1]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _family_named, (self.name,)
@@ -149,6 +162,7 @@ FAMILIES: Mapping[str, Family] = {
             lambda t, shape, scale: np.log(shape / scale) + special.xlogy(shape - 1, t / scale),
             lambda rate: (1.0, 1 / rate),
             lambda factor, shape, scale: (shape, scale * factor),
+            _SHAPE,
         ),
         Family(
             "weibull_ph",
@@ -157,6 +171,8 @@ FAMILIES: Mapping[str, Family] = {
             lambda t, shape, scale: np.log(shape * scale) + special.xlogy(shape - 1, t),
             lambda rate: (1.0, rate),
             lambda factor, shape, scale: (shape, scale / factor**shape),
+            _SHAPE,
+            same_as="weibull",
         ),
         Family(
             "gompertz",
@@ -165,6 +181,7 @@ FAMILIES: Mapping[str, Family] = {
             lambda t, shape, rate: np.log(rate) + shape * t,
             lambda rate: (0.0, rate),
             lambda factor, shape, rate: (shape / factor, rate / factor),
+            {"shape": (-60.0, 60.0)},
         ),
         Family(
             "loglogistic",
@@ -173,6 +190,7 @@ FAMILIES: Mapping[str, Family] = {
             _loglogistic_log_hazard,
             lambda rate: (1.4, np.log(2) / rate),
             lambda factor, shape, scale: (shape, scale * factor),
+            _SHAPE,
         ),
         Family(
             "lognormal",
@@ -181,6 +199,7 @@ FAMILIES: Mapping[str, Family] = {
             _lognormal_log_hazard,
             lambda rate: (np.log(np.log(2) / rate), 1.2),
             lambda factor, meanlog, sdlog: (meanlog + np.log(factor), sdlog),
+            {"sdlog": _SPREAD},
         ),
         Family(
             "gamma",
@@ -189,6 +208,7 @@ FAMILIES: Mapping[str, Family] = {
             _gamma_log_hazard,
             lambda rate: (1.0, rate),
             lambda factor, shape, rate: (shape, rate / factor),
+            _SHAPE,
         ),
         Family(
             "gengamma",
@@ -197,6 +217,13 @@ FAMILIES: Mapping[str, Family] = {
             _gengamma_log_hazard,
             lambda rate: (-np.log(rate), 1.0, 1.0),
             lambda factor, mu, sigma, q: (mu + np.log(factor), sigma, q),
+            {"sigma": _SPREAD, "Q": (-8.0, 8.0)},
+            lambda rate: [(np.log(np.log(2) / rate), 1.2, -0.1)],  # near the lognormal
         ),
     )
 }
+
+
+def distinct_families() -> tuple[str, ...]:
+    """The families that `fit: best` and the grid try: all but other parameterisations of the same curves."""
+    return tuple(name for name, family in FAMILIES.items() if family.same_as is None)

@@ -7,6 +7,7 @@ from structures.core.arrays import CERTAIN, Array, increments, locate, pick, run
 from structures.core.schedules import Schedule, as_schedule
 from structures.core.values import Values
 from structures.curves.curve import Curve
+from structures.curves.source import Slot
 from structures.curves.survival_curve import SurvivalCurve
 
 WANING_STEPS = 256
@@ -40,9 +41,6 @@ class Modified(SurvivalCurve):
         inner = self.inner.ratio_changes(values) if isinstance(self.inner, Modified) else []
         stretch = self._stretch(values)
         return [(start * stretch, end * stretch) for start, end in inner] + self._own_changes(values)
-
-    def check(self, values: Values) -> None:
-        self.inner.check(values)
 
     def faulty(self, values: Values) -> Array:
         return self.inner.faulty(values)
@@ -93,3 +91,13 @@ class Modified(SurvivalCurve):
         last = locate(nodes, np.atleast_2d(years))
         ratio = self._ratio((pick(nodes, last) + years) / 2, values)
         return np.asarray(pick(totals, last) + ratio * (np.minimum(hazard, CERTAIN) - pick(at_nodes, last)))
+
+
+def resolve(declared: Curve, slot: Slot) -> SurvivalCurve:
+    """A declared curve, ready to evaluate."""
+    baseline = declared.baseline.resolve(slot)
+    return Modified(baseline, declared) if declared.is_modified else baseline
+
+
+def unmodified(curve: SurvivalCurve) -> SurvivalCurve:
+    return unmodified(curve.inner) if isinstance(curve, Modified) else curve

@@ -1,6 +1,7 @@
 """A member of one of the parametric families."""
 
 from collections.abc import Mapping
+from typing import Any, Self
 
 from attrs import frozen
 
@@ -11,27 +12,36 @@ from structures.core.errors import under
 from structures.core.quantities import Number
 from structures.core.values import Values
 from structures.curves.families import FAMILIES
+from structures.curves.source import CurveSource
 from structures.curves.survival_curve import SurvivalCurve
 
 
 @frozen
-class Parametric(SurvivalCurve):
+class Parametric(CurveSource, SurvivalCurve):
     """`parameters` are in `time_unit`, or in the model's where that is None."""
 
+    smooth = True
     family: str
     parameters: Mapping[str, Number]
     time_unit: str | None = None
 
     @classmethod
-    def read(cls, family: str, value: object) -> "Parametric":
-        ranges = FAMILIES[family].parameters
+    def key_types(cls) -> Mapping[str, Any]:
+        return {name: dict.fromkeys(family.parameters, Number) for name, family in FAMILIES.items()}
+
+    @classmethod
+    def read(cls, key: str, value: Any) -> Self:
+        ranges = FAMILIES[key].parameters
         given = as_mapping(value, ranges)
         check_keys(given, ranges, ranges)
         parameters = {}
         for name, allowed in ranges.items():
             with under(name):
                 parameters[name] = allowed.read(given[name])
-        return cls(family, parameters)
+        return cls(key, parameters)
+
+    def written(self) -> object:
+        return self.parameters
 
     def cumulative_hazard(self, years: Array, values: Values) -> Array:
         family = FAMILIES[self.family]

@@ -13,6 +13,7 @@ from structures.core.durations import YEARS_IN, as_unit
 from structures.core.errors import InputError
 from structures.core.quantities import Number, Reference, any_number
 from structures.core.values import Values
+from structures.curves.source import CurveSource
 from structures.curves.survival_curve import SurvivalCurve
 
 SCALES = ("hazard", "odds", "normal")
@@ -53,9 +54,10 @@ def _numbers(value: object) -> tuple[Number, ...]:
 
 
 @frozen(field_transformer=keyed)
-class Spline(SurvivalCurve):
+class Spline(CurveSource, SurvivalCurve):
     """`knots` are in log time and include both boundary knots; there is one `gamma` for each."""
 
+    key, smooth = "spline", True
     scale: str = field(converter=_scale)
     knots: tuple[Number, ...] = field(converter=_numbers)
     gamma: tuple[Number, ...] = field(converter=_numbers)

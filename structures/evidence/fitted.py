@@ -72,7 +72,7 @@ class ChosenFit:
         return [f"{arms}, {self.series[0].label}, {self.fit.shape}: {name}" for name in self.fit.shape.names]
 
     def from_covariance(self, count: int, seed: np.random.SeedSequence) -> dict[str, Array]:
-        """A transition has the same random numbers on both clocks, so that chance does not part them."""
+        """A transition uses the same random numbers on both clocks, so that their draws can be compared."""
         name = repr([(series.arm, series.curve) for series in self.series])
         streams = (_stream(seed, f"{name} {index}") for index in range(len(self.columns)))
         drawn = self.fit.drawn(np.column_stack([stream.standard_normal(count) for stream in streams]))

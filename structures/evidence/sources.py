@@ -1,23 +1,19 @@
-"""The keys with which a model's curve is taken from evidence."""
+"""The two curve sources that are estimated from a model's data: `fit` and `kaplan_meier`."""
 
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Self
 
 from attrs import evolve, field, frozen
 from attrs.converters import optional
 
-from structures.core.converters import as_flag, as_text, build, keyed, one_of, tuple_of
+from structures.core.converters import as_flag, as_text, keyed, one_of, tuple_of
 from structures.core.durations import Duration, positive_duration
 from structures.core.errors import InputError, quoted
 from structures.core.quantities import Reference
-from structures.curves.survival_curve import Deferred, Slot, SurvivalCurve
+from structures.curves.source import CurveSource, Slot
 from structures.evidence.fitted import Fitted, KaplanMeierCurve
 from structures.evidence.fitting.maximum_likelihood import usual_families
 from structures.evidence.fitting.specification import as_family, as_joint
-from structures.evidence.summaries import as_landmarks, as_median
-
-if TYPE_CHECKING:
-    from structures.evidence.data import Data
+from structures.evidence.model_data import data_of
 
 
 def _family_or_best(value: object) -> str:
@@ -32,26 +28,24 @@ def as_criterion(value: object) -> str:
     return one_of(value, "aic", "bic")
 
 
-def _data_of(slot: Slot) -> "Data":
-    if slot.model.data is None:
-        raise InputError("This curve is estimated from data. Add data: {patients: FILE, time_unit: UNIT}.")
-    return slot.model.data
-
-
 @frozen(field_transformer=keyed)
-class FitTo(Deferred):
+class FitTo(CurveSource):
     """`fit:` a family, or the `best` of `among` by the criterion `by`.
 
     `joint` fits every arm of the model at once. `endpoint` names the endpoint in the data, where the
     curve's own key does not.
     """
 
+    key, smooth, short_form = "fit", True, True
     family: str = field(converter=_family_or_best)
     joint: str | None = field(default=None, converter=optional(as_joint))
     cure: bool = field(default=False, converter=as_flag)
     among: tuple[str, ...] = field(default=(), converter=_families)
     by: str = field(default="aic", converter=as_criterion)
     endpoint: str | None = field(default=None, converter=optional(as_text))
+
+    def refitted(self, family: str) -> Self:
+        return evolve(self, family=family, among=(), by="aic")
 
     def __attrs_post_init__(self) -> None:
         if self.family != "best" and (self.among or self.by != "aic"):
@@ -62,12 +56,12 @@ class FitTo(Deferred):
         return (self.among or usual_families(cure=self.cure)) if self.family == "best" else (self.family,)
 
     def resolve(self, slot: Slot) -> Fitted:
-        data, model = _data_of(slot), slot.model
-        own = data.series(slot, self.endpoint)
+        evidence = data_of(slot)
+        data, own = evidence.data, evidence.series(slot, self.endpoint)
         series = {own.arm: own}
         if self.joint:
-            others = (evolve(slot, strategy=name) for name in model.arms if model.arm(name) in data.arms)
-            series = {s.arm: s for s in (data.series(other, self.endpoint) for other in others)}
+            others = (evolve(slot, strategy=name) for name, arm in evidence.arms.items() if arm in data.arms)
+            series = {s.arm: s for s in (evidence.series(other, self.endpoint) for other in others)}
             if len(series) < 2:
                 raise InputError(
                     "A joint fit needs strategies with two arms of the data. Remove it.", "joint"
@@ -90,21 +84,24 @@ def _tail_data(value: object) -> str:
 
 
 @frozen(field_transformer=keyed)
-class KaplanMeierWithTail(Deferred):
+class KaplanMeierWithTail(CurveSource):
     """`kaplan_meier:` the observed curve `until` a time, and then the hazard of the family `tail`.
 
     The tail is fitted to the data `after` that time, on a clock that starts there, or to `all` of them.
     """
 
+    key = "kaplan_meier"
     until: Duration = field(converter=_fixed_duration)
     tail: str = field(default="exponential", converter=_family_or_best)
     tail_data: str = field(default="after", converter=_tail_data)
     endpoint: str | None = field(default=None, converter=optional(as_text))
 
+    def refitted(self, family: str) -> Self:
+        return evolve(self, tail=family)
+
     def resolve(self, slot: Slot) -> KaplanMeierCurve:
-        data = _data_of(slot)
-        series = data.series(slot, self.endpoint)
-        cut, last = slot.model.years(self.until) / data.unit, series.sample.time.max(initial=0)
+        data, series = data_of(slot).data, data_of(slot).series(slot, self.endpoint)
+        cut, last = slot.base.years(self.until).item() / data.unit, series.sample.time.max(initial=0)
         if cut > last * (1 + 1e-12):
             message = f"The arm {quoted(series.arm)} is followed for {last:g} {data.time_unit}. Stop by then."
             raise InputError(message, "until")
@@ -113,19 +110,3 @@ class KaplanMeierWithTail(Deferred):
         families = usual_families() if self.tail == "best" else (self.tail,)
         tail = Fitted(data.store.estimate((behind,), families), 0, data.unit)
         return KaplanMeierCurve(series, cut, tail, cut if after else 0.0)
-
-
-def as_fit(value: object) -> FitTo:
-    return build(FitTo, value) if isinstance(value, Mapping | FitTo) else FitTo(_family_or_best(value))
-
-
-def as_kaplan_meier(value: object) -> KaplanMeierWithTail:
-    return build(KaplanMeierWithTail, value)
-
-
-SOURCES: Mapping[str, Callable[[Any], SurvivalCurve | Deferred]] = {
-    "fit": as_fit,
-    "kaplan_meier": as_kaplan_meier,
-    "median": as_median,
-    "landmarks": as_landmarks,
-}

@@ -1,4 +1,4 @@
-"""What has been read and fitted for one body of data, kept so that no copy of a model does it again."""
+"""A cache of the tables read and the curves fitted, shared by models with the same data."""
 
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, TypeVar
@@ -17,7 +17,7 @@ _KEPT = 4
 
 @define(eq=False)
 class Store:
-    """Everything in it follows from the contents that `fingerprint` is the hash of."""
+    """The cache for the data whose hash is `fingerprint`."""
 
     fingerprint: str
     _kept: dict[Hashable, Any] = field(factory=dict, repr=False)

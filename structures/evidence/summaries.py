@@ -1,6 +1,7 @@
 """Curves from published summaries alone: a median, or survival at landmark times."""
 
 from collections.abc import Mapping
+from typing import Any, Self
 
 import numpy as np
 from attrs import field, frozen
@@ -13,6 +14,7 @@ from structures.core.durations import Duration, positive_duration
 from structures.core.errors import InputError, under
 from structures.core.quantities import Number, Range, positive
 from structures.core.values import Values
+from structures.curves.source import CurveSource
 from structures.curves.spline import cumulative_hazard_on
 from structures.curves.survival_curve import SurvivalCurve
 
@@ -38,9 +40,10 @@ def _median_family(value: object) -> str:
 
 
 @frozen(field_transformer=keyed)
-class Median(SurvivalCurve):
+class Median(CurveSource, SurvivalCurve):
     """The member of `family` with this median. All but the exponential need `shape` (lognormal: `sdlog`)."""
 
+    key, smooth, short_form = "median", True, True
     time: Duration = field(converter=positive_duration)
     family: str = field(default="exponential", converter=_median_family)
     shape: Number | None = field(default=None, converter=optional(positive))
@@ -75,15 +78,32 @@ def _landmark_family(value: object) -> str:
 
 
 @frozen(field_transformer=keyed)
-class LandmarkCurve(SurvivalCurve):
+class LandmarkCurve(CurveSource, SurvivalCurve):
     """By default the hazard is constant between `times`, meets each `survival`, and its last value continues.
 
     Another `family` is the least-squares line on the scale where that family is straight.
     """
 
+    key = "landmarks"
     times: tuple[Duration, ...] = field(converter=_times)
     survival: tuple[Number, ...] = field(converter=_shares)
     family: str = field(default="piecewise", converter=_landmark_family)
+
+    @classmethod
+    def key_types(cls) -> Mapping[str, Any]:
+        return {cls.key: Any}
+
+    @classmethod
+    def read(cls, key: str, value: Any) -> Self:
+        """Its own keys, or in short each time with its survival: {1 year: 0.8, 2 years: 0.6}."""
+        if isinstance(value, cls) or (given := as_mapping(value, ["2 years"])).keys() & {"times", "survival"}:
+            return build(cls, value)
+        family = given.pop("family", "piecewise")
+        for time, share in given.items():
+            with under(time):
+                positive_duration(time)
+                _SURVIVING.read(share)
+        return cls(list(given), list(given.values()), family)
 
     def __attrs_post_init__(self) -> None:
         least = 1 if self.family in ("piecewise", "exponential") else 2
@@ -136,22 +156,3 @@ class LandmarkCurve(SurvivalCurve):
             return centre, level, np.ones((1, 1))
         spread = ((x - centre) ** 2).sum(axis=1, keepdims=True)
         return centre, level, ((x - centre) * y).sum(axis=1, keepdims=True) / spread
-
-
-def as_median(value: object) -> Median:
-    return build(Median, value) if isinstance(value, Mapping | Median) else Median(value)
-
-
-def as_landmarks(value: object) -> LandmarkCurve:
-    """Its own keys, or in short each time with its survival: {1 year: 0.8, 2 years: 0.6}."""
-    if isinstance(value, LandmarkCurve):
-        return value
-    given = as_mapping(value, ["2 years"])
-    if given.keys() & {"times", "survival"}:
-        return build(LandmarkCurve, given)
-    family = given.pop("family", "piecewise")
-    for time, share in given.items():
-        with under(time):
-            positive_duration(time)
-            _SURVIVING.read(share)
-    return LandmarkCurve(list(given), list(given.values()), family)

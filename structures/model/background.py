@@ -101,7 +101,7 @@ class Background(NamedTable, SurvivalCurve):
 
 @frozen(eq=False)
 class WithBackground(SurvivalCurve):
-    """An endpoint's curve once the population's hazard is added to it, or set as its floor.
+    """An endpoint's curve with background mortality, as an added hazard or as a floor.
 
     The floor is applied over short steps that end at every one of `jumps`.
     """

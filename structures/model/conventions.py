@@ -7,7 +7,7 @@ from attrs import field, frozen
 from attrs.converters import optional
 
 from structures.core.arrays import Array
-from structures.core.converters import as_text, build, keyed, one_of
+from structures.core.converters import as_text, build, keyed, keys_set, one_of
 from structures.core.errors import InputError, quoted
 from structures.core.quantities import Number, Range, positive, probability
 from structures.core.schedules import Varying, as_schedule, read_varying
@@ -66,6 +66,9 @@ class Split:
     def __attrs_post_init__(self) -> None:
         if self.hazard_ratio is not None and self.share is not None:
             raise InputError("Give either hazard_ratio or share, not both.")
+
+    def written(self) -> object:
+        return keys_set(self) or "equal_risk"
 
     def __str__(self) -> str:
         if self.share is not None:

@@ -140,7 +140,7 @@ class Structure:
 
     @cached_property
     def obstacle(self) -> str | None:
-        """What stands in the way of a partition, as a clause, or None if nothing does."""
+        """Why the states cannot be partitioned, as a clause; None if they can."""
         if back := self._edge_back():
             return f"the transition {quoted(back)} leads back to an earlier state"
         if len(self.deaths) > 1:

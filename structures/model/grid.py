@@ -19,17 +19,15 @@ from structures.core.converters import (
 from structures.core.durations import Duration, duration
 from structures.core.errors import InputError
 from structures.core.values import Values
+from structures.evidence.fitting.specification import as_family
 
 DECLARED = "declared"
 NEVER = "never"
-USUAL_FAMILIES = ("exponential", "weibull", "gompertz", "loglogistic", "lognormal", "gamma", "gengamma")
 
 Waning: TypeAlias = str | tuple[Duration, ...]
 
 
 def _family(value: object) -> str:
-    from structures.evidence.fitting.specification import as_family
-
     return as_family(value, DECLARED)
 
 

@@ -1,4 +1,4 @@
-"""Outside figures that each structure is held against."""
+"""External survival estimates, to compare with each structure's results."""
 
 from attrs import field, frozen
 from attrs.converters import optional

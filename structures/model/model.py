@@ -1,152 +1,36 @@
-"""The whole declaration: a structure, its strategies, their rewards and the conventions in force."""
+"""A valid model, whose curves are ready to evaluate."""
 
-from collections.abc import Iterator, Mapping
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
 
-import numpy as np
-from attrs import evolve, field, fields, frozen
-from attrs.converters import optional
+from attrs import evolve, field, frozen
 
-from structures.core.arrays import Array
-from structures.core.converters import as_mapping, as_text, build, described, keyed, mapping_of
-from structures.core.durations import Duration, as_unit, positive_duration
-from structures.core.errors import InputError, Key, under
-from structures.core.quantities import NON_NEGATIVE, Number, as_float, non_negative
-from structures.core.schedules import Varying
-from structures.core.values import Values
-from structures.curves.curve import Curve, Like
-from structures.curves.modified import Modified
-from structures.curves.survival_curve import Deferred, Slot, SurvivalCurve
-from structures.model.background import Background, WithBackground
-from structures.model.conventions import Discount, Split, as_crossing, as_split, as_within_cycle
-from structures.model.graph import Structure
-from structures.model.grid import Grid, as_grid
-from structures.model.landmarks import Landmark
+from structures.core.errors import InputError, under
+from structures.curves.modified import resolve
+from structures.curves.source import Slot
+from structures.curves.survival_curve import SurvivalCurve
+from structures.evidence.model_data import SlotWithData
+from structures.model.background import WithBackground
+from structures.model.declaration import Declaration
+from structures.model.file_keys import arguments_from, top_level
 from structures.model.origin import Origin
-from structures.model.parameters import Joint, Parameter, SuppliedDraws, as_parameter
-from structures.model.rewards import AdverseEvent, AgeAdjustment, Cost
-from structures.model.strategy import Strategy, as_adverse_events, as_costs, as_curves, as_utilities
-from structures.model.traversal import Keys, walk
-
-if TYPE_CHECKING:
-    from structures.evidence.data import Data
+from structures.model.overrides import changed_keys
+from structures.model.validation import check_model
 
 
-def _strategies(value: object) -> Mapping[str, Strategy]:
-    return mapping_of(partial(build, Strategy), value)
-
-
-def _horizon(value: object) -> Duration | None:
-    lifetime = value is None or (isinstance(value, str) and value.strip().casefold() == "lifetime")
-    return None if lifetime else positive_duration(value)
-
-
-def _label(value: object) -> str:
-    return as_text(value) if value not in (None, "") else ""
-
-
-def _discount(value: object) -> Discount:
-    return build(Discount, value)
-
-
-def _background(value: object) -> Background:
-    return build(Background, value)
-
-
-def _age_adjustment(value: object) -> AgeAdjustment:
-    return build(AgeAdjustment, value)
-
-
-def _data(value: object) -> "Data":
-    from structures.evidence.data import Data
-
-    return build(Data, value)
-
-
-def _parameters(value: object) -> Mapping[str, Parameter]:
-    return mapping_of(as_parameter, value)
-
-
-def _joint(value: object) -> Mapping[str, Joint]:
-    return mapping_of(partial(build, Joint), value)
-
-
-def _draws(value: object) -> SuppliedDraws:
-    return build(SuppliedDraws, value)
-
-
-def _landmarks(value: object) -> Mapping[str, Landmark]:
-    return mapping_of(partial(build, Landmark), value)
-
-
-def _scenarios(value: object) -> Mapping[str, Mapping[str, Any]]:
-    return mapping_of(as_mapping, value)
-
-
-def _solvers(value: object) -> Mapping[str, Any]:
-    return as_mapping(value)
-
-
-def _weights(value: object) -> Mapping[str, float]:
-    return mapping_of(lambda weight: NON_NEGATIVE.check(as_float(weight)), value)
-
-
-@frozen(eq=False, repr=False, field_transformer=keyed)
-class Model:
+@frozen(eq=False, repr=False)
+class Model(Declaration):
     """A cost-effectiveness model. Each argument is the key of the same name in the model file.
 
     Each takes plain dictionaries, lists and text, as the file does. `utilities` maps each living state to
     its utility. The first strategy is the comparator.
     """
 
-    structure: Structure
-    strategies: Mapping[str, Strategy] = field(kw_only=True, converter=_strategies)
-    horizon: Duration | None = field(kw_only=True, converter=_horizon)
-    cycle: Duration = field(kw_only=True, converter=positive_duration)
-    threshold: Number = field(kw_only=True, converter=non_negative)
-    utilities: Mapping[str, Varying] = field(kw_only=True, factory=dict, converter=as_utilities)
-    time_unit: str = field(kw_only=True, default="years", converter=as_unit)
-    title: str = field(kw_only=True, default="", converter=_label)
-    currency: str = field(kw_only=True, default="", converter=_label)
-    follow_up: Duration | None = field(kw_only=True, default=None, converter=optional(positive_duration))
-    curves: Mapping[str, Curve] = field(kw_only=True, factory=dict, converter=as_curves)
-    costs: Mapping[str, Cost] = field(kw_only=True, factory=dict, converter=as_costs)
-    adverse_events: Mapping[str, AdverseEvent] = field(
-        kw_only=True, factory=dict, converter=as_adverse_events
-    )
-    age_adjustment: AgeAdjustment | None = field(
-        kw_only=True, default=None, converter=optional(_age_adjustment)
-    )
-    parameters: Mapping[str, Parameter] = field(kw_only=True, factory=dict, converter=_parameters)
-    joint: Mapping[str, Joint] = field(kw_only=True, factory=dict, converter=_joint)
-    draws: SuppliedDraws | None = field(kw_only=True, default=None, converter=optional(_draws))
-    data: "Data | None" = field(kw_only=True, default=None, converter=optional(_data))
-    background: Background | None = field(kw_only=True, default=None, converter=optional(_background))
-    crossing: str = field(kw_only=True, default="cap", converter=as_crossing)
-    split: Split | None = field(kw_only=True, default=None, converter=optional(as_split))
-    within_cycle: str = field(kw_only=True, default="trapezoid", converter=as_within_cycle)
-    discount: Discount = field(kw_only=True, factory=Discount, converter=_discount)
-    solvers: Mapping[str, Any] = field(kw_only=True, factory=dict, converter=_solvers)
-    weights: Mapping[str, float] = field(kw_only=True, factory=dict, converter=_weights)
-    scenarios: Mapping[str, Mapping[str, Any]] = field(kw_only=True, factory=dict, converter=_scenarios)
-    grid: Grid = field(kw_only=True, factory=Grid, converter=as_grid)
-    landmarks: Mapping[str, Landmark] = field(kw_only=True, factory=dict, converter=_landmarks)
-    origin: Origin = field(init=False, factory=Origin)
     _resolved: dict[tuple[str, str, str], SurvivalCurve] = field(init=False, factory=dict)
 
     def __attrs_post_init__(self) -> None:
-        from structures.model.validation import check_model
-
-        if not isinstance(self.structure, Structure):
-            raise InputError(f"Expected a Structure(graph), not {described(self.structure)}.", "structure")
-        object.__setattr__(self, "utilities", self._with_those_of_the_graph())
-        strategies = {}
-        for name, strategy in self.strategies.items():
-            with under("strategies", name):
-                strategies[name] = evolve(strategy, **self._with_plain_arrows(strategy))
-        for name, value in {**self._with_plain_arrows(self), "strategies": strategies}.items():
-            object.__setattr__(self, name, value)
+        super().__attrs_post_init__()
         check_model(self)
 
     def __repr__(self) -> str:
@@ -159,95 +43,12 @@ class Model:
 
         Nested keys are merged: `model.changed(discount={"costs": 0.05})` keeps the rate for effects.
         """
-        from structures.modelfile.overrides import changed
+        lines = {path: line for path, line in self.origin.lines.items() if not path or path[0] not in changes}
+        return model_from(changed_keys(top_level(self), changes), evolve(self.origin, lines=lines))
 
-        return changed(self, changes)
-
-    @cached_property
-    def base(self) -> Values:
-        """The base case, as a batch of one draw."""
-        columns = {name: np.array([parameter.value]) for name, parameter in self.parameters.items()}
-        return Values(columns, 1, self.time_unit)
-
-    def number(self, number: Number) -> float:
-        """A number's value in the base case."""
-        return float(self.base[number][0, 0])
-
-    def years(self, duration: Duration) -> float:
-        """A duration's length in the base case."""
-        return float(self.base.years(duration)[0, 0])
-
-    @cached_property
-    def arms(self) -> tuple[str, ...]:
-        """The strategies that solvers trace: all but the tests, which mix them."""
-        return tuple(name for name, strategy in self.strategies.items() if strategy.test is None)
-
-    @cached_property
-    def compared(self) -> tuple[str, ...]:
-        """The strategies in the decision, the comparator first."""
-        return tuple(name for name, strategy in self.strategies.items() if strategy.compare)
-
-    @property
-    def comparator_arm(self) -> str:
-        """The comparator, or the first arm where the comparator is a test."""
-        return self.compared[0] if self.compared[0] in self.arms else self.arms[0]
-
-    def arm(self, strategy: str) -> str:
-        """The name of a strategy's rows in the patient data."""
-        return self.strategies[strategy].arm or strategy
-
-    def mixture(self, strategy: str, values: Values) -> dict[str, Array]:
-        """The share of a strategy's cohort that follows each arm."""
-        test = self.strategies[strategy].test
-        if test is None:
-            return {strategy: np.ones((1, 1))}
-        shares: dict[str, Array] = {}
-        for branch, share in test.branches(values):
-            for arm, part in self.mixture(branch, values).items():
-                shares[arm] = shares.get(arm, 0) + share * part
-        return shares
-
-    def costs_of(self, strategy: str) -> Mapping[str, Cost]:
-        return {**self.costs, **self.strategies[strategy].costs}
-
-    def utilities_of(self, strategy: str) -> Mapping[str, Varying]:
-        return {**self.utilities, **self.strategies[strategy].utilities}
-
-    def adverse_events_of(self, strategy: str) -> Mapping[str, AdverseEvent]:
-        return {**self.adverse_events, **self.strategies[strategy].adverse_events}
-
-    @cached_property
-    def pays_by_time_in_state(self) -> bool:
-        """Whether any cost runs on the reset clock."""
-        return any(cost.clock == "reset" for arm in self.arms for cost in self.costs_of(arm).values())
-
-    @cached_property
-    def needs_flows(self) -> bool:
-        """Whether any reward depends on who moves where, and not on occupancy alone."""
-        costs = [cost for arm in self.arms for cost in self.costs_of(arm).values()]
-        return self.pays_by_time_in_state or any(cost.transition or cost.entering for cost in costs)
-
-    def declared_curve(self, strategy: str, key: str) -> Curve | None:
-        return self.strategies[strategy].curves.get(key, self.curves.get(key))
-
-    def curve_path(self, strategy: str, key: str) -> tuple[Key, ...]:
-        """Where a strategy's curve is written."""
-        own = key in self.strategies[strategy].curves
-        return ("strategies", strategy, "curves", key) if own else ("curves", key)
-
-    def lineage(self, strategy: str, key: str) -> Iterator[Curve]:
-        """A strategy's curve, then the curve that it is `like`, and so on."""
-        while curve := self.declared_curve(strategy, key):
-            yield curve
-            if not isinstance(curve.baseline, Like):
-                return
-            strategy = curve.baseline.strategy
-
-    def clock_of(self, strategy: str, key: str, clock: str) -> str:
-        """The clock that a curve runs on under a solver whose own is `clock`."""
-        if key not in self.structure.edges or not self.structure.entries(self.structure.ends(key)[0]):
-            return "forward"
-        return next((curve.clock for curve in self.lineage(strategy, key) if curve.clock), clock)
+    def slot(self, strategy: str, key: str, clock: str = "forward") -> Slot:
+        known = strategy, key, clock, self.cycle, self.base, partial(self._resolve, key=key, clock=clock)
+        return SlotWithData(*known, self.evidence) if self.evidence else Slot(*known)
 
     def curve(self, strategy: str, key: str, clock: str = "forward") -> SurvivalCurve:
         """A strategy's curve with its modifiers, before background mortality."""
@@ -261,52 +62,18 @@ class Model:
         jumps = (*curve.breaks(self.base), *self.background.breaks(self.base))
         return WithBackground(curve, self.background, jumps)
 
-    def resolve(self, declared: Curve, slot: Slot) -> SurvivalCurve:
-        source = declared.baseline
-        if isinstance(source, Like):
-            source = self._resolve(source.strategy, slot.key, slot.clock)
-        elif isinstance(source, Deferred):
-            source = source.resolve(slot)
-        return Modified(source, declared) if declared.is_modified else source
-
-    @cached_property
-    def declarations(self) -> tuple[tuple[Keys, object], ...]:
-        """Every declared object, with the keys that lead to it in the model file."""
-        skipped = ("structure", "utilities", "data", "solvers", "scenarios")
-        parts = {f.name: getattr(self, f.name) for f in fields(Model) if f.init and f.name not in skipped}
-        states = {state: {"utility": utility} for state, utility in self.utilities.items()}
-        return tuple(walk({**parts, "states": states, "start": self.structure.start}))
-
     def _resolve(self, strategy: str, key: str, clock: str) -> SurvivalCurve:
         if (strategy, key, clock) not in self._resolved:
             declared = self.declared_curve(strategy, key)
             if declared is None:
                 raise InputError(f"There is no curve for '{key}'. Add one.", "strategies", strategy, "curves")
             with self.origin.locating(), under(*self.curve_path(strategy, key)):
-                curve = self.resolve(declared, Slot(self, strategy, key, clock))
-            self._resolved[strategy, key, clock] = curve
+                self._resolved[strategy, key, clock] = resolve(declared, self.slot(strategy, key, clock))
         return self._resolved[strategy, key, clock]
 
-    def _with_those_of_the_graph(self) -> Mapping[str, Varying]:
-        with under("states"):
-            on_nodes = as_utilities(self.structure.utilities)
-        for state, utility in self.utilities.items():
-            if on_nodes.get(state, utility) != utility:
-                raise InputError(
-                    "The graph's node has another utility. Keep one of them.", "utilities", state
-                )
-        return {**on_nodes, **self.utilities}
 
-    def _with_plain_arrows(self, owner: "Model | Strategy") -> dict[str, Any]:
-        """The curves and costs of `owner`, with each transition under its one name."""
-        curves, costs = {}, dict(owner.costs)
-        for key, curve in owner.curves.items():
-            with under("curves", key):
-                if (plain := self.structure.curve_key(key)) in curves:
-                    raise InputError(f"There are two curves for '{plain}'. Keep one.")
-            curves[plain] = curve
-        for name, cost in owner.costs.items():
-            if cost.transition:
-                with under("costs", name, "transition"):
-                    costs[name] = evolve(cost, transition=self.structure.transition(cost.transition))
-        return {"curves": curves, "costs": costs}
+def model_from(keys: Mapping[str, Any], origin: Origin) -> Model:
+    """The model that the keys of a model file declare."""
+    model = Model(**arguments_from(keys))
+    object.__setattr__(model, "origin", origin)
+    return model

@@ -12,8 +12,11 @@ from structures.core.errors import InputError, listed
 from structures.core.quantities import NON_NEGATIVE, Number, Range, any_number, non_negative, probability
 from structures.core.schedules import Varying, read_varying
 from structures.core.values import Values
-from structures.curves.curve import Curve, Like, Probabilities, as_clock, as_curve
+from structures.curves.curve import Curve, as_clock
+from structures.curves.like import Like
+from structures.curves.probabilities import Probabilities
 from structures.model.background import as_age
+from structures.model.curve_sources import as_curve
 from structures.tables.by_age import ByAge, read_by_age
 from structures.tables.named_table import NamedTable
 

@@ -17,6 +17,7 @@ from structures.core.findings import Finding
 from structures.core.values import Values
 from structures.model import distributions
 from structures.model.distributions import TAILS
+from structures.model.fits import fitted_draws, uses
 from structures.model.model import Model
 from structures.model.parameters import Joint, Parameter
 
@@ -75,7 +76,7 @@ def draw(model: Model, count: int, seed: int, clocks: Collection[str] = ()) -> D
             sources.append(
                 make(name, joint, {p: model.parameters[p].value for p in joint.parameters}, count, seed)
             )
-    columns = model.data.draw(model, clocks, count, np.random.SeedSequence(seed)) if model.data else {}
+    columns = fitted_draws(model, clocks, count, np.random.SeedSequence(seed)) if model.data else {}
     sources += _fitted(model, clocks, columns) if columns else ()
     resamples = {name: c for name, c in columns.items() if not any(name in s.draws for s in sources)}
     _refuse_shared_names(sources)
@@ -158,8 +159,6 @@ def _correlated(group: str, joint: Joint, base: Mapping[str, float], count: int,
 
 
 def _fitted(model: Model, clocks: Collection[str], columns: Mapping[str, Array]) -> Iterator[Source]:
-    from structures.evidence.usage import uses
-
     estimates = {use.fitted.estimate.columns[0]: use.fitted.estimate for use in uses(model, clocks)}
     for first, estimate in estimates.items():
         base = dict(zip(estimate.columns, map(float, estimate.fit.estimates), strict=True))

@@ -12,8 +12,10 @@ from structures.core.errors import InputError
 from structures.core.quantities import Number, any_number, probability
 from structures.core.schedules import Varying
 from structures.core.values import Values
-from structures.curves.curve import Curve, as_curve
+from structures.curves.curve import Curve
+from structures.model.curve_sources import as_curve
 from structures.model.rewards import AdverseEvent, Cost, as_utility
+from structures.model.traversal import NOT_IN_TRACE
 
 BRANCHES = ("true_positive", "false_positive", "false_negative", "true_negative")
 
@@ -70,12 +72,14 @@ class Strategy:
     """
 
     curves: Mapping[str, Curve] = field(factory=dict, converter=as_curves)
-    costs: Mapping[str, Cost] = field(factory=dict, converter=as_costs)
-    utilities: Mapping[str, Varying] = field(factory=dict, converter=as_utilities)
-    adverse_events: Mapping[str, AdverseEvent] = field(factory=dict, converter=as_adverse_events)
+    costs: Mapping[str, Cost] = field(factory=dict, converter=as_costs, metadata=NOT_IN_TRACE)
+    utilities: Mapping[str, Varying] = field(factory=dict, converter=as_utilities, metadata=NOT_IN_TRACE)
+    adverse_events: Mapping[str, AdverseEvent] = field(
+        factory=dict, converter=as_adverse_events, metadata=NOT_IN_TRACE
+    )
     arm: str | None = field(default=None, converter=optional(as_text))
     test: Test | None = field(default=None, converter=optional(_test))
-    compare: bool = field(default=True, converter=as_flag)
+    compare: bool = field(default=True, converter=as_flag, metadata=NOT_IN_TRACE)
 
     def __attrs_post_init__(self) -> None:
         for key in ("curves", "costs", "utilities", "adverse_events", "arm"):

@@ -3,21 +3,15 @@
 import math
 from collections.abc import Iterable
 from itertools import product
-from typing import TYPE_CHECKING
 
 import numpy as np
 from attrs import frozen
 
 from structures.core.arrays import Array
 from structures.core.durations import Duration
-from structures.core.errors import InputError
+from structures.model.cycles import cycle_count
+from structures.model.model import Model
 
-if TYPE_CHECKING:
-    from structures.model.model import Model
-
-MOST_CYCLES = 100_000
-LONGEST_LIFETIME = 100.0
-_LONGEST_HORIZON = 1000.0
 _SAME_TIME = 1e-11
 
 
@@ -49,24 +43,7 @@ class Timeline:
         return np.searchsorted(self.times, self.cycle_times)
 
 
-def cycle_count(model: "Model") -> int:
-    """The cycles in the horizon, rounded up; for a lifetime, in the longest one."""
-    cycle = model.years(model.cycle)
-    horizon = model.years(model.horizon) if model.horizon else LONGEST_LIFETIME
-    if horizon > MOST_CYCLES * cycle * (1 + 1e-12):
-        raise InputError(
-            f"A cycle of {model.cycle} over {horizon:.4g} years passes the limit of {MOST_CYCLES:,} cycles. "
-            "Use a longer cycle: results from hazards are accurate at any length.",
-            "cycle",
-        )
-    for key, years in (("horizon", horizon), ("cycle", cycle)):
-        if not 1e-6 <= years <= _LONGEST_HORIZON:
-            raise InputError(f"This is {years:.4g} years. Check its unit: the limit is 1,000 years.", key)
-    whole = math.ceil(horizon / cycle - 1e-9) if model.horizon else math.floor(horizon / cycle + 1e-9)
-    return max(whole, 1)
-
-
-def timeline_of(model: "Model", cycles: int | None = None) -> Timeline:
+def timeline_of(model: Model, cycles: int | None = None) -> Timeline:
     cycle, cycles = model.years(model.cycle), cycles or cycle_count(model)
     times = np.arange(cycles + 1) * cycle
     follow_up = evidence_end(model) or float(times[-1])
@@ -75,7 +52,7 @@ def timeline_of(model: "Model", cycles: int | None = None) -> Timeline:
     return Timeline(cycle, cycles, times, _start_weights(model.within_cycle, len(times) - 1), follow_up)
 
 
-def evidence_end(model: "Model") -> float | None:
+def evidence_end(model: Model) -> float | None:
     """Where extrapolation begins, if the model or its data say."""
     if model.follow_up:
         return model.years(model.follow_up)
@@ -97,7 +74,7 @@ def crowded_at_zero(step: float, cells: int = 16) -> Array:
     return np.asarray(cells * step * (np.arange(1, 4 * cells) / (4 * cells)) ** 4)
 
 
-def _quadrature(model: "Model", cycle_times: Array, follow_up: float) -> Array:
+def _quadrature(model: Model, cycle_times: Array, follow_up: float) -> Array:
     """Pairs of equal steps for Simpson's rule, which end wherever a reward or a hazard jumps."""
     horizon, cycles = cycle_times[-1], len(cycle_times) - 1
     parts = math.ceil(cycle_times[1] / min(1 / 32, horizon / 256))
@@ -108,7 +85,7 @@ def _quadrature(model: "Model", cycle_times: Array, follow_up: float) -> Array:
     for part in (model.background, model.age_adjustment):
         jumps += part.breaks(model.base) if part else []
     for arm, key in product(model.arms, [*model.structure.endpoints, *model.structure.edges]):
-        if any(curve.source in ("kaplan_meier", "piecewise") for curve in model.lineage(arm, key)):
+        if any(not curve.baseline.smooth for curve in model.lineage(arm, key)):
             jumps += model.curve(arm, key).breaks(model.base)
     edges = with_points(cycle_times, np.linspace(0, horizon, cycles * parts + 1))
     edges = with_points(with_points(edges, jumps), crowded_at_zero(edges[1]))

@@ -1,44 +1,53 @@
-"""Visiting every declared object, with the keys that lead to it in the model file."""
+"""Going through declared objects as the model file writes them.
+
+An object is written as its fields, unless its method `written` says otherwise.
+"""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import attrs
 
-from structures.core.converters import key_of
+from structures.core.converters import keys_set
+from structures.core.durations import Duration
 from structures.core.errors import Key
 from structures.core.quantities import Reference
-from structures.curves.curve import Curve, Probabilities
-from structures.curves.parametric import Parametric
-from structures.curves.piecewise import Piecewise
 
 Keys = tuple[Key, ...]
 
+NOT_IN_TRACE = {"in_trace": False}  # the metadata of a field that cannot change a trace's occupancy
 
-def walk(value: object, path: Keys = ()) -> Iterator[tuple[Keys, object]]:
-    """`value` and every attrs object inside it."""
+
+def walk(value: Any, path: Keys = ()) -> Iterator[tuple[Keys, object]]:
+    """`value` and every attrs object inside it, each with the keys that lead to it."""
     if attrs.has(type(value)):
         yield path, value
-    for keys, child in _children(value):
-        yield from walk(child, (*path, *keys))
+        if not isinstance(value, Reference):
+            yield from walk(value.amount if isinstance(value, Duration) else _written(value), path)
+    elif isinstance(value, Mapping):
+        for key, item in value.items():
+            yield from walk(item, (*path, key))
+    elif isinstance(value, tuple | list):
+        for index, item in enumerate(value):
+            yield from walk(item, (*path, index) if len(value) > 1 else path)
 
 
 def references(value: object, path: Keys = ()) -> list[tuple[Keys, Reference]]:
     return [(keys, item) for keys, item in walk(value, path) if isinstance(item, Reference)]
 
 
-def _children(value: object) -> list[tuple[Keys, object]]:
+def spelt(value: Any) -> Any:
+    """`value` as plain keys, lists, numbers and text."""
     if isinstance(value, Mapping):
-        return [((key,), item) for key, item in value.items()]
+        return {key: spelt(item) for key, item in value.items()}
     if isinstance(value, tuple | list):
-        return [((index,) if len(value) > 1 else (), item) for index, item in enumerate(value)]
-    if isinstance(value, Reference) or not attrs.has(kind := type(value)):
-        return []
-    return [(_keys(value, item.name), getattr(value, item.name)) for item in attrs.fields(kind) if item.init]
+        return [spelt(item) for item in value]
+    if isinstance(value, Reference | Duration):
+        return str(value)
+    return spelt(_written(value)) if attrs.has(type(value)) else value
 
 
-def _keys(owner: object, field_name: str) -> Keys:
-    if isinstance(owner, Curve) and field_name == "baseline":
-        return (owner.source,)
-    if isinstance(owner, Parametric | Piecewise | Probabilities) or field_name == "amount":
-        return ()
-    return (key_of(field_name),)
+def _written(value: Any) -> Any:
+    if hasattr(value, "written"):
+        return value.written()
+    return {"method": value.method, **keys_set(value)} if hasattr(value, "method") else keys_set(value)

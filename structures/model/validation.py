@@ -1,28 +1,30 @@
-"""The rules that span several parts of a model, and what a user should know about a valid one."""
+"""The rules that span several parts of a model."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import networkx as nx
 import numpy as np
 
 from structures.core.arrays import Array
 from structures.core.errors import InputError, listed, quoted, require_known, suggestion, under
-from structures.core.findings import Finding
 from structures.core.quantities import Reference
 from structures.core.values import Values
-from structures.curves.curve import Curve, Like, Probabilities
-from structures.model.graph import transition_name
+from structures.curves.curve import Curve
+from structures.curves.like import Like
+from structures.curves.probabilities import Probabilities
+from structures.model.cycles import cycle_count
+from structures.model.declaration import Declaration
+from structures.model.findings import background_death as background_death
+from structures.model.findings import model_findings as model_findings
 from structures.model.landmarks import Landmark
-from structures.model.model import Model
 from structures.model.rewards import AdverseEvent, Cost
 from structures.model.strategy import BRANCHES
-from structures.model.timeline import cycle_count
 from structures.model.traversal import Keys
 
 _DEEPEST = 50
 
 
-def check_model(model: Model) -> None:
+def check_model(model: Declaration) -> None:
     check_references(model, model.declarations)
     for path, item in model.declarations:
         with under(*path):
@@ -39,8 +41,8 @@ def check_model(model: Model) -> None:
         raise InputError("The shares that start in each state must sum to 1.", "start")
 
 
-def check_references(model: Model, declarations: Iterable[tuple[Keys, object]]) -> None:
-    """Every name stands for a parameter whose value suits the place where it stands."""
+def check_references(model: Declaration, declarations: Iterable[tuple[Keys, object]]) -> None:
+    """Check that each parameter that is used exists, and that its value is in range there."""
     for path, item in declarations:
         if not isinstance(item, Reference):
             continue
@@ -54,9 +56,9 @@ def check_references(model: Model, declarations: Iterable[tuple[Keys, object]]) 
 
 
 def impossible_draws(
-    model: Model, values: Values, extra: Iterable[tuple[Keys, object]] = ()
+    model: Declaration, values: Values, extra: Iterable[tuple[Keys, object]] = ()
 ) -> dict[str, Array]:
-    """For each way in which a draw can be no model, the draws that are none. `extra`: solvers' options."""
+    """Flag invalid PSA draws, by reason. `extra` holds the solvers' options."""
     faults = {"the shares that start in each state do not sum to 1": _start_is_off(model, values)}
     for path, item in (*model.declarations, *extra):
         if isinstance(item, Reference):
@@ -68,43 +70,12 @@ def impossible_draws(
     return {reason: np.broadcast_to(rows, values.count) for reason, rows in faults.items() if rows.any()}
 
 
-def model_findings(model: Model, extra: Iterable[tuple[Keys, object]] = ()) -> Iterator[Finding]:
-    yield from model.origin.findings
-    yield from model.structure.findings
-    used = {item.name for _, item in (*model.declarations, *extra) if isinstance(item, Reference)}
-    if unused := [name for name in model.parameters if name not in used and name not in str(model.scenarios)]:
-        yield Finding("unused_parameter", f"Nothing in the model uses {listed(map(quoted, unused))}.")
-    if model.background:
-        yield from model.background.rates.findings
-        yield from _unreached_by_background(model)
-    if model.age_adjustment:
-        yield from model.age_adjustment.norms.findings
-    if model.data:
-        yield from model.data.findings(model)
-
-
-def background_death(model: Model) -> str:
-    """The state that takes the deaths that background mortality adds."""
-    return (model.background and model.background.into) or model.structure.deaths[0]
-
-
-def _unreached_by_background(model: Model) -> Iterator[Finding]:
-    death = background_death(model)
-    for state in model.structure.living:
-        if not model.structure.graph.has_edge(state, death):
-            yield Finding(
-                "background_unreached",
-                f"There is no transition {transition_name(state, death)}, so background mortality does not "
-                f"act on {state} in a transition model.",
-            )
-
-
-def _start_is_off(model: Model, values: Values) -> Array:
+def _start_is_off(model: Declaration, values: Values) -> Array:
     total = sum(values[share][:, 0] for share in model.structure.start.values())
     return np.asarray(np.abs(total - 1) > 1e-9)
 
 
-def _check_names(model: Model, item: object) -> None:
+def _check_names(model: Declaration, item: object) -> None:
     structure = model.structure
     if isinstance(item, Cost | AdverseEvent | Landmark):
         for state in item.state:
@@ -127,7 +98,7 @@ def _check_names(model: Model, item: object) -> None:
         require_known(item.endpoint, structure.endpoints, "endpoint", "endpoint")
 
 
-def _check_strategies(model: Model) -> None:
+def _check_strategies(model: Declaration) -> None:
     if not model.compared:
         raise InputError("There is no strategy to compare. Declare at least one.", "strategies")
     tests: nx.DiGraph[str] = nx.DiGraph()
@@ -143,7 +114,7 @@ def _check_strategies(model: Model) -> None:
         )
 
 
-def _check_utilities(model: Model) -> None:
+def _check_utilities(model: Declaration) -> None:
     structure = model.structure
     places = [((("states", state)), state, value) for state, value in model.utilities.items()]
     for name, strategy in model.strategies.items():
@@ -164,7 +135,7 @@ def _check_utilities(model: Model) -> None:
                 )
 
 
-def _check_curves(model: Model) -> None:
+def _check_curves(model: Declaration) -> None:
     for arm in model.arms:
         for key, curve in {**model.curves, **model.strategies[arm].curves}.items():
             with under(*model.curve_path(arm, key)):
@@ -182,7 +153,7 @@ def _check_endpoint_curve(curve: Curve) -> None:
         raise InputError("An endpoint runs from the start of the model. Remove the clock.", "clock")
 
 
-def _check_like(model: Model, arm: str, key: str) -> None:
+def _check_like(model: Declaration, arm: str, key: str) -> None:
     for depth, curve in enumerate(model.lineage(arm, key)):
         if not isinstance(curve.baseline, Like):
             return
@@ -194,7 +165,7 @@ def _check_like(model: Model, arm: str, key: str) -> None:
             raise InputError("These curves are like each other in a circle. Give one a family.", "like")
 
 
-def _check_joint(model: Model) -> None:
+def _check_joint(model: Declaration) -> None:
     taken = {name for name, parameter in model.parameters.items() if parameter.distribution}
     for group, joint in model.joint.items():
         for name in joint.parameters:
@@ -211,7 +182,7 @@ def _check_joint(model: Model) -> None:
             )
 
 
-def _check_background(model: Model) -> None:
+def _check_background(model: Declaration) -> None:
     deaths = model.structure.deaths
     if model.background and model.background.into:
         require_known(model.background.into, deaths, "death state", "background", "into")
@@ -220,7 +191,7 @@ def _check_background(model: Model) -> None:
         raise InputError(message, "background")
 
 
-def _check_grid(model: Model) -> None:
+def _check_grid(model: Declaration) -> None:
     for key in ("cycle", "horizon", "follow_up", "threshold"):
         number = getattr(getattr(model, key), "amount", getattr(model, key))
         joined = [name for joint in model.joint.values() for name in joint.parameters]

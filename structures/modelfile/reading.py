@@ -1,26 +1,19 @@
-"""From the keys of a model file to a Model."""
+"""Reading a model file."""
 
 from collections.abc import Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-import networkx as nx
-from attrs import fields
-
-from structures.core.converters import as_mapping, as_text, check_keys, mapping_of, tuple_of
+from structures.core.converters import as_mapping, as_text, check_keys
 from structures.core.errors import InputError, quoted, under
 from structures.core.files import FilePath, decode, read_bytes
 from structures.core.findings import Finding
-from structures.model.graph import MOST_STATES, Structure, read_edge, transition_name
-from structures.model.model import Model
+from structures.model.file_keys import MODEL_KEYS, STRUCTURE_KEYS
+from structures.model.model import Model, model_from
 from structures.model.origin import Origin
-from structures.model.rewards import as_utility
 from structures.modelfile.yaml_tree import MOST_BYTES, TOO_LARGE, parse
 
 FORMAT = 1
-STRUCTURE_KEYS = ("states", "transitions", "endpoints", "start")
-MODEL_KEYS = tuple(f.name for f in fields(Model) if f.init and f.name not in ("structure", "utilities"))
 REQUIRED = ("time_unit", "horizon", "cycle", "threshold", "states", "transitions", "strategies")
 _FILE_KEYS = ("patients", "points", "at_risk", "table")
 _KEYS_WITH_FILES = ("data", "background", "age_adjustment", "draws")
@@ -41,20 +34,6 @@ def read_model(path: FilePath) -> Model:
         return model_from(_with_files(document, Path(path).absolute().parent), origin)
 
 
-def model_from(document: Mapping[str, Any], origin: Origin) -> Model:
-    with under("states"):
-        states = mapping_of(_state, document["states"])
-    structure = Structure(
-        _graph(states, document["transitions"]),
-        document.get("endpoints"),
-        start=document.get("start") or next(iter(states), None),
-    )
-    utilities = {state: utility for state, utility in states.items() if utility is not None}
-    model = Model(structure, utilities=utilities, **{k: v for k, v in document.items() if k in MODEL_KEYS})
-    object.__setattr__(model, "origin", origin)
-    return model
-
-
 def _of_known_format(tree: object) -> dict[str, Any]:
     if not isinstance(tree, dict) or "format" not in tree:
         raise InputError(
@@ -68,26 +47,6 @@ def _of_known_format(tree: object) -> dict[str, Any]:
             "format",
         )
     return document
-
-
-def _state(value: object) -> object:
-    keys = as_mapping(value, ["utility"])
-    check_keys(keys, ["utility"], keys)
-    with under("utility"):
-        return as_utility(keys["utility"]) if keys else None
-
-
-def _graph(states: Mapping[str, object], transitions: object) -> "nx.DiGraph[str]":
-    if len(states) > MOST_STATES:
-        raise InputError(f"There are {len(states)} states, and the limit is {MOST_STATES}.", "states")
-    graph: nx.DiGraph[str] = nx.DiGraph()
-    graph.add_nodes_from(states)
-    with under("transitions"):
-        for index, edge in enumerate(tuple_of(partial(read_edge, states=states), transitions)):
-            if graph.has_edge(*edge):
-                raise InputError(f"{quoted(transition_name(*edge))} is listed twice. Keep one.", index)
-            graph.add_edge(*edge)
-    return graph
 
 
 def _with_files(document: Mapping[str, Any], folder: Path) -> dict[str, Any]:

@@ -3,7 +3,6 @@
 It knows the keys and the fixed choices. Ranges, names and units are checked when the model is read.
 """
 
-import inspect
 from collections.abc import Mapping
 from types import NoneType, UnionType
 from typing import Any, get_args, get_origin, get_type_hints
@@ -14,17 +13,15 @@ from structures.core.converters import key_of
 from structures.core.durations import YEARS_IN, Duration
 from structures.core.quantities import Number, Reference
 from structures.core.schedules import Schedule, Varying
-from structures.curves.curve import CLOCKS, Curve
-from structures.curves.families import FAMILIES
-from structures.curves.spline import SCALES, Spline
-from structures.evidence.data import Data
-from structures.evidence.sources import FitTo, KaplanMeierWithTail
-from structures.evidence.summaries import LandmarkCurve, Median
+from structures.curves.curve import CLOCKS, MODIFIERS, Curve
+from structures.curves.spline import SCALES
 from structures.model.conventions import COMPOUNDINGS, CROSSINGS, TIMINGS, WITHIN_CYCLE, Split
+from structures.model.curve_sources import SOURCES
+from structures.model.file_keys import MODEL_KEYS
 from structures.model.grid import Grid
 from structures.model.model import Model
 from structures.model.parameters import Parameter
-from structures.modelfile.reading import FORMAT, MODEL_KEYS, REQUIRED
+from structures.modelfile.reading import FORMAT, REQUIRED
 
 Schema = dict[str, Any]
 
@@ -40,19 +37,12 @@ _CHOICES = {
     "holds": ("rates", "probabilities"),
     "first_exit": ("curve", "fitted"),
 }
-_SHORT_FORMS = {
-    Parameter: _SCALAR,
-    FitTo: _SCALAR,
-    Median: _SCALAR,
-    Grid: _SCALAR,
-    Split: {"const": "equal_risk"},
-}
-_FREE_FORM = (LandmarkCurve,)
+_SHORT_FORMS = {Parameter: _SCALAR, Grid: _SCALAR, Split: {"const": "equal_risk"}}
 
 
 def model_schema(methods: Mapping[str, type]) -> Schema:
     """`methods` are the solvers that a file can name."""
-    hints = get_type_hints(Model, {**vars(inspect.getmodule(Model)), "Data": Data})
+    hints = get_type_hints(Model)
     state = _object({"utility": _of(Varying)})
     solvers = [
         _class(cls, method={"const": name}) | {"required": ["method"]} for name, cls in methods.items()
@@ -70,34 +60,14 @@ def model_schema(methods: Mapping[str, type]) -> Schema:
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": f"A twintrace model, format {FORMAT}",
         **_object(keys, ["format", *REQUIRED]),
-        "definitions": {"curve": _curve(), "schedule": _schedule("values")},
+        "definitions": {"curve": _curve(), "schedule": _class(Schedule)},
     }
 
 
 def _curve() -> Schema:
-    families = {
-        name: _object(dict.fromkeys(f.parameters, _SCALAR), list(f.parameters))
-        for name, f in FAMILIES.items()
-    }
-    sources = {
-        **families,
-        "spline": _of(Spline),
-        "piecewise": _schedule("rates"),
-        "like": _SCALAR,
-        "probability": _of(tuple[Number, ...]),
-        "fit": _of(FitTo),
-        "kaplan_meier": _of(KaplanMeierWithTail),
-        "median": _of(Median),
-        "landmarks": _of(LandmarkCurve),
-    }
-    modifiers = {
-        k: _field(k, hint) for k, hint in get_type_hints(Curve).items() if k not in ("source", "baseline")
-    }
+    sources = {key: _of(hint) for source in SOURCES for key, hint in source.key_types().items()}
+    modifiers = {k: _field(k, hint) for k, hint in get_type_hints(Curve).items() if k in MODIFIERS}
     return _object(sources | modifiers) | {"oneOf": [{"required": [source]} for source in sources]}
-
-
-def _schedule(key: str) -> Schema:
-    return _object(dict.fromkeys(("breaks", key), _of(tuple[Number, ...])), ["breaks", key])
 
 
 def _field(name: str, hint: Any) -> Schema:
@@ -107,6 +77,8 @@ def _field(name: str, hint: Any) -> Schema:
 
 
 def _of(hint: Any) -> Schema:
+    if isinstance(hint, dict):
+        return _object({key: _of(item) for key, item in hint.items()}, list(hint))
     if get_origin(hint) is UnionType:
         options = [_of(option) for option in get_args(hint) if option is not NoneType]
         distinct = [option for i, option in enumerate(options) if option not in options[:i]]
@@ -117,7 +89,7 @@ def _of(hint: Any) -> Schema:
         return _mapping(_of(get_args(hint)[1]))
     if hint in (Curve, Schedule):
         return {"$ref": f"#/definitions/{hint.__name__.lower()}"}
-    if hint is Any or hint in _FREE_FORM:
+    if hint is Any:
         return {}
     if not attrs.has(hint) or hint in (Reference, Duration):
         return _SCALAR

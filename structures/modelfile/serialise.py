@@ -2,83 +2,23 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-import attrs
+from attrs import fields
 
-from structures.core.converters import key_of
+from structures.core.converters import keys_set
 from structures.core.durations import Duration
-from structures.core.quantities import Reference
-from structures.curves.curve import Curve, Like, Probabilities
-from structures.curves.parametric import Parametric
-from structures.curves.piecewise import Piecewise
-from structures.model.conventions import Split
+from structures.model.file_keys import top_level
 from structures.model.model import Model
-from structures.modelfile.reading import MODEL_KEYS
+from structures.model.traversal import NOT_IN_TRACE, references, spelt
 from structures.tables.hashing import table_hash
-
-
-def top_level(model: Model) -> dict[str, Any]:
-    """Each key of the model file, with the object that the model holds for it."""
-    structure = model.structure
-    return {
-        "states": {
-            s: {"utility": model.utilities[s]} if s in model.utilities else {} for s in structure.states
-        },
-        "transitions": list(structure.transitions),
-        "endpoints": structure.endpoints,
-        "start": structure.start,
-        **{key: getattr(model, key) for key in MODEL_KEYS},
-        "horizon": model.horizon or "lifetime",
-    }
 
 
 def document(model: Model) -> dict[str, Any]:
     """The model as plain keys, lists, numbers and text. Tables stay as they were given."""
     return {key: spelt(value) for key, value in top_level(model).items() if value not in (None, {}, "")}
-
-
-def spelt(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {key: spelt(item) for key, item in value.items()}
-    if isinstance(value, tuple | list):
-        return [spelt(item) for item in value]
-    if isinstance(value, Reference | Duration):
-        return str(value)
-    if not attrs.has(type(value)):
-        return value
-    return _spelt_object(value)
-
-
-def _spelt_object(value: Any) -> Any:
-    match value:
-        case Like():
-            return value.strategy
-        case Parametric():
-            return spelt(value.parameters)
-        case Probabilities():
-            return spelt(value.values)
-        case Piecewise():
-            return {"breaks": spelt(value.rates.breaks), "rates": spelt(value.rates.values)}
-    keys = {
-        key_of(f.name): spelt(getattr(value, f.name)) for f in attrs.fields(type(value)) if _is_set(value, f)
-    }
-    if isinstance(value, Curve):
-        return {keys.pop("source"): keys.pop("baseline"), **keys}
-    if isinstance(value, Split):
-        return keys or "equal_risk"
-    return {"method": value.method, **keys} if hasattr(value, "method") else keys
-
-
-def _is_set(owner: object, field: Any) -> bool:
-    if not field.init:
-        return False
-    value = getattr(owner, field.name)
-    if isinstance(value, tuple | Mapping):
-        return bool(value) or field.default is attrs.NOTHING
-    return value is not None and not (isinstance(value, str | float | int) and value == field.default)
 
 
 def fingerprint(model: Model, *more: object) -> str:
@@ -100,3 +40,28 @@ def input_files(model: Model) -> list[Path]:
         document(model), default=lambda value: found.append(value) if isinstance(value, Path) else None
     )
     return found
+
+
+def trace_inputs(model: Model, ignoring: Collection[str] = ()) -> str:
+    """All that the occupancy of a trace depends on, as text, but for the top-level keys in `ignoring`.
+
+    Every key of the model and of its strategies counts, unless its field is marked NOT_IN_TRACE.
+    """
+
+    def counted(owner: Any) -> dict[str, Any]:
+        marked = [item.name for item in fields(type(owner)) if item.metadata == NOT_IN_TRACE]
+        keys = top_level(model) if owner is model else keys_set(owner)
+        return {
+            key: model.years(value) if isinstance(value, Duration) else value
+            for key, value in keys.items()
+            if key not in (*marked, *ignoring)
+        }
+
+    keys = counted(model) | {
+        "states": sorted(model.structure.states),
+        "strategies": {arm: counted(model.strategies[arm]) for arm in model.arms},
+        "data": model.data and model.data.store.fingerprint,
+        "within_cycle": model.within_cycle == "continuous",
+    }
+    numbers = {str(name): model.number(name) for _, name in references(keys)}
+    return json.dumps([spelt(keys), numbers], sort_keys=True, default=_contents)

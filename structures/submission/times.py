@@ -8,8 +8,8 @@ from structures.core.arrays import Array
 from structures.core.durations import YEARS_IN
 from structures.core.errors import listed, quoted
 from structures.core.findings import Finding
+from structures.model.cycles import MOST_CYCLES
 from structures.model.model import Model
-from structures.model.timeline import MOST_CYCLES
 from structures.submission.layout import TraceColumn, TracePart
 from structures.submission.rounding import half_units
 

@@ -9,7 +9,7 @@ from ruamel.yaml import YAML
 
 import twintrace as tt
 from comparisons.base_case.solving import solve
-from structures.modelfile.reading import model_from
+from structures.model.model import model_from
 from structures.modelfile.serialise import document
 from tests.command_line import twintrace
 from tests.models import EXAMPLES

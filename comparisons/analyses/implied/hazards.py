@@ -15,8 +15,8 @@ from solvers.methods.partitioned import Partitioned
 from solvers.requirements import missing_endpoints
 from solvers.traits import Traits
 from structures.core.arrays import Array, interpolate
+from structures.curves.modified import unmodified
 from structures.evidence.fitted import KaplanMeierCurve
-from structures.evidence.usage import unmodified
 from structures.model.conventions import Split
 from structures.model.model import Model
 

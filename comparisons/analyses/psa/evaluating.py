@@ -95,7 +95,7 @@ def fits_read(model: Model, solver: Solver) -> list[str]:
     """The fitted parameters that a solver may read: for a built-in one, of endpoints or of transitions."""
     if model.data is None:
         return []
-    from structures.evidence.usage import uses
+    from structures.model.fits import uses
 
     clocks = clocks_of({"": solver})
     unread = model.structure.endpoints if traits_of(solver).reads == "transitions" else {}

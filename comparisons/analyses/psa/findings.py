@@ -14,7 +14,7 @@ from comparisons.base_case.findings import MANY_ALIVE
 from structures.core.arrays import Z_95
 from structures.core.errors import listed
 from structures.core.findings import Finding
-from structures.model.timeline import cycle_count
+from structures.model.cycles import cycle_count
 
 _NOTICEABLY_ALIVE = 1e-4
 _FEW_DRAWS = 100

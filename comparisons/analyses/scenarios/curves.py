@@ -9,13 +9,13 @@ from comparisons.analyses.scenarios.nearest_curve import nearest
 from structures.core.arrays import CERTAIN, Array, increments, locate, pick, running_total
 from structures.core.errors import InputError
 from structures.core.values import Values
-from structures.curves.curve import Curve, Like, Probabilities
+from structures.curves.like import Like
 from structures.curves.modified import RAMP, Modified, waned
-from structures.curves.survival_curve import Deferred, Slot, SurvivalCurve
-from structures.evidence.sources import FitTo, KaplanMeierWithTail
+from structures.curves.probabilities import Probabilities
+from structures.curves.source import CurveSource, Slot
+from structures.curves.survival_curve import SurvivalCurve
 from structures.model.grid import DECLARED, Waning
 from structures.model.model import Model
-from structures.modelfile.serialise import spelt
 
 CELL = "\0cell"  # no parameter can have this name
 _MOST_REMEMBERED = 20_000
@@ -46,7 +46,7 @@ class Variants:
     _built: dict[object, SurvivalCurve | InputError] = field(init=False, factory=dict)
 
     def curve(self, setting: Setting, arm: str, key: str, clock: str) -> SurvivalCurve:
-        slot = Slot(self.model, arm, key, self.model.clock_of(arm, key, clock))
+        slot = self.model.slot(arm, key, self.model.clock_of(arm, key, clock))
         own = self._modified(setting.family, slot, wanes=setting.waning == DECLARED)
         if isinstance(setting.waning, str) or arm == self.comparator:
             return own
@@ -65,22 +65,17 @@ class Variants:
                 lambda: self._in(family, declared.baseline, slot),
             )
         return (
-            Modified(source, declared if wanes else _without_waning(declared))
+            Modified(source, declared if wanes else evolve(declared, wanes=()))
             if declared.is_modified
             else source
         )
 
-    def _in(self, family: str, source: SurvivalCurve | Deferred | Like, slot: Slot) -> SurvivalCurve:
-        assert not isinstance(source, Like)
-        if family != DECLARED and isinstance(source, FitTo):
-            source = evolve(source, family=family, among=(), by="aic")
-        elif family != DECLARED and isinstance(source, KaplanMeierWithTail):
-            source = evolve(source, tail=family)
-        if isinstance(source, Deferred):
+    def _in(self, family: str, source: CurveSource, slot: Slot) -> SurvivalCurve:
+        if family == DECLARED or isinstance(source, Probabilities):
             return source.resolve(slot)
-        if family == DECLARED:
-            return source
-        return Remembered(nearest(family, source, self.model.base, self.follow_up))
+        if refitted := source.refitted(family):
+            return refitted.resolve(slot)
+        return Remembered(nearest(family, source.resolve(slot), self.model.base, self.follow_up))
 
     def _once(self, key: object, make: Callable[[], SurvivalCurve]) -> SurvivalCurve:
         if key not in self._built:
@@ -96,10 +91,6 @@ class Variants:
 def has_a_family(model: Model, arm: str, key: str) -> bool:
     """Probabilities per cycle have none."""
     return not any(isinstance(curve.baseline, Probabilities) for curve in model.lineage(arm, key))
-
-
-def _without_waning(curve: Curve) -> Curve:
-    return Curve(**{k: v for k, v in spelt(curve).items() if k != "wanes"}) if curve.wanes else curve
 
 
 @frozen(eq=False)

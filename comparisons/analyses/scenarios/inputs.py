@@ -1,6 +1,5 @@
 """What each solver reads from a model, and so which changes it can follow."""
 
-import json
 import math
 from collections.abc import Iterator
 
@@ -8,8 +7,7 @@ from comparisons.base_case.solving import Solved
 from solvers.protocol import Solver
 from solvers.traits import traits_of
 from structures.model.model import Model
-from structures.model.traversal import references
-from structures.modelfile.serialise import spelt
+from structures.modelfile.serialise import trace_inputs
 
 FIXED = "This is a submitted trace, so it cannot follow a change to the curves or to the time grid."
 
@@ -43,27 +41,5 @@ def distinct(solved: Solved) -> list[str]:
 
 
 def same_trace_inputs(old: Model, new: Model) -> bool:
-    """Whether two models differ only in how a trace is valued."""
-    return _trace_inputs(old) == _trace_inputs(new)
-
-
-def _trace_inputs(model: Model) -> str:
-    structure = model.structure
-    curves = {arm: {**model.curves, **model.strategies[arm].curves} for arm in model.arms}
-    declared = [curves, model.background, structure.start]
-    numbers = {name.name: model.number(name) for _, name in references(declared)}
-    lengths = [length and model.years(length) for length in (model.cycle, model.horizon)]
-    evidence = [model.data and model.data.store.fingerprint, list(map(model.arm, model.arms))]
-    rules = [model.crossing, model.time_unit, model.within_cycle == "continuous"]
-    everything = [
-        spelt(declared),
-        numbers,
-        lengths,
-        evidence,
-        rules,
-        structure.transitions,
-        structure.endpoints,
-    ]
-    return json.dumps(
-        everything, sort_keys=True, default=lambda v: v.to_csv() if hasattr(v, "to_csv") else str(v)
-    )
+    """Whether a submitted trace of one model serves for the other. It never reads the follow-up."""
+    return trace_inputs(old, ignoring=["follow_up"]) == trace_inputs(new, ignoring=["follow_up"])

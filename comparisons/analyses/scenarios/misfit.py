@@ -15,12 +15,12 @@ from solvers.engine.fine_trace import finest
 from solvers.protocol import Trace
 from structures.core.arrays import Array, interpolate
 from structures.core.errors import InputError
-from structures.curves.survival_curve import Slot, SurvivalCurve
+from structures.curves.modified import unmodified
+from structures.curves.survival_curve import SurvivalCurve
 from structures.evidence.fitted import Fitted, KaplanMeierCurve
 from structures.evidence.patients.nonparametric import kaplan_meier
 from structures.evidence.patients.sample import SurvivalSample
 from structures.evidence.sources import FitTo, KaplanMeierWithTail
-from structures.evidence.usage import unmodified
 from structures.model.model import Model
 
 DATA, DECLARED_CURVES, OWN_CURVES = "the Kaplan-Meier curves", "the declared curves", "its own base case"
@@ -111,13 +111,13 @@ def _sample(model: Model, arm: str, endpoint: str) -> SurvivalSample | None:
     """The patients behind an endpoint, if the arm's curves are fitted to them and then left unmodified."""
     own = model.declared_curve(arm, endpoint)
     curves = [own] if own else [model.declared_curve(arm, edge) for edge in model.structure.transitions]
-    if model.data is None or not all(
+    if model.evidence is None or not all(
         curve and isinstance(curve.baseline, FitTo | KaplanMeierWithTail) and not curve.is_modified
         for curve in curves
     ):
         return None
     try:
-        slot = Slot(model, arm, endpoint, "forward")
-        return model.data.series(slot, getattr(own and own.baseline, "endpoint", None)).sample
+        slot = model.slot(arm, endpoint)
+        return model.evidence.series(slot, getattr(own and own.baseline, "endpoint", None)).sample
     except InputError:
         return None

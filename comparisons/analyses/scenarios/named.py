@@ -16,7 +16,7 @@ from solvers.traits import traits_of
 from structures.core.converters import as_mapping
 from structures.core.errors import InputError
 from structures.model.model import Model
-from structures.modelfile.overrides import in_scenario, scenario_model
+from structures.model.scenarios import in_scenario, scenario_model
 
 
 def named_cells(solved: Solved) -> list[ScenarioResult]:

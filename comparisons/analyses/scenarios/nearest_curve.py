@@ -6,7 +6,6 @@ It minimises the squared gap between the two survival curves, integrated from 0 
 import numpy as np
 
 from solvers.calibration.least_squares import minimise
-from solvers.calibration.unknowns import SHAPE_LIMITS
 from structures.core.arrays import Array
 from structures.core.errors import InputError
 from structures.core.values import Values
@@ -16,15 +15,14 @@ from structures.curves.survival_curve import SurvivalCurve
 
 _CELLS = 64
 _AS_GOOD_AS_EXACT = 1e-3
-_SAME_CURVES = {"weibull_ph": "weibull"}
 _WIDE = (-300.0, 300.0)
 
 
 def nearest(name: str, curve: SurvivalCurve, values: Values, follow_up: float) -> SurvivalCurve:
-    """A curve of that family already, or one with no events in the follow-up, stands as it is."""
+    """A curve is unchanged if it is already of that family, or has no events in the follow-up."""
     if name not in FAMILIES:
         raise InputError(f"{name} is fitted to data, and this curve is declared. Choose a parametric family.")
-    if isinstance(curve, Parametric) and len({_SAME_CURVES.get(n, n) for n in (name, curve.family)}) == 1:
+    if isinstance(curve, Parametric) and len({FAMILIES[n].same_as or n for n in (name, curve.family)}) == 1:
         return curve
     family, (times, weights) = FAMILIES[name], _quadrature()
     target = np.exp(-np.atleast_2d(curve.cumulative_hazard(times * follow_up, values))[0])
@@ -35,7 +33,7 @@ def nearest(name: str, curve: SurvivalCurve, values: Values, follow_up: float) -
         survival = np.exp(-family.cumulative_hazard(times, *_parameters(family, point)))
         return np.asarray((survival - target) * np.sqrt(weights))
 
-    limits = {} if name == "gompertz" else SHAPE_LIMITS
+    limits = {key: pair for key, pair in family.limits.items() if key in family.unitless}
     low, high = np.array([limits.get(parameter, _WIDE) for parameter in family.parameters]).T
     rate = (1 - target[-1]) / max(float(weights @ target), 1e-6)
     found = minimise(residuals, _starts(family, rate), low, high, tolerance=1e-10, most=200)
@@ -57,10 +55,7 @@ def _quadrature() -> tuple[Array, Array]:
 
 
 def _starts(family: Family, rate: float) -> Array:
-    """Near a constant hazard; for the generalised gamma, near the lognormal too."""
-    starts = [family.near_constant(rate)]
-    if family.name == "gengamma":
-        starts.append((*FAMILIES["lognormal"].near_constant(rate), -0.1))
+    starts = [family.near_constant(rate), *family.other_starts(rate)]
     return np.array(
         [
             [np.log(v) if logged else v for v, logged in zip(own, family.on_log_scale, strict=True)]

@@ -10,10 +10,12 @@ from solvers.registry import declared_solvers
 from structures.core.durations import Duration
 from structures.core.errors import require_known
 from structures.curves.curve import Curve
+from structures.curves.families import distinct_families
+from structures.curves.modified import unmodified
 from structures.evidence.fitted import Fitted, KaplanMeierCurve
-from structures.evidence.usage import unmodified
-from structures.model.grid import DECLARED, NEVER, USUAL_FAMILIES, Waning
-from structures.model.timeline import cycle_count, evidence_end
+from structures.model.cycles import cycle_count
+from structures.model.grid import DECLARED, NEVER, Waning
+from structures.model.timeline import evidence_end
 
 _USUAL_YEARS = 5.0
 _MOST_WORK = 2e7
@@ -37,7 +39,7 @@ def _families(solved: Solved) -> tuple[str, ...]:
     read = (curve for solver in solved.solvers.values() for curve in curves_read(model, solver))
     if not any(has_a_family(model, arm, key) for arm, key, _ in read):
         return (DECLARED,)
-    return model.grid.families or (DECLARED, *USUAL_FAMILIES)
+    return model.grid.families or (DECLARED, *distinct_families())
 
 
 def _wanings(solved: Solved) -> list[Waning]:

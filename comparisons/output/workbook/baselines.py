@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import pairwise
 
-from attrs import frozen
+from attrs import evolve, frozen
 
 from comparisons.output.workbook.families import CUMULATIVE_HAZARDS, Keep, minus_log, on_scale, spline
 from comparisons.output.workbook.formulas import Formula, Key, Term
@@ -17,7 +17,9 @@ from structures.core.durations import YEARS_IN
 from structures.core.quantities import NON_NEGATIVE, POSITIVE, PROBABILITY
 from structures.curves.families import FAMILIES
 from structures.curves.parametric import Parametric
-from structures.curves.piecewise import PerCycle, Piecewise
+from structures.curves.piecewise import Piecewise
+from structures.curves.probabilities import PerCycle
+from structures.curves.source import CurveSource
 from structures.curves.spline import Spline
 from structures.curves.survival_curve import SurvivalCurve
 from structures.evidence.fitted import Fitted
@@ -36,7 +38,8 @@ class Baselines:
     key: Key
     label: str
 
-    def of(self, baseline: SurvivalCurve) -> LiveCurve:
+    def of(self, source: CurveSource, baseline: SurvivalCurve) -> LiveCurve:
+        """`baseline` is what `source` resolves to. If it has no formula here, it is pasted."""
         match baseline:
             case Parametric():
                 return self._parametric(baseline)
@@ -52,7 +55,7 @@ class Baselines:
                 return self._median(baseline)
             case LandmarkCurve():
                 return self._landmarks(baseline)
-        return LiveCurve(self.label, frozenset(), None)
+        return LiveCurve(self.label, self.inputs.named_in(self.key, source), None)
 
     def probabilities(self, baseline: PerCycle) -> list[Formula]:
         several = len(baseline.probabilities) > 1
@@ -72,6 +75,8 @@ class Baselines:
         return LiveCurve(self.label, resting_on(*used).inputs, build)
 
     def _family(self, family: str, numbers: Sequence[Formula], unit: str) -> LiveCurve:
+        if family not in CUMULATIVE_HAZARDS:
+            return LiveCurve(self.label, resting_on(*numbers).inputs, None)
         return self._curve(numbers, unit, lambda keep, t: CUMULATIVE_HAZARDS[family](keep, t, *numbers))
 
     def _spline(self, scale: str, knots: list[Formula], gamma: list[Formula], unit: str) -> LiveCurve:
@@ -111,6 +116,8 @@ class Baselines:
             )
         else:
             live = self._family(shape.family, own, unit)
+        if live.build is None:
+            return evolve(live, inputs=resting_on(*numbers).inputs)
         if curve.arm and shape.joint == "aft":
             live = stretched(live, self.label, numbers[effect])
         if shape.cure:

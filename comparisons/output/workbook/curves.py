@@ -15,10 +15,12 @@ from comparisons.output.workbook.lookups import StepTable, age_table
 from comparisons.output.workbook.sheets import SHARED, Book, ColumnSheet
 from comparisons.output.workbook.timing import Timing
 from structures.core.quantities import POSITIVE, PROBABILITY
-from structures.curves.curve import Curve, Like, Probabilities
-from structures.curves.modified import Modified
-from structures.curves.piecewise import PerCycle
-from structures.curves.survival_curve import Slot, SurvivalCurve
+from structures.curves.curve import Curve
+from structures.curves.like import Like
+from structures.curves.modified import Modified, resolve
+from structures.curves.probabilities import PerCycle, Probabilities
+from structures.curves.source import Slot
+from structures.curves.survival_curve import SurvivalCurve
 from structures.model.background import AGE
 from structures.model.model import Model
 
@@ -27,7 +29,7 @@ _NOTE = "Survival is exp(-cumulative hazard). Modifiers apply in order: time rat
 
 @frozen(eq=False)
 class Curves:
-    """Asking for a curve lists its inputs. Only asking for its column writes it."""
+    """Getting a curve lists its inputs. It is written to a sheet only when its column is needed."""
 
     model: Model
     book: Book
@@ -46,7 +48,7 @@ class Curves:
         return self._held_to(live, self.model.endpoint_curve(arm, name))
 
     def on_treatment(self, arm: str, name: str, declared: Curve, key: Key) -> LiveCurve:
-        return self._from(declared, Slot(self.model, arm, name, "forward"), key.at("on treatment"))
+        return self._from(declared, self.model.slot(arm, name, "forward"), key.at("on treatment"))
 
     def inputs_of(self, names: Iterable[str], clock: str) -> frozenset[Key]:
         """What some curves rest on in any arm, with background mortality."""
@@ -95,17 +97,18 @@ class Curves:
         if (arm, name, clock) not in self._curves:
             declared = self.model.declared_curve(arm, name)
             assert declared is not None
-            slot = Slot(self.model, arm, name, clock)
+            slot = self.model.slot(arm, name, clock)
             self._curves[arm, name, clock] = self._from(declared, slot, self._key(arm, name))
         return self._curves[arm, name, clock]
 
     def _from(self, declared: Curve, slot: Slot, key: Key) -> LiveCurve:
-        label, resolved = f"{slot.key}, {slot.strategy}", self.model.resolve(declared, slot)
+        label, resolved = f"{slot.key}, {slot.strategy}", resolve(declared, slot)
         if isinstance(declared.baseline, Like):
             live = self._on_clock(declared.baseline.strategy, slot.key, slot.clock)
         else:
             baseline = resolved.inner if isinstance(resolved, Modified) else resolved
-            live = self._held_to(Baselines(self.book, self.inputs, key, label).of(baseline), baseline)
+            formulas = Baselines(self.book, self.inputs, key, label)
+            live = self._held_to(formulas.of(declared.baseline, baseline), baseline)
         if not declared.is_modified:
             return live
         return self._held_to(self._modified(live, label, declared, key), resolved)

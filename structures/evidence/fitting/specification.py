@@ -16,10 +16,10 @@ from structures.core.arrays import Array
 from structures.core.converters import as_text, one_of
 from structures.core.quantities import ANY, Reference
 from structures.core.values import Values
-from structures.curves.families import FAMILIES
+from structures.curves.families import FAMILIES, distinct_families
 from structures.curves.spline import SCALES, Spline, basis, cumulative_hazard_on
 
-PARAMETRIC = ("exponential", "weibull", "gompertz", "loglogistic", "lognormal", "gamma", "gengamma")
+PARAMETRIC = distinct_families()
 SPLINES = tuple(f"spline_{scale}_{knots}" for scale in SCALES for knots in (1, 2, 3))
 EFFECTS = {"ph": "hazard_ratio", "aft": "time_ratio"}
 _LINKS: dict[str, tuple[Callable[..., Array], Callable[..., Array]]] = {
@@ -33,7 +33,7 @@ Parameters: TypeAlias = Sequence[Array] | Array
 
 def as_family(value: object, *others: str) -> str:
     word = re.sub(r"^log[ _-]", "log", as_text(value), flags=re.IGNORECASE)
-    return one_of(word, *PARAMETRIC, "weibull_ph", *SPLINES, *others)
+    return one_of(word, *FAMILIES, *SPLINES, *others)
 
 
 def as_joint(value: object) -> str:

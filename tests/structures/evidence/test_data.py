@@ -10,6 +10,7 @@ from structures.core.errors import InputError
 from structures.core.values import Values
 from structures.evidence.fitting.maximum_likelihood import fit_family
 from structures.evidence.patients.nonparametric import kaplan_meier
+from structures.model.fits import estimates, fitted_draws
 from tests.structures.evidence.support import COLON, DATA, colon, illness_death, model_with, survival
 
 IN_DAYS = {"patients": COLON, "time_unit": "days"}
@@ -18,7 +19,7 @@ YEARS = np.array([0, 0.3, 1, 2.9, 3, 7, 20])
 
 
 def draw(model, count, clocks=()):
-    return model.data.draw(model, clocks, count, np.random.SeedSequence(5))
+    return fitted_draws(model, clocks, count, np.random.SeedSequence(5))
 
 
 def test_a_fitted_curve_is_the_flexsurv_estimate_in_years():
@@ -26,14 +27,14 @@ def test_a_fitted_curve_is_the_flexsurv_estimate_in_years():
     expected = stats.weibull_min(1.0862623, scale=2893.5324 / 365.25).sf(YEARS)
     np.testing.assert_allclose(survival(model, "OS", YEARS)[0], expected, rtol=1e-3)
     assert model.data.follow_up() == 3329 / 365.25
-    assert model.data.observed_death_share(model, "Obs") == 15 / 190
+    assert model.evidence.observed_death_share("Obs") == 15 / 190
 
 
 def test_a_transition_is_fitted_on_each_clock_and_best_takes_the_lowest_aic():
     model = model_with(
         {"PD -> Dead": {"fit": {"family": "best", "among": ["weibull", "gompertz", "loglogistic"]}}}
     )
-    used = model.data.estimates(model, {"forward", "reset"}).groupby("curve").first()
+    used = estimates(model, {"forward", "reset"}).groupby("curve").first()
     assert used.family.to_dict() == {"PD -> Dead (forward)": "gompertz", "PD -> Dead (reset)": "loglogistic"}
     np.testing.assert_allclose(used.loglik, [-1139.8145, -1142.0983], atol=1e-3)
 
@@ -77,7 +78,7 @@ def test_a_resample_that_cannot_be_fitted_is_not_a_number():
     )
     failed = np.isnan(next(iter(draw(model, 20).values())))
     assert 0 < failed.sum() < 20
-    assert [finding.code for finding in model.data.findings(model)] == ["transitions_unobserved"]
+    assert [finding.code for finding in model.evidence.findings()] == ["transitions_unobserved"]
 
 
 @pytest.mark.parametrize("tail_data", ["after", "all"])
@@ -114,8 +115,8 @@ def test_separate_curves_fit_endpoints_but_no_transition():
     for key in curves:
         expected = fit_family(colon().sample(key, "Obs"), "lognormal").survival(YEARS * 365.25)
         np.testing.assert_allclose(survival(model, key, YEARS)[0], expected, atol=0.005)
-    assert model.data.observed_death_share(model, "Obs") is None
-    assert model.data.findings(model)[0].message.startswith("OS in Obs")
+    assert model.evidence.observed_death_share("Obs") is None
+    assert model.evidence.findings()[0].message.startswith("OS in Obs")
     with pytest.raises(InputError, match="calibrated"):
         model.curve("Obs", "PF -> PD")
 
@@ -128,14 +129,12 @@ def test_time_on_treatment_is_fitted_to_its_own_endpoint():
         "on_treatment": {"fit": {"family": "exponential", "endpoint": "TTD"}},
     }
     model = model_with({}, {"patients": frame, "time_unit": "years"}, costs={"drug": cost})
-    assert model.data.estimates(model, ())[["curve", "estimate"]].to_numpy().tolist() == [
-        ["TTD", pytest.approx(2)]
-    ]
+    assert estimates(model, ())[["curve", "estimate"]].to_numpy().tolist() == [["TTD", pytest.approx(2)]]
 
 
 def test_a_move_in_the_data_that_the_graph_lacks_is_reported():
     model = model_with({}, transitions=("PF -> PD", "PD -> Dead"))
-    (finding,) = model.data.findings(model)
+    (finding,) = model.evidence.findings()
     assert "15 went straight from PF to Dead" in finding.message
 
 

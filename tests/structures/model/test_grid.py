@@ -2,7 +2,7 @@ import pytest
 
 import twintrace as tt
 from structures.model.grid import as_grid
-from structures.modelfile.serialise import spelt
+from structures.model.traversal import spelt
 from tests.models import three_states
 
 

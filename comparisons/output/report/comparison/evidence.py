@@ -19,11 +19,11 @@ from comparisons.results.comparison import ComparisonResult
 from solvers.engine.fine_trace import finest
 from structures.core.arrays import Array
 from structures.core.errors import InputError, listed, quoted
-from structures.curves.survival_curve import Slot
 from structures.evidence.data import Data
 from structures.evidence.fitted import KaplanMeierCurve
+from structures.evidence.model_data import ModelData
 from structures.evidence.patients.nonparametric import kaplan_meier
-from structures.evidence.usage import Use, uses
+from structures.model.fits import Use, estimates, uses
 from structures.model.model import Model
 
 _OBSERVED: dict[str, Any] = {"color": "#b9c0c6", "linewidth": 3.2}
@@ -51,12 +51,13 @@ class _Observed:
 
 
 def section(comparison: ComparisonResult) -> Section | None:
-    solved, data = comparison.solved, comparison.model.data
-    if data is None:
+    solved, evidence = comparison.solved, comparison.model.evidence
+    if evidence is None:
         return None
+    data = evidence.data
     blocks: list[Block] = [Text(_provenance(solved.model, data))]
-    if observed := list(_observed(solved.model, data)):
-        method = "Aalen-Johansen" if data.trial(solved.model) else "Kaplan-Meier"
+    if observed := list(_observed(solved.model, evidence)):
+        method = "Aalen-Johansen" if evidence.trial() else "Kaplan-Meier"
         caption = f"Each structure over what was observed ({method} estimates), for the length of the data."
         blocks += [
             Picture("observed", caption, partial(_overlay, solved, observed)),
@@ -76,8 +77,8 @@ def _provenance(model: Model, data: Data) -> str:
     return text + (f" No strategy uses {listed(map(quoted, unused))}." if unused else "")
 
 
-def _observed(model: Model, data: Data) -> Iterator[_Observed]:
-    patients = data.trial(model)
+def _observed(model: Model, evidence: ModelData) -> Iterator[_Observed]:
+    data, patients = evidence.data, evidence.trial()
     for strategy in (name for name in model.arms if model.arm(name) in data.arms):
         if patients:
             time, shares = patients.observed(model.arm(strategy))
@@ -86,7 +87,7 @@ def _observed(model: Model, data: Data) -> Iterator[_Observed]:
             continue
         for endpoint, states in model.structure.endpoints.items():
             try:
-                curve = kaplan_meier(data.series(Slot(model, strategy, endpoint, "forward")).sample)
+                curve = kaplan_meier(evidence.series(model.slot(strategy, endpoint)).sample)
             except InputError:  # the model has this endpoint from elsewhere
                 continue
             yield _Observed(strategy, endpoint, states, curve.time * data.unit, curve.survival)
@@ -146,9 +147,7 @@ def _fits(solved: Solved, data: Data) -> list[Block]:
     caption = f"The fitted curves, with time in {data.time_unit} and 95% limits, before any modifier."
     headers = ["Strategy", "Curve", "Family", "Parameters", "Events", "AIC"]
     return [
-        ReportTable(
-            "fits", caption, headers, rows, labels=4, data=partial(data.estimates, solved.model, clocks)
-        )
+        ReportTable("fits", caption, headers, rows, labels=4, data=partial(estimates, solved.model, clocks))
     ]
 
 

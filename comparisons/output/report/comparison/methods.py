@@ -15,7 +15,8 @@ from structures.core.schedules import Varying, as_schedule
 from structures.core.version import VERSION
 from structures.model.model import Model
 from structures.model.timeline import evidence_end
-from structures.modelfile.serialise import document, spelt
+from structures.model.traversal import spelt
+from structures.modelfile.serialise import document
 
 _WITHIN_CYCLE = {
     "trapezoid": "the mean of occupancy at the two ends of each cycle (the half-cycle correction)",

@@ -105,7 +105,7 @@ def test_kaplan_meier_steps_are_resampled_in_each_draw(colon):
         curves={"PFS": stepped, "OS": stepped}, horizon="3 years", within_cycle="trapezoid"
     )
     psa = psa_of(model, ["psm"], 300)
-    trial, days = model.data.trial(model).sample("OS", "Obs"), 365.25 * np.arange(4)
+    trial, days = model.evidence.trial().sample("OS", "Obs"), 365.25 * np.arange(4)
     each_patient = np.trapezoid((trial.time[:, None] > days).astype(float))
     found = psa.totals.set_index(["strategy", "measure"]).loc["Observation", "life_years"]
     assert found["sd"] == pytest.approx(each_patient.std() / len(each_patient) ** 0.5, rel=0.15)

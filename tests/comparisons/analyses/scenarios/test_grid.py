@@ -5,8 +5,8 @@ from scipy import integrate, optimize, stats
 
 import twintrace as tt
 from comparisons.analyses.scenarios.nearest_curve import nearest
-from structures.curves.curve import Curve
-from structures.model.grid import USUAL_FAMILIES
+from structures.curves.families import distinct_families
+from structures.model.curve_sources import as_curve
 from tests.models import example, exponential, three_states, weibull
 
 PSM = {"psm": tt.Partitioned()}
@@ -84,10 +84,10 @@ def test_fitted_curves_are_refitted_and_a_failed_fit_is_reported():
     assert not result.warnings
 
 
-@pytest.mark.parametrize("family", USUAL_FAMILIES)
+@pytest.mark.parametrize("family", distinct_families())
 def test_the_nearest_curve_cannot_be_bettered(family):
     model = three_states(time_unit="months")
-    declared = Curve(piecewise={"breaks": [12], "rates": [0.05, 0.02]}).baseline
+    declared = as_curve({"piecewise": {"breaks": [12], "rates": [0.05, 0.02]}}).baseline
     found, times = nearest(family, declared, model.base, 5), np.linspace(1e-9, 5, 2001)
     target = np.exp(-np.minimum(times, 1) * 0.6 - np.maximum(times - 1, 0) * 0.24)
 
@@ -103,7 +103,7 @@ def test_the_nearest_curve_cannot_be_bettered(family):
 
 def test_a_nested_family_finds_the_curve_itself():
     model = three_states()
-    found = nearest("gengamma", Curve(lognormal={"meanlog": 1, "sdlog": 0.7}).baseline, model.base, 4)
+    found = nearest("gengamma", as_curve({"lognormal": {"meanlog": 1, "sdlog": 0.7}}).baseline, model.base, 4)
     survival = np.exp(-found.cumulative_hazard(np.array([2.0, 10.0]), model.base)[0])
     np.testing.assert_allclose(survival, stats.lognorm(0.7, scale=np.e).sf([2, 10]), atol=1e-4)
 

@@ -2,7 +2,7 @@ import pytest
 from attrs import frozen
 
 import twintrace as tt
-from structures.modelfile.overrides import scenario_model
+from structures.model.scenarios import scenario_model
 from structures.modelfile.serialise import document
 from tests.models import EXAMPLES, example, exponential, three_states
 

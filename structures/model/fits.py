@@ -7,15 +7,14 @@ import numpy as np
 from attrs import frozen
 
 from structures.core.arrays import Array
-from structures.curves.modified import Modified
-from structures.curves.survival_curve import Slot, SurvivalCurve
+from structures.curves.modified import resolve, unmodified
+from structures.curves.survival_curve import SurvivalCurve
 from structures.evidence.fitted import Fitted, KaplanMeierCurve
 from structures.evidence.fitting.ranking import parameter_rows
+from structures.model.model import Model
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from structures.model.model import Model
 
 _DESCRIPTION = ["strategy", "curve", "arm", "family", "patients", "events", "loglik", "aic", "bic"]
 
@@ -33,12 +32,8 @@ class Use:
         return self.curve.tail if isinstance(self.curve, KaplanMeierCurve) else self.curve
 
 
-def unmodified(curve: SurvivalCurve) -> SurvivalCurve:
-    return unmodified(curve.inner) if isinstance(curve, Modified) else curve
-
-
-def uses(model: "Model", clocks: Collection[str]) -> list[Use]:
-    """Each distinct use, for endpoints, for time on treatment, and for transitions on `clocks`."""
+def uses(model: Model, clocks: Collection[str]) -> list[Use]:
+    """The curves estimated from data: endpoints, time on treatment, and transitions on `clocks`."""
     found = {}
     for strategy in model.arms:
         for key, declared in _curves(model, strategy, clocks):
@@ -47,7 +42,8 @@ def uses(model: "Model", clocks: Collection[str]) -> list[Use]:
     return list(found.values())
 
 
-def estimates(model: "Model", clocks: Collection[str]) -> "pd.DataFrame":
+def estimates(model: Model, clocks: Collection[str]) -> "pd.DataFrame":
+    """One row for each parameter of each fit that the model uses, in the data's unit of time."""
     import pandas as pd
 
     rows = []
@@ -58,9 +54,11 @@ def estimates(model: "Model", clocks: Collection[str]) -> "pd.DataFrame":
     return pd.DataFrame(rows, columns=[*_DESCRIPTION, "parameter", "estimate", "lower", "upper"])
 
 
-def draws(
-    model: "Model", clocks: Collection[str], count: int, seed: np.random.SeedSequence, *, bootstrap: bool
+def fitted_draws(
+    model: Model, clocks: Collection[str], count: int, seed: np.random.SeedSequence
 ) -> dict[str, Array]:
+    """`count` values for each fitted parameter; NaN where a draw gives no valid curve."""
+    bootstrap = model.data is not None and model.data.uncertainty == "bootstrap"
     columns: dict[str, Array] = {}
     for use in uses(model, clocks):
         estimate, series = use.fitted.estimate, use.curve.series
@@ -71,7 +69,7 @@ def draws(
     return columns
 
 
-def _curves(model: "Model", strategy: str, clocks: Collection[str]) -> Iterator[tuple[str, SurvivalCurve]]:
+def _curves(model: Model, strategy: str, clocks: Collection[str]) -> Iterator[tuple[str, SurvivalCurve]]:
     keys = [(endpoint, "forward") for endpoint in model.structure.endpoints]
     keys += [(transition, clock) for transition in model.structure.transitions for clock in sorted(clocks)]
     for key, clock in keys:
@@ -79,4 +77,4 @@ def _curves(model: "Model", strategy: str, clocks: Collection[str]) -> Iterator[
             yield key, model.curve(strategy, key, clock)
     for name, cost in model.costs_of(strategy).items():
         if cost.on_treatment:
-            yield name, model.resolve(cost.on_treatment, Slot(model, strategy, "on_treatment", "forward"))
+            yield name, resolve(cost.on_treatment, model.slot(strategy, "on_treatment"))

@@ -1,0 +1,152 @@
+"""A model's data, matched to its states, endpoints and strategies."""
+
+from collections.abc import Iterator, Mapping
+from itertools import combinations
+
+from attrs import frozen
+
+from structures.core.errors import InputError, listed, quoted, suggestion
+from structures.core.findings import Finding
+from structures.curves.source import Slot
+from structures.evidence.data import Data
+from structures.evidence.fitted import ArmSample
+from structures.evidence.patients.patients import Patients
+
+
+@frozen(eq=False)
+class ModelData:
+    """`arms` maps each strategy to its arm in the data, and `edges` each transition to its two states.
+
+    `living` holds the living states. Unless an `obstacle` prevents a partition, they are in its order.
+    """
+
+    data: Data
+    arms: Mapping[str, str]
+    endpoints: tuple[str, ...]
+    edges: Mapping[str, tuple[str, str]]
+    living: tuple[str, ...]
+    death: str
+    obstacle: str | None
+
+    def trial(self) -> Patients | None:
+        """The patients with the model's states, or None where the data do not show its transitions."""
+        if not self.data.linked or self.obstacle:
+            return None
+        layout, table = self.data.layout(self._names()), self.data.table()
+        plain = len(layout.endpoints) == 1 and "" in layout.timed(table)
+        return self._trial() if plain or all(layout.offers(table, e) for e in layout.endpoints) else None
+
+    def observed_death_share(self, strategy: str) -> float | None:
+        """Of those seen to leave the first state, the share who left it by dying."""
+        patients, arm = self.trial(), self.arms[strategy]
+        return patients.death_share(arm) if patients is not None and arm in patients.arms else None
+
+    def series(self, slot: Slot, endpoint: str | None = None) -> ArmSample:
+        """The sample for a curve of the model, or for the data's `endpoint` in its place."""
+        data, arm = self.data, self.arms[slot.strategy]
+        if arm not in data.arms:
+            raise InputError(
+                f"The data have no arm {quoted(arm)}. {suggestion(arm, data.arms)} Name it as `arm` "
+                f"in the strategy {quoted(slot.strategy)}."
+            )
+        if endpoint is None and slot.key in self.edges:
+            return self._transition(slot, arm)
+        if endpoint is None and slot.key not in self.endpoints:
+            raise InputError("Say with `endpoint` which endpoint of the data this is, such as TTD.")
+        if endpoint is None:
+            endpoint = self._names()[self.endpoints.index(slot.key)]
+        patients, own_arm = self._holding(arm, endpoint)
+        pool = arm if data.linked else f"{arm}, {endpoint}"
+
+        def make() -> ArmSample:
+            sample = patients.sample(endpoint, own_arm)
+            return ArmSample(arm, endpoint, None, sample, pool, len(patients.members(own_arm)))
+
+        return data.store.keep((patients, arm, endpoint), make)
+
+    def findings(self) -> tuple[Finding, ...]:
+        if not self.data.linked:
+            return tuple(f for patients in self.data.separate().values() for f in patients.warnings)
+        if patients := self.trial():
+            said = (finding for finding in patients.warnings if finding.code != "unused_endpoints")
+            return (*said, *self._missing_transitions(patients))
+        reason = self.obstacle or f"the table does not have all of {listed(self._names())}"
+        message = f"No transition or share of deaths is taken from the patients, because {reason}."
+        return (*self.data.table().findings, Finding("transitions_unobserved", message))
+
+    def _names(self) -> tuple[str, ...]:
+        """What the table calls the model's endpoints."""
+        count = len(self.endpoints or self.living)
+        names = self.data.endpoints or self.endpoints or ("PFS", "OS")[-count:]
+        if self.data.endpoints and len(names) != count:
+            raise InputError(
+                f"`endpoints` under data must name {count}, from the innermost to overall survival."
+            )
+        return names
+
+    def _trial(self) -> Patients:
+        if len(names := self._names()) != len(self.living):
+            raise InputError("Name the table's endpoint for each living state, as `endpoints` under data.")
+        return self.data.read(names, (*self.living, self.death))
+
+    def _holding(self, arm: str, endpoint: str) -> tuple[Patients, str]:
+        """The patients who have an endpoint, and the name of the arm among them."""
+        if self.data.linked:
+            patients = self.trial()
+            return patients if patients and endpoint in patients.endpoints else self._alone(endpoint), arm
+        if endpoint not in self.data.curves[arm]:
+            known = suggestion(endpoint, self.data.curves[arm])
+            raise InputError(f"The data have no curve {quoted(endpoint)} for {quoted(arm)}. {known}")
+        patients = self.data.separate()[arm, endpoint]
+        return patients, patients.arms[0] if len(patients.arms) == 1 else arm
+
+    def _alone(self, endpoint: str) -> Patients:
+        """Read one endpoint. If it is one of the model's, read the model's other endpoints with it."""
+        layout, table = self.data.layout(self._names()), self.data.table()
+        present = tuple(name for name in layout.endpoints if layout.offers(table, name))
+        if layout.endpoints != (endpoint,) and not layout.offers(table, endpoint):
+            raise table.error(
+                f"There is no endpoint {quoted(endpoint)} here. Give the table's own names as `endpoints` "
+                "under data, or name its columns with `columns` or its PARAMCD with `codes`."
+            )
+        return self.data.read(present if endpoint in present else (endpoint,))
+
+    def _transition(self, slot: Slot, arm: str) -> ArmSample:
+        if not self.data.linked:
+            raise InputError(
+                "Separate curves are not linked by patient, so no transition can be fitted. Fit the "
+                "endpoints, and take the transition models from the method calibrated."
+            )
+        if obstacle := self.obstacle:
+            raise InputError(f"Nested endpoints cannot show this model's transitions, because {obstacle}.")
+        patients = self._trial()
+        origin, to = (patients.states.index(state) for state in self.edges[slot.key])
+        clock = slot.clock if origin else None
+
+        def make() -> ArmSample:
+            sample = patients.move(origin, to, arm, slot.clock)
+            return ArmSample(arm, slot.key, clock, sample, arm, len(patients.members(arm)))
+
+        return self.data.store.keep((patients, arm, slot.key, clock), make)
+
+    def _missing_transitions(self, patients: Patients) -> Iterator[Finding]:
+        arms = [arm for arm in patients.arms if arm in self.arms.values()]
+        for (origin, source), (to, target) in combinations(enumerate(patients.states), 2):
+            moved = sum(patients.move(origin, to, arm).events for arm in arms)
+            if moved and (source, target) not in self.edges.values():
+                yield Finding(
+                    "transition_missing",
+                    f"In the data {moved:,} went straight from {source} to {target}, which the model does "
+                    f"not allow. Fitted transitions take them as censored. Add {source} -> {target}.",
+                )
+
+
+@frozen(eq=False)
+class SlotWithData(Slot):
+    evidence: ModelData
+
+
+def data_of(slot: Slot) -> ModelData:
+    if not isinstance(slot, SlotWithData):
+        raise InputError("This curve is estimated from data. Add data: {patients: FILE, time_unit: UNIT}.")
+    return slot.evidence

@@ -1,0 +1,274 @@
+"""The keys of a model: its structure, strategies, rewards and conventions."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from attrs import evolve, field, fields, frozen
+from attrs.converters import optional
+
+from structures.core.arrays import Array
+from structures.core.converters import as_mapping, as_text, build, described, keyed, mapping_of
+from structures.core.durations import Duration, as_unit, positive_duration
+from structures.core.errors import InputError, Key, under
+from structures.core.quantities import NON_NEGATIVE, Number, as_float, non_negative
+from structures.core.schedules import Varying
+from structures.core.values import Values
+from structures.curves.curve import Curve
+from structures.curves.like import Like
+from structures.evidence.data import Data
+from structures.evidence.model_data import ModelData
+from structures.model.background import Background
+from structures.model.conventions import Discount, Split, as_crossing, as_split, as_within_cycle
+from structures.model.graph import Structure
+from structures.model.grid import Grid, as_grid
+from structures.model.landmarks import Landmark
+from structures.model.origin import Origin
+from structures.model.parameters import Joint, Parameter, SuppliedDraws, as_parameter
+from structures.model.rewards import AdverseEvent, AgeAdjustment, Cost
+from structures.model.strategy import Strategy, as_adverse_events, as_costs, as_curves, as_utilities
+from structures.model.traversal import NOT_IN_TRACE, Keys, walk
+
+
+def _strategies(value: object) -> Mapping[str, Strategy]:
+    return mapping_of(partial(build, Strategy), value)
+
+
+def _horizon(value: object) -> Duration | None:
+    lifetime = value is None or (isinstance(value, str) and value.strip().casefold() == "lifetime")
+    return None if lifetime else positive_duration(value)
+
+
+def _label(value: object) -> str:
+    return as_text(value) if value not in (None, "") else ""
+
+
+def _discount(value: object) -> Discount:
+    return build(Discount, value)
+
+
+def _background(value: object) -> Background:
+    return build(Background, value)
+
+
+def _age_adjustment(value: object) -> AgeAdjustment:
+    return build(AgeAdjustment, value)
+
+
+def _data(value: object) -> Data:
+    return build(Data, value)
+
+
+def _parameters(value: object) -> Mapping[str, Parameter]:
+    return mapping_of(as_parameter, value)
+
+
+def _joint(value: object) -> Mapping[str, Joint]:
+    return mapping_of(partial(build, Joint), value)
+
+
+def _draws(value: object) -> SuppliedDraws:
+    return build(SuppliedDraws, value)
+
+
+def _landmarks(value: object) -> Mapping[str, Landmark]:
+    return mapping_of(partial(build, Landmark), value)
+
+
+def _scenarios(value: object) -> Mapping[str, Mapping[str, Any]]:
+    return mapping_of(as_mapping, value)
+
+
+def _solvers(value: object) -> Mapping[str, Any]:
+    return as_mapping(value)
+
+
+def _weights(value: object) -> Mapping[str, float]:
+    return mapping_of(lambda weight: NON_NEGATIVE.check(as_float(weight)), value)
+
+
+def _by_keyword(cls: type, declared: list[Any]) -> list[Any]:
+    return [item.evolve(kw_only=item.name != "structure") for item in keyed(cls, declared)]
+
+
+@frozen(eq=False, repr=False, field_transformer=_by_keyword)
+class Declaration:
+    """The keys of a model, each valid alone. `Model` adds the rules that span several keys."""
+
+    structure: Structure
+    strategies: Mapping[str, Strategy] = field(converter=_strategies)
+    horizon: Duration | None = field(converter=_horizon)
+    cycle: Duration = field(converter=positive_duration)
+    threshold: Number = field(converter=non_negative, metadata=NOT_IN_TRACE)
+    utilities: Mapping[str, Varying] = field(factory=dict, converter=as_utilities, metadata=NOT_IN_TRACE)
+    time_unit: str = field(default="years", converter=as_unit)
+    title: str = field(default="", converter=_label, metadata=NOT_IN_TRACE)
+    currency: str = field(default="", converter=_label, metadata=NOT_IN_TRACE)
+    follow_up: Duration | None = field(default=None, converter=optional(positive_duration))
+    curves: Mapping[str, Curve] = field(factory=dict, converter=as_curves)
+    costs: Mapping[str, Cost] = field(factory=dict, converter=as_costs, metadata=NOT_IN_TRACE)
+    adverse_events: Mapping[str, AdverseEvent] = field(
+        factory=dict, converter=as_adverse_events, metadata=NOT_IN_TRACE
+    )
+    age_adjustment: AgeAdjustment | None = field(
+        default=None, converter=optional(_age_adjustment), metadata=NOT_IN_TRACE
+    )
+    parameters: Mapping[str, Parameter] = field(factory=dict, converter=_parameters, metadata=NOT_IN_TRACE)
+    joint: Mapping[str, Joint] = field(factory=dict, converter=_joint, metadata=NOT_IN_TRACE)
+    draws: SuppliedDraws | None = field(default=None, converter=optional(_draws), metadata=NOT_IN_TRACE)
+    data: Data | None = field(default=None, converter=optional(_data))
+    background: Background | None = field(default=None, converter=optional(_background))
+    crossing: str = field(default="cap", converter=as_crossing)
+    split: Split | None = field(default=None, converter=optional(as_split), metadata=NOT_IN_TRACE)
+    within_cycle: str = field(default="trapezoid", converter=as_within_cycle, metadata=NOT_IN_TRACE)
+    discount: Discount = field(factory=Discount, converter=_discount, metadata=NOT_IN_TRACE)
+    solvers: Mapping[str, Any] = field(factory=dict, converter=_solvers, metadata=NOT_IN_TRACE)
+    weights: Mapping[str, float] = field(factory=dict, converter=_weights, metadata=NOT_IN_TRACE)
+    scenarios: Mapping[str, Mapping[str, Any]] = field(
+        factory=dict, converter=_scenarios, metadata=NOT_IN_TRACE
+    )
+    grid: Grid = field(factory=Grid, converter=as_grid, metadata=NOT_IN_TRACE)
+    landmarks: Mapping[str, Landmark] = field(factory=dict, converter=_landmarks, metadata=NOT_IN_TRACE)
+    origin: Origin = field(init=False, factory=Origin)
+
+    def __attrs_post_init__(self) -> None:
+        if not isinstance(self.structure, Structure):
+            raise InputError(f"Expected a Structure(graph), not {described(self.structure)}.", "structure")
+        object.__setattr__(self, "utilities", self._with_those_of_the_graph())
+        strategies = {}
+        for name, strategy in self.strategies.items():
+            with under("strategies", name):
+                strategies[name] = evolve(strategy, **self._with_plain_arrows(strategy))
+        for name, value in {**self._with_plain_arrows(self), "strategies": strategies}.items():
+            object.__setattr__(self, name, value)
+
+    @cached_property
+    def base(self) -> Values:
+        """The base case, as a batch of one draw."""
+        columns = {name: np.array([parameter.value]) for name, parameter in self.parameters.items()}
+        return Values(columns, 1, self.time_unit)
+
+    def number(self, number: Number) -> float:
+        """A number's value in the base case."""
+        return float(self.base[number][0, 0])
+
+    def years(self, duration: Duration) -> float:
+        """A duration's length in the base case."""
+        return float(self.base.years(duration)[0, 0])
+
+    @cached_property
+    def arms(self) -> tuple[str, ...]:
+        """The strategies that solvers trace: all but the tests, which mix them."""
+        return tuple(name for name, strategy in self.strategies.items() if strategy.test is None)
+
+    @cached_property
+    def compared(self) -> tuple[str, ...]:
+        """The strategies in the decision, the comparator first."""
+        return tuple(name for name, strategy in self.strategies.items() if strategy.compare)
+
+    @property
+    def comparator_arm(self) -> str:
+        """The comparator, or the first arm where the comparator is a test."""
+        return self.compared[0] if self.compared[0] in self.arms else self.arms[0]
+
+    def arm(self, strategy: str) -> str:
+        """The name of a strategy's rows in the patient data."""
+        return self.strategies[strategy].arm or strategy
+
+    @cached_property
+    def evidence(self) -> ModelData | None:
+        if self.data is None:
+            return None
+        graph, arms = self.structure, {name: self.arm(name) for name in self.arms}
+        living = graph.living if graph.obstacle else graph.partition.states
+        return ModelData(
+            self.data, arms, tuple(graph.endpoints), graph.edges, living, graph.deaths[0], graph.obstacle
+        )
+
+    def mixture(self, strategy: str, values: Values) -> dict[str, Array]:
+        """The share of a strategy's cohort that follows each arm."""
+        test = self.strategies[strategy].test
+        if test is None:
+            return {strategy: np.ones((1, 1))}
+        shares: dict[str, Array] = {}
+        for branch, share in test.branches(values):
+            for arm, part in self.mixture(branch, values).items():
+                shares[arm] = shares.get(arm, 0) + share * part
+        return shares
+
+    def costs_of(self, strategy: str) -> Mapping[str, Cost]:
+        return {**self.costs, **self.strategies[strategy].costs}
+
+    def utilities_of(self, strategy: str) -> Mapping[str, Varying]:
+        return {**self.utilities, **self.strategies[strategy].utilities}
+
+    def adverse_events_of(self, strategy: str) -> Mapping[str, AdverseEvent]:
+        return {**self.adverse_events, **self.strategies[strategy].adverse_events}
+
+    @cached_property
+    def pays_by_time_in_state(self) -> bool:
+        """Whether any cost runs on the reset clock."""
+        return any(cost.clock == "reset" for arm in self.arms for cost in self.costs_of(arm).values())
+
+    @cached_property
+    def needs_flows(self) -> bool:
+        """Whether any reward depends on who moves where, and not on occupancy alone."""
+        costs = [cost for arm in self.arms for cost in self.costs_of(arm).values()]
+        return self.pays_by_time_in_state or any(cost.transition or cost.entering for cost in costs)
+
+    def declared_curve(self, strategy: str, key: str) -> Curve | None:
+        return self.strategies[strategy].curves.get(key, self.curves.get(key))
+
+    def curve_path(self, strategy: str, key: str) -> tuple[Key, ...]:
+        """Where a strategy's curve is written."""
+        own = key in self.strategies[strategy].curves
+        return ("strategies", strategy, "curves", key) if own else ("curves", key)
+
+    def lineage(self, strategy: str, key: str) -> Iterator[Curve]:
+        """A strategy's curve, then the curve that it is `like`, and so on."""
+        while curve := self.declared_curve(strategy, key):
+            yield curve
+            if not isinstance(curve.baseline, Like):
+                return
+            strategy = curve.baseline.strategy
+
+    def clock_of(self, strategy: str, key: str, clock: str) -> str:
+        """The clock that a curve runs on under a solver whose own is `clock`."""
+        if key not in self.structure.edges or not self.structure.entries(self.structure.ends(key)[0]):
+            return "forward"
+        return next((curve.clock for curve in self.lineage(strategy, key) if curve.clock), clock)
+
+    @cached_property
+    def declarations(self) -> tuple[tuple[Keys, object], ...]:
+        """Every declared object, with the keys that lead to it in the model file."""
+        skipped = ("structure", "utilities", "data", "solvers", "scenarios")
+        parts = {
+            f.name: getattr(self, f.name) for f in fields(Declaration) if f.init and f.name not in skipped
+        }
+        states = {state: {"utility": utility} for state, utility in self.utilities.items()}
+        return tuple(walk({**parts, "states": states, "start": self.structure.start}))
+
+    def _with_those_of_the_graph(self) -> Mapping[str, Varying]:
+        with under("states"):
+            on_nodes = as_utilities(self.structure.utilities)
+        for state, utility in self.utilities.items():
+            if on_nodes.get(state, utility) != utility:
+                raise InputError(
+                    "The graph's node has another utility. Keep one of them.", "utilities", state
+                )
+        return {**on_nodes, **self.utilities}
+
+    def _with_plain_arrows(self, owner: "Declaration | Strategy") -> dict[str, Any]:
+        """The curves and costs of `owner`, with each transition under its one name."""
+        curves, costs = {}, dict(owner.costs)
+        for key, curve in owner.curves.items():
+            with under("curves", key):
+                if (plain := self.structure.curve_key(key)) in curves:
+                    raise InputError(f"There are two curves for '{plain}'. Keep one.")
+            curves[plain] = curve
+        for name, cost in owner.costs.items():
+            if cost.transition:
+                with under("costs", name, "transition"):
+                    costs[name] = evolve(cost, transition=self.structure.transition(cost.transition))
+        return {"curves": curves, "costs": costs}

@@ -1,0 +1,60 @@
+"""A model under one of its named scenarios."""
+
+import numbers
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from structures.core.converters import as_mapping
+from structures.core.errors import InputError, quoted, suggestion, under
+from structures.core.quantities import Reference
+from structures.model.file_keys import top_level
+from structures.model.model import Model, model_from
+from structures.model.origin import Origin
+from structures.model.overrides import changed_keys
+from structures.model.parameters import Parameter
+
+
+def scenario_model(model: Model, name: str, solvers: Mapping[str, Any]) -> Model:
+    """The model under one of its scenarios. A change to `solvers` is merged into those given here."""
+    with in_scenario(model, name):
+        changes = dict(model.scenarios[name])
+        if not changes:
+            raise InputError("This scenario changes nothing. Give it keys of the model, such as horizon.")
+        if "scenarios" in changes:
+            raise InputError("A scenario cannot hold scenarios. Write each one out in full.", "scenarios")
+        if changes.get("parameters"):
+            with under("parameters"):
+                changes["parameters"] = dict(_without_distributions(changes["parameters"]))
+        keys = changed_keys({**top_level(model), "solvers": solvers, "scenarios": {}}, changes)
+        result = model_from(keys, Origin())
+        _refuse_unused_parameters(model, result)
+    return result
+
+
+@contextmanager
+def in_scenario(model: Model, name: str) -> Iterator[None]:
+    """An error raised inside names the scenario, and the line of the nearest key that it holds."""
+    try:
+        with model.origin.locating(), under("scenarios", name):
+            yield
+    except InputError as error:
+        if error.path[:2] != ("scenarios", name):
+            error.message = f"In the scenario {quoted(name)}: {error.message}"
+        raise
+
+
+def _without_distributions(parameters: object) -> Iterator[tuple[str, object]]:
+    """A scenario is never sampled, so a new value need not suit the old distribution."""
+    for name, change in as_mapping(parameters).items():
+        with under(name):
+            new = Parameter(value=change) if isinstance(change, str | numbers.Real) else change
+        yield name, new
+
+
+def _refuse_unused_parameters(old: Model, new: Model) -> None:
+    used = {item.name for _, item in new.declarations if isinstance(item, Reference)}
+    for name in new.parameters:
+        if name not in old.parameters and name not in used and repr(name) not in repr(new.solvers):
+            message = f"Nothing uses a parameter called {quoted(name)}. {suggestion(name, old.parameters)}"
+            raise InputError(message, "parameters", name)
