@@ -8,9 +8,7 @@ import attrs
 
 from structures.core.durations import Duration
 from structures.core.quantities import Reference
-from structures.curves.curve import Curve
-from structures.curves.like import Like
-from structures.curves.probabilities import Probabilities
+from structures.curves.curve import Curve, Like, Probabilities
 from structures.model.model import Model
 from structures.model.rewards import Cost
 from structures.submission.times import SHORT_YEARS

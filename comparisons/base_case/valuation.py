@@ -12,7 +12,7 @@ from structures.core.arrays import Array, ratio
 from structures.core.errors import InputError, quoted
 from structures.core.schedules import Schedule
 from structures.core.values import Values
-from structures.curves.modified import resolve
+from structures.curves.survival_curve import Slot
 from structures.model.model import Model
 from structures.model.rewards import RATES, AdverseEvent, Cost
 
@@ -107,7 +107,7 @@ def on_treatment(model: Model, arm: str, name: str, times: Array, values: Values
     """The share of the cohort on a cost's own time-on-treatment curve."""
     declared = model.costs_of(arm)[name].on_treatment
     assert declared is not None
-    curve = resolve(declared, model.slot(arm, name))
+    curve = model.resolve(declared, Slot(model, arm, name, "forward"))
     return np.atleast_2d(np.exp(-curve.cumulative_hazard(times, values)))
 
 

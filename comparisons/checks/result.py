@@ -17,9 +17,9 @@ from solvers.registry import METHODS, Choice, choose
 from structures.core.converters import described
 from structures.core.errors import InputError, listed
 from structures.core.findings import Finding
-from structures.model.findings import model_findings
 from structures.model.model import Model
 from structures.model.timeline import timeline_of
+from structures.model.validation import model_findings
 
 if TYPE_CHECKING:
     import pandas as pd

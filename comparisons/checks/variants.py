@@ -6,11 +6,10 @@ from collections.abc import Mapping
 from attrs import evolve
 
 from solvers.requirements import has_probabilities, missing_endpoints, missing_transitions
-from structures.curves.curve import Curve
-from structures.curves.like import Like
-from structures.model.curve_sources import as_curve
+from structures.curves.curve import Curve, Like
 from structures.model.model import Model
 from structures.model.strategy import Strategy
+from structures.modelfile.serialise import spelt
 
 
 def arms_only(model: Model) -> Model:
@@ -52,7 +51,7 @@ def with_swapped_arms(model: Model) -> tuple[Model, Mapping[str, str]]:
 
     def renamed(curves: Mapping[str, Curve]) -> dict[str, Curve]:
         return {
-            key: evolve(curve, baseline=Like(moved[curve.baseline.strategy]))
+            key: Curve(**{**spelt(curve), "like": moved[curve.baseline.strategy]})
             if isinstance(curve.baseline, Like)
             else curve
             for key, curve in curves.items()
@@ -94,9 +93,9 @@ def _with_rates(model: Model, rates: Mapping[str, float]) -> Model:
         if (missing_transitions if is_edge else missing_endpoints)(model):
             continue
         if is_edge and has_probabilities(model):
-            curves[key] = as_curve({"probability": -math.expm1(-rate * model.years(model.cycle))})
+            curves[key] = Curve(probability=-math.expm1(-rate * model.years(model.cycle)))
         else:
-            curves[key] = as_curve({"exponential": {"rate": rate * unit}})
+            curves[key] = Curve(exponential={"rate": rate * unit})
     strategies: dict[str, Strategy] = {
         name: evolve(own, curves={**own.curves, **curves}) for name, own in model.strategies.items()
     }

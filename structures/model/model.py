@@ -46,6 +46,8 @@ class Model(Declaration):
         lines = {path: line for path, line in self.origin.lines.items() if not path or path[0] not in changes}
         return model_from(changed_keys(top_level(self), changes), evolve(self.origin, lines=lines))
 
+    resolve = staticmethod(resolve)
+
     def slot(self, strategy: str, key: str, clock: str = "forward") -> Slot:
         known = strategy, key, clock, self.cycle, self.base, partial(self._resolve, key=key, clock=clock)
         return SlotWithData(*known, self.evidence) if self.evidence else Slot(*known)

@@ -65,7 +65,7 @@ class Variants:
                 lambda: self._in(family, declared.baseline, slot),
             )
         return (
-            Modified(source, declared if wanes else evolve(declared, wanes=()))
+            Modified(source, declared if wanes else evolve(declared, wanes=()))  # type: ignore[call-arg]
             if declared.is_modified
             else source
         )
