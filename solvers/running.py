@@ -17,7 +17,7 @@ _SLACK = 1e-6
 
 
 def run(solver: Solver, problem: Problem, *, checked: bool = True) -> Solution:
-    """The solver's solution. Unless `checked` is off, bare traces must be those of a cohort."""
+    """Run a solver. Unless `checked` is off, a user's traces must be those of a valid cohort."""
     result = solver.solve(problem)
     if isinstance(result, Solution):
         return result
@@ -60,7 +60,7 @@ def _check_draws(traces: Mapping[str, Trace], problem: Problem) -> None:
 
 
 def _with_faults(solution: Solution, problem: Problem) -> Solution:
-    """A base case that is no cohort is refused, and such draws are set aside."""
+    """Refuse a base case whose trace is not a valid cohort, and set aside such draws."""
     failed: dict[str, np.ndarray] = {}
     for arm, trace in solution.traces.items():
         structure = problem.model.structure

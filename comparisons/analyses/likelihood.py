@@ -65,7 +65,7 @@ class StructureLikelihoods:
 
     @property
     def comparable(self) -> bool:
-        """False where patients were left out, which favours the structure that finds them impossible."""
+        """False if some patients were left out because a structure finds their path impossible."""
         return not any(row.impossible for row in self.rows)
 
     @property
@@ -199,7 +199,7 @@ class _Implied:
         return np.where(np.isnan(leaving).any(axis=1), -np.inf, total - accumulated)
 
     def _hazards(self, state: int, t: Array) -> tuple[Array, Array]:
-        """Of moving on and of dying; NaN where the state is empty or a flow would have to be negative."""
+        """The hazards of moving on and of dying. NaN where the state is empty or a flow would be negative."""
         fits = [(curve.estimate.fit, curve.arm) for curve in self.endpoints]
         survival = np.array([fit.survival(t, arm) for fit, arm in fits])
         falling = survival * np.exp([fit.log_hazard(t, arm) for fit, arm in fits])

@@ -76,7 +76,7 @@ class CalibrationTarget:
         return np.stack(gaps, axis=1)
 
     def starts(self, count: int) -> Array:
-        """The first is a constant hazard that suits the outermost curves, and the rest lie around it."""
+        """Starting points. The first is a constant hazard that suits the outermost curves."""
         lived = np.mean([curves[-1][0].mean() for curves in self.curves.values()])
         return self.unknowns.starts(max(1 / lived - 1, 0.1), count)
 
@@ -105,7 +105,7 @@ class CalibrationFit:
 
 
 def fit_afresh(unknowns: Unknowns, values: Values) -> CalibrationFit:
-    """From several starting points, and then on finer cells until those change nothing."""
+    """Fit from several starting points. Then shorten the steps until the fit stops changing."""
     fit = _from_several_starts(CalibrationTarget(unknowns, values, _FEWEST_CELLS))
     slow = unknowns.clock == "reset" and unknowns.model.background is not None
     while fit.target.cells < (_MOST_TWO_CLOCK_CELLS if slow else _MOST_CELLS):
@@ -123,7 +123,7 @@ def fit_afresh(unknowns: Unknowns, values: Values) -> CalibrationFit:
 
 
 def fit_near(base: CalibrationFit, values: Values) -> CalibrationFit:
-    """Every draw at once, from the base case. Those that do not settle are tried from several starts."""
+    """Fit every draw, starting from the base case. A draw that does not settle gets several starts."""
     target = evolve(base.target, values=values)
     starts = np.broadcast_to(base.best.parameters[:1, None], (values.count, 1, base.best.parameters.shape[1]))
     best = target.search(starts, tolerance=1e-6, most=60, middle=base.target.starts(1)[0])
@@ -148,7 +148,7 @@ def _from_several_starts(target: CalibrationTarget, scale: CalibrationTarget | N
 
 
 def _starts_for(unknowns_an_arm: float) -> int:
-    """More unknowns bring more false minima, but beyond a point each start costs too much."""
+    """How many starting points to try. More unknowns need more, until each start costs too much."""
     return 10 if unknowns_an_arm <= 3 else 30 if unknowns_an_arm <= 16 else _FOLLOWED_UP
 
 

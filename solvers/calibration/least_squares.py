@@ -65,7 +65,7 @@ def minimise(
 def _descend(
     residuals: Residuals, start: Array, low: Array, high: Array, tolerance: float, most: int
 ) -> tuple[Minimum, Array]:
-    """Also which parameters hardly moved the residuals at the start."""
+    """One search. It also flags the parameters that hardly moved the residuals at the start."""
     point, rows = np.clip(start, low, high), np.arange(len(start))
     cost, slope, curvature = _linearised(residuals, point, rows, high)
     flat = np.einsum("rii->ri", curvature) < _FLAT
@@ -95,7 +95,7 @@ class _Search:
     high: Array
 
     def within_reach(self, rows: Array) -> Array:
-        """How far an undamped step would lower the cost."""
+        """The fall in cost that a full step would give."""
         return np.asarray(-np.vecdot(self.slope[rows], self._step(rows, np.full(len(rows), 1e-9))))
 
     def advance(self, residuals: Residuals, rows: Array, tolerance: float) -> None:

@@ -45,7 +45,7 @@ class LargestMisfit:
 
 @frozen(eq=False)
 class Calibration:
-    """`rms` and `converged` have a row for each draw; the rest describe the first.
+    """A fitted calibration. `rms` and `converged` have a row for each draw; the rest describe the first.
 
     `traces(unknowns, points, mesh)` gives the solver's traces with other values of some fitted parameters.
     """
@@ -120,7 +120,7 @@ def _estimate(fit: CalibrationFit, unknown: Unknown) -> CalibratedParameter:
 
 
 def _is_determined(fit: CalibrationFit, column: int, span: float, on_bound: Array) -> bool:
-    """Whether moving it by `span`, and refitting the others, would visibly move the curves."""
+    """Whether the curves would visibly move if it moved by `span` and the others were refitted."""
     free = np.flatnonzero(~on_bound | (np.arange(len(on_bound)) == column))
     curvature = fit.best.curvature[0][np.ix_(free, free)]
     variance = np.diag(np.linalg.inv(curvature + 1e-13 * np.eye(len(free))))[free == column][0]

@@ -135,7 +135,7 @@ class Unknowns:
         )
 
     def shares(self, arm: str, point: Array, values: Values) -> dict[str, Array]:
-        """Each exit in turn takes its fitted part of what is left of its group."""
+        """The share of first exits that takes each transition."""
         totals = [np.ones((1, 1))]
         if len(self.groups) == 2:
             fitted = self.index.get(Unknown(arm, self.leaving, DEATH_SHARE))

@@ -28,7 +28,7 @@ def survival_curves(model: Model, arm: str, years: Array, values: Values) -> lis
 
 
 def nested(curves: list[Array], rule: str) -> tuple[list[Array], Array]:
-    """The curves with each at or below the next, and the draws in which they crossed."""
+    """The curves after the crossing rule, and a flag for each draw in which they crossed."""
     excess = [(inner - outer).max(axis=1) for inner, outer in pairwise(curves)]
     worst = np.max(np.broadcast_arrays(np.zeros(1), *excess), axis=0)
     if not (worst > 0).any():
@@ -61,7 +61,7 @@ def _crossed_between(curves: list[Array]) -> Array:
 def crossings(
     model: Model, arm: str, points: Array, times: Array, *, nesting: bool = True
 ) -> Iterator[Finding]:
-    """Where the base case's curves cross: at any of `times`, or by a visible amount between them."""
+    """A finding for each pair of the base case's curves that cross."""
     curves = zip(model.structure.endpoints, survival_curves(model, arm, points, model.base), strict=True)
     allowed = np.where(np.isin(points, times), _ROUNDING, _BETWEEN_TIMES)
     for (inner, lower), (outer, upper) in pairwise(curves):

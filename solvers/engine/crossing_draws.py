@@ -18,7 +18,7 @@ _NOBODY = 1e-12
 def finer_at_crossings(
     course: FineTrace, declared: list[Array], crossed: Array, split: Split, rule: str, values: Values
 ) -> FineTrace:
-    """The split's rates jump where a state empties or fills, so such a step is taken in small parts."""
+    """Recalculate flows in short steps where a state empties or fills, since the split jumps there."""
     shape = (values.count, len(course.mesh.points))
     draws, steps = _emptying_or_filling(course, np.flatnonzero(np.broadcast_to(crossed, shape[0])), shape)
     if not len(draws):
@@ -34,7 +34,7 @@ def finer_at_crossings(
 
 
 def _emptying_or_filling(course: FineTrace, draws: Array, shape: tuple[int, int]) -> tuple[Array, Array]:
-    """The draws and steps, but for the first step, in which every later state fills."""
+    """The draws and steps in which a state empties or fills. The first step is left out."""
     later = course.structure.partition.states[1:]
     held = np.array([np.broadcast_to(course.occupancy[state], shape)[draws, 1:] > _NOBODY for state in later])
     rows, steps = np.nonzero(np.diff(held).any(axis=0))

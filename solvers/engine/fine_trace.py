@@ -104,7 +104,7 @@ def stay_in(hazards: Hazards, state: str, mesh: Mesh) -> Stay:
 def follow(
     structure: Structure, mesh: Mesh, stays: Mapping[str, Stay], start: Mapping[str, Array]
 ) -> FineTrace:
-    """Each state in turn, over all time at once."""
+    """Solve each state in turn, over all times at once."""
     cohort = _Cohort(structure, mesh, stays, {s: start.get(s, np.zeros((1, 1))) for s in structure.living})
     for stage in structure.stages:
         two_clocks = {state: stay for state in stage if isinstance(stay := stays[state], TwoClockSojourn)}
@@ -123,7 +123,7 @@ def follow(
 
 @frozen(eq=False)
 class _Cohort:
-    """A course while it is being worked out."""
+    """A trace that is still being solved."""
 
     structure: Structure
     mesh: Mesh
@@ -138,7 +138,7 @@ class _Cohort:
         )
 
     def go_round(self, loop: tuple[str, ...]) -> None:
-        """Again and again, until nobody is left to go round once more."""
+        """Solve the states of a loop repeatedly, until no more patients go round it."""
         moved = np.full(1, -1.0)
         for _ in range(MOST_ROUNDS):
             for state in loop:
@@ -150,7 +150,7 @@ class _Cohort:
         raise endless(loop)
 
     def march_round(self, loop: Mapping[str, TwoClockSojourn]) -> None:
-        """The flows in each cell come from one pass. A few more spread them over the cell's steps."""
+        """Solve a loop of states on two clocks in one pass, then spread each cell's flows over its steps."""
         structure, mesh = self.structure, self.mesh
         for state, stay in loop.items():
             self._keep(state, stay.follow(self.start[state], None))

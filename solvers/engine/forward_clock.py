@@ -27,7 +27,7 @@ class Stay(Protocol):
     def follow(self, start: Array, inflow: Array | None) -> Passage: ...
 
     def entered_within(self, years: Array, occupancy: Array, inflow: Array) -> Array:
-        """At each of the mesh's times, those in the state who entered after zero and under `years` ago."""
+        """The share who entered the state after time zero and less than `years` ago, at each time."""
 
 
 @frozen(eq=False)

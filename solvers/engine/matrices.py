@@ -27,7 +27,7 @@ def transition_matrices(trace: Trace, times: Array) -> Array:
 
 
 def _step_matrices(course: FineTrace, steps: slice) -> Array:
-    """Whoever leaves a state in a step enters another, and may leave that too."""
+    """The transition matrix of each step. A patient may pass through several states in one step."""
     states = course.structure.states
     count, size = steps.stop - steps.start, len(states)
     stay, entrant_stay, routes = np.ones((count, size)), np.ones((count, size)), np.zeros((count, size, size))

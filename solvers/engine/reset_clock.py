@@ -58,7 +58,7 @@ class Sojourn(ABC):
         return np.asarray(np.maximum(everyone - longer, 0))
 
     def _spread(self, by_cell: Mapping[str, Array], inflow: Array) -> Passage:
-        """Each cell's flows spread over its steps, but with nobody leaving before they have entered."""
+        """Spread each cell's flows over its steps, so that nobody leaves before entering."""
         mesh = self.mesh
         total = np.asarray(sum(by_cell.values()))
         entered = running_total(inflow)

@@ -97,7 +97,7 @@ class Partitioning:
 
 
 def as_markov(course: FineTrace) -> FineTrace:
-    """The cohort stepped through the transition probabilities that reproduce a partitioned course."""
+    """The Markov model that reproduces a partitioned trace."""
     steps = dict(_reproducing_steps(course))
     return follow(
         course.structure, course.mesh, steps, {course.structure.partition.states[0]: np.ones((1, 1))}
@@ -105,7 +105,7 @@ def as_markov(course: FineTrace) -> FineTrace:
 
 
 def _reproducing_steps(course: FineTrace) -> Iterator[tuple[str, ForwardSteps]]:
-    """Entrants are at risk for half a step, so with r their chance of staying, y' = r² y + r inflow."""
+    """The chances that reproduce a trace. Entrants are at risk for half a step: y' = r² y + r inflow."""
     structure, partition = course.structure, course.structure.partition
     inflow = None
     for state, onward in pairwise((*partition.states, partition.death)):

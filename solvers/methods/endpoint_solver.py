@@ -38,7 +38,7 @@ class EndpointSolver(BuiltIn):
 
     @abstractmethod
     def _finish(self, course: FineTrace, problem: Problem) -> FineTrace:
-        """The course to report, from the one that the curves and the split give."""
+        """The trace to report, made from the one that the curves and the split give."""
 
     def refusal(self, model: Model) -> str | None:
         if obstacle := model.structure.obstacle:
@@ -151,7 +151,7 @@ class EndpointSolver(BuiltIn):
 
 
 def with_crossed_draws(solution: Solution, model: Model, by_arm: list[Array]) -> Solution:
-    """Draws in which curves cross are counted; under `crossing: error` they are set aside too."""
+    """Flag the draws in which curves cross. Under `crossing: error` they are set aside too."""
     crossed = np.any(np.broadcast_arrays(*by_arm), axis=0)
     failed = {"curves cross, and crossing is set to error": crossed} if model.crossing == "error" else {}
     return evolve(solution, flagged={"curves_cross": crossed}, failed=failed)

@@ -77,7 +77,7 @@ class Microsimulation(BuiltIn):
         return Solution(traces, notes.findings, failed=notes.failed, width=width, batches=batches or None)
 
     def _notes(self, problem: Problem) -> Solution:
-        """Probabilities are refused, or warned of, exactly as for a cohort."""
+        """The refusals and warnings about probabilities, which are the same as for a cohort."""
         if has_probabilities(problem.model):
             return Markov(clock=self.clock).solve(problem)
         return Solution({}, tuple(clock_findings(problem.model, self.clock)))

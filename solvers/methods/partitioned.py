@@ -46,7 +46,7 @@ class Partitioned(EndpointSolver):
         return with_crossed_draws(Solution(traces, width=len(problem.times)), model, crossed)
 
     def _finish(self, course: FineTrace, problem: Problem) -> FineTrace:
-        """Time since entering a state is the equivalent model's."""
+        """Times since entering a state are taken from the equivalent Markov model."""
         return (
             evolve(course, stays=as_markov(course).stays) if problem.model.pays_by_time_in_state else course
         )

@@ -115,7 +115,7 @@ def occupancy_by_cycle(model: Model, rows: Rows, cycles: int) -> dict[str, Array
 
 
 def evened(model: Model, occupancy: Mapping[str, Array]) -> dict[str, Array]:
-    """Shares that sum to 1, and curves that never rise: a rise from rounding would be counted as events."""
+    """Remove rounding errors: shares sum to 1, and curves never rise."""
     total = np.maximum(sum(np.maximum(shares, 0) for shares in occupancy.values()), 1e-300)
     scaled = {state: np.maximum(shares, 0) / total for state, shares in occupancy.items()}
     if model.structure.obstacle:
@@ -125,7 +125,7 @@ def evened(model: Model, occupancy: Mapping[str, Array]) -> dict[str, Array]:
 
 
 def with_flows(traces: Mapping[str, Trace], problem: Problem) -> Solution:
-    """Bare traces, completed as those of a user's own solver are."""
+    """Add flows to traces that have none, as for a user's own solver."""
     return run(_Given(traces), problem, checked=False)
 
 

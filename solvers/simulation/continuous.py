@@ -126,7 +126,7 @@ class Sampler:
     def _next(
         self, state: str, draw: Array, now: Array, entered: Array, randoms: Iterator[Array]
     ) -> tuple[Array, Array]:
-        """Each patient's next transition and its time. -1 is a background death that the floor turns down."""
+        """Each patient's next transition and its time. -1 marks a background death that the floor rejects."""
         structure = self.model.structure
         exits = list(structure.exits(state))
         origins = {edge: entered if edge in self.on_reset else 0.0 for edge in exits}

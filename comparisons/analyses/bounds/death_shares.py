@@ -24,7 +24,7 @@ _FEWEST_CELLS = 64
 
 @frozen(eq=False)
 class Misfits:
-    """For one arm, in order of its death share: the refitted parameters, and the misfit that is left."""
+    """One arm's calibration at each death share: the refitted parameters and the remaining misfit."""
 
     shares: Array
     points: Array
@@ -56,7 +56,7 @@ class Profile:
 
 
 def profiles_of(solved: Solved) -> dict[str, Profile]:
-    """Solvers that differ only in `death_share` have one profile, found from the one that fits best."""
+    """One profile for each calibrated solver. Those that differ only in `death_share` use the same one."""
     runs = {name: run for name, run in solved.runs.items() if _has_share(run)}
     known: dict[object, tuple[dict[str, Misfits], list[dict[str, Trace]]]] = {}
     profiles = {}
@@ -82,7 +82,7 @@ def _has_share(run: SolverRun) -> bool:
 
 
 def _explored(run: SolverRun) -> tuple[dict[str, Misfits], list[dict[str, Trace]]]:
-    """Each arm's misfits, and for each set of arms fitted together, the traces that fit about as well."""
+    """Each arm's misfit at each death share, and the traces of the shares that fit about as well."""
     misfits: dict[str, Misfits] = {}
     options = []
     for fit in _fits(run):
@@ -95,7 +95,7 @@ def _explored(run: SolverRun) -> tuple[dict[str, Misfits], list[dict[str, Trace]
 
 
 def _with_free_shares(fit: CalibrationFit) -> tuple[CalibrationTarget, Array]:
-    """The same calibration with each death share among its unknowns, and the solver's own answer to it."""
+    """The same calibration with every death share fitted, and a starting point for it."""
     unknowns = fit.target.unknowns
     free = evolve(unknowns, death_share=None)
     known = dict(zip(unknowns.index, fit.best.parameters[0], strict=True))
@@ -104,7 +104,7 @@ def _with_free_shares(fit: CalibrationFit) -> tuple[CalibrationTarget, Array]:
 
 
 def _profiled(target: CalibrationTarget, arm: str, start: Array) -> Misfits:
-    """Every twentieth, every hundredth of those that fit, and finer still near the best and the ends."""
+    """Refit at shares 0.05 apart, then 0.01 apart where they fit, then closer near the best and the ends."""
     column = target.unknowns.index[Unknown(arm, target.unknowns.leaving, DEATH_SHARE)]
     refit = partial(_refitted, target, column)
     shares = np.unique([*np.arange(21) / 20, start[column]])
@@ -122,7 +122,7 @@ def _profiled(target: CalibrationTarget, arm: str, start: Array) -> Misfits:
 
 
 def _without_bumps(found: Misfits, refit: Callable[[Array, Array], Misfits]) -> Misfits:
-    """A share that fits worse than its neighbours suggest may be in a local minimum, so it starts again."""
+    """Refit any share that fits worse than its neighbours suggest, since it may be in a local minimum."""
     for _ in range(_MOST_RESTARTS):
         shares, rms = found.shares, found.rms
         part = (shares[1:-1] - shares[:-2]) / (shares[2:] - shares[:-2])
@@ -138,7 +138,7 @@ def _without_bumps(found: Misfits, refit: Callable[[Array, Array], Misfits]) -> 
 
 
 def _refitted(target: CalibrationTarget, column: int, shares: Array, starts: Array) -> Misfits:
-    """The search runs on longer steps than the calibration's, and the misfit is measured on its own."""
+    """Refit at each share. The search takes longer steps, but the misfit is measured on the usual ones."""
     rough = evolve(target, cells=max(target.cells // 4, min(target.cells, _FEWEST_CELLS)))
 
     def residuals(others: Array, rows: Array) -> Array:

@@ -17,7 +17,7 @@ _NOBODY = 1e-15
 
 
 def cheapest_flows(spans: Sequence[Span], events: Array, prices: Array) -> Array:
-    """`[edge, step]`, from each curve's fall `events[curve, step]` and `prices[edge, step]`.
+    """The flows `[edge, step]` that give each curve's fall `events[curve, step]` at the lowest cost.
 
     An edge's span is the places of its two ends in the order of the states, with death last.
     """
@@ -26,7 +26,7 @@ def cheapest_flows(spans: Sequence[Span], events: Array, prices: Array) -> Array
 
 
 def _closed_form(spans: Sequence[Span], events: Array, prices: Array) -> Array:
-    """Deaths without progression are none, or as many as both curves allow."""
+    """With three states, deaths without progression are either none or as many as the curves allow."""
     price = dict(zip(spans, prices, strict=True))
     direct = np.where(price[0, 2] < price[0, 1] + price[1, 2], events.min(axis=0), 0)
     flows = {(0, 1): events[0] - direct, (0, 2): direct, (1, 2): events[1] - direct}
@@ -50,7 +50,7 @@ def by_simplex(spans: Sequence[Span], events: Array, prices: Array) -> Array:
 
 
 def _optimal_basis(crossed: Array, chain: list[int], events: Array, prices: Array) -> tuple[Array, Array]:
-    """From everyone passing through every state, by Bland's rule, which cannot cycle."""
+    """The simplex method with Bland's rule. It starts with every patient passing through every state."""
     basis, tableau, amounts = np.array(chain), crossed.copy(), events.copy()
     while len(cheaper := np.flatnonzero(prices - prices[basis] @ tableau < -1e-12)):
         column = tableau[:, cheaper[0]].copy()

@@ -19,7 +19,7 @@ _MEASURES = ("cost", "qalys", "life_years", "nmb")
 
 @frozen(eq=False)
 class Ranges:
-    """Results around those of `run`.
+    """The lowest and highest results that other traces could give, in place of those of `run`.
 
     Each of `choices` is made apart from the others. It maps a strategy to `[measure, option]`: how far
     each option moves that strategy's cost, QALYs and life-years. Strategies that share an arm move together.

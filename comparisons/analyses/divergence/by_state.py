@@ -18,7 +18,7 @@ Outcomes = Mapping[str, Outcome]
 
 @frozen
 class Departure:
-    """When a gap in occupancy first passes the tolerance, if it does, and its signed peak."""
+    """The first time at which a gap in occupancy passes the tolerance, and its largest value."""
 
     first_time: float | None
     peak: float
@@ -27,7 +27,7 @@ class Departure:
 
 @frozen
 class QalyGain:
-    """A gain in discounted QALYs, and the shares of it that fall in two places. None where it is nil."""
+    """A gain in discounted QALYs, with the shares that are extrapolated and that come after progression."""
 
     qalys: float
     extrapolated_share: float | None
@@ -35,7 +35,7 @@ class QalyGain:
 
 
 def comparator_of(model: Model) -> str | None:
-    """None with one strategy, whose own results then stand in for increments."""
+    """The comparator, or None with one strategy. Its own results are then used in place of increments."""
     return model.compared[0] if len(model.compared) > 1 else None
 
 
@@ -67,7 +67,7 @@ def by_state(gap: Outcome, solved: Solved) -> dict[str, float]:
 
 
 def by_item(gap: Outcome, solved: Solved) -> dict[str, dict[str, float]]:
-    """In net benefit, so an item that costs more counts below zero."""
+    """Each item's part of a gap in net benefit. An item that costs more has a negative part."""
     return {
         measure: {item: float(worth * gap.total(measure, item=item)[0]) + 0.0 for item in gap.items(measure)}
         for measure, worth in (("qalys", solved.threshold), ("cost", -1.0))

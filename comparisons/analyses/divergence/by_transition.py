@@ -26,7 +26,7 @@ _NUMBERS_AT_ONCE = 2_000_000
 
 @frozen
 class Causes:
-    """`parts` sum to the gap. `stepping_error` is how much of it, from the size of the steps, they share.
+    """A gap split into `parts`. They sum to it, once the `stepping_error` is shared among them.
 
     Where `orders` were sampled, `errors` has each transition's standard error.
     """
@@ -38,7 +38,7 @@ class Causes:
 
 
 def causes(reference: SolverRun, run: SolverRun, accrual: Accrual) -> dict[str, Causes]:
-    """For each strategy but the comparator."""
+    """The gap of each strategy but the comparator, split by transition."""
     model = accrual.model
     gaps = (benefits(model, run.outcomes) - benefits(model, reference.outcomes))[0]
     nothing = dict.fromkeys((*model.structure.transitions, SPLIT), 0.0)
@@ -51,13 +51,13 @@ def causes(reference: SolverRun, run: SolverRun, accrual: Accrual) -> dict[str, 
 
 
 def allowance(model: Model, run: SolverRun, strategy: str) -> float:
-    """What the solvers' accuracy is worth in a strategy's incremental net benefit."""
+    """The error in a strategy's incremental net benefit that the solvers' accuracy allows."""
     totals = [run.decision.totals[name] for name in (strategy, comparator_of(model)) if name]
     return PROMISED * max(abs(t.cost) + run.decision.threshold * abs(t.qalys) for t in totals)
 
 
 def _sole_cause(reference: SolverRun, run: SolverRun) -> str | None:
-    """The split, where a PSM has the other solver's occupancy; no transition, where there are no flows."""
+    """The one cause of a whole gap: the split if the traces are equal, or unexplained without flows."""
     pairs = [(reference.solution.traces[arm], trace) for arm, trace in run.solution.traces.items()]
     if not all(trace.flows for pair in pairs for trace in pair):
         return UNEXPLAINED
@@ -72,7 +72,7 @@ def _sole_cause(reference: SolverRun, run: SolverRun) -> str | None:
 
 @frozen(eq=False)
 class _Game:
-    """A coalition is worth the incremental net benefit with its transitions swapped in every arm."""
+    """The Shapley game: the incremental net benefit with some transitions taken from the other solver."""
 
     reference: SolverRun
     run: SolverRun
@@ -117,7 +117,7 @@ class _Game:
 
     @cached_property
     def _split(self) -> Array:
-        """What a PSM gains or loses by taking the other solver's split, as a part of the gap."""
+        """The part of the gap that closes when the PSM takes the other solver's split of deaths."""
         model = self.accrual.model
         resplit = {arm: pairing.resplit for arm, pairing in self.pairings.items() if pairing.resplit}
         if not resplit or not model.needs_flows:

@@ -15,7 +15,7 @@ from structures.model.model import Model
 
 @frozen(eq=False)
 class NetBenefitGap:
-    """`allowance` is what the solvers' accuracy is worth: a smaller gap shows nothing."""
+    """One solver's net benefit less the reference's. A gap under `allowance` may be numerical error."""
 
     solver: str
     strategy: str
@@ -30,7 +30,7 @@ class NetBenefitGap:
 
 
 def gaps_of(solved: Solved, observed: Mapping[str, Outcomes]) -> Iterator[NetBenefitGap]:
-    """`observed` holds each solver's outcomes up to the end of follow-up."""
+    """Every solver's gaps. `observed` holds each solver's outcomes up to the end of follow-up."""
     model, reference = solved.model, solved.runs[solved.reference]
     accrual = Accrual(model, solved.timeline, model.base)
     for name, run in list(solved.runs.items())[1:]:

@@ -18,7 +18,7 @@ from structures.model.graph import transition_name
 
 @frozen(eq=False)
 class Pairing:
-    """`resplit` is the trace of a PSM that took another split.
+    """Two solvers' hazards for one arm. `resplit` is a PSM's trace under the other solver's split.
 
     With `rough`, both sides have their own hazards, but on longer steps than the solvers took.
     """
@@ -35,7 +35,7 @@ def is_partitioned(run: SolverRun) -> bool:
 
 
 def course_of(run: SolverRun, arm: str) -> FineTrace:
-    """The solver's course on its own mesh. A bare trace is a course on the timeline."""
+    """The solver's trace on its own mesh, or on the timeline if it has no mesh."""
     return fine_trace_of(run.solution.traces[arm]) or _on_timeline(run, arm)
 
 
@@ -54,7 +54,7 @@ def paired(reference: SolverRun, run: SolverRun, arm: str) -> Pairing:
 
 
 def with_flows(trace: Trace, course: FineTrace, *, time_in_state: bool) -> Trace:
-    """`trace` with the flows of another course through the same occupancy."""
+    """`trace` with other flows that give the same occupancy."""
     other = (evolve(course, stays=as_markov(course).stays) if time_in_state else course).trace()
     return DetailedTrace(trace.occupancy, other.flows, other.entered_within)
 
@@ -67,7 +67,7 @@ def _alike(first: Hazards, second: Hazards) -> bool:
 
 
 def _is_large_on_reset_clock(hazards: Hazards | None) -> bool:
-    """Whether swapping its own hazards would take minutes, so that effective ones must serve."""
+    """Whether swapping its own hazards would take minutes. Hazards read from its trace are used then."""
     if hazards is None or hazards.discrete or len(hazards.by_transition) <= LARGE:
         return False
     return any("reset" in hazards.clocks(state) for state in hazards.structure.living)
@@ -135,7 +135,7 @@ def _on_timeline(run: SolverRun, arm: str) -> FineTrace:
 
 
 def _on_mesh(run: SolverRun, arm: str, mesh: Mesh) -> FineTrace:
-    """Solved again where it can be, so that a hazard that two solvers share comes out the same."""
+    """The solver's trace on another mesh. It is solved again if it can be, and interpolated if not."""
     course, model = course_of(run, arm), run.problem.model
     if np.array_equal(course.mesh.points, mesh.points):
         return course

@@ -1,4 +1,4 @@
-"""The hazard of each transition over the steps of a mesh: a solver's own, or those that give a course."""
+"""The hazard of each transition over the steps of a mesh: a solver's own, or those that give a trace."""
 
 from collections.abc import Mapping
 
@@ -39,13 +39,13 @@ def tabulated(rises: Array, mesh: Mesh) -> Cumulative:
 
 
 def affordable(mesh: Mesh, *, two_clocks: bool) -> Mesh:
-    """`mesh`, or a coarser one through the same times where a batch on it would be slow."""
+    """`mesh`, or a coarser one with the same times if solving a batch on it would be slow."""
     most = _MOST_TWO_CLOCK_CELLS if two_clocks else _MOST_CELLS
     return mesh if len(mesh.lattice) - 1 <= most else Mesh.through(mesh.times, mesh.times[-1] / most)
 
 
 def own_rates(hazards: Hazards, mesh: Mesh) -> Rates:
-    """Before background mortality. A constant hazard is the same on both clocks, so it counts as forward."""
+    """A solver's hazards before background mortality. A constant hazard counts as on the forward clock."""
     rates = {}
     for state in hazards.structure.living:
         for edge, rises in hazards.over_steps(state, mesh.points).items():
@@ -57,7 +57,7 @@ def own_rates(hazards: Hazards, mesh: Mesh) -> Rates:
 
 
 def effective_rates(course: FineTrace, *, empties: bool, otherwise: FineTrace | None = None) -> Rates:
-    """The hazards on the forward clock that give a course's occupancy and flows.
+    """The hazards on the forward clock that give a trace's occupancy and flows.
 
     A state that nobody is in has no hazard to read. With `empties` whoever enters it leaves at once, and
     otherwise it has the hazards that it has in `otherwise`.

@@ -16,7 +16,7 @@ from structures.core.arrays import Array
 
 @frozen(eq=False)
 class Swap:
-    """One arm's hazards `before` and `after`. `frame` holds all else: the start, and background mortality."""
+    """One arm's hazards under two solvers. `frame` holds the starting states and background mortality."""
 
     frame: Hazards
     mesh: Mesh
@@ -34,7 +34,7 @@ class Swap:
         return follow(structure, self.mesh, stays, self.frame.start).trace()
 
     def _stay(self, state: str, swapped: Mapping[str, Array]) -> Stay:
-        """On the reset clock, rows with the same hazards are taken together, to be worked out once."""
+        """A state under the swapped hazards. On the reset clock, equal rows are solved only once."""
         exits = self.frame.structure.exits(state)
         changes = [swapped[edge] for edge in exits if edge in swapped]
         if not changes or all(
@@ -62,7 +62,7 @@ class Swap:
 
 @frozen(eq=False)
 class _ByRows:
-    """A state whose hazards differ from row to row: each group of rows has its own way through it."""
+    """A state whose hazards differ between groups of rows."""
 
     groups: list[Array]
     stays: list[Stay]

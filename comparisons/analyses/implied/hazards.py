@@ -31,7 +31,7 @@ _FEW_IN_STATE = 0.001
 
 @frozen(eq=False)
 class ImpliedHazards:
-    """`splits` maps a label to each arm's split; the first is the one in use.
+    """Every arm's implied hazards under several `splits` of deaths. The first is the one in use.
 
     `window` is the years that hazards are averaged over, or 0 where they are instantaneous.
     """
@@ -51,7 +51,7 @@ class ImpliedHazards:
 
     @property
     def shown(self) -> slice:
-        """The times that tables give. Flags are sought at all of them."""
+        """The times that the tables show. Checks use all times."""
         return slice(_CHECKS_A_STEP - 1, None, _CHECKS_A_STEP)
 
     @property
@@ -68,7 +68,7 @@ class ImpliedHazards:
 
     @property
     def later_transitions(self) -> list[str]:
-        """Those out of any state but the first."""
+        """The transitions out of every state but the first."""
         structure = self.model.structure
         return [e for e in self.transitions if structure.ends(e)[0] != structure.partition.states[0]]
 
@@ -81,7 +81,7 @@ class ImpliedHazards:
         }
 
     def ratio(self, split: str, arm: str, edge: str) -> Array:
-        """Against the comparator, and NaN where its hazard is zero."""
+        """The hazard ratio against the comparator. NaN where the comparator's hazard is zero."""
         new, old = self.hazards[split][arm][edge], self.hazards[split][self.comparator][edge]
         return np.asarray(new / np.where(old > 1e-9, old, np.nan))
 
@@ -96,7 +96,7 @@ class ImpliedHazards:
 
 
 def survey_of(solved: Solved) -> ImpliedHazards | None:
-    """Of the first partitioned or equivalent solver's curves, or else of the declared ones."""
+    """The hazards implied by the curves of the first PSM or its copy, or else by the declared curves."""
     model = solved.model
     readers = {name: traits for name, traits in solved.traits.items() if traits.flows == "split"}
     if model.structure.obstacle or (not readers and missing_endpoints(model)):
@@ -119,7 +119,7 @@ def survey_of(solved: Solved) -> ImpliedHazards | None:
 
 
 def _window(solved: Solved, run: SolverRun | None, follow_up: float) -> float:
-    """Curves that fall in steps, or are known only at some times, have no slope at an instant."""
+    """The years over which a hazard is averaged. It is 0 unless the curves fall in steps."""
     model = solved.model
     if run is None:
         curves = (model.curve(arm, name) for arm in model.arms for name in model.structure.endpoints)

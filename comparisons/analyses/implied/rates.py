@@ -49,7 +49,7 @@ class EndpointRates:
 
     @cached_property
     def room(self) -> list[Array]:
-        """The most deaths that each state and those before it can have between them."""
+        """For each state, the highest rate of deaths that it and the states before it can have together."""
         return list(accumulate(self.falls[::-1], np.minimum))[::-1]
 
     @cached_property
@@ -60,7 +60,7 @@ class EndpointRates:
         return {state: edge for state, edge in edges.items() if edge in self.structure.edges}
 
     def hazards(self, split: Split, values: Values) -> dict[str, Array]:
-        """By the solvers' own rule, with each window as a draw of one step."""
+        """The hazard of each transition under a split, by the same rule as the solvers use."""
         step = np.array([0.0, 1.0])
         course, _ = Partitioning(self.structure, Mesh(step, step, 1.0), self.ends).course(split, values)
         return {edge: self._per_patient(edge, course.flows[edge][:, 0] / self.widths) for edge in self.limits}
@@ -83,12 +83,12 @@ class EndpointRates:
         }
 
     def cannot_reach(self, least: Mapping[str, Array]) -> Array:
-        """The times at which no split gives each of these states its least hazard of death."""
+        """The times at which no split gives every state at least the hazard of death in `least`."""
         states = self.structure.partition.states
         needed = accumulate(least.get(state, 0) * self.occupancy[state] for state in states)
         return np.asarray(np.any([need > room for need, room in zip(needed, self.room, strict=True)], axis=0))
 
     def _per_patient(self, edge: str, flow: Array) -> Array:
-        """NaN where the state is empty, since it has no hazard there."""
+        """A flow as a hazard. NaN where the state is empty."""
         present = self.occupancy[self.structure.ends(edge)[0]]
         return np.asarray(flow / np.where(present > _EMPTY, present, np.nan))

@@ -58,7 +58,7 @@ def blended(rows: Array, weights: Array) -> Array:
 
 
 def spread_of(rows: Array, weights: Array) -> Spread:
-    """Of `rows[structure, draw]`, mixed by `weights`."""
+    """The mean, standard deviation and 95% interval of `rows[structure, draw]`, mixed by `weights`."""
     count, first = rows.shape[1], float(rows[0, 0])
     if (rows == first).all():
         none = 0.0 if count > 1 else math.nan
@@ -72,7 +72,7 @@ def spread_of(rows: Array, weights: Array) -> Spread:
 
 
 def _percentiles(rows: Array, weights: Array) -> list[MonteCarloEstimate]:
-    """Each error is Woodruff's: that of the share of draws below the percentile, turned into its units."""
+    """The 2.5th and 97.5th percentiles, with standard errors by Woodruff's method."""
     order = np.argsort(rows, axis=None)
     ordered, mass = rows.ravel()[order], weights[order // rows.shape[1]] / rows.shape[1]
     below = np.cumsum(mass) - mass / 2

@@ -112,7 +112,7 @@ def _unsound_fits(model: Model, solver: Solver, values: Values) -> dict[str, Arr
 
 
 def _each_once(faults: Mapping[str, Array], into: dict[str, Array], count: int) -> Array:
-    """Files each faulty draw under the first reason that it has, and marks them all."""
+    """Record each invalid draw under its first reason, and flag all invalid draws."""
     seen = np.zeros(count, dtype=bool)
     for reason, mask in faults.items():
         if (new := mask & ~seen).any():
@@ -122,7 +122,7 @@ def _each_once(faults: Mapping[str, Array], into: dict[str, Array], count: int) 
 
 
 def _chunk_size(base: SolverRun, workers: int) -> int:
-    """A calibration takes many small steps, so it gains more from a large chunk than from the cache."""
+    """The draws to solve at once. A calibration takes more, because it makes many small array operations."""
     room = min(CHUNK_CELLS * (3 if base.solution.calibration else 1), _CELLS_ON_ALL_THREADS // workers)
     model = base.problem.model
     width = base.solution.width or len(base.problem.times)
@@ -131,7 +131,7 @@ def _chunk_size(base: SolverRun, workers: int) -> int:
 
 
 def _keep_freed_memory() -> None:
-    """Once it has freed a large block, glibc stops handing each chunk's arrays back to the system."""
+    """Allocate and free one large block. After that, glibc reuses freed memory, which is faster."""
     np.empty(30 * 2**20, dtype=np.uint8)
 
 

@@ -20,7 +20,7 @@ _BLOCK = 20_000
 
 
 def evppi(columns: Sequence[Array], benefits: Array) -> MonteCarloEstimate:
-    """Of learning `columns` together, for `benefits[strategy, draw]`. NaN where the draws are too few."""
+    """The value of learning `columns` together, given `benefits[strategy, draw]`. NaN with too few draws."""
     count = benefits.shape[1]
     if count < DRAWS_PER_TERM * (1 + len(columns) * (len(_KNOTS) - 1) + math.comb(len(columns), 2)):
         return MonteCarloEstimate(math.nan, math.nan)

@@ -39,7 +39,7 @@ class ModelAveraging:
 
     @property
     def has_rivals(self) -> bool:
-        """Whether there are structures to weigh, and not only identities of one."""
+        """Whether there are at least two structures that do not restate each other."""
         return len(self.weights.shares) > 1
 
     def gaps(self, solver: str) -> dict[str, Array]:
@@ -90,7 +90,7 @@ class ModelAveraging:
 
     @cached_property
     def value_of_structure(self) -> MonteCarloEstimate:
-        """Of choosing for the right structure, with the parameters still unknown."""
+        """The expected value of knowing the right structure, with the parameters still unknown."""
         benefits, chosen = self._benefits
         informed = best_of(benefits.mean(axis=-1, keepdims=True))[:, 0]
         gained = benefits[np.arange(len(benefits)), informed] - benefits[:, chosen]
@@ -98,7 +98,7 @@ class ModelAveraging:
 
     @cached_property
     def value_of_parameters(self) -> MonteCarloEstimate:
-        """Of knowing every parameter, with the structure still unknown."""
+        """The expected value of knowing every parameter, with the structure still unknown."""
         benefits, chosen = self._benefits
         expected = blended(benefits, self.averaged.weights)
         return mean_of(expected[best_of(expected), np.arange(self.count)] - expected[chosen])

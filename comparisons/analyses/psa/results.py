@@ -48,7 +48,7 @@ class PsaResults:
 
     @cached_property
     def across(self) -> ModelAveraging | None:
-        """None unless at least two solvers have draws in common."""
+        """The solvers compared draw by draw. None unless at least two have draws in common."""
         common = np.all([self.results[name].kept for name in self.following], axis=0)
         if len(self.following) < 2 or not common.any():
             return None
@@ -56,7 +56,7 @@ class PsaResults:
 
     @property
     def rivals(self) -> ModelAveraging | None:
-        """The comparison across solvers, if it is also one across structures."""
+        """The same as `across`, but None unless the solvers have different structures."""
         return self.across if self.across and self.across.has_rivals else None
 
     @property
@@ -85,7 +85,7 @@ class PsaResults:
 
     @cached_property
     def evppi(self) -> dict[str, dict[str, MonteCarloEstimate]]:
-        """For each solver, the value of learning each source of uncertainty that it reads."""
+        """For each solver, the value of learning each uncertain input that it reads."""
         return {name: self._evppi(name) if self.has_choice else {} for name in self.results}
 
     def _sample(self, solver: str, rows: Array) -> PsaSample:

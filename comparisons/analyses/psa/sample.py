@@ -22,7 +22,7 @@ ROUNDING = 1e-9
 
 
 def best_of(benefits: Array) -> Array:
-    """Which of `benefits[..., strategy, draw]` is highest. As in the base case, a tie goes to the first."""
+    """The index of the best strategy in `benefits[..., strategy, draw]`. A tie goes to the first."""
     top = benefits.max(axis=-2)
     enough = top - ROUNDING * np.maximum(np.abs(top), 1e-3)
     best, open_ = np.zeros(top.shape, dtype=int), np.ones(top.shape, dtype=bool)
@@ -100,7 +100,7 @@ class PsaSample:
         )
 
     def icer(self, strategy: str) -> MonteCarloEstimate:
-        """The ratio of the mean increments, by the delta method. NaN unless one is bought with the other."""
+        """The ratio of the mean increments, with its error by the delta method. NaN under dominance."""
         index = self.strategies.index(strategy)
         cost, qalys = blended(self.totals[:, :2, index] - self.totals[:, :2, 0], self.weights)
         old, new = (

@@ -14,7 +14,7 @@ from structures.core.findings import Finding
 
 @frozen
 class Weights:
-    """`shares` sum to 1 over the solvers that have a vote. `basis` is "given", "aic" or "equal"."""
+    """The structures' `shares`, which sum to 1. `basis` is "given", "aic" or "equal"."""
 
     shares: Mapping[str, float]
     basis: str
@@ -73,7 +73,7 @@ def _given(solved: Solved, voters: Sequence[str]) -> Weights:
 
 
 def _holder(voter: str, given: Mapping[str, float], restating: Mapping[str, str]) -> str:
-    """The name under which a structure's weight is given: its own, or that of an identity of it."""
+    """The name under which a structure's weight is given: its own, or that of a solver that restates it."""
     root = restating.get(voter, voter)
     for name in (voter, root, *(name for name, owner in restating.items() if owner == root)):
         if name in given:
@@ -84,7 +84,7 @@ def _holder(voter: str, given: Mapping[str, float], restating: Mapping[str, str]
 
 
 def _aic(solved: Solved, voters: Sequence[str]) -> dict[str, float]:
-    """Empty unless each of the solvers has a likelihood of its own, over all the same patients."""
+    """Each solver's AIC. Empty unless all have a likelihood of their own on the same patients."""
     kinds = [_fitted_as(solved.traits[name]) for name in voters]
     if solved.model.data is None or None in kinds or len(set(kinds)) < len(kinds):
         return {}

@@ -32,7 +32,7 @@ class ScenarioResult:
 
     @classmethod
     def blank(cls, solved: Solved, solver: str, labels: Mapping[str, str]) -> "ScenarioResult":
-        """A solver that only a scenario has is set against the reference."""
+        """A result with no decision yet. A solver that only a scenario has is compared with the reference."""
         reference = solved.runs[solved.reference].decision
         base = solved.runs[solver].decision if solver in solved.runs else reference
         return cls(labels=labels, solver=solver, base=base, reference=reference)
@@ -78,7 +78,7 @@ def benefits(decision: Decision) -> dict[str, float]:
 
 
 def moved(new: Decision | None, old: Decision) -> dict[str, float]:
-    """For the strategies in both, and only against the same comparator."""
+    """The change in each strategy's net benefit. Empty if the comparator is not the same."""
     if new is None or next(iter(new.totals)) != next(iter(old.totals)):
         return {}
     before = benefits(old)
@@ -90,7 +90,7 @@ def moved(new: Decision | None, old: Decision) -> dict[str, float]:
 
 
 def size(movements: Mapping[str, float]) -> float:
-    """The largest movement. Rounding leaves ties in order, and a cell with none ranks last."""
+    """The largest change, for sorting. A result with no change to report comes last."""
     return round(max(map(abs, movements.values()), default=-1.0), 2)
 
 

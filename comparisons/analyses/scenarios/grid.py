@@ -88,7 +88,7 @@ class _Column:
         return list(curves_read(self.solved.model, self.base.solver))
 
     def _ruled_out(self, row: int) -> ScenarioResult | None:
-        """The cell, with its reason, if it is known before solving that it has no result."""
+        """A result that says why this row cannot be solved, or None if it can."""
         if self.base.traits.fixed:
             return self._cell(row, FIXED)
         if self._left_out:
@@ -103,14 +103,14 @@ class _Column:
 
     @cached_property
     def _problem(self) -> Problem:
-        """A lifetime is the longest one, since another family may keep patients alive for longer."""
+        """The problem to solve. A lifetime is 100 years, since another family may have a longer tail."""
         timeline = self.solved.timeline
         if self.model.horizon is None:
             timeline = evolve(timeline_of(self.model), follow_up=timeline.follow_up)
         return Problem(self.model, timeline, self.model.base)
 
     def _batches(self, rows: list[int]) -> Iterator[tuple[list[int], Solution | None]]:
-        """Rows to solve together, and a solution to start from, whose mesh holds every waning's times."""
+        """Groups of rows to solve together, each with a solution to start from."""
         solver, settings = self.base.solver, self.model.settings
         if not self.base.traits.batches or self.base.traits.patients:
             yield from (([row], None) for row in rows)
@@ -203,7 +203,7 @@ class _Column:
             yield _UNMOVED
 
     def _with_fit_before_waning(self, found: dict[int, ScenarioResult], row: int) -> ScenarioResult:
-        """Where nothing says when the evidence ends, waning cannot be held against it."""
+        """Without a follow-up, waning is not counted as misfit: the row has its family's fit."""
         plain = found[self.model.settings.index(Setting(self.model.settings[row].family))]
         if evidence_end(self.model) is not None or found[row].decision is None:
             return found[row]

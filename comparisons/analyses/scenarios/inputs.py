@@ -26,7 +26,7 @@ def curves_read(model: Model, solver: Solver) -> Iterator[tuple[str, str, str]]:
 
 
 def distinct(solved: Solved) -> list[str]:
-    """The structures, and any identity whose split gives it other costs than the solver that it restates."""
+    """The structures, and any solver that restates one but has other costs because of its split."""
 
     def differs(name: str, owner: str) -> bool:
         own, other = (solved.runs[n].decision.totals for n in (name, owner))

@@ -60,7 +60,7 @@ def _declared(solved: Solved, name: str) -> tuple[Model, dict[str, Solver]]:
 
 
 def _as_written(solved: Solved) -> dict[str, Any]:
-    """Every solver that a scenario may name. The model's own stay as written, so a `source` stays a name."""
+    """Every solver that a scenario may name, with the model's own as the file gives them."""
     model = solved.model
     try:
         declared = declared_solvers(model)
@@ -71,7 +71,7 @@ def _as_written(solved: Solved) -> dict[str, Any]:
 
 
 def _solve(model: Model, solvers: Mapping[str, Solver]) -> dict[str, Solved | str]:
-    """Together if they can be, and else apart, so that one failure costs one cell."""
+    """Solve all together. If that fails, solve each alone, so that one failure loses only one result."""
     if not solvers:
         return {}
     try:
@@ -85,7 +85,7 @@ def _solve(model: Model, solvers: Mapping[str, Solver]) -> dict[str, Solved | st
 
 
 def _filled(cell: ScenarioResult, result: Solved, solved: Solved) -> ScenarioResult:
-    """Its fit is to the scenario's own curves or data. Only warnings that the base case lacks are kept."""
+    """A scenario's result, with its fit to the scenario's own curves and any warnings that are new."""
     model, run = result.model, result.runs[cell.solver]
     targets = evidence_of(model, result.timeline.follow_up)
     gap, poor = misfit(targets, run.solution.traces, result.timeline.times)

@@ -19,7 +19,7 @@ _WIDE = (-300.0, 300.0)
 
 
 def nearest(name: str, curve: SurvivalCurve, values: Values, follow_up: float) -> SurvivalCurve:
-    """A curve is unchanged if it is already of that family, or has no events in the follow-up."""
+    """The nearest member of a family. A curve already in it, or with no events, is not changed."""
     if name not in FAMILIES:
         raise InputError(f"{name} is fitted to data, and this curve is declared. Choose a parametric family.")
     if isinstance(curve, Parametric) and len({FAMILIES[n].same_as or n for n in (name, curve.family)}) == 1:

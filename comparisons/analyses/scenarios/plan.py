@@ -83,7 +83,7 @@ def has_rival_fits(run: SolverRun) -> bool:
 
 
 def too_slow(run: SolverRun, cells: int) -> bool:
-    """Judged from the size of the work and not by the clock, so that every machine gives the same report."""
+    """Whether the grid would take too long. This counts operations, so every machine decides alike."""
     return bool(run.traits.patients and run.traits.batches) or cells * sum(_work(run)) > _MOST_WORK
 
 
