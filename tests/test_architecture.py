@@ -18,14 +18,18 @@ from tests.models import example
 
 ROOT = Path(__file__).parents[1]
 MODULES = {
-    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(path.read_text("utf-8"))
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
+        path.read_text("utf-8")
+    )
     for package in ("structures", "solvers", "comparisons", "twintrace")
     for path in (ROOT / package).rglob("*.py")
 }
 
 
 def nodes(kind):
-    return [(name, node) for name, tree in MODULES.items() for node in ast.walk(tree) if isinstance(node, kind)]
+    return [
+        (name, node) for name, tree in MODULES.items() for node in ast.walk(tree) if isinstance(node, kind)
+    ]
 
 
 def test_no_modules_import_each_other_in_a_circle():
