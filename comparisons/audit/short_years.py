@@ -8,9 +8,11 @@ import attrs
 
 from structures.core.durations import Duration
 from structures.core.quantities import Reference
-from structures.curves.curve import Curve, Like, Probabilities
+from structures.curves.curve import Curve
+from structures.curves.like import Like
+from structures.curves.probabilities import Probabilities
 from structures.model.model import Model
-from structures.model.rewards import Cost
+from structures.model.rewards.costs import RATES
 from structures.submission.times import SHORT_YEARS
 
 _SHORT = ("weeks", "days")
@@ -18,11 +20,9 @@ _TIMED = ("strategies", "horizon", "cycle", "follow_up", "utilities", "curves", 
 
 
 def counts_weeks_or_days(model: Model) -> bool:
-    return model.time_unit in _SHORT or any(
-        (isinstance(item, Duration) and item.unit in _SHORT)
-        or (isinstance(item, Cost) and item.price_key in ("per_week", "per_day"))
-        for _, item in model.declarations
-    )
+    units = [item.unit for _, item in model.declarations if isinstance(item, Duration)]
+    units += [term.per for terms in model.terms.values() for term in terms]
+    return any(unit in _SHORT for unit in (model.time_unit, *units))
 
 
 def with_short_year(model: Model, year: str) -> Model:
@@ -55,8 +55,8 @@ class _Stretcher:
         values = {
             field.name: self(getattr(item, field.name)) for field in attrs.fields(type(item)) if field.init
         }
-        if isinstance(item, Cost) and item.price_key in ("per_week", "per_day"):
-            values[item.price_key] = self.model.number(item.price) / self.stretch
+        for key in (key for key, unit in RATES.items() if unit in _SHORT and values.get(key) is not None):
+            values[key] = self.model.number(values[key]) / self.stretch
         if isinstance(item, Curve) and not isinstance(item.baseline, Like | Probabilities):
             unit = getattr(item.baseline, "time_unit", None) or self.model.time_unit
             if unit in _SHORT:

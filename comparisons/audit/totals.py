@@ -9,10 +9,11 @@ from comparisons.audit.claims import match_claims
 from comparisons.audit.figure import Figure, beside
 from comparisons.audit.recalculation import Traces
 from comparisons.audit.tolerances import Margins
-from comparisons.base_case.accrual import Accrual, Terms
+from comparisons.base_case.accrual import Accrual
 from comparisons.base_case.decisions import Decision, Totals
 from comparisons.base_case.valuation import mixed_trace, value
 from structures.core.findings import Finding
+from structures.model.rewards.terms import Weights
 from structures.submission import SubmittedTotals
 from structures.submission.totals import Reported
 
@@ -33,7 +34,7 @@ class ValuedTotals:
 
 def valued(traces: Traces, accrual: Accrual) -> ValuedTotals:
     model, outcomes = accrual.model, value(traces, accrual)
-    weights = accrual.on_occupancy(Terms(model.discount.effects))[0]
+    weights = accrual.on_occupancy(Weights("effects"))[0]
     totals, years = {}, {}
     for name, outcome in outcomes.items():
         totals[name] = Totals(float(outcome.cost[0]), float(outcome.qalys[0]), float(outcome.life_years[0]))

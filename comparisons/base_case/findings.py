@@ -5,14 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from comparisons.base_case.solving import Solved
-from comparisons.base_case.valuation import on_treatment
+from comparisons.base_case.valuation import survival_of
 from solvers.engine.crossing import crossings
 from solvers.registry import options_of, too_large_to_calibrate
 from solvers.requirements import missing_endpoints
 from structures.core.errors import listed
 from structures.core.findings import Finding
 from structures.model.findings import model_findings
-from structures.model.model import Model
 from structures.model.timeline import evidence_end
 
 MANY_ALIVE = 0.01
@@ -67,24 +66,10 @@ def _calibration_left_out(solved: Solved) -> Iterator[Finding]:
         )
 
 
-def depends_on_split(model: Model) -> bool:
-    """Whether costs can differ between two Markov models that reproduce the same curves."""
-    structure = model.structure
-    if sum(map(structure.is_death, structure.transitions)) < 2:
-        return False
-    costs = [cost for arm in model.arms for cost in model.costs_of(arm).values()]
-    return any(
-        cost.transition
-        or cost.entering in structure.living
-        or (cost.clock == "reset" and any(map(structure.entries, cost.state)))
-        for cost in costs
-    )
-
-
 def _assumed_split(solved: Solved) -> Iterator[Finding]:
     model = solved.model
     unchosen = {n: t for n, t in solved.traits.items() if t.flows == "split" and t.split is None}
-    if unchosen and model.split is None and depends_on_split(model):
+    if unchosen and model.split is None and model.depends_on_split:
         solver = next(iter(unchosen.values()))
         by_arm = {arm: str(solver.split_for(model, arm)) for arm in model.arms}
         splits = set(by_arm.values())
@@ -123,7 +108,7 @@ def _treated_beyond_state(solved: Solved) -> Iterator[Finding]:
         for item, cost in model.costs_of(arm).items():
             if cost.on_treatment is None:
                 continue
-            curve = on_treatment(model, arm, item, solved.timeline.times, model.base)
+            curve = survival_of(model, arm, cost.on_treatment, solved.timeline.times, model.base)
             traces = (run.trace(arm).occupancy for run in solved.runs.values())
             excess = max(float(np.max(curve - sum(trace[s] for s in cost.state))) for trace in traces)
             if excess > 1e-6:

@@ -5,14 +5,15 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 from attrs import frozen
 
-from comparisons.base_case.accrual import Accrual, Terms
+from comparisons.base_case.accrual import Accrual
 from comparisons.base_case.solving import SolverRun
-from comparisons.base_case.valuation import Outcome
+from comparisons.base_case.valuation import Outcome, amounts_of
 from comparisons.checks import variants
 from comparisons.checks.harness import ARITHMETIC, Bench, DoesNotApply
 from solvers.engine.mesh import PROMISED
 from solvers.requirements import missing_endpoints, missing_transitions
 from structures.core.arrays import Array
+from structures.model.rewards.terms import Weights
 
 _SLACK = 1e-6
 _STANDARD_ERRORS = 5
@@ -41,7 +42,7 @@ def cohort(bench: Bench) -> Faults:
 
 def parts_sum_to_totals(bench: Bench) -> Faults:
     model, run, structure = bench.model, bench.base, bench.model.structure
-    weights = Accrual(model, bench.timeline, model.base).on_occupancy(Terms())[0]
+    weights = Accrual(model, bench.timeline, model.base).on_occupancy(Weights())[0]
     for arm, trace in run.solution.traces.items():
         dead = sum(float(trace.occupancy[state][0] @ weights) for state in structure.deaths)
         years = dead + sum(float(run.outcomes[arm].total("life_years", state=s)[0]) for s in structure.living)
@@ -66,10 +67,15 @@ def repeatable(bench: Bench) -> Faults:
 
 
 def utilities_of_one(bench: Bench) -> Faults:
+    """Checked twice: by solving again, and by valuing the model's own utility terms at a price of 1."""
+    accrual = Accrual(bench.model, bench.timeline, bench.model.base)
     for arm, outcome in bench.rerun(variants.in_full_health(bench.model)).outcomes.items():
-        qalys, years = float(outcome.qalys[0]), float(bench.base.outcomes[arm].life_years[0])
-        if _apart(qalys, years, ARITHMETIC):
-            yield f"{arm} has {qalys:.8g} QALYs in full health, but {years:.8g} life-years."
+        terms = variants.utility_terms_of_one(bench.model, arm)
+        own = sum(amount for _, amount in amounts_of(terms, arm, bench.base.solution.traces[arm], accrual))
+        years = float(bench.base.outcomes[arm].life_years[0])
+        for qalys in (float(outcome.qalys[0]), float(np.ravel(own)[0])):
+            if _apart(qalys, years, ARITHMETIC):
+                yield f"{arm} has {qalys:.8g} QALYs in full health, but {years:.8g} life-years."
 
 
 def no_discounting(bench: Bench) -> Faults:
@@ -131,7 +137,7 @@ def _require_curves_for_death(bench: Bench) -> None:
 
 
 def _sampling_error(run: SolverRun, shares: Array) -> Array | float:
-    """Only a solver that simulates `patients` is allowed any, and only against a closed form."""
+    """The Monte Carlo error allowed in these shares. It is 0 unless the solver simulates patients."""
     if not (patients := run.traits.patients):
         return 0.0
     return np.asarray(_STANDARD_ERRORS * np.sqrt((shares * (1 - shares) + 4 / patients) / patients))

@@ -20,7 +20,7 @@ FITTING = 1e-3
 
 
 class DoesNotApply(Exception):
-    """Why a check says nothing about this solver or this model."""
+    """Raised, with the reason, when a check does not apply to this solver or model."""
 
 
 @frozen(eq=False)

@@ -17,9 +17,9 @@ from solvers.registry import METHODS, Choice, choose
 from structures.core.converters import described
 from structures.core.errors import InputError, listed
 from structures.core.findings import Finding
+from structures.model.findings import model_findings
 from structures.model.model import Model
 from structures.model.timeline import timeline_of
-from structures.model.validation import model_findings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,7 +38,7 @@ def check(model: Model, solvers: Choice = None) -> "Checks":
 
 
 def _solved(model: Model, solvers: Mapping[str, Any]) -> Solved | None:
-    """What stops a built-in solver is bad input. What stops a user's own is for the checks to report."""
+    """An error in a built-in solver is raised. One in a user's own solver gives None, and fails a check."""
     try:
         return solve(model, solvers)
     except Exception:

@@ -6,14 +6,16 @@ from collections.abc import Mapping
 from attrs import evolve
 
 from solvers.requirements import has_probabilities, missing_endpoints, missing_transitions
-from structures.curves.curve import Curve, Like
+from structures.curves.curve import Curve
+from structures.curves.like import Like
+from structures.model.curve_sources import as_curve
 from structures.model.model import Model
+from structures.model.rewards import RewardTerm
 from structures.model.strategy import Strategy
-from structures.modelfile.serialise import spelt
 
 
 def arms_only(model: Model) -> Model:
-    """Every arm compared and no tests, which only mix the arms."""
+    """The model with every arm compared, and without the tests that mix them."""
     arms = {arm: evolve(model.strategies[arm], compare=True, arm=_rows_of(model, arm)) for arm in model.arms}
     return evolve(model, strategies=arms, landmarks={}, scenarios={})
 
@@ -34,8 +36,13 @@ def in_full_health(model: Model) -> Model:
     )
 
 
+def utility_terms_of_one(model: Model, arm: str) -> list[RewardTerm]:
+    terms = (term for term in model.terms[arm] if term.group == "utilities")
+    return [evolve(t, price=(), weights=evolve(t.weights, discount=None, by_age=False)) for t in terms]
+
+
 def with_identical_arms(model: Model) -> Model:
-    """Every arm like one that refers to no other; failing that, or if it is alone, one gets a twin."""
+    """Every arm gets the inputs of one that uses no `like`. If that fails, the first arm gets a copy."""
     plain = [arm for arm in model.arms if not _borrows(model, arm)]
     if plain and len(model.arms) > 1:
         return evolve(model, strategies=dict.fromkeys(model.arms, model.strategies[plain[0]]))
@@ -46,12 +53,12 @@ def with_identical_arms(model: Model) -> Model:
 
 
 def with_swapped_arms(model: Model) -> tuple[Model, Mapping[str, str]]:
-    """Each arm's inputs moved to the next arm's name, and where each went."""
+    """The model with each arm's inputs moved to the next arm, and the new name of each arm."""
     moved = dict(zip(model.arms, (*model.arms[1:], model.arms[0]), strict=True))
 
     def renamed(curves: Mapping[str, Curve]) -> dict[str, Curve]:
         return {
-            key: Curve(**{**spelt(curve), "like": moved[curve.baseline.strategy]})
+            key: evolve(curve, baseline=Like(moved[curve.baseline.strategy]))
             if isinstance(curve.baseline, Like)
             else curve
             for key, curve in curves.items()
@@ -93,9 +100,9 @@ def _with_rates(model: Model, rates: Mapping[str, float]) -> Model:
         if (missing_transitions if is_edge else missing_endpoints)(model):
             continue
         if is_edge and has_probabilities(model):
-            curves[key] = Curve(probability=-math.expm1(-rate * model.years(model.cycle)))
+            curves[key] = as_curve({"probability": -math.expm1(-rate * model.years(model.cycle))})
         else:
-            curves[key] = Curve(exponential={"rate": rate * unit})
+            curves[key] = as_curve({"exponential": {"rate": rate * unit}})
     strategies: dict[str, Strategy] = {
         name: evolve(own, curves={**own.curves, **curves}) for name, own in model.strategies.items()
     }

@@ -22,8 +22,8 @@ from structures.core.errors import InputError, under
 from structures.core.files import FilePath
 from structures.core.findings import Finding
 from structures.core.version import VERSION
+from structures.model.findings import model_findings
 from structures.model.model import Model
-from structures.model.validation import model_findings
 
 
 def calibrated_solver(model: Model, asked: bool | Calibrated) -> dict[str, Solver]:

@@ -14,8 +14,6 @@ from structures.core.errors import InputError
 from structures.core.quantities import POSITIVE, Number, positive, probability
 from structures.core.schedules import Varying, read_varying
 from structures.core.values import Values
-from structures.curves.like import Like as Like
-from structures.curves.probabilities import Probabilities as Probabilities
 from structures.curves.source import CurveSource
 
 CLOCKS = ("forward", "reset")
@@ -41,7 +39,7 @@ MODIFIERS: Mapping[str, Callable[[Any], Any]] = {
 }
 
 
-@frozen(init=False)
+@frozen
 class Curve:
     """`baseline` is read from the key `source`. The other fields are the `MODIFIERS`."""
 
@@ -52,13 +50,6 @@ class Curve:
     hazard_ratio: tuple[Varying, ...] = ()
     wanes: tuple[Duration, ...] = ()
     clock: str | None = None
-
-    def __init__(self, *fields: Any, **keys: Any) -> None:
-        if not fields and "source" not in keys:
-            from structures.model.curve_sources import as_curve
-
-            keys = keys_set(as_curve(keys))
-        self.__attrs_init__(*fields, **keys)
 
     def __attrs_post_init__(self) -> None:
         if self.wanes and not self.hazard_ratio:

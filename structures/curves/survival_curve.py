@@ -1,7 +1,6 @@
 """A survival curve that can be evaluated."""
 
 from abc import ABC, abstractmethod
-from typing import Any
 
 import numpy as np
 
@@ -23,7 +22,3 @@ class SurvivalCurve(ABC):
     def faulty(self, values: Values) -> Array:
         """Flag the draws in which this is not a valid survival curve."""
         return np.zeros(1, dtype=bool)
-
-
-def Slot(model: Any, *where: str) -> Any:
-    return model.slot(*where)

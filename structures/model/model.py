@@ -1,7 +1,8 @@
 """A valid model, whose curves are ready to evaluate."""
 
 from collections.abc import Mapping
-from functools import partial
+from functools import cached_property, partial
+from itertools import chain
 from typing import Any
 
 from attrs import evolve, field, frozen
@@ -16,6 +17,7 @@ from structures.model.declaration import Declaration
 from structures.model.file_keys import arguments_from, top_level
 from structures.model.origin import Origin
 from structures.model.overrides import changed_keys
+from structures.model.rewards import RewardTerm, terms_of
 from structures.model.validation import check_model
 
 
@@ -46,7 +48,28 @@ class Model(Declaration):
         lines = {path: line for path, line in self.origin.lines.items() if not path or path[0] not in changes}
         return model_from(changed_keys(top_level(self), changes), evolve(self.origin, lines=lines))
 
-    resolve = staticmethod(resolve)
+    @cached_property
+    def terms(self) -> Mapping[str, tuple[RewardTerm, ...]]:
+        """For each arm, the terms whose sums are its life-years, QALYs and costs."""
+        return {arm: tuple(terms_of(self.structure, self, arm, self.strategies[arm])) for arm in self.arms}
+
+    @cached_property
+    def pays_by_time_in_state(self) -> bool:
+        """Whether any reward runs on the reset clock."""
+        return any(term.share.reads == "time in state" for term in chain(*self.terms.values()))
+
+    @cached_property
+    def needs_flows(self) -> bool:
+        """Whether any reward depends on who moves where, and not on occupancy alone."""
+        return any(term.share.reads != "occupancy" for term in chain(*self.terms.values()))
+
+    @property
+    def depends_on_split(self) -> bool:
+        """Whether results can differ between two Markov models that reproduce the same curves."""
+        deaths = sum(map(self.structure.is_death, self.structure.transitions))
+        return deaths > 1 and any(
+            t.share.depends_on_split(self.structure) for t in chain(*self.terms.values())
+        )
 
     def slot(self, strategy: str, key: str, clock: str = "forward") -> Slot:
         known = strategy, key, clock, self.cycle, self.base, partial(self._resolve, key=key, clock=clock)

@@ -65,6 +65,3 @@ def trace_inputs(model: Model, ignoring: Collection[str] = ()) -> str:
     }
     numbers = {str(name): model.number(name) for _, name in references(keys)}
     return json.dumps([spelt(keys), numbers], sort_keys=True, default=_contents)
-
-
-__all__ = ["document", "fingerprint", "input_files", "spelt", "trace_inputs"]

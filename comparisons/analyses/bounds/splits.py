@@ -1,7 +1,5 @@
 """The range of results over every Markov model that reproduces the endpoint curves."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from attrs import evolve, frozen
 
@@ -12,7 +10,6 @@ from comparisons.analyses.divergence.rates import effective_rates
 from comparisons.analyses.divergence.swapping import Swap
 from comparisons.base_case.accrual import Accrual
 from comparisons.base_case.solving import Solved, SolverRun, solve_one
-from comparisons.base_case.valuation import cost_terms, paid_transitions
 from solvers.engine.fine_trace import FineTrace
 from solvers.engine.hazards import Hazards, start_of
 from solvers.engine.splitting import Partitioning, curves_of
@@ -22,6 +19,8 @@ from solvers.requirements import missing_endpoints
 from structures.core.arrays import Array
 from structures.core.errors import InputError
 from structures.model.model import Model
+from structures.model.rewards.shares import Moves
+from structures.model.rewards.terms import RewardTerm
 
 
 @frozen(eq=False)
@@ -46,7 +45,7 @@ def splits_of(solved: Solved) -> Splits | None:
     structure = model.structure
     free = model.needs_flows and len(structure.transitions) > len(structure.living)
     options = ({arm: _extremes(run, arm)} for arm in model.arms if free)
-    inexact = dict.fromkeys(item for arm in model.arms for item, _ in _paid_since_entry(model, arm) if free)
+    inexact = dict.fromkeys(term.name for arm in model.arms for term in _not_linear(model, arm) if free)
     return Splits(Ranges.around(run, options), name, tuple(inexact))
 
 
@@ -65,11 +64,10 @@ def _partitioned(solved: Solved) -> tuple[str | None, SolverRun | None]:
         return None, None
 
 
-def _paid_since_entry(model: Model, arm: str) -> Iterator[tuple[str, str]]:
-    """Each cost that depends on who entered a state when, and that state."""
-    for item, cost in model.costs_of(arm).items():
-        if cost.clock == "reset" and (cost.from_ or cost.until):
-            yield from ((item, state) for state in cost.state if model.structure.entries(state))
+def _not_linear(model: Model, arm: str) -> list[RewardTerm]:
+    """The terms that depend on the split, and are not a price on each move."""
+    terms = (term for term in model.terms[arm] if not isinstance(term.share, Moves))
+    return [term for term in terms if term.share.depends_on_split(model.structure)]
 
 
 def _extremes(run: SolverRun, arm: str) -> Trace:
@@ -79,7 +77,7 @@ def _extremes(run: SolverRun, arm: str) -> Trace:
     order = (*structure.partition.states, structure.partition.death)
     spans = [(order.index(source), order.index(target)) for source, target in structure.edges.values()]
     events = np.vstack(Partitioning(structure, course.mesh, curves_of(structure, course.occupancy)).events)
-    timed = dict.fromkeys(state for _, state in _paid_since_entry(model, arm))
+    timed = dict.fromkeys(s for t in _not_linear(model, arm) for s in t.share.states if structure.entries(s))
     aims = [prices, *(_entries_into(state, course) for state in timed)]
     found = np.array([cheapest_flows(spans, events, sign * aim) for aim in aims for sign in (1, -1)])
     flows = {e: np.vstack([found[:, i], course.flows[e]]) for i, e in enumerate(structure.transitions)}
@@ -94,9 +92,9 @@ def _prices(run: SolverRun, arm: str, course: FineTrace) -> Array:
     model, problem = run.problem.model, run.problem
     accrual = Accrual(model, problem.timeline, problem.values)
     prices = {edge: np.zeros(len(problem.times) - 1) for edge in model.structure.transitions}
-    for cost in model.costs_of(arm).values():
-        for edge in paid_transitions(model, cost):
-            prices[edge] += model.number(cost.price) * accrual.on_flows(cost_terms(model, cost))[0]
+    for term in model.terms[arm]:
+        for edge in term.share.transitions if isinstance(term.share, Moves) else ():
+            prices[edge] += np.multiply(*accrual.priced(term))[0]
     return np.repeat(list(prices.values()), np.diff(course.mesh.wanted), axis=1)
 
 

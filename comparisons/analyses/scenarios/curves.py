@@ -65,7 +65,7 @@ class Variants:
                 lambda: self._in(family, declared.baseline, slot),
             )
         return (
-            Modified(source, declared if wanes else evolve(declared, wanes=()))  # type: ignore[call-arg]
+            Modified(source, declared if wanes else evolve(declared, wanes=()))
             if declared.is_modified
             else source
         )

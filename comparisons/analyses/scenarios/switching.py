@@ -12,8 +12,10 @@ from comparisons.analyses.scenarios.inputs import distinct
 from comparisons.base_case.accrual import Accrual
 from comparisons.base_case.decisions import Decision, direction
 from comparisons.base_case.solving import Solved
-from comparisons.base_case.valuation import value
+from comparisons.base_case.valuation import amounts_of
+from solvers.protocol import Trace
 from structures.core.errors import require_known
+from structures.core.quantities import Number
 from structures.model.model import Model
 
 
@@ -61,8 +63,11 @@ def _prices(model: Model) -> list[Price]:
     """Those named under `grid`, or else each price that a strategy pays and the comparator does not."""
     payers: dict[tuple[str, str, float], list[str]] = {}
     for arm in model.arms:
-        for item, cost in model.costs_of(arm).items():
-            payers.setdefault((item, cost.price_key, model.number(cost.price)), []).append(arm)
+        for item, price in {
+            term.name: term.price[0] for term in model.terms[arm] if term.group == "costs"
+        }.items():
+            if isinstance(price.value, Number):
+                payers.setdefault((item, price.key, model.number(price.value)), []).append(arm)
     prices = [Price(item, tuple(arms), unit, amount) for (item, unit, amount), arms in payers.items()]
     for item in model.grid.price:
         require_known(item, dict.fromkeys(price.item for price in prices), "cost", "grid", "price")
@@ -72,17 +77,25 @@ def _prices(model: Model) -> list[Price]:
 
 
 def _by_solver(solved: Solved, price: Price) -> Iterator[tuple[str, Switch]]:
-    """Each trace is valued again at a higher price, which gives the slope."""
-    model, rise = solved.model, max(abs(price.amount), 1.0)
-    strategies = dict(model.strategies)
-    for arm in price.strategies:
-        cost = evolve(model.costs_of(arm)[price.item], **{price.unit: price.amount + rise})
-        strategies[arm] = evolve(strategies[arm], costs={**strategies[arm].costs, price.item: cost})
-    accrual = Accrual(evolve(model, strategies=strategies), solved.timeline, model.base)
+    """The slope is what the item comes to at a price of 1."""
+    model = solved.model
+    accrual = Accrual(model, solved.timeline, model.base)
+
+    def units(arm: str, trace: Trace) -> float:
+        terms = (
+            evolve(t, price=t.price[1:])
+            for t in model.terms[arm]
+            if (t.group, t.name) == ("costs", price.item)
+        )
+        return sum(float(amount[0]) for _, amount in amounts_of(terms, arm, trace, accrual))
+
     for name in distinct(solved):
         run = solved.runs[name]
-        costs = {s: float(outcome.cost[0]) for s, outcome in value(run.solution.traces, accrual).items()}
-        slopes = {s: (totals.cost - costs[s]) / rise for s, totals in run.decision.totals.items()}
+        paid = {arm: units(arm, run.solution.traces[arm]) for arm in price.strategies}
+        mixtures = {s: model.mixture(s, model.base).items() for s in model.compared}
+        slopes = {
+            s: -sum(share.item() * paid.get(arm, 0) for arm, share in own) for s, own in mixtures.items()
+        }
         yield name, _switch(run.decision, price.amount, slopes)
 
 

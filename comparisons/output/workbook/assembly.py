@@ -1,4 +1,4 @@
-"""A comparison laid out as sheets, and held to twintrace's own results."""
+"""A comparison laid out as sheets, and checked against twintrace's own results."""
 
 from collections.abc import Mapping
 
@@ -18,7 +18,6 @@ from comparisons.output.workbook.writing import check_size
 from comparisons.results.comparison import ComparisonResult
 from structures.core.errors import InputError, quoted
 from structures.core.quantities import NON_NEGATIVE
-from structures.model.strategy import BRANCHES
 
 _AGREEMENT = 1e-8
 _FRONT_SHEETS = {
@@ -51,12 +50,10 @@ def book_of(comparison: ComparisonResult) -> Book:
     threshold = inputs.number(Key(DECISION, "", "Threshold"), model.threshold, NON_NEGATIVE, unit)
     tracers = _tracers(book, inputs, solved)
     valued = {name: _strategy_sheets(tracer) for name, tracer in tracers.items()}
-    compared = {
-        name: {strategy: own[strategy] for strategy in model.compared} for name, own in valued.items()
-    }
+    compared = {name: {s: own[s] for s in model.compared} for name, own in valued.items()}
     _check_agreement(solved, compared)
     changed, stale = inputs.lay_out(
-        {name: _footing(inputs, threshold, own) for name, own in compared.items()}
+        {name: _dependencies(inputs, threshold, own) for name, own in compared.items()}
     )
     results = ResultSheets(front["Results"], solved, threshold)
     results.put_headings()
@@ -84,10 +81,11 @@ def _strategy_sheets(tracer: Tracer) -> dict[str, ValuedSheet]:
     model, valued = tracer.curves.model, dict[str, ValuedSheet]()
 
     def add(strategy: str) -> None:
+        if strategy in valued:
+            return
         test = model.strategies[strategy].test
-        for branch in BRANCHES if test else ():
-            if getattr(test, branch) not in valued:
-                add(getattr(test, branch))
+        for branch, _ in test.branches(model.base) if test else ():
+            add(branch)
         note = "The test's outcomes, each weighted by its share." if test else HOW[tracer.kind]
         grid = tracer.curve_sheet.timing.sheet_over_time(
             [tracer.name, strategy], STRATEGIES, f"{strategy} under {tracer.name}", note
@@ -96,36 +94,31 @@ def _strategy_sheets(tracer: Tracer) -> dict[str, ValuedSheet]:
             valued[strategy] = mixed(grid, tracer.curves.inputs, strategy, valued)
         else:
             traced = tracer.trace(grid, strategy)
-            valued[strategy] = put_amounts(
-                grid, traced, dict(Valuer(grid, strategy, tracer, traced).amounts())
-            )
+            valued[strategy] = put_amounts(grid, traced, Valuer(grid, strategy, tracer, traced).amounts())
 
     for strategy in model.strategies:
-        if strategy not in valued:
-            add(strategy)
+        add(strategy)
     return valued
 
 
-def _footing(inputs: Inputs, threshold: Formula, strategies: Mapping[str, ValuedSheet]) -> Formula:
-    """What a solver's results rest on. Under `continuous`, the times depend on every duration."""
-    footing = resting_on(threshold, *(total for own in strategies.values() for total in own.totals.values()))
+def _dependencies(inputs: Inputs, threshold: Formula, strategies: Mapping[str, ValuedSheet]) -> Formula:
+    """The inputs that a solver's results use. Under `continuous`, the times depend on every duration."""
+    used = resting_on(threshold, *(total for own in strategies.values() for total in own.totals.values()))
     model = inputs.model
     if model.within_cycle != "continuous":
-        return footing
+        return used
     if model.follow_up:
         inputs.years(Key(SETTINGS, "", "Follow-up"), model.follow_up)
-    return evolve(footing, missed=footing.missed | blocked(inputs.durations, "times"))
+    return evolve(used, missed=used.missed | blocked(inputs.durations, "times"))
 
 
 def _check_agreement(solved: Solved, valued: Mapping[str, Mapping[str, ValuedSheet]]) -> None:
-    """No workbook is better than one whose formulas give other results than twintrace."""
+    """Refuses to write a workbook whose formulas do not give twintrace's results."""
     for name, strategies in valued.items():
         for strategy, own in strategies.items():
             for measure, label in MEASURES.items():
-                live, known = (
-                    own.totals[measure].value,
-                    getattr(solved.runs[name].decision.totals[strategy], measure),
-                )
+                live = own.totals[measure].value
+                known = getattr(solved.runs[name].decision.totals[strategy], measure)
                 scale = sum(abs(total.value) for item, total in own.items.items() if item.measure == measure)
                 if not abs(live - known) <= _AGREEMENT * max(scale, 1):
                     raise InputError(

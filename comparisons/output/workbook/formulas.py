@@ -1,4 +1,4 @@
-"""A spreadsheet formula together with its value, so that what a cell says and what it stores cannot part."""
+"""A spreadsheet formula together with its value, so that a cell's stored value matches its formula."""
 
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeAlias
@@ -11,7 +11,7 @@ _COMPARISON, _SUM, _PRODUCT, _POWER, _ATOM = range(5)
 
 
 class Key(NamedTuple):
-    """What names an input. `strategy` is empty for one that every strategy shares."""
+    """The name of an input. `strategy` is empty for one that every strategy shares."""
 
     group: str
     strategy: str
@@ -55,8 +55,8 @@ class Span:
 class Formula:
     """`value` is one number or text, or an array with an entry for each row of a column.
 
-    It follows a change to any of `inputs`. `missed` pairs each input that it should follow too, but
-    cannot, with the pasted thing that stands in the way.
+    `inputs` are the inputs that it follows. `missed` holds those that should reach it but do not, each with
+    the name of the pasted values that stop it.
     """
 
     parts: tuple[str | Place | Span, ...]
@@ -132,7 +132,7 @@ Term: TypeAlias = Formula | float
 
 
 def as_formula(term: Term | str) -> Formula:
-    """Text must be the workbook's own words: a user's names are only ever pointed at."""
+    """Only the workbook's own text goes into a formula. A user's names stay in cells."""
     if isinstance(term, Formula):
         return term
     if isinstance(term, str):

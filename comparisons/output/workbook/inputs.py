@@ -1,6 +1,7 @@
-"""The model's numbers, each in one cell, and beside each what a change to it does not reach."""
+"""The sheet of inputs: each number in one cell, with the solvers that a change to it reaches."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any, TypeVar
 
 from attrs import define, field, frozen
 
@@ -12,20 +13,22 @@ from structures.core.errors import listed
 from structures.core.quantities import NON_NEGATIVE, Number, Range, Reference
 from structures.core.schedules import Varying, as_schedule
 from structures.model.model import Model
-from structures.model.traversal import references
+from structures.model.rewards.terms import RewardInput
+from structures.model.traversal import references, walk
 
 GROUPS = (
     PARAMETERS := "Named parameters",
     DECISION := "Threshold and discounting",
-    UTILITIES := "Utilities",
-    COSTS := "Costs",
-    ADVERSE_EVENTS := "Adverse events",
+    "Utilities",
+    "Costs",
+    "Adverse events",
     TESTS := "Tests",
     CURVES := "Curves",
     FITTED := "Curves fitted to the data",
     COHORT := "The cohort",
     SETTINGS := "Time and solvers",
 )
+T = TypeVar("T", Formula, Term)
 _HEADING_ROW = 3
 _VALUE, _UNIT, _WRITTEN, _CHANGED, _NOTE, _SOLVERS = range(3, 9)
 _IN_A_YEAR = {"years": 1.0, "months": 12.0, "days": 365.25}
@@ -35,7 +38,7 @@ def in_years(amount: Formula, unit: str) -> Formula:
     return amount * 7 / 365.25 if unit == "weeks" else amount / _IN_A_YEAR[unit]
 
 
-def in_unit(years: Formula, unit: str) -> Formula:
+def in_unit(years: T, unit: str) -> T:
     return years * 365.25 / 7 if unit == "weeks" else years * _IN_A_YEAR[unit]
 
 
@@ -58,7 +61,7 @@ class StepValues:
         return added(value * span for value, span in zip(self.values, self.spans(years), strict=True))
 
     def at(self, years: Formula) -> Formula:
-        """Not nested, since Excel allows only 64 levels."""
+        """A sum of IFs, since Excel allows only 64 nested ones."""
         changes = zip(self.breaks, self.values, self.values[1:], strict=False)
         return added([self.values[0], *(when(years < time, 0, new - old) for time, old, new in changes)])
 
@@ -103,7 +106,16 @@ class Inputs:
         self.durations |= amount.inputs
         return in_years(amount, unit)
 
-    def steps(self, key: Key, varying: Varying, allowed: Range, unit: str = "") -> StepValues:
+    def of(self, key: Key, given: RewardInput[Any], unit: str = "") -> Formula:
+        """An input of the reward that `key` names. A duration comes in years."""
+        key, value = key.at(given.label or given.key), given.value
+        return (
+            self.years(key, value)
+            if isinstance(value, Duration)
+            else self.number(key, value, given.allowed, unit)
+        )
+
+    def steps(self, key: Key, varying: Varying, allowed: Range | None, unit: str = "") -> StepValues:
         schedule = as_schedule(varying)
         if not schedule.breaks:
             return StepValues([], [self.number(key, schedule.values[0], allowed, unit)])
@@ -116,6 +128,12 @@ class Inputs:
         """The named parameters inside something that has no formula, each given a row."""
         uses = (self.number(key.at(" ".join(map(str, path))), name) for path, name in references(declared))
         return frozenset(key for use in uses for key in use.inputs)
+
+    def inside(self, key: Key, part: object) -> frozenset[Key]:
+        """The inputs of a part of a reward that is pasted, each given a row."""
+        given = [self.of(key, item) for _, item in walk(part) if isinstance(item, RewardInput)]
+        named = (Key(PARAMETERS, "", name.name) for _, name in references(part))
+        return resting_on(*given).inputs | frozenset(named)
 
     def lay_out(self, results: Mapping[str, Formula]) -> tuple[Formula, dict[str, Formula]]:
         """Writes the sheet, given what each solver's results rest on.
@@ -195,5 +213,5 @@ def _obstacles(result: Formula) -> dict[Key, list[str]]:
 
 
 def resting_on(*terms: Term) -> Formula:
-    """No formula, but everything that these rest on."""
+    """An empty formula that depends on all the inputs of these terms."""
     return made_from((), None, (term for term in terms if isinstance(term, Formula)))

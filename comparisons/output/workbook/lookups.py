@@ -1,4 +1,4 @@
-"""Working sheets that a formula looks things up in, at times that need not be those of their rows."""
+"""Lookup tables, such as a life table, that a formula can read at any time."""
 
 from collections.abc import Callable, Sequence
 

@@ -1,23 +1,23 @@
-"""A trace valued step by step, in formulas that follow `comparisons.valuation`."""
+"""A trace valued step by step, in formulas that follow the model's reward terms."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from attrs import field, frozen
 
-from comparisons.base_case.valuation import paid_transitions
+from comparisons.base_case.accrual import Accrual
+from comparisons.base_case.valuation import arm_trace
 from comparisons.output.workbook.formulas import Formula, Key, Term
 from comparisons.output.workbook.functions import added, least
-from comparisons.output.workbook.inputs import ADVERSE_EVENTS, COSTS, TESTS, UTILITIES, Inputs, in_unit
+from comparisons.output.workbook.inputs import TESTS, Inputs, in_unit
 from comparisons.output.workbook.sheets import PENCE, SHARE, ColumnSheet, blocked, in_first_row
-from comparisons.output.workbook.timing import Timing
-from comparisons.output.workbook.traces import Traced, Tracer
-from structures.core.arrays import Array
-from structures.core.quantities import NON_NEGATIVE, PROBABILITY
-from structures.model.model import Model
-from structures.model.rewards import DISUTILITY, RATES, UTILITY, AdverseEvent, Cost
+from comparisons.output.workbook.traces import Traced, Tracer, occupancy_inputs
+from structures.core.quantities import PROBABILITY
+from structures.core.schedules import Schedule
+from structures.model.rewards.shares import Everyone, Moves, OnTreatment
+from structures.model.rewards.terms import RewardTerm, Share
 
 MEASURES = {"life_years": "Life-years", "qalys": "QALYs", "cost": "Cost"}
 _BANDS = {"life_years": "Life-years, undiscounted", "qalys": "QALYs, discounted", "cost": "Costs, discounted"}
@@ -102,79 +102,81 @@ def mixed(grid: ColumnSheet, inputs: Inputs, name: str, branches: Mapping[str, V
 
 @frozen(eq=False)
 class Valuer:
+    """Each term is a live price times live weights times a share, which is pasted if it has no formula."""
+
     grid: ColumnSheet
     arm: str
     tracer: Tracer
     traced: Traced
     _flows: dict[str, Formula] = field(init=False, factory=dict)
 
-    @property
-    def model(self) -> Model:
-        return self.tracer.curves.model
+    def amounts(self) -> dict[Item, Amount]:
+        amounts: dict[Item, Amount] = {}
+        timing = self.tracer.curve_sheet.timing
+        for term in timing.model.terms[self.arm]:
+            key = Key(term.group.replace("_", " ").capitalize(), term.strategy, term.name)
+            item = Item(term.measure, term.name, "adverse event" * (term.group == "adverse_events"))
+            price, share, known = self._price(key, term), self._share(key, term), amounts.get(item, Amount())
+            if term.weights.once:
+                first = in_first_row(share) if isinstance(share, Formula) else share
+                amounts[item] = Amount(known.each_step, (known.at_zero or 0.0) + price * first)
+            else:
+                units = timing.units(key, term.weights, share, moves=term.share.reads == "flows")
+                amounts[item] = Amount(known.each_step + price * units, known.at_zero)
+        return amounts
 
-    @property
-    def inputs(self) -> Inputs:
-        return self.tracer.curves.inputs
+    def _price(self, key: Key, term: RewardTerm) -> Term:
+        timing = self.tracer.curve_sheet.timing
+        price: Term = term.sign
+        for each in term.price:
+            if isinstance(each.value, Schedule):
+                steps = timing.inputs.steps(key.at(each.key), each.value, each.allowed)
+                price = price * timing.mean_over_step(key.at(each.key), steps)
+            else:
+                price = price * timing.inputs.of(key, each, "" if each.allowed else timing.model.currency)
+        return price / timing.cycle_length if term.per == "cycle" else in_unit(price, term.per)
 
-    @property
-    def timing(self) -> Timing:
-        return self.tracer.curve_sheet.timing
+    def _share(self, key: Key, term: RewardTerm) -> Term:
+        """A subclass may count in any way, so only the very class has its formula."""
+        share, self.grid.band = term.share, "Paid for"
+        inside = added(self.traced.occupancy[state] for state in share.states)
+        if type(share) in (Share, Everyone):
+            return inside if share.states else 1.0
+        if type(share) is Moves:
+            return self._moves(share)
+        if type(share) is OnTreatment:
+            curve = partial(self.tracer.curves.on_treatment, self.arm, key.item, share.curve, key)
+            treated = self.tracer.curve_sheet.survival(self.arm, key.item, "on treatment", curve)
+            return self.grid.add(f"{key.item}: on treatment", least(treated, inside))
+        return self._pasted(key, share)
 
-    def amounts(self) -> Iterator[tuple[Item, Amount]]:
-        model, timing, own = self.model, self.timing, self.model.strategies[self.arm]
-        for state in model.structure.living:
-            occupancy, key = self.traced.occupancy[state], self._key(UTILITIES, state, own.utilities)
-            utility = self.inputs.steps(key.at("utility"), model.utilities_of(self.arm)[state], UTILITY)
-            yield Item("life_years", state), Amount(timing.years_in(occupancy, "none"))
-            weight = timing.mean_over_step(key, utility) * timing.ageing
-            yield Item("qalys", state), Amount(weight * timing.years_in(occupancy, "effects"))
-        for name, cost in model.costs_of(self.arm).items():
-            yield Item("cost", name), self._cost(self._key(COSTS, name, own.costs), cost)
-        for name, event in model.adverse_events_of(self.arm).items():
-            yield from self._adverse(self._key(ADVERSE_EVENTS, name, own.adverse_events), event)
+    def _pasted(self, key: Key, share: Share) -> Formula:
+        """No input of the trace reaches it, nor any of the share's own."""
+        tracer, inputs, problem = self.tracer, self.tracer.curves.inputs, self.tracer.run.problem
+        accrual = Accrual(problem.model, problem.timeline, problem.values)
+        parts = share.of(arm_trace(self.arm, tracer.run.solution.traces[self.arm], accrual))
+        rests_on = tracer.flow_inputs
+        if share.reads == "occupancy":
+            rests_on = occupancy_inputs(tracer.name, tracer.run.solver, tracer.curves)
+        missed = blocked(rests_on | inputs.inside(key, share), share.words)
+        return self.grid.paste(
+            f"{key.item}: {share.words}", np.sum([rows[0] for _, rows in parts], axis=0), missed
+        )
 
-    def _key(self, group: str, name: str, own: Mapping[str, object]) -> Key:
-        return Key(group, self.arm if name in own else "", name)
-
-    def _in(self, states: tuple[str, ...]) -> Formula:
-        return added(self.traced.occupancy[state] for state in states)
-
-    def _cost(self, key: Key, cost: Cost) -> Amount:
-        price = self.inputs.number(key.at(_when_paid(cost)), cost.price, unit=self.model.currency)
-        if cost.upfront is not None:
-            return Amount(at_zero=price)
-        part, window = self.timing.window(key, cost)
-        if not cost.state:
-            return Amount(price * part * self._moves(cost) * self.timing.discount_on_moves)
-        if cost.price_key in RATES:
-            yearly = in_unit(price, cost.price_key.removeprefix("per_") + "s")
-        else:
-            yearly = price / self.timing.cycle_length
-        if cost.clock == "reset" and window:
-            return Amount(yearly * self._years_since_entry(key, cost, part, window))
-        return Amount(yearly * part * self.timing.years_in(self._paying(key, cost), "costs"))
-
-    def _paying(self, key: Key, cost: Cost) -> Formula:
-        if cost.on_treatment is None:
-            return self._in(cost.state)
-        curve = partial(self.tracer.curves.on_treatment, self.arm, key.item, cost.on_treatment, key)
-        treated = self.tracer.curve_sheet.survival(self.arm, key.item, "on treatment", curve)
-        self.grid.band = "Paid for"
-        return self.grid.add(f"{key.item}: on treatment", least(treated, self._in(cost.state)))
-
-    def _moves(self, cost: Cost) -> Formula:
+    def _moves(self, moves: Moves) -> Formula:
         """Those who enter a death state are its rise, unless a trace is rounded so that the two differ."""
-        structure, edges = self.model.structure, paid_transitions(self.model, cost)
-        target = structure.ends(edges[0])[1]
-        if target in structure.deaths and len(edges) == len(structure.entries(target)):
-            rise, flows = self.traced.occupancy[target].rise, self.tracer.run.solution.traces[self.arm].flows
-            if np.abs(rise.value[1:] - sum(flows[edge][0] for edge in edges)).sum() < 1e-10:
-                return rise
-        return added(map(self._flow, edges))
+        rise, flows = (
+            self.traced.occupancy[moves.states[0]].rise,
+            self.tracer.run.solution.traces[self.arm].flows,
+        )
+        same = np.abs(rise.value[1:] - sum(flows[edge][0] for edge in moves.transitions)).sum() < 1e-10
+        if same and not moves.depends_on_split(self.tracer.curves.model.structure):
+            return rise
+        return added(map(self._flow, moves.transitions))
 
     def _flow(self, edge: str) -> Formula:
         if edge not in self._flows:
-            ends, heading, self.grid.band = self.model.structure.ends(edge), f"Moves {edge}", "Paid for"
+            ends, heading = self.tracer.curves.model.structure.ends(edge), f"Moves {edge}"
             if self.traced.moves:
                 flow = self.grid.add_steps(
                     heading, self.traced.occupancy[ends[0]].before * self.traced.moves[ends]
@@ -184,50 +186,3 @@ class Valuer:
                 flow = self.grid.paste(heading, values, blocked(self.tracer.flow_inputs, "moves"))
             self._flows[edge] = flow
         return self._flows[edge]
-
-    def _years_since_entry(self, key: Key, cost: Cost, part: Term, window: frozenset[Key]) -> Formula:
-        """For those who started in the state the window is one of model time, and is paid pro rata."""
-        within = getattr(self.tracer.run.solution.traces[self.arm], "entered_within")  # noqa: B009
-
-        def entered_within(years: float) -> Array:
-            return np.asarray(sum(within(state, np.full((1, 1), years))[0] for state in cost.state))
-
-        inside = entered_within(self.model.years(cost.until) if cost.until else np.inf)
-        if cost.from_:
-            inside = inside - entered_within(self.model.years(cost.from_))
-        self.grid.band, missed = "Paid for", blocked(self.tracer.flow_inputs | window, "times since entry")
-        entered = self.grid.paste(f"{key.item}: entered after time zero", entered_within(np.inf), missed)
-        paying = self.grid.paste(f"{key.item}: of those, inside the window", inside, missed)
-        from_the_start = self.timing.years_in(self._in(cost.state) - entered, "costs")
-        return part * from_the_start + self.timing.years_in(paying, "costs")
-
-    def _adverse(self, key: Key, event: AdverseEvent) -> Iterator[tuple[Item, Amount]]:
-        inputs = self.inputs
-        if event.probability is not None:
-            how_many = inputs.number(key.at("probability"), event.probability, PROBABILITY)
-        else:
-            how_many = inputs.number(
-                key.at(f"per year in {', '.join(event.state)}"), event.per_year or 0.0, NON_NEGATIVE
-            )
-        each = {("cost", "costs"): inputs.number(key.at("cost"), event.cost, unit=self.model.currency)}
-        if event.disutility is not None and event.duration:
-            lost = inputs.number(key.at("disutility"), event.disutility, DISUTILITY)
-            each["qalys", "effects"] = -lost * inputs.years(key.at("duration"), event.duration)
-        for (measure, discount), amount in each.items():
-            item = Item(measure, key.item, "adverse event")
-            if event.state:
-                yield item, Amount(amount * how_many * self.timing.years_in(self._in(event.state), discount))
-            else:
-                yield item, Amount(at_zero=amount * how_many)
-
-
-def _when_paid(cost: Cost) -> str:
-    if cost.state:
-        return f"{cost.price_key.replace('_', ' ')} in {', '.join(cost.state)}"
-    return (
-        f"on entering {cost.entering}"
-        if cost.entering
-        else f"on {cost.transition}"
-        if cost.transition
-        else "upfront"
-    )

@@ -183,7 +183,7 @@ def in_first_row(formula: Formula) -> Formula:
 
 
 def blocked(inputs: Iterable[Key], what: str) -> frozenset[tuple[Key, str]]:
-    """Inputs that a pasted `what` rests on, and so does not follow."""
+    """Marks the inputs as not reaching the pasted values called `what`."""
     return frozenset((key, what) for key in inputs)
 
 

@@ -1,19 +1,19 @@
 """The sheet of times, discount factors and weights that every solver's valuation shares."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from comparisons.output.workbook.baselines import CYCLE
 from comparisons.output.workbook.formulas import Formula, Key, Term
-from comparisons.output.workbook.functions import added, exp, least, most, rounded_down
-from comparisons.output.workbook.inputs import COHORT, DECISION, SETTINGS, Inputs, StepValues, resting_on
+from comparisons.output.workbook.functions import exp, least, most, rounded_down
+from comparisons.output.workbook.inputs import COHORT, DECISION, SETTINGS, Inputs, StepValues
 from comparisons.output.workbook.lookups import age_table
 from comparisons.output.workbook.sheets import FIRST_ROW, SHARED, YEARS, Book, ColumnSheet, blocked
 from structures.model.background import AGE
 from structures.model.conventions import RATE
-from structures.model.rewards import Cost
+from structures.model.rewards.terms import Weights
 from structures.model.timeline import Timeline
 
 _NOTE = (
@@ -46,8 +46,10 @@ class Timing:
         self.years = grid.paste("Time (years)", timeline.times, missed, YEARS)
         self.step = grid.add_steps("Length of the step", self.years.rise)
         self._w = grid.paste(f"Share given to the start ({self.model.within_cycle})", timeline.start_weights)
-        self._columns: dict[Key, Formula] = {}
-        self._weights = {"none": self._weigh("Undiscounted", 1.0, 1.0)}
+        self._columns: dict[Hashable, Formula] = {}
+        self._weights: dict[str | None, tuple[Formula, Formula]] = {
+            None: self._weigh("Undiscounted", 1.0, 1.0)
+        }
         self._weights |= {kind: self._discounted(kind) for kind in ("costs", "effects")}
 
     def sheet_over_time(self, words: Sequence[str], part: int, title: str, note: str) -> ColumnSheet:
@@ -57,31 +59,25 @@ class Timing:
         grid.add("Time (years)", self.years, YEARS)
         return grid
 
-    def years_in(self, occupancy: Formula, discount: str) -> Formula:
-        """A step's time in a state, discounted as "costs", "effects" or "none"."""
-        start, end = self._weights[discount]
-        return occupancy.before * start + occupancy * end
+    def units(self, key: Key, weights: Weights, share: Term, *, moves: bool) -> Term:
+        """A step's discounted years in a state, or its discounted moves."""
+        start, end = self._weights[weights.discount]
+        part = self._window(key, weights) * (self.ageing if weights.by_age else 1.0)
+        if not moves:
+            return part * ((share.before if isinstance(share, Formula) else share) * start + share * end)
+        moved = Key("", "", f"A move, discounted as {weights.discount}")
+        return part * share * self._once(moved, "factor", lambda: (start + end) / self.step)
 
-    @cached_property
-    def discount_on_moves(self) -> Formula:
-        self._grid.band = "Costs on transitions"
-        return self._grid.add_steps("Discount factor of a move", added(self._weights["costs"]) / self.step)
-
-    def window(self, key: Key, cost: Cost) -> tuple[Term, frozenset[Key]]:
-        """The part of each step that a cost is paid for, and the inputs that set it."""
-        opens = self.inputs.years(key.at("from"), cost.from_) if cost.from_ else None
-        closes = self.inputs.years(key.at("until"), cost.until) if cost.until else None
+    def _window(self, key: Key, weights: Weights) -> Term:
+        opens, closes = (self.inputs.of(key, end) if end else None for end in (weights.from_, weights.until))
         if not opens and not closes:
-            return 1.0, frozenset()
+            return 1.0
         start = most(self.years.before, opens) if opens else self.years.before
         end = least(self.years, closes) if closes else self.years
-        part = self._once(key, "part of the step paid for", lambda: most(end - start, 0) / self.step)
-        return part, resting_on(*filter(None, (opens, closes))).inputs
+        return self._once(key, "part of the step paid for", lambda: most(end - start, 0) / self.step, weights)
 
     def mean_over_step(self, key: Key, steps: StepValues) -> Formula:
-        if not steps.breaks:
-            return steps.values[0]
-        return self._once(key, "mean utility", lambda: steps.integral(self.years).rise / self.step)
+        return self._once(key, f"mean {key.name}", lambda: steps.integral(self.years).rise / self.step)
 
     @cached_property
     def ageing(self) -> Term:
@@ -96,12 +92,12 @@ class Timing:
             key, "multiplier", lambda: table.integral(age + self.years).rise / self.step / table.at(age)
         )
 
-    def _once(self, key: Key, what: str, formula: Callable[[], Formula]) -> Formula:
-        if key not in self._columns:
+    def _once(self, key: Key, what: str, formula: Callable[[], Formula], *more: Hashable) -> Formula:
+        if (key, what, more) not in self._columns:
             self._grid.band = "Rewards over time"
             label = ", ".join(filter(None, (key.item, key.strategy)))
-            self._columns[key] = self._grid.add_steps(f"{label}: {what}", formula())
-        return self._columns[key]
+            self._columns[key, what, more] = self._grid.add_steps(f"{label}: {what}", formula())
+        return self._columns[key, what, more]
 
     def _weigh(self, band: str, at_start: Term, at_end: Term) -> tuple[Formula, Formula]:
         self._grid.band = band

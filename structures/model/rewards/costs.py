@@ -1,39 +1,34 @@
-"""Costs, adverse events and utilities, as they are declared."""
+"""Costs and adverse events as they are declared, and the terms that each kind stands for."""
 
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 from attrs.converters import optional
 
-from structures.core.arrays import Array
 from structures.core.converters import as_text, as_texts, is_list, key_of, keyed
 from structures.core.durations import YEARS_IN, Duration, duration
 from structures.core.errors import InputError, listed
-from structures.core.quantities import NON_NEGATIVE, Number, Range, any_number, non_negative, probability
-from structures.core.schedules import Varying, read_varying
+from structures.core.quantities import (
+    NON_NEGATIVE,
+    PROBABILITY,
+    Number,
+    Range,
+    any_number,
+    non_negative,
+    probability,
+)
 from structures.core.values import Values
 from structures.curves.curve import Curve, as_clock
 from structures.curves.like import Like
 from structures.curves.probabilities import Probabilities
-from structures.model.background import as_age
 from structures.model.curve_sources import as_curve
-from structures.tables.by_age import ByAge, read_by_age
-from structures.tables.named_table import NamedTable
+from structures.model.graph import Structure
+from structures.model.rewards.shares import Everyone, Moves, OnTreatment, on_reset_clock
+from structures.model.rewards.terms import RewardInput, RewardTerm, Share, Weights
 
-UTILITY = Range("at most 1 (full health), and no less than -2", -2, 1, fraction=True)
 DISUTILITY = Range("the loss of utility, written as a positive number up to 2", 0, 2, fraction=True)
-RATES = {f"per_{unit[:-1]}": years for unit, years in YEARS_IN.items()}
-_WINDOW = ("from_", "until")
-_COST_KEYS = {
-    "state": (*RATES, "per_cycle", *_WINDOW, "clock", "on_treatment"),
-    "transition": ("amount", *_WINDOW),
-    "entering": ("amount", *_WINDOW),
-    "upfront": (),
-}
-
-
-def as_utility(value: object) -> Varying:
-    return read_varying(value, UTILITY)
+RATES = {**{f"per_{unit[:-1]}": unit for unit in YEARS_IN}, "per_cycle": "cycle"}
+PRICES = (*RATES, "amount", "upfront")
 
 
 def _transition(value: object) -> str:
@@ -44,7 +39,7 @@ def _disutility(value: object) -> Number:
     return DISUTILITY.read(value)
 
 
-def _given(item: object, names: Any) -> list[str]:
+def given(item: object, names: Iterable[str]) -> list[str]:
     return [name for name in names if getattr(item, name) not in (None, ())]
 
 
@@ -72,38 +67,61 @@ class Cost:
     on_treatment: Curve | None = field(default=None, converter=optional(as_curve))
 
     def __attrs_post_init__(self) -> None:
-        kinds = _given(self, _COST_KEYS)
+        kinds = given(self, KINDS)
         if len(kinds) != 1:
-            raise InputError(f"Say when this cost falls, with exactly one of {listed(_COST_KEYS, 'or')}.")
-        allowed = _COST_KEYS[kinds[0]]
-        for name in _given(self, (*_COST_KEYS["state"], "amount")):
+            raise InputError(f"Say when this cost falls, with exactly one of {listed(KINDS, 'or')}.")
+        allowed = KINDS[kinds[0]][0]
+        for name in given(self, (key for keys, _ in KINDS.values() for key in keys)):
             if name not in allowed:
                 others = f"It takes {listed(map(key_of, allowed), 'or')}." if allowed else "Remove it."
                 raise InputError(f"A cost with '{kinds[0]}' has no '{key_of(name)}'. {others}", key_of(name))
-        if len(self._price_keys) != 1:
-            prices = listed([*RATES, "per_cycle"], "or") if self.state else "amount"
+        if len(given(self, PRICES)) != 1:
+            prices = listed((key for key in allowed if key in PRICES), "or")
             raise InputError(f"Give this cost one price, with {prices}.")
         if self.on_treatment and self.clock == "reset":
             raise InputError("on_treatment runs on model time. Remove it, or remove clock: reset.", "clock")
         if self.on_treatment and isinstance(self.on_treatment.baseline, Like | Probabilities):
             raise InputError("Give this curve its own family and parameters.", "on_treatment")
 
-    @property
-    def price_key(self) -> str:
-        """The key that holds the price: per_year, amount, upfront and so on."""
-        return self._price_keys[0]
-
-    @property
-    def price(self) -> Number:
-        return getattr(self, self.price_key)  # type: ignore[no-any-return]
-
-    @property
-    def _price_keys(self) -> list[str]:
-        return _given(self, (*RATES, "per_cycle", "amount", "upfront"))
-
     def check(self, values: Values) -> None:
         if self.from_ and self.until and values.years(self.from_)[0, 0] >= values.years(self.until)[0, 0]:
             raise InputError("The window ends before it starts. Make 'until' later than 'from'.", "until")
+
+    def terms(self, structure: Structure) -> Iterable[RewardTerm]:
+        return KINDS[given(self, KINDS)[0]][1](self, structure)
+
+    def term(self, share: Share, when: str) -> RewardTerm:
+        """Its price, paid for `share` within its window. `when` goes into the label of the price."""
+        (key,) = given(self, PRICES)
+        label = f"{key.replace('_', ' ')} {when}".removeprefix("amount").strip()
+        ends = (("from", self.from_), ("until", self.until))
+        from_, until = (RewardInput(end, time) if time else None for end, time in ends)
+        price = RewardInput(key, getattr(self, key), label=label)
+        return RewardTerm("cost", (price,), Weights("costs", from_, until), share, RATES.get(key, "years"))
+
+
+def _in_state(cost: Cost, _: Structure) -> Iterable[RewardTerm]:
+    share = OnTreatment(cost.state, cost.on_treatment) if cost.on_treatment else Share(cost.state)
+    term = cost.term(share, f"in {', '.join(cost.state)}")
+    return on_reset_clock(term) if cost.clock == "reset" and (cost.from_ or cost.until) else [term]
+
+
+def _on_moves(cost: Cost, structure: Structure) -> Iterator[RewardTerm]:
+    moves = Moves.declared(structure, cost.transition, cost.entering)
+    yield cost.term(moves, f"on entering {cost.entering}" if cost.entering else f"on {cost.transition}")
+
+
+def _upfront(cost: Cost, _: Structure) -> Iterator[RewardTerm]:
+    yield evolve(cost.term(Everyone(), ""), weights=Weights(once=True))
+
+
+# The key that marks each kind of cost, the other keys that it takes, and its terms.
+KINDS: Mapping[str, tuple[tuple[str, ...], Callable[[Cost, Structure], Iterable[RewardTerm]]]] = {
+    "state": ((*RATES, "from_", "until", "clock", "on_treatment"), _in_state),
+    "transition": (("amount", "from_", "until"), _on_moves),
+    "entering": (("amount", "from_", "until"), _on_moves),
+    "upfront": ((), _upfront),
+}
 
 
 @frozen(kw_only=True, field_transformer=keyed)
@@ -121,37 +139,19 @@ class AdverseEvent:
     duration: Duration | None = field(default=None, converter=optional(duration))
 
     def __attrs_post_init__(self) -> None:
-        if _given(self, ("probability", "state", "per_year")) not in (["probability"], ["state", "per_year"]):
+        if given(self, ("probability", "state", "per_year")) not in (["probability"], ["state", "per_year"]):
             raise InputError("Give either a probability (once, at time zero), or a state and per_year.")
         if (self.disutility is None) != (self.duration is None):
             raise InputError("Give disutility and duration together: the QALYs lost are their product.")
 
-
-@frozen(kw_only=True, eq=False, field_transformer=keyed)
-class AgeAdjustment(NamedTable):
-    """Population utilities by age. Every state's utility changes in proportion as the cohort ages."""
-
-    column: str = field(converter=as_text)
-    age: Number = field(converter=as_age)
-    norms: ByAge = field(init=False, repr=False)
-
-    def __attrs_post_init__(self) -> None:
-        object.__setattr__(
-            self, "norms", read_by_age(self.read("age", self.column), self.column, NON_NEGATIVE)
-        )
-
-    def mean_over_steps(self, times: Array, values: Values) -> Array:
-        age = values[self.age]
-        area = self.norms.integral(age + times)
-        return (area[:, 1:] - area[:, :-1]) / (times[1:] - times[:-1]) / self.norms.at(age)  # type: ignore[no-any-return]
-
-    def breaks(self, values: Values) -> list[float]:
-        return [float(time) for time in self.norms.ages - values[self.age][0, 0] if time > 0]
-
-    def check(self, values: Values) -> None:
-        if self.faulty(values)[0]:
-            raise InputError("The table has no utility above 0 at this age. Add a row for it.", "age")
-
-    def faulty(self, values: Values) -> Array:
-        age = values[self.age][:, 0]
-        return (age < self.norms.ages[0]) | (self.norms.at(age) <= 0)  # type: ignore[no-any-return]
+    def terms(self, structure: Structure) -> Iterator[RewardTerm]:
+        if self.state:
+            label = f"per year in {', '.join(self.state)}"
+            count = RewardInput("per_year", self.per_year or 0.0, NON_NEGATIVE, label)
+        else:
+            count = RewardInput("probability", self.probability or 0.0, PROBABILITY)
+        share, once = Share(self.state) if self.state else Everyone(), not self.state
+        yield RewardTerm("cost", (count, RewardInput("cost", self.cost)), Weights("costs", once=once), share)
+        lost = RewardInput("disutility", self.disutility or 0.0, DISUTILITY)
+        price = (count, lost, RewardInput("duration", self.duration or Duration(0.0)))
+        yield RewardTerm("qalys", price, Weights("effects", once=once), share, sign=-1.0)
