@@ -12,6 +12,7 @@ from solvers.trace import Trace as Trace
 from structures.core.arrays import Array
 from structures.core.errors import require_known
 from structures.core.findings import Finding
+from structures.core.quantities import ANY, Reference
 from structures.core.values import Values
 from structures.model.model import Model
 from structures.model.timeline import Timeline
@@ -56,9 +57,16 @@ class Problem:
         return self._noted(key, np.atleast_2d(find(strategy, key).cumulative_hazard(times, self.values)))
 
     def parameter(self, name: str) -> Array:
-        """A named parameter, as a column with one row for each draw or one for all."""
+        """A named parameter, as a column with one row for each draw or one for all.
+
+        One that depends on `cycle` or `years` has a column for each cycle.
+        """
         require_known(name, self.model.parameters, "parameter")
-        return self._noted(name, self.values.columns[name][:, None])
+        if name in self.values.columns:
+            return self._noted(name, self.values.columns[name][:, None])
+        cycles, number = np.arange(1, self.timeline.cycles + 1), Reference(name, ANY.by_cycle)
+        self.values.check_names(number)
+        return self._noted(name, self.values.by_cycle(number, cycles, self.timeline.cycle))
 
     def _noted(self, name: str, rows: Array) -> Array:
         if len(rows) > 1:

@@ -17,8 +17,8 @@ from structures.core.converters import as_mapping, as_texts, build, described, o
 from structures.core.errors import InputError, listed, quoted, require_known, under
 from structures.curves.parametric import Parametric
 from structures.model.model import Model
+from structures.model.parameter_checks import check_references
 from structures.model.traversal import Keys, walk
-from structures.model.validation import check_references
 
 METHODS: Mapping[str, Any] = {
     s.method: s for s in (Partitioned, Equivalent, Calibrated, Markov, Microsimulation)

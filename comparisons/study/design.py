@@ -13,7 +13,7 @@ from attrs import asdict, field, frozen
 from structures.core.converters import as_mapping
 from structures.core.durations import Duration, duration, positive_duration
 from structures.core.errors import InputError, quoted, require_known, under
-from structures.core.quantities import Range, Reference, as_float, whole_number
+from structures.core.quantities import Range, as_float, constant, whole_number
 from structures.model.model import Model
 
 MOST_PATIENTS = 1_000_000
@@ -95,7 +95,7 @@ def distinct(name: str, read: Callable[[Any], Any], given: Any) -> list[Any]:
 
 
 def _years(model: Model, length: Duration) -> float:
-    if isinstance(length.amount, Reference):
+    if constant(length.amount) is None:
         raise InputError(f"{quoted(length)} is not a length of time. Write one such as 3 years.")
     return _YEARS.check(model.years(length))
 

@@ -59,7 +59,7 @@ def keys_set(declared: Any) -> dict[str, Any]:
 
     def is_set(value: object, default: object) -> bool:
         if isinstance(value, tuple | Mapping):
-            return bool(value) or default is attrs.NOTHING
+            return bool(value) or default is attrs.NOTHING or default is None
         return value is not None and not (isinstance(value, str | float | int) and value == default)
 
     values = [(field, getattr(declared, field.name)) for field in attrs.fields(type(declared)) if field.init]
@@ -100,7 +100,17 @@ def as_mapping(value: object, example_keys: Iterable[str] = ()) -> dict[str, Any
         if name in result:
             raise InputError(f"{quoted(name)} is given twice. Keep one of them.", name)
         result[name] = item
+    _refuse_split_formula(result)
     return result
+
+
+def _refuse_split_formula(given: Mapping[str, object]) -> None:
+    """YAML reads `{rate: min(a, b)}` as two keys, of which the second is `b)`."""
+    if any(item is None and key.count(")") > key.count("(") for key, item in given.items()):
+        for key, item in given.items():
+            if isinstance(item, str) and item.count("(") > item.count(")"):
+                message = 'Inside {...}, a comma ends a value. Put quotes round the formula: "min(a, b)".'
+                raise InputError(message, key)
 
 
 def mapping_of(convert: Callable[[Any], T], value: object) -> dict[str, T]:

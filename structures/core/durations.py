@@ -6,6 +6,7 @@ from attrs import frozen
 
 from structures.core.converters import as_text, described
 from structures.core.errors import InputError, quoted, suggestion
+from structures.core.formulas.parsing import MOST_CHARACTERS
 from structures.core.quantities import DECIMAL, NON_NEGATIVE, POSITIVE, Number, Range
 
 YEARS_IN = {"years": 1.0, "months": 1 / 12, "weeks": 7 / 365.25, "days": 1 / 365.25}
@@ -40,7 +41,7 @@ def _unit_named(word: str) -> str | None:
 
 
 def duration(value: object) -> Duration:
-    """'20 years', a bare number, a parameter's name, or a name and a unit; zero or more."""
+    """A number, a parameter or a formula, with or without a unit after it: '20 years'. Zero or more."""
     return _read(value, NON_NEGATIVE)
 
 
@@ -53,10 +54,10 @@ def _read(value: object, allowed: Range) -> Duration:
         return Duration(allowed.read(value.amount), value.unit)
     if value is None:
         raise InputError(f"Expected a length of time, such as 6 months, not {described(value)}.")
-    if isinstance(value, str) and len(value) < 400:
-        if match := re.fullmatch(rf"({DECIMAL})\s*([^\W\d_]+)", value.strip()):
+    if isinstance(value, str) and len(value) < 2 * MOST_CHARACTERS:
+        if match := re.fullmatch(rf"({DECIMAL})\s*([^\W\d_]+)", value.strip()[:400]):
             return Duration(allowed.read(match[1]), as_unit(match[2]))
         *amount, last = value.split() or [""]
-        if amount and _unit_named(last):
+        if amount and _unit_named(last) and amount[-1][-1] not in "+-*/^<>=−×÷":
             return Duration(allowed.read(" ".join(amount)), _unit_named(last))
     return Duration(allowed.read(value))

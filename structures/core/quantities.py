@@ -1,4 +1,4 @@
-"""Numbers, each either written out or the name of a parameter, and the range that each must lie in."""
+"""Numbers, each written out or given by a parameter or a formula, and the range that each must lie in."""
 
 import math
 import numbers
@@ -7,11 +7,13 @@ from decimal import Decimal
 from typing import TypeAlias
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from structures.core.arrays import Array
 from structures.core.converters import as_text, described
 from structures.core.errors import InputError, quoted
+from structures.core.formulas.evaluation import Evaluation
+from structures.core.formulas.scope import Scope
 
 DECIMAL = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?"
 LARGEST = 1e100
@@ -19,13 +21,27 @@ LARGEST = 1e100
 
 @frozen
 class Range:
-    """The allowed range of a number. `fraction` adds a hint for users who type 35 to mean 35%."""
+    """The allowed range of a number, and the `times` that its formula may use.
+
+    `fraction` adds a hint for users who type 35 to mean 35%.
+    """
 
     wanted: str
     low: float = -LARGEST
     high: float = LARGEST
     includes_low: bool = True
     fraction: bool = False
+    times: tuple[str, ...] = ()
+
+    @property
+    def by_cycle(self) -> "Range":
+        """The same range, for a number that may change from cycle to cycle."""
+        return evolve(self, times=("cycle", "years"))
+
+    @property
+    def by_time(self) -> "Range":
+        """The same range, for a function of continuous time."""
+        return evolve(self, times=("t",))
 
     def holds(self, value: Array) -> Array:
         above = value >= self.low if self.includes_low else value > self.low
@@ -42,17 +58,17 @@ class Range:
         raise InputError(f"This must be {self.wanted}, not {value:g}.{hint}")
 
     def read(self, value: object) -> "Number":
-        """A checked number, or a reference that is checked once its parameter is known."""
+        """A checked number, or a reference that is checked once the parameters are known."""
         if isinstance(value, Reference):
             return Reference(value.name, self)
-        if isinstance(value, str) and _is_name(value):
+        if isinstance(value, str) and _needs_working_out(value):
             return Reference(as_text(value), self)
         return self.check(as_float(value))
 
 
 @frozen
 class Reference:
-    """A parameter's name, written in place of a number. Its value must lie in `allowed`."""
+    """Text in place of a number: a parameter's name, or a formula. Its value must lie in `allowed`."""
 
     name: str
     allowed: Range
@@ -70,25 +86,47 @@ PROBABILITY = Range("between 0 and 1", 0, 1, fraction=True)
 
 
 def as_float(value: object) -> float:
-    """A number as people type it: 0.035, 3.5%, 1e-3 or 1_000."""
+    """A number as people type it: 0.035, 3.5%, 1e-3, 1_000, or a formula with no names, such as 1/3."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         return math.inf if isinstance(value, int) and abs(value) > LARGEST else float(value)
     if not isinstance(value, str) or not value.strip():
         raise InputError(f"Expected a number, not {described(value)}.")
-    text = re.sub(r"(?<=\d)_(?=\d)", "", value.strip().replace("\u2212", "-"))
-    match = re.fullmatch(rf"({DECIMAL})\s*(%?)", text) if len(text) < 400 else None
-    if match:
+    if match := _written_out(value):
         return float(Decimal(match[1]) / 100) if match[2] else float(match[1])
-    if re.fullmatch(r"[-+]?[\d.]+[,\s'’][\d.,\s'’]*%?", text[:400]):
+    if _has_separator(value):
         raise InputError(
             f"{quoted(value)} has a comma or a space that could be a thousands separator or a decimal "
             "mark. Write numbers with a decimal point and no separator, such as 25000 or 0.035."
         )
-    raise InputError(f"{quoted(value)} is not a number. Write digits alone, such as 25000 or 0.035.")
+    if (number := constant(Reference(value, ANY))) is None:
+        raise InputError(f"{quoted(value)} is not a number. Write digits alone, such as 25000 or 0.035.")
+    return number
 
 
-def _is_name(text: str) -> bool:
-    return re.match(r"\s*[^\W\d]", text) is not None
+def constant(number: Number) -> float | None:
+    """The value of a number, or of a formula that has no names. None for any other text."""
+    if not isinstance(number, Reference):
+        return number
+    try:
+        tree = Scope().checked_tree(number.name)
+    except InputError:
+        return None
+    if fault := Evaluation(Scope(), {}).fault(tree):
+        raise fault.error()
+    return number.allowed.check(float(Evaluation(Scope(), {}).of(tree)[0, 0]))
+
+
+def _written_out(text: str) -> re.Match[str] | None:
+    digits = re.sub(r"(?<=\d)_(?=\d)", "", text.strip().replace("\u2212", "-"))
+    return re.fullmatch(rf"({DECIMAL})\s*(%?)", digits) if len(digits) < 400 else None
+
+
+def _has_separator(text: str) -> bool:
+    return re.fullmatch(r"[-+\u2212]?[\d.]+[,\s'’][\d.,\s'’]*%?", text.strip()[:400]) is not None
+
+
+def _needs_working_out(text: str) -> bool:
+    return bool(text.strip()) and not _written_out(text) and not _has_separator(text)
 
 
 def any_number(value: object) -> Number:

@@ -8,7 +8,7 @@ from attrs.converters import optional
 from structures.core.converters import as_flag, as_text, keyed, one_of, tuple_of
 from structures.core.durations import Duration, positive_duration
 from structures.core.errors import InputError, quoted
-from structures.core.quantities import Reference
+from structures.core.quantities import constant
 from structures.curves.source import CurveSource, Slot
 from structures.evidence.fitted import Fitted, KaplanMeierCurve
 from structures.evidence.fitting.maximum_likelihood import usual_families
@@ -74,9 +74,9 @@ class FitTo(CurveSource):
 
 def _fixed_duration(value: object) -> Duration:
     length = positive_duration(value)
-    if isinstance(length.amount, Reference):
+    if (amount := constant(length.amount)) is None:
         raise InputError(f"Write a length of time, such as 3 years. {quoted(value)} cannot be a parameter.")
-    return length
+    return Duration(amount, length.unit)
 
 
 def _tail_data(value: object) -> str:

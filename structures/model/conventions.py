@@ -79,7 +79,7 @@ class Split:
 
 
 def _short(number: Number) -> str:
-    return f"{number:.3g}" if isinstance(number, float) else f"the parameter {quoted(number)}"
+    return f"{number:.3g}" if isinstance(number, float) else f"the value of {quoted(number)}"
 
 
 def as_split(value: object) -> Split:

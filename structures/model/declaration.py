@@ -20,10 +20,12 @@ from structures.curves.like import Like
 from structures.evidence.data import Data
 from structures.evidence.model_data import ModelData
 from structures.model.background import Background
+from structures.model.base_values import base_values
 from structures.model.conventions import Discount, Split, as_crossing, as_split, as_within_cycle
 from structures.model.graph import Structure
 from structures.model.grid import Grid, as_grid
 from structures.model.landmarks import Landmark
+from structures.model.lookups import LookupTable, as_lookup_tables
 from structures.model.origin import Origin
 from structures.model.parameters import Joint, Parameter, SuppliedDraws, as_parameter
 from structures.model.rewards import AdverseEvent, AgeAdjustment, Cost
@@ -115,6 +117,7 @@ class Declaration:
         default=None, converter=optional(_age_adjustment), metadata=NOT_IN_TRACE
     )
     parameters: Mapping[str, Parameter] = field(factory=dict, converter=_parameters, metadata=NOT_IN_TRACE)
+    tables: Mapping[str, LookupTable] = field(factory=dict, converter=as_lookup_tables, metadata=NOT_IN_TRACE)
     joint: Mapping[str, Joint] = field(factory=dict, converter=_joint, metadata=NOT_IN_TRACE)
     draws: SuppliedDraws | None = field(default=None, converter=optional(_draws), metadata=NOT_IN_TRACE)
     data: Data | None = field(default=None, converter=optional(_data))
@@ -146,12 +149,11 @@ class Declaration:
     @cached_property
     def base(self) -> Values:
         """The base case, as a batch of one draw."""
-        columns = {name: np.array([parameter.value]) for name, parameter in self.parameters.items()}
-        return Values(columns, 1, self.time_unit)
+        return base_values(self.parameters, self.tables, self.time_unit)
 
     def number(self, number: Number) -> float:
         """A number's value in the base case."""
-        return float(self.base[number][0, 0])
+        return self.base.number(number)
 
     def years(self, duration: Duration) -> float:
         """A duration's length in the base case."""
@@ -202,20 +204,6 @@ class Declaration:
 
     def utilities_of(self, strategy: str) -> Mapping[str, Varying]:
         return {**self.utilities, **self.strategies[strategy].utilities}
-
-    def adverse_events_of(self, strategy: str) -> Mapping[str, AdverseEvent]:
-        return {**self.adverse_events, **self.strategies[strategy].adverse_events}
-
-    @cached_property
-    def pays_by_time_in_state(self) -> bool:
-        """Whether any cost runs on the reset clock."""
-        return any(cost.clock == "reset" for arm in self.arms for cost in self.costs_of(arm).values())
-
-    @cached_property
-    def needs_flows(self) -> bool:
-        """Whether any reward depends on who moves where, and not on occupancy alone."""
-        costs = [cost for arm in self.arms for cost in self.costs_of(arm).values()]
-        return self.pays_by_time_in_state or any(cost.transition or cost.entering for cost in costs)
 
     def declared_curve(self, strategy: str, key: str) -> Curve | None:
         return self.strategies[strategy].curves.get(key, self.curves.get(key))

@@ -4,18 +4,20 @@ from collections.abc import Iterable, Iterator
 
 from structures.core.errors import listed, quoted
 from structures.core.findings import Finding
-from structures.core.quantities import Reference
 from structures.model.declaration import Declaration
 from structures.model.graph import transition_name
+from structures.model.lookups import LookupFile
+from structures.model.parameter_checks import unused_definitions
 from structures.model.traversal import Keys
 
 
 def model_findings(model: Declaration, extra: Iterable[tuple[Keys, object]] = ()) -> Iterator[Finding]:
     yield from model.origin.findings
     yield from model.structure.findings
-    used = {item.name for _, item in (*model.declarations, *extra) if isinstance(item, Reference)}
-    if unused := [name for name in model.parameters if name not in used and name not in str(model.scenarios)]:
+    if unused := unused_definitions(model, extra):
         yield Finding("unused_parameter", f"Nothing in the model uses {listed(map(quoted, unused))}.")
+    for table in model.tables.values():
+        yield from table.findings if isinstance(table, LookupFile) else ()
     if model.background:
         yield from model.background.rates.findings
         yield from _unreached_by_background(model)

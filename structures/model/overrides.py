@@ -11,11 +11,13 @@ from structures.core.errors import InputError, Key, quoted, suggestion, under
 from structures.model.curve_sources import sources_by_key
 from structures.model.declaration import Declaration
 from structures.model.graph import ARROW
-from structures.model.parameters import Parameter
+from structures.model.lookups import LookupFile
+from structures.model.parameters import SPREAD_KEYS, Parameter
 from structures.model.rewards import RATES
 from structures.model.traversal import spelt
 
 _REPLACED_WHOLE = {("split",), ("start",), ("endpoints",), ("weights",)}
+_OF_A_FILE = set(fields_dict(LookupFile)) - {"keys", "values"}
 _NAMED = (
     "strategies",
     "curves",
@@ -23,6 +25,7 @@ _NAMED = (
     "adverse_events",
     "utilities",
     "parameters",
+    "tables",
     "solvers",
     "landmarks",
 )
@@ -56,8 +59,7 @@ def _is_required(key: str) -> bool:
 def _merged(old: Any, change: Any, path: tuple[Key, ...]) -> Any:
     """Objects that the change does not reach are kept as they are, such as a user's own solver."""
     if isinstance(old, Parameter) and isinstance(change, str | numbers.Real):
-        spread = {"interval": None, "sdlog" if old.distribution == "lognormal" else "se": old.spread}
-        return {**spelt(old), **(spread if old.interval else {}), "value": change}
+        return old.with_value(change)
     if not isinstance(change, Mapping) or path in _REPLACED_WHOLE:
         return change
     old = old if isinstance(old, Mapping) else spelt(old)
@@ -88,7 +90,9 @@ def _displaced(given: Mapping[str, Any], path: tuple[Key, ...]) -> set[str]:
     elif "costs" in path[-2:-1]:
         groups = [{*RATES, "per_cycle", "amount", "upfront"}, {"state", "transition", "entering", "upfront"}]
     elif "parameters" in path[-2:-1]:
-        groups = [{"se", "sdlog", "interval"}]
+        groups = [set(SPREAD_KEYS)]
+    elif path[:-1] == ("tables",):
+        return {"keys", "values"} if "table" in given else _OF_A_FILE if "keys" in given else set()
     elif path[-1] == "split":
         groups = [{"share", "hazard_ratio"}]
     return {key for group in groups if group & given.keys() for key in group - given.keys()}

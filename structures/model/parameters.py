@@ -1,98 +1,108 @@
 """Named numbers and the uncertainty about them, as they are declared."""
 
-import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from attrs import field, frozen
 from attrs.converters import optional
 
-from structures.core.arrays import Z_95
-from structures.core.converters import as_texts, build, keyed, one_of, tuple_of
-from structures.core.errors import InputError, listed
-from structures.core.quantities import ANY, NON_NEGATIVE, POSITIVE, as_float
+from structures.core.arrays import Array
+from structures.core.converters import as_texts, build, keyed, keys_set, one_of, tuple_of
+from structures.core.errors import InputError, listed, require_known
+from structures.core.formulas.scope import TIMES
+from structures.core.quantities import Number, Range, any_number, non_negative, positive
+from structures.core.values import Values
+from structures.model.distributions import SPREADS, Distribution, distribution_of, spread_of_interval
+from structures.model.traversal import references
 from structures.tables.named_table import NamedTable
 
-_SPREADS = {"beta": "se", "gamma": "se", "normal": "se", "lognormal": "sdlog"}
+SPREAD_KEYS = ("se", "sdlog", "interval", "range", "counts")
+_VALUE = Range("a number", times=tuple(TIMES))
+_IN_WORDS = {
+    "interval": "a 95% interval",
+    "range": "range: [LOW, HIGH]",
+    "counts": "counts: [EVENTS, OTHERS]",
+}
 
 
-def _number(value: object) -> float:
-    return ANY.check(as_float(value))
+def _value(value: object) -> Number:
+    return _VALUE.read(value)
 
 
-def _spread(value: object) -> float:
-    return NON_NEGATIVE.check(as_float(value))
-
-
-def _numbers(value: object) -> tuple[float, ...]:
-    return tuple_of(_number, value)
+def _numbers(value: object) -> tuple[Number, ...]:
+    return tuple_of(any_number, value)
 
 
 def _distribution(value: object) -> str:
-    return one_of(value, *_SPREADS)
+    return one_of(value, *SPREADS)
 
 
 @frozen(kw_only=True, field_transformer=keyed)
 class Parameter:
-    """A base-case `value` and perhaps a `distribution`, with `se`, `sdlog` or a 95% `interval`."""
+    """A base-case `value` or a formula, and perhaps a `distribution`.
 
-    value: float = field(converter=_number)
+    Its spread is one of `se`, `sdlog`, a 95% `interval`, a `range`, or the `counts` of events and of others.
+    A formula for the spread is worked out in the base case.
+    """
+
+    value: Number = field(converter=_value)
     distribution: str | None = field(default=None, converter=optional(_distribution))
-    se: float | None = field(default=None, converter=optional(_spread))
-    sdlog: float | None = field(default=None, converter=optional(_spread))
-    interval: tuple[float, ...] = field(default=(), converter=_numbers)
+    se: Number | None = field(default=None, converter=optional(non_negative))
+    sdlog: Number | None = field(default=None, converter=optional(non_negative))
+    interval: tuple[Number, ...] = field(default=(), converter=_numbers)
+    range: tuple[Number, ...] = field(default=(), converter=_numbers)
+    counts: tuple[Number, ...] = field(default=(), converter=_numbers)
 
     def __attrs_post_init__(self) -> None:
-        spreads = [key for key in ("se", "sdlog", "interval") if getattr(self, key) not in (None, ())]
+        given = self._spread_keys
+        if self.distribution is None and given:
+            families = [family for family, keys in SPREADS.items() if given[0] in keys]
+            raise InputError(f"Add a distribution for this {given[0]}: {listed(families, 'or')}.")
+        if self.distribution and (len(given) != 1 or given[0] not in SPREADS[self.distribution]):
+            wanted = [_IN_WORDS.get(key, key) for key in SPREADS[self.distribution]]
+            either = "either " * (len(wanted) > 1)
+            raise InputError(f"A {self.distribution} distribution takes {either}{listed(wanted, 'or')}.")
+        if not references(self):
+            self.check(Values())
+
+    def check(self, values: Values) -> None:
+        self.distribution_in(values)
+
+    def distribution_in(self, base: Values) -> Distribution | None:
+        """None if the parameter has no distribution, or no spread."""
         if self.distribution is None:
-            if spreads:
-                raise InputError(f"Add a distribution for this {spreads[0]}: {listed(_SPREADS, 'or')}.")
-            return
-        if spreads not in ([_SPREADS[self.distribution]], ["interval"]):
-            wanted = _SPREADS[self.distribution]
-            raise InputError(f"A {self.distribution} distribution takes either {wanted} or a 95% interval.")
-        self._check_support()
+            return None
+        if base.changes(self.value):
+            raise InputError("A value that changes over time has no distribution. Give one to its inputs.")
+        key = self._spread_keys[0]
+        value, *numbers = (base.number(n) for n in (self.value, *tuple_of(any_number, getattr(self, key))))
+        return distribution_of(self.distribution, value, key, numbers)
+
+    def with_value(self, value: object) -> dict[str, Any]:
+        """The keys of this parameter with another value. An interval of numbers keeps only its width."""
+        keys = {**keys_set(self), "value": value}
+        if self.distribution and self.interval and not references(self.interval):
+            spread = spread_of_interval(self.distribution, *keys.pop("interval"))
+            keys[SPREADS[self.distribution][0]] = spread
+        return keys
 
     @property
-    def spread(self) -> float:
-        """The `se` or `sdlog`. An interval gives its width over 3.92, on the log scale for a lognormal."""
-        if not self.interval:
-            return self.se or self.sdlog or 0.0
-        low, high = map(math.log, self.interval) if self.distribution == "lognormal" else self.interval
-        return (high - low) / (2 * Z_95)
-
-    def _check_support(self) -> None:
-        if self.interval and not (
-            len(self.interval) == 2 and self.interval[0] < self.value < self.interval[1]
-        ):
-            raise InputError("Give a lower and an upper limit, on either side of the value.", "interval")
-        numbers = (self.value, *self.interval)
-        if self.distribution != "normal" and min(numbers) <= 0:
-            raise InputError(f"A {self.distribution} distribution holds only numbers above 0. Use normal.")
-        if self.distribution == "beta" and max(numbers) >= 1:
-            raise InputError("A beta distribution holds only numbers between 0 and 1. Use another.")
-        if self.distribution == "beta" and self.spread**2 >= self.value * (1 - self.value):
-            most = (self.value * (1 - self.value)) ** 0.5
-            if self.interval:
-                raise InputError("No beta distribution with this mean is so wide. Narrow it.", "interval")
-            raise InputError(f"A beta distribution with this mean has an se below {most:.3g}.", "se")
+    def _spread_keys(self) -> list[str]:
+        return [key for key in SPREAD_KEYS if getattr(self, key) not in (None, ())]
 
 
 def as_parameter(value: object) -> Parameter:
     if isinstance(value, Parameter | Mapping):
         return build(Parameter, value)
-    return Parameter(value=_number(value))
+    return Parameter(value=_value(value))
 
 
 def _joint_distribution(value: object) -> str:
     return one_of(value, "dirichlet", "normal", "lognormal")
 
 
-def _size(value: object) -> float:
-    return POSITIVE.check(as_float(value))
-
-
-def _matrix(value: object) -> tuple[tuple[float, ...], ...]:
+def _matrix(value: object) -> tuple[tuple[Number, ...], ...]:
     return tuple_of(_numbers, value)
 
 
@@ -101,27 +111,45 @@ class Joint:
     """Parameters that are drawn together, around their base-case values.
 
     `dirichlet`: shares observed among `size` patients. If they sum to under 1, the rest is one more category.
-    `normal` or `lognormal`: with the `covariance` of the parameters, or of their logarithms.
+    `normal` or `lognormal`: with the `covariance` of the parameters, or of their logarithms. With `normal`,
+    `log` lists those that the covariance has on the log scale.
     """
 
     parameters: tuple[str, ...] = field(converter=as_texts)
     distribution: str = field(converter=_joint_distribution)
-    size: float | None = field(default=None, converter=optional(_size))
-    covariance: tuple[tuple[float, ...], ...] = field(default=(), converter=_matrix)
+    size: Number | None = field(default=None, converter=optional(positive))
+    covariance: tuple[tuple[Number, ...], ...] = field(default=(), converter=_matrix)
+    log: tuple[str, ...] | None = field(default=None, converter=optional(as_texts))
 
     def __attrs_post_init__(self) -> None:
-        if not self.parameters:
-            raise InputError("List the parameters that are drawn together.", "parameters")
-        if self.distribution != "dirichlet":
-            self._check_covariance()
-        elif self.size is None or self.covariance:
-            raise InputError("A dirichlet takes a size (the number of patients observed) and no covariance.")
-
-    def _check_covariance(self) -> None:
         count = len(self.parameters)
-        if self.size is not None or [len(row) for row in self.covariance] != [count] * count:
+        if not count:
+            raise InputError("List the parameters that are drawn together.", "parameters")
+        if self.log is not None and self.distribution != "normal":
+            raise InputError("log goes with distribution: normal. Change that, or remove log.", "log")
+        for name in self.log or ():
+            require_known(name, self.parameters, "parameter in this group", "log")
+        if self.distribution == "dirichlet":
+            if self.size is None or self.covariance:
+                message = "A dirichlet takes a size (the number of patients observed) and no covariance."
+                raise InputError(message)
+        elif self.size is not None or [len(row) for row in self.covariance] != [count] * count:
             raise InputError(f"Give a covariance of {count} rows of {count} numbers, and no size.")
-        matrix = np.array(self.covariance)
+        if not references(self):
+            self.check(Values())
+
+    @property
+    def logged(self) -> tuple[str, ...]:
+        """The parameters that the covariance has on the log scale."""
+        return self.parameters if self.distribution == "lognormal" else self.log or ()
+
+    def matrix(self, base: Values) -> Array:
+        return np.array([[base.number(entry) for entry in row] for row in self.covariance])
+
+    def check(self, values: Values) -> None:
+        if not self.covariance:
+            return
+        matrix = self.matrix(values)
         spread = np.sqrt(np.abs(np.diag(matrix))) + 1e-150
         correlation = np.clip(matrix / spread[:, None], -2 * spread, 2 * spread) / spread
         if not np.allclose(correlation, correlation.T, atol=1e-6):

@@ -12,17 +12,15 @@ import numpy as np
 from attrs import frozen
 
 from structures.core.arrays import Z_95, Array
-from structures.core.errors import InputError, quoted, under
+from structures.core.errors import InputError, under
 from structures.core.findings import Finding
 from structures.core.values import Values
-from structures.model import distributions
-from structures.model.distributions import TAILS
+from structures.model.distributions import TAILS, Distribution
 from structures.model.fits import fitted_draws, uses
 from structures.model.model import Model
-from structures.model.parameters import Joint, Parameter
+from structures.model.sampling_findings import distribution_findings, scale_findings
 
 MOST_DRAWS = 1_000_000
-_MISSED = 0.1
 
 
 @frozen(eq=False)
@@ -55,27 +53,22 @@ class Draws:
 
     @cached_property
     def values(self) -> Values:
-        columns = {**self.model.base.columns, **self.parameters, **self.resamples}
-        return Values(columns, self.count, self.model.time_unit)
+        return self.model.base.with_columns({**self.parameters, **self.resamples}, self.count)
 
 
 def draw(model: Model, count: int, seed: int, clocks: Collection[str] = ()) -> Draws:
     """Sample `count` draws. Transition curves fitted to data are sampled on each of `clocks`."""
     supplied, findings = _supplied(model, count)
-    sources = [
-        _empirical(name, {name: column}, {name: model.parameters[name].value})
-        for name, column in supplied.items()
-    ]
+    sources = [_empirical(name, {name: column}, _base_of(model, name)) for name, column in supplied.items()]
     for name, parameter in model.parameters.items():
-        if name not in supplied and distributions.varies(parameter):
-            sources.append(_single(name, parameter, count, seed))
-            findings += _missed_interval(name, parameter)
+        if name not in supplied and (distribution := parameter.distribution_in(model.base)):
+            sources.append(_single(model, name, distribution, count, seed))
+            findings += distribution_findings(model, name, distribution)
     for name, joint in model.joint.items():
         if joint.parameters[0] not in supplied:
             make = _dirichlet if joint.distribution == "dirichlet" else _correlated
-            sources.append(
-                make(name, joint, {p: model.parameters[p].value for p in joint.parameters}, count, seed)
-            )
+            sources.append(make(model, name, count, seed))
+            findings += scale_findings(model, name)
     columns = fitted_draws(model, clocks, count, np.random.SeedSequence(seed)) if model.data else {}
     sources += _fitted(model, clocks, columns) if columns else ()
     resamples = {name: c for name, c in columns.items() if not any(name in s.draws for s in sources)}
@@ -97,43 +90,33 @@ def _supplied(model: Model, count: int) -> tuple[dict[str, Array], list[Finding]
         return supplied_draws(model, model.draws, count)
 
 
-def _single(name: str, parameter: Parameter, count: int, seed: int) -> Source:
-    column = distributions.sample(parameter, count, _stream(seed, "parameter", name))
-    return Source(
-        name, {name: column}, {name: parameter.value}, {name: {name: distributions.limits(parameter)}}
-    )
+def _base_of(model: Model, *names: str) -> dict[str, float]:
+    return {name: float(model.base.columns[name][0]) for name in names}
 
 
-def _missed_interval(name: str, parameter: Parameter) -> Iterator[Finding]:
-    if not parameter.interval:
-        return
-    (low, high), drawn = parameter.interval, distributions.limits(parameter)
-    if np.abs(drawn - parameter.interval).max() > _MISSED * (high - low):
-        yield Finding(
-            "interval_missed",
-            f"{quoted(name)} has the interval {low:g} to {high:g}, but a {parameter.distribution} "
-            f"distribution of that width around {parameter.value:g} runs from {drawn[0]:.3g} to "
-            f"{drawn[1]:.3g}. The draws follow the second. Check the value, or choose another distribution.",
-        )
+def _single(model: Model, name: str, distribution: Distribution, count: int, seed: int) -> Source:
+    column = distribution.sample(count, _stream(seed, "parameter", name))
+    return Source(name, {name: column}, _base_of(model, name), {name: {name: distribution.limits}})
 
 
-def _dirichlet(group: str, joint: Joint, base: Mapping[str, float], count: int, seed: int) -> Source:
-    shares, size = np.array(list(base.values())), joint.size or 0.0
+def _dirichlet(model: Model, group: str, count: int, seed: int) -> Source:
+    base = _base_of(model, *model.joint[group].parameters)
+    shares, size = np.array(list(base.values())), model.number(model.joint[group].size or 0.0)
     rest = [1 - shares.sum()] if shares.sum() < 1 - 1e-9 else []
     drawn = _stream(seed, "joint", group).dirichlet(size * np.append(shares, rest), count)
     swings = {}
     for name, share in base.items():
         if share < 1:
-            se = (share * (1 - share) / (size + 1)) ** 0.5
-            ends = distributions.limits(Parameter(value=share, distribution="beta", se=se))
+            ends = Distribution("beta", (share * size, (1 - share) * size)).limits
             swings[name] = {other: own * (1 - ends) / (1 - share) for other, own in base.items()} | {
                 name: ends
             }
     return Source(group, dict(zip(base, drawn.T.copy(), strict=False)), base, swings)
 
 
-def _correlated(group: str, joint: Joint, base: Mapping[str, float], count: int, seed: int) -> Source:
-    covariance = np.array(joint.covariance)
+def _correlated(model: Model, group: str, count: int, seed: int) -> Source:
+    joint = model.joint[group]
+    base, covariance = _base_of(model, *joint.parameters), joint.matrix(model.base)
     spread = np.sqrt(np.diag(covariance))
     scale = np.where(spread > 0, spread, 1)
     sizes, axes = np.linalg.eigh(covariance / scale[:, None] / scale)
@@ -143,7 +126,7 @@ def _correlated(group: str, joint: Joint, base: Mapping[str, float], count: int,
     def shifted(shifts: list[Array]) -> dict[str, Array]:
         with np.errstate(over="ignore"):
             return {
-                name: value * np.exp(shift) if joint.distribution == "lognormal" else value + shift
+                name: value * np.exp(shift) if name in joint.logged else value + shift
                 for (name, value), shift in zip(base.items(), shifts, strict=True)
             }
 

@@ -1,6 +1,7 @@
 """A model under one of its named scenarios."""
 
 import numbers
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -53,8 +54,12 @@ def _without_distributions(parameters: object) -> Iterator[tuple[str, object]]:
 
 
 def _refuse_unused_parameters(old: Model, new: Model) -> None:
-    used = {item.name for _, item in new.declarations if isinstance(item, Reference)}
-    for name in new.parameters:
-        if name not in old.parameters and name not in used and repr(name) not in repr(new.solvers):
-            message = f"Nothing uses a parameter called {quoted(name)}. {suggestion(name, old.parameters)}"
-            raise InputError(message, "parameters", name)
+    """A new parameter or table that nothing uses is probably a misspelt old one."""
+    used = [new.base.uses(item) for _, item in new.declarations if isinstance(item, Reference)]
+    for index, kind in enumerate(("parameter", "table")):
+        known = getattr(old, key := f"{kind}s")
+        for name in (name for name in getattr(new, key) if name not in known):
+            in_solvers = re.search(rf"(?<!\w){re.escape(name)}(?!\w)", repr(new.solvers))
+            if not in_solvers and not any(name in own[index] for own in used):
+                message = f"Nothing uses a {kind} called {quoted(name)}. {suggestion(name, known)}"
+                raise InputError(message, key, name)

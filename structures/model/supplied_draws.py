@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from structures.core.arrays import Array
 from structures.core.errors import listed, quoted, suggestion
 from structures.core.findings import Finding
-from structures.core.quantities import Reference
 from structures.model.model import Model
+from structures.model.parameter_checks import fixed_settings, uncertain_parameters
 from structures.model.parameters import SuppliedDraws
 from structures.tables import Table
 from structures.tables.cells import folded
@@ -44,10 +44,18 @@ def _refuse_unsuited(model: Model, table: Table, names: list[str]) -> None:
     if not names:
         hint = suggestion(table.headers[0], model.parameters)
         raise table.error(f"No column has the name of one of the model's parameters. {hint}")
-    for key in ("cycle", "horizon", "follow_up", "threshold"):
-        number = getattr(getattr(model, key), "amount", getattr(model, key))
-        if isinstance(number, Reference) and number.name in names:
-            raise table.error(f"The {key} is the same in every draw. Remove this column.", column=number.name)
+    for key, used in fixed_settings(model):
+        for name in sorted(used.intersection(names)):
+            raise table.error(f"The {key} is the same in every draw. Remove this column.", column=name)
+    for name in names:
+        if name not in model.base.columns:
+            raise table.error("This parameter changes over time. Supply its inputs instead.", column=name)
+    for name in sorted(uncertain_parameters(model).difference(names)):
+        for parent in sorted(model.base.uses(model.parameters[name].value)[0].intersection(names)):
+            message = (
+                f"{quoted(name)} has its own distribution, so it cannot follow this column. Supply both."
+            )
+            raise table.error(message, column=parent)
     for group, joint in model.joint.items():
         missing = [name for name in joint.parameters if name not in names]
         if 0 < len(missing) < len(joint.parameters):
@@ -74,14 +82,21 @@ def _about_table(table: Table, names: list[str], count: int) -> Iterator[Finding
 
 
 def _about_parameters(model: Model, columns: Mapping[str, Array]) -> Iterator[Finding]:
-    joined = [name for joint in model.joint.values() for name in joint.parameters]
-    if replaced := [name for name in columns if model.parameters[name].distribution or name in joined]:
+    uncertain = uncertain_parameters(model)
+    derived = [name for name in columns if model.base.uses(model.parameters[name].value)[0]]
+    if replaced := [name for name in derived if name not in uncertain]:
+        yield Finding(
+            "formula_replaced",
+            f"The table of draws replaces the formula of {listed(map(quoted, replaced))}. Remove such a "
+            "column if the parameter should follow the others.",
+        )
+    if replaced := [name for name in columns if name in uncertain]:
         yield Finding(
             "distribution_replaced",
             f"The table of draws replaces the declared distribution of {listed(map(quoted, replaced))}.",
         )
     for name, column in columns.items():
-        value = model.parameters[name].value
+        value = model.base.columns[name][0]
         if len(column) >= _ENOUGH_TO_SURROUND and not column.min() <= value <= column.max():
             yield Finding(
                 "base_outside_draws",

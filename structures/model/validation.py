@@ -6,8 +6,7 @@ import networkx as nx
 import numpy as np
 
 from structures.core.arrays import Array
-from structures.core.errors import InputError, listed, quoted, require_known, suggestion, under
-from structures.core.quantities import Reference
+from structures.core.errors import InputError, listed, quoted, require_known, under
 from structures.core.values import Values
 from structures.curves.curve import Curve
 from structures.curves.like import Like
@@ -17,6 +16,7 @@ from structures.model.declaration import Declaration
 from structures.model.findings import background_death as background_death
 from structures.model.findings import model_findings as model_findings
 from structures.model.landmarks import Landmark
+from structures.model.parameter_checks import check_references, check_uncertainty, out_of_range
 from structures.model.rewards import AdverseEvent, Cost
 from structures.model.strategy import BRANCHES
 from structures.model.traversal import Keys
@@ -34,25 +34,11 @@ def check_model(model: Declaration) -> None:
     _check_strategies(model)
     _check_utilities(model)
     _check_curves(model)
-    _check_joint(model)
+    check_uncertainty(model)
     _check_background(model)
-    _check_grid(model)
+    cycle_count(model)
     if _start_is_off(model, model.base)[0]:
         raise InputError("The shares that start in each state must sum to 1.", "start")
-
-
-def check_references(model: Declaration, declarations: Iterable[tuple[Keys, object]]) -> None:
-    """Check that each parameter that is used exists, and that its value is in range there."""
-    for path, item in declarations:
-        if not isinstance(item, Reference):
-            continue
-        if item.name not in model.parameters:
-            hint = suggestion(item.name, model.parameters) if model.parameters else "Write a number."
-            raise InputError(f"{quoted(item.name)} is neither a number nor a parameter. {hint}", *path)
-        try:
-            item.allowed.check(model.parameters[item.name].value)
-        except InputError as error:
-            raise InputError(f"{error.message} (It is the parameter {quoted(item.name)}.)", *path) from None
 
 
 def impossible_draws(
@@ -60,11 +46,10 @@ def impossible_draws(
 ) -> dict[str, Array]:
     """Flag invalid PSA draws, by reason. `extra` holds the solvers' options."""
     faults = {"the shares that start in each state do not sum to 1": _start_is_off(model, values)}
-    for path, item in (*model.declarations, *extra):
-        if isinstance(item, Reference):
-            reason = f"{item.name} is not {item.allowed.wanted}"
-            faults[reason] = ~item.allowed.holds(values[item][:, 0])
-        elif hasattr(item, "faulty"):
+    declarations = (*model.declarations, *extra)
+    faults |= out_of_range(model, values, declarations)
+    for path, item in declarations:
+        if hasattr(item, "faulty"):
             kind = "is not monotone" if "spline" in path else "is out of order or out of range"
             faults[f"{' > '.join(map(str, path))} {kind}"] = item.faulty(values)
     return {reason: np.broadcast_to(rows, values.count) for reason, rows in faults.items() if rows.any()}
@@ -165,23 +150,6 @@ def _check_like(model: Declaration, arm: str, key: str) -> None:
             raise InputError("These curves are like each other in a circle. Give one a family.", "like")
 
 
-def _check_joint(model: Declaration) -> None:
-    taken = {name for name, parameter in model.parameters.items() if parameter.distribution}
-    for group, joint in model.joint.items():
-        for name in joint.parameters:
-            require_known(name, model.parameters, "parameter", "joint", group, "parameters")
-            if name in taken:
-                raise InputError(f"{quoted(name)} has a distribution already. Keep one.", "joint", group)
-            taken.add(name)
-        values = [model.parameters[name].value for name in joint.parameters]
-        if joint.distribution != "normal" and min(values) <= 0:
-            raise InputError(f"Every value of a {joint.distribution} must be above 0.", "joint", group)
-        if joint.distribution == "dirichlet" and sum(values) > 1 + 1e-9:
-            raise InputError(
-                f"These shares sum to {sum(values):g}. They may sum to 1 at most.", "joint", group
-            )
-
-
 def _check_background(model: Declaration) -> None:
     deaths = model.structure.deaths
     if model.background and model.background.into:
@@ -189,16 +157,3 @@ def _check_background(model: Declaration) -> None:
     elif model.background and len(deaths) > 1:
         message = f"Say which death state takes the extra deaths, with into: {listed(deaths, 'or')}."
         raise InputError(message, "background")
-
-
-def _check_grid(model: Declaration) -> None:
-    for key in ("cycle", "horizon", "follow_up", "threshold"):
-        number = getattr(getattr(model, key), "amount", getattr(model, key))
-        joined = [name for joint in model.joint.values() for name in joint.parameters]
-        if isinstance(number, Reference) and (
-            model.parameters[number.name].distribution or number.name in joined
-        ):
-            raise InputError(
-                f"The {key} is the same in every draw. Give {quoted(number)} no distribution.", key
-            )
-    cycle_count(model)

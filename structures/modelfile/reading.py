@@ -16,7 +16,7 @@ from structures.modelfile.yaml_tree import MOST_BYTES, TOO_LARGE, parse
 FORMAT = 1
 REQUIRED = ("time_unit", "horizon", "cycle", "threshold", "states", "transitions", "strategies")
 _FILE_KEYS = ("patients", "points", "at_risk", "table")
-_KEYS_WITH_FILES = ("data", "background", "age_adjustment", "draws")
+_KEYS_WITH_FILES = ("data", "background", "age_adjustment", "draws", "tables")
 
 
 def read_model(path: FilePath) -> Model:

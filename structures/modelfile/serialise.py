@@ -10,6 +10,7 @@ from attrs import fields
 
 from structures.core.converters import keys_set
 from structures.core.durations import Duration
+from structures.core.quantities import Reference
 from structures.model.file_keys import top_level
 from structures.model.model import Model
 from structures.model.traversal import NOT_IN_TRACE, references, spelt
@@ -63,5 +64,13 @@ def trace_inputs(model: Model, ignoring: Collection[str] = ()) -> str:
         "data": model.data and model.data.store.fingerprint,
         "within_cycle": model.within_cycle == "continuous",
     }
-    numbers = {str(name): model.number(name) for _, name in references(keys)}
+    numbers = {str(number): _worth(model, number) for _, number in references(keys)}
     return json.dumps([spelt(keys), numbers], sort_keys=True, default=_contents)
+
+
+def _worth(model: Model, number: Reference) -> Any:
+    """A number's base-case value or, if it changes over time, everything that it is worked out from."""
+    if not model.base.changes(number):
+        return model.number(number)
+    parameters, tables = model.base.uses(number)
+    return spelt([{n: model.parameters[n].value for n in parameters}, {n: model.tables[n] for n in tables}])

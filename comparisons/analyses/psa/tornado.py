@@ -42,7 +42,7 @@ def one_way_values(draws: Draws) -> Values:
     for index, moved in enumerate(swings):
         for name, ends in moved.items():
             columns[name][2 * index : 2 * index + 2] = ends
-    return Values({**draws.model.base.columns, **columns}, count, draws.model.time_unit)
+    return draws.model.base.with_columns(columns, count)
 
 
 def tornado_of(draws: Draws, base: SolverRun, results: DrawResults) -> Tornado:

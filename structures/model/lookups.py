@@ -1,0 +1,76 @@
+"""Lookup tables, which a formula calls by name: `mortality(age + years)`."""
+
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import numpy as np
+from attrs import field, frozen
+
+from structures.core.arrays import Array
+from structures.core.converters import as_mapping, as_text, build, keyed, mapping_of, tuple_of
+from structures.core.errors import InputError, quoted
+from structures.core.findings import Finding
+from structures.core.formulas.operations import FUNCTIONS
+from structures.core.quantities import ANY, Number, any_number, as_float
+from structures.tables.named_table import NamedTable
+
+_RISE = "The keys must rise from first to last. Keep one row for each, in order."
+
+
+def _keys(value: object) -> tuple[float, ...]:
+    return tuple_of(lambda key: ANY.check(as_float(key)), value)
+
+
+def _values(value: object) -> tuple[Number, ...]:
+    return tuple_of(any_number, value)
+
+
+@frozen(kw_only=True, field_transformer=keyed)
+class LookupList:
+    """Each of `values` holds from its key until the next. The last continues."""
+
+    keys: tuple[float, ...] = field(converter=_keys)
+    values: tuple[Number, ...] = field(converter=_values)
+
+    def __attrs_post_init__(self) -> None:
+        if not self.keys or len(self.keys) != len(self.values):
+            message = f"There are {len(self.keys)} keys and {len(self.values)} values. Give a value for each."
+            raise InputError(message, "values")
+        if (np.diff(self.keys) <= 0).any():
+            raise InputError(_RISE, "keys")
+
+
+@frozen(kw_only=True, eq=False, field_transformer=keyed)
+class LookupFile(NamedTable):
+    """The same, from the columns `key` and `column` of a table."""
+
+    key: str = field(converter=as_text)
+    column: str = field(converter=as_text)
+    keys: Array = field(init=False, repr=False)
+    values: Array = field(init=False, repr=False)
+    findings: tuple[Finding, ...] = field(init=False, repr=False)
+
+    def __attrs_post_init__(self) -> None:
+        table = self.read(self.key, self.column)
+        keys, values = table.numbers(self.key), table.numbers(self.column)
+        table.refuse(np.append(False, np.diff(keys) <= 0), _RISE, self.key)
+        for name, found in (("keys", keys), ("values", values), ("findings", table.findings)):
+            object.__setattr__(self, name, found)
+
+
+LookupTable: TypeAlias = LookupList | LookupFile
+
+
+def as_lookup_tables(value: object) -> Mapping[str, LookupTable]:
+    tables = mapping_of(_lookup_table, value)
+    for name in tables:
+        if name.casefold() in FUNCTIONS:
+            raise InputError(f"{quoted(name)} is a function in formulas. Rename the table.", name)
+    return tables
+
+
+def _lookup_table(value: object) -> LookupTable:
+    if isinstance(value, LookupTable):
+        return value
+    from_file = as_mapping(value, ["keys"]).keys() & {"table", "column"}
+    return build(LookupFile, value) if from_file else build(LookupList, value)
