@@ -45,7 +45,7 @@ def book_of(comparison: ComparisonResult) -> Book:
     title = model.title or "Comparison of model structures"
     summary = book.sheet(["Summary"], FRONT, title, "Does the structure of the model change the decision?")
     front = {name: book.sheet([name], FRONT, *words) for name, words in _FRONT_SHEETS.items()}
-    inputs = Inputs(model, front["Inputs"])
+    inputs = Inputs(model, book, front["Inputs"])
     unit = f"{model.currency} per QALY".strip()
     threshold = inputs.number(Key(DECISION, "", "Threshold"), model.threshold, NON_NEGATIVE, unit)
     tracers = _tracers(book, inputs, solved)

@@ -153,6 +153,10 @@ def call(name: str, compute: Callable[..., Any], *terms: Term | str) -> Formula:
     return made_from((f"{name}(", *parts, ")"), compute(*(a.value for a in arguments)), arguments)
 
 
+def compared(left: Formula, sign: str, right: Formula, compute: Callable[..., Any]) -> Formula:
+    return _infix(left, sign, right, _COMPARISON, compute)
+
+
 def _is(term: Term, number: float) -> bool:
     return not isinstance(term, Formula) and term == number
 

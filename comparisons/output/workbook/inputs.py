@@ -3,21 +3,35 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, TypeVar
 
+import numpy as np
 from attrs import define, field, frozen
 
 from comparisons.output.workbook.formulas import Formula, Key, Place, Term, made_from
-from comparisons.output.workbook.functions import added, cells, count_where, least, most, when
-from comparisons.output.workbook.sheets import Cell, Highlight, Sheet
+from comparisons.output.workbook.functions import (
+    added,
+    cells,
+    count_where,
+    entry,
+    last_reached,
+    least,
+    most,
+    when,
+)
+from comparisons.output.workbook.sheets import PLAIN, WORKINGS, Book, Cell, Highlight, Sheet, blocked, whole
+from comparisons.output.workbook.translation import translated
 from structures.core.durations import Duration
 from structures.core.errors import listed
-from structures.core.quantities import NON_NEGATIVE, Number, Range, Reference
+from structures.core.formulas.parsing import Node
+from structures.core.quantities import ANY, NON_NEGATIVE, Number, Range, Reference
 from structures.core.schedules import Varying, as_schedule
+from structures.model.lookups import LookupList
 from structures.model.model import Model
 from structures.model.rewards.terms import RewardInput
 from structures.model.traversal import references, walk
 
 GROUPS = (
     PARAMETERS := "Named parameters",
+    TABLES := "Lookup tables",
     DECISION := "Threshold and discounting",
     "Utilities",
     "Costs",
@@ -29,6 +43,7 @@ GROUPS = (
     SETTINGS := "Time and solvers",
 )
 T = TypeVar("T", Formula, Term)
+_PAST_ROUNDING = 1e-10  # added to a key, so that one which rounding has put just below a row finds it
 _HEADING_ROW = 3
 _VALUE, _UNIT, _WRITTEN, _CHANGED, _NOTE, _SOLVERS = range(3, 9)
 _IN_A_YEAR = {"years": 1.0, "months": 12.0, "days": 365.25}
@@ -72,7 +87,7 @@ class _Entry:
     cell: Cell
     reference: Formula
     unit: str
-    parameter: str | None = None
+    note: str = ""
 
 
 @define(eq=False)
@@ -80,25 +95,47 @@ class Inputs:
     """Inputs are asked for as formulas need them. They get their rows at the end, in `lay_out`."""
 
     model: Model
+    book: Book
     sheet: Sheet
     durations: set[Key] = field(factory=set)
     _entries: dict[Key, _Entry] = field(factory=dict)
+    _tables: dict[str, tuple[Formula, Formula]] = field(factory=dict)
 
     def __attrs_post_init__(self) -> None:
-        for name, parameter in self.model.parameters.items():
-            self.number(Key(PARAMETERS, "", name), parameter.value)
+        for name in self.model.base.columns:
+            self.number(Key(PARAMETERS, "", name), self.model.parameters[name].value)
 
     @property
     def parameters(self) -> frozenset[Key]:
-        return frozenset(key for key in self._entries if key.group == PARAMETERS)
+        """The inputs of every parameter."""
+        return frozenset(
+            key for name in self.model.parameters for key in self._inputs_of(Reference(name, ANY))
+        )
 
     def number(self, key: Key, number: Number, allowed: Range | None = None, unit: str = "") -> Formula:
         if key in self._entries:
             return self._entries[key].reference
-        if isinstance(number, Reference):
-            source = self._entries[Key(PARAMETERS, "", number.name)].reference
-            return self._enter(key, Cell(source, "formula", allowed=allowed), source, unit, number.name)
-        return self._enter(key, Cell(number, "input", allowed=allowed), Formula((), number), unit)
+        if not isinstance(number, Reference):
+            return self._enter(key, Cell(number, "input", allowed=allowed), Formula((), number), unit)
+        base = self.model.base
+        known = base.number(number)
+        source, live = translated(base.tree(number), np.asarray(known), self.meaning)
+        if not live:
+            missed = source.missed | blocked(source.inputs, f"formula of {key.item}")
+            note = f"Pasted: a spreadsheet cannot work out {number}"
+            return self._enter(key, Cell(known, "pasted"), Formula((), known, missed=missed), unit, note)
+        note = f"Worked out as {number}" if source.inputs else ""
+        if number.name in self.model.parameters:
+            note = f"The parameter {number}: change it there."
+        cell = Cell(source, "formula" if source.inputs else "input", allowed=allowed)
+        return self._enter(key, cell, source, unit, note)
+
+    def meaning(self, node: Node, arguments: list[Formula]) -> Formula:
+        """The cell of a parameter in a user's formula, or the formula for a lookup."""
+        if node.kind == "name":
+            return self._entries[Key(PARAMETERS, "", node.word)].reference
+        keys, figures = self._table(node.word)
+        return entry(whole(figures), last_reached(arguments[0] + _PAST_ROUNDING, whole(keys)))
 
     def years(self, key: Key, duration: Duration) -> Formula:
         unit = duration.unit or self.model.time_unit
@@ -126,14 +163,16 @@ class Inputs:
 
     def named_in(self, key: Key, declared: object) -> frozenset[Key]:
         """The named parameters inside something that has no formula, each given a row."""
-        uses = (self.number(key.at(" ".join(map(str, path))), name) for path, name in references(declared))
-        return frozenset(key for use in uses for key in use.inputs)
+        found = references(declared)
+        fixed = [(path, number) for path, number in found if not self.model.base.changes(number)]
+        rows = [self.number(key.at(" ".join(map(str, path))), number) for path, number in fixed]
+        return resting_on(*rows).inputs.union(*(self._inputs_of(number) for _, number in found))
 
     def inside(self, key: Key, part: object) -> frozenset[Key]:
         """The inputs of a part of a reward that is pasted, each given a row."""
-        given = [self.of(key, item) for _, item in walk(part) if isinstance(item, RewardInput)]
-        named = (Key(PARAMETERS, "", name.name) for _, name in references(part))
-        return resting_on(*given).inputs | frozenset(named)
+        items = [item for _, item in walk(part) if isinstance(item, RewardInput)]
+        given = [self.of(key, item) for item in items if not self.model.base.changes(item.value)]
+        return resting_on(*given).inputs.union(*(self._inputs_of(number) for _, number in references(part)))
 
     def lay_out(self, results: Mapping[str, Formula]) -> tuple[Formula, dict[str, Formula]]:
         """Writes the sheet, given what each solver's results rest on.
@@ -162,12 +201,33 @@ class Inputs:
             s: count_where(changed, (cells(own), "no")) for s, own in reaches.items()
         }
 
-    def _enter(
-        self, key: Key, cell: Cell, source: Formula, unit: str, parameter: str | None = None
-    ) -> Formula:
+    def _inputs_of(self, number: Reference) -> frozenset[Key]:
+        names, tables = self.model.base.uses(number)
+        keys = (Key(PARAMETERS, "", name) for name in names if name in self.model.base.columns)
+        return frozenset(keys).union(*(self._table(name)[1].inputs for name in sorted(tables)))
+
+    def _table(self, name: str) -> tuple[Formula, Formula]:
+        """The columns of keys and of values. Values typed in the model are inputs; a file's are pasted."""
+        if name not in self._tables:
+            table, key = self.model.tables[name], Key(TABLES, "", name)
+            rows: list[Term] = [self.model.number(value) for value in table.values]
+            if isinstance(table, LookupList):
+                rows = [
+                    self.number(key.at(f"from {k!r}".removesuffix(".0")), v)
+                    for k, v in zip(table.keys, table.values, strict=True)
+                ]
+            note = "Each value holds from its key until the next, and the last continues."
+            grid = self.book.grid(["Table", name], WORKINGS, f"Lookup table: {name}", note, len(rows))
+            self._tables[name] = (
+                grid.paste("Key", np.array(table.keys), digits=PLAIN),
+                grid.add_each("Value", rows, PLAIN),
+            )
+        return self._tables[name]
+
+    def _enter(self, key: Key, cell: Cell, source: Formula, unit: str, note: str = "") -> Formula:
         place = Place(self.sheet.name, _VALUE, 0)
-        reference = Formula((place,), source.value, source.inputs | {key})
-        self._entries[key] = _Entry(place, cell, reference, unit, parameter)
+        reference = Formula((place,), source.value, source.inputs | {key}, source.missed)
+        self._entries[key] = _Entry(place, cell, reference, unit, note)
         return reference
 
     def _rows(self) -> Iterator[tuple[int, Key]]:
@@ -191,8 +251,7 @@ class Inputs:
         return sheet.put(row, _CHANGED, when(entry.reference.equals(written), "", "changed"), "words")
 
     def _put_note(self, row: int, key: Key, missing: Mapping[str, list[str]], *, used: bool) -> None:
-        parameter = self._entries[key].parameter
-        notes = [f"The parameter {parameter}: change it there."] if parameter else []
+        notes = [f"{note.removesuffix('.')}."] if (note := self._entries[key].note) else []
         if missing:
             pasted = listed(dict.fromkeys(what for own in missing.values() for what in own))
             notes.append(

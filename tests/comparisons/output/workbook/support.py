@@ -184,6 +184,34 @@ def per_cycle(rule=None):
     )
 
 
+def formulas():
+    """Every operator and function, tables of both kinds, and a formula that a spreadsheet cannot work out."""
+    parameters = {
+        "vials": "ceil(1.1 * weight / 10) + floor(-weight / 30) + abs(-2) ^ -1",
+        "weight": 100,
+        "age": 62,
+        "rate": "if(weight >= 100, sqrt(0.04), exp(-1^2)) + (age != 62) * 0.1 + log(2) * deaths(age)",
+        "truths": "((age < 70) > 0.5) + (age <= 62) + (age == 62) + if(age > 99, 1 / 0, max(1, 2, age / 30))",
+        "infinite on the way": "1 - exp(log(0) * lost)",
+        "lost": 2,
+    }
+    return three_states(
+        {"PFS": exponential("2 * rate"), "OS": exponential("rate")},
+        parameters=parameters,
+        tables={
+            "deaths": {"table": LIFE_TABLE, "key": "age", "column": "rate"},
+            "norm": {"keys": [0, 65], "values": [0.8, "min(0.7, weight / 100)"]},
+        },
+        utilities={"PF": "norm(age)", "PD": "1/2"},
+        costs={
+            "drug": {"state": "PF", "per_year": "vials * truths * `infinite on the way`", "until": "age / 30"}
+        },
+        horizon="2 * 2 years",
+        cycle="1/2",
+        solvers=PSM,
+    )
+
+
 def quadrants():
     def arm(cost, utility):
         return {"costs": {"drug": {"upfront": cost}}, "utilities": {"PF": utility}}

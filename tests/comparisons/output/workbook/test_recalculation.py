@@ -40,6 +40,7 @@ MODELS = {
     "rewards": (support.rewards, VALUATION | {"stopping": 0.2, "opens": 1.3, "prevalence": 0.6}),
     "per cycle floor": (lambda: support.per_cycle("floor"), PER_CYCLE),
     "per cycle add": (lambda: support.per_cycle("add"), None),
+    "formulas": (support.formulas, {"weight": 64, "age": 66}),
     "quadrants": (support.quadrants, {"price": 500, "utility": 0.65}),
     "fitted": (support.fitted, None),
     "names": (support.hostile_names, None),
@@ -60,6 +61,7 @@ EDITS = {
     ),
     "hazard ratio": ("trastuzumab", {("OS", "hazard ratio"): 0.8}),
     "split": ("rewards", {("share", None): 0.1}),
+    "pasted formula": ("formulas", {("lost", None): 3}),
     "impossible": ("per cycle add", {("dies", None): 0.95}),
 }
 
@@ -183,6 +185,10 @@ def test_a_changed_split_puts_only_the_psm_out_of_date(workbooks):
         "forward": "up to date",
         "reset": "up to date",
     }
+
+
+def test_a_change_behind_a_pasted_formula_puts_the_results_out_of_date(workbooks):
+    assert statuses(workbooks.read("pasted formula")) == {"psm": "OUT OF DATE"}
 
 
 def test_probabilities_that_pass_one_are_called_invalid(workbooks):
