@@ -13,6 +13,7 @@ from comparisons.output.report.study.report import study_report
 from comparisons.public.reported import Reported
 from comparisons.study.design import MOST_REPLICATES, cells_of, distinct
 from comparisons.study.inputs import essentials
+from comparisons.study.pools import as_pool
 from comparisons.study.records import Outline, Replicate
 from comparisons.study.replicate import Experiment
 from comparisons.study.running import StudyPlan, calibrated_solver, design_cautions, run_replicates
@@ -21,7 +22,6 @@ from comparisons.study.tables import StudyResults
 from comparisons.study.trial import as_patients, require_patient_table
 from comparisons.study.truth import truth_solver
 from comparisons.study.wording import summary, warnings_of
-from comparisons.study.workers import as_executor
 from solvers.methods.calibrated import Calibrated
 from solvers.protocol import Solver
 from structures.core.converters import described
@@ -83,7 +83,7 @@ def study(
     cells = cells_of(model, settings, parameters)
     replicates, seed = _whole("replicates", replicates, 1, MOST_REPLICATES), _whole("seed", seed, 0, 2**53)
     workers = None if workers is None else _whole("workers", workers, 1, 4096)
-    executor = None if executor is None else as_executor(executor)
+    pool = None if executor is None else as_pool(executor)
     families = PARAMETRIC if families is None else tuple(distinct("families", as_family, families))
     solvers = {"truth": truth_solver(model, truth), **calibrated_solver(model, calibrated)}
     plan = StudyPlan(essentials(model, solvers), cells, seed, families)
@@ -100,7 +100,7 @@ def study(
         truths=truths,
         warnings=tuple(dict.fromkeys([*design_cautions(model, solvers), *findings])),
     )
-    return Study(*run_replicates(plan, outline, save, workers, executor, progress), plan.experiment)
+    return Study(*run_replicates(plan, outline, save, workers, pool, progress), plan.experiment)
 
 
 def _whole(name: str, value: object, least: int, most: int) -> int:

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
-from typing import Any
 
 from attrs import evolve, field, frozen
 
 from comparisons.base_case.decisions import Decision
 from comparisons.study.design import DesignPoint
 from comparisons.study.inputs import essentials
+from comparisons.study.pools import Pool, WorkerError
 from comparisons.study.records import Outline, Replicate
 from comparisons.study.replicate import Experiment, structures_for, with_endpoints, without_curves
 from comparisons.study.saving import append, drop_torn_line, open_saved
@@ -102,7 +102,7 @@ def run_replicates(
     outline: Outline,
     save: FilePath | None,
     workers: int | None,
-    executor: Any,
+    pool: Pool | None,
     progress: Callable[[int, int], None] | None,
 ) -> tuple[Outline, Iterable[Replicate]]:
     saved = None if save is None else open_saved(save, outline, plan.model)
@@ -128,5 +128,10 @@ def run_replicates(
 
     if save is not None and saved:
         drop_torn_line(save, saved)
-    run_tasks(tasks(), left, keep, workers, executor)
+    try:
+        run_tasks(tasks(), left, keep, workers, pool)
+    except WorkerError as error:
+        resume = f"Run the same study again to resume from the {len(done):,} replicates saved in {save}."
+        again = "Then run the study again, with a file to `save` (--save) so that it can resume."
+        raise InputError(f"{error.message} {resume if save else again}") from error
     return evolve(outline, warnings=tuple(warnings)), done.values()

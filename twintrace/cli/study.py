@@ -66,9 +66,9 @@ def command(
 ) -> None:
     """Simulate trials from a known truth, and see which structure gets nearest to it."""
     from comparisons.public.study import study
+    from comparisons.study.pools import dask_client
     from comparisons.study.replicate import with_endpoints
     from comparisons.study.trial import require_patient_table
-    from comparisons.study.workers import dask_client
     from structures.modelfile.serialise import input_files
     from twintrace.loading import load
 

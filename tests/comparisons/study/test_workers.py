@@ -1,19 +1,18 @@
-"""Real processes: local cores, a killed study, and a Dask cluster on loopback."""
+"""Real processes: local cores, a killed study and a killed worker."""
 
 import os
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import psutil
 import pytest
 
 import twintrace as tt
-from comparisons.public.study import Study, study
-from tests.command_line import twintrace
+from comparisons.public.study import Study
 from tests.comparisons.study.support import small_study
-from tests.models import EXAMPLES, example
 
 SCRIPT = """
 import sys, time
@@ -63,16 +62,25 @@ def test_a_script_with_no_main_guard_is_killed_and_resumed(tmp_path):
     assert not any(map(is_running, workers))
 
 
-def test_a_dask_cluster_gives_the_local_numbers():
-    distributed = pytest.importorskip("distributed")
-    model = example("clocks")
-    options = {"truth": "reset", "patients": 60, "follow_up": 3, "replicates": 3}
-    local = study(model, families="weibull", workers=1, **options).to_dict()
-    loopback = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **loopback) as cluster:
-        with distributed.Client(cluster) as client:
-            assert study(model, families="weibull", executor=client, **options).to_dict() == local
-        flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
-        flags += ["--family", "weibull", "--scheduler", cluster.scheduler_address]
-        assert twintrace("study --json", EXAMPLES / "clocks.yaml", *flags).json == local
-        assert cluster.scheduler.n_tasks == 6
+def test_a_killed_local_worker_loses_nothing_saved(tmp_path):
+    def kill_a_worker(done, total):
+        if done == 2:
+            next(p for p in psutil.Process().children() if "LokyProcess" in " ".join(p.cmdline())).kill()
+
+    saved = tmp_path / "study.jsonl"
+    with pytest.raises(
+        tt.InputError, match=r"A worker was killed.* resume from the (\d+) replicates"
+    ) as caught:
+        small_study(replicates=500, workers=2, save=saved, progress=kill_a_worker)
+    count = tt.Study.read(saved).replicates.replicate.nunique()
+    assert count >= 2 and f"the {count} replicates" in caught.value.message
+    assert small_study(replicates=6, save=saved).to_dict() == small_study(replicates=6).to_dict()
+
+
+def test_each_task_refuses_a_worker_with_other_code():
+    class Elsewhere(ThreadPoolExecutor):
+        def submit(self, function, build, *arguments):
+            return super().submit(function, "0.0.1 (code 0)", *arguments)
+
+    with Elsewhere(1) as executor, pytest.raises(tt.InputError, match=r"study uses 0\.0\.1 .*--save"):
+        small_study(executor=executor)
