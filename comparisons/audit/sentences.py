@@ -91,7 +91,7 @@ def strength(search: Search) -> Iterator[str]:
 
 
 def limits(search: Search) -> Iterator[Finding]:
-    """Why this audit proves less than one could."""
+    """Warnings about what this audit could not test."""
     best = search.best
     reported = {figure.measure for figure in best.figures}
     if not reported:
@@ -198,7 +198,7 @@ def _differences(audit: AuditResult) -> Iterator[str]:
 
 
 def _said_elsewhere(audit: AuditResult, figure: Figure, wrong: Sequence[Figure]) -> bool:
-    """An increment or an ICER that is out only as the totals behind it are."""
+    """Whether an increment or an ICER is wrong only because the totals behind it are."""
     measures = {other.measure for other in wrong if not other.against}
     if figure.measure != "icer":
         return bool(figure.against) and figure.measure in measures

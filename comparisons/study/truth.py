@@ -30,7 +30,7 @@ _AT_ONCE = 50.0
 
 
 def truth_solver(model: Model, truth: str | Solver) -> Solver:
-    """The solver named, if patients can be drawn from it. A microsimulation gives way to its exact form."""
+    """The solver to draw patients from. A microsimulation is replaced by its exact Markov model."""
     (solver,) = choose(model, [truth] if isinstance(truth, str) else {"truth": truth}).values()
     if not _has_hazards(solver):
         usable = [quoted(name) for name, other in declared_solvers(model).items() if _has_hazards(other)]
@@ -96,7 +96,7 @@ class Truth:
 
 
 def _implied_hazards(course: FineTrace) -> Hazards:
-    """Each flow over those at risk of it, on the forward clock. Background mortality is in them already."""
+    """Forward-clock hazards, as each flow divided by those at risk. They include background mortality."""
     structure, by_transition = course.structure, {}
     for state in structure.living:
         at_risk = (course.occupancy[state][0, 1:] + course.occupancy[state][0, :-1]) / 2
