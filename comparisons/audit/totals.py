@@ -15,7 +15,7 @@ from comparisons.base_case.valuation import mixed_trace, value
 from structures.core.findings import Finding
 from structures.model.rewards.terms import Weights
 from structures.submission import SubmittedTotals
-from structures.submission.totals import Reported
+from structures.submission.totals import ReportedNumber
 
 
 @frozen(eq=False)
@@ -53,8 +53,8 @@ def per_patient(totals: SubmittedTotals, declared: Decision, cohort: float) -> S
     if cohort == 1 or not sizes or min(sizes) < math.sqrt(cohort):
         return totals
 
-    def each(figure: Reported) -> Reported:
-        return Reported(figure.value / cohort, figure.rounding / cohort)
+    def each(figure: ReportedNumber) -> ReportedNumber:
+        return ReportedNumber(figure.value / cohort, figure.rounding / cohort)
 
     figures = {key: each(figure) for key, figure in totals.figures.items()}
     claims = tuple(

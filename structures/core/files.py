@@ -98,11 +98,27 @@ def replacing(path: FilePath) -> Iterator[Path]:
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(
-            f"The file cannot be written ({_reason(error)}). Check that its folder exists and that it is "
-            "not open in another program.",
-            file=str(path),
-        ) from None
+        raise _unwritable(path, error) from None
+
+
+def require_writable(path: Path) -> None:
+    """Refuse a file that could not be replaced, as on Windows while it is open in Excel."""
+    try:
+        if path.is_file():
+            path.open("r+b").close()
+        scratch = path.resolve().with_name(f".{secrets.token_hex(6)}")
+        scratch.touch()
+        scratch.unlink()
+    except OSError as error:
+        raise _unwritable(path, error) from None
+
+
+def _unwritable(path: FilePath, error: OSError) -> InputError:
+    return InputError(
+        f"The file cannot be written ({_reason(error)}). Close it if it is open in another program, and "
+        "check that its folder exists and is not read-only.",
+        file=str(path),
+    )
 
 
 def write_text(path: FilePath, text: str, *, encoding: str = "utf-8") -> None:

@@ -19,6 +19,12 @@ MOST_LEVELS = 50
 TOO_LARGE = "The model passes the limit of 5 MB, with its aliases expanded. Keep data in tables beside it."
 
 _PLAIN_TAG = re.compile(r"tag:yaml\.org,2002:(str|int|float|bool|null|seq|map)")
+_PATH = re.compile(r"(?i)^[a-z]:[^ ]|\.(csv|tsv|txt|xl\w+|ods|xpt|sas7bdat|dta|sav|rd\w+|gz)$")
+_ESCAPED = re.compile(r"[\0-\x1f\x85\xa0\u2028\u2029]")
+_BACKSLASHES = (
+    "Inside double quotes, YAML reads a backslash as the start of a special character. Write a Windows path "
+    "in single quotes, as in 'C:\\Users\\me\\trial.csv', or with forward slashes."
+)
 
 Lines = dict[tuple[Key, ...], int]
 
@@ -77,6 +83,8 @@ def _syntax_error(error: YAMLError, text: str) -> InputError:
     line = mark.line + 1 if mark else text[: getattr(error, "position", 0)].count("\n") + 1
     problem = getattr(error, "problem", None) or "it holds a control character"
     opened = getattr(error, "context_mark", None)
+    if opened and re.match(r'"[^"\n]*\\', text[opened.index :]):
+        return InputError(_BACKSLASHES, line=opened.line + 1)
     since = f", in what starts on line {opened.line + 1}" if opened and opened.line + 1 != line else ""
     return InputError(
         f"This is not valid YAML ({problem}{since}). Check the indentation and the brackets, and put quotes "
@@ -112,6 +120,8 @@ class _Builder:
         if event.tag and not _PLAIN_TAG.fullmatch(str(event.tag)):
             raise InputError("A model has no tags. Put quotes around text that starts with '!'.", line=line)
         if isinstance(event, events.ScalarEvent):
+            if event.style == '"' and _PATH.search(event.value) and _ESCAPED.search(event.value):
+                raise InputError(_BACKSLASHES, line=line)
             empty = not event.style and event.value in ("", "~", "null")
             node = _Node(None if empty else event.value, line, len(event.value) + 2)
         elif isinstance(event, events.SequenceStartEvent):

@@ -24,7 +24,7 @@ _EXPECTED = ("strategy", "cost", "costs", "total cost", "total costs", "qalys", 
 
 
 @frozen
-class Reported:
+class ReportedNumber:
     value: float
     rounding: float
 
@@ -40,7 +40,7 @@ class Claim:
     measure: str
     pair: Pair
     group: tuple[int, int]
-    number: Reported | None = None
+    number: ReportedNumber | None = None
     reading: str | None = None
 
 
@@ -49,7 +49,7 @@ class SubmittedTotals:
     """`figures` is keyed by strategy and measure, in the order of the table."""
 
     place: str
-    figures: Mapping[tuple[str, str], Reported]
+    figures: Mapping[tuple[str, str], ReportedNumber]
     claims: tuple[Claim, ...]
     findings: tuple[Finding, ...]
 
@@ -168,7 +168,9 @@ def _filled_in(entries: Sequence[_TotalsCell], model: Model) -> list[_TotalsCell
     ]
 
 
-def _claim(entry: _TotalsCell, pair: Pair, number: Reported | None, said: tuple[str, Pair] | None) -> Claim:
+def _claim(
+    entry: _TotalsCell, pair: Pair, number: ReportedNumber | None, said: tuple[str, Pair] | None
+) -> Claim:
     reading, named = said or (None, pair)
     pair = named if named.new or named.old else pair
     return Claim(entry.strategy, entry.heading.measure, pair, entry.group, number, reading)
@@ -199,7 +201,7 @@ def _shortened(cell: Cell) -> str:
 
 def _numbers(
     grid: CellGrid, entries: Sequence[_TotalsCell], decimal: str | None, findings: list[Finding]
-) -> Iterator[tuple[_TotalsCell, Reported]]:
+) -> Iterator[tuple[_TotalsCell, ReportedNumber]]:
     if not entries:
         return
     columns = list(dict.fromkeys(entry.column for entry in entries))
@@ -218,7 +220,7 @@ def _numbers(
             rounding = np.full(len(rounding), unit / 2)
             message = f"{grid.place}: every {column} was taken as rounded to the nearest {unit:,}."
             findings.append(Finding("round_totals", message))
-        figures = (Reported(float(n), float(r)) for n, r in zip(numbers[mine], rounding, strict=True))
+        figures = (ReportedNumber(float(n), float(r)) for n, r in zip(numbers[mine], rounding, strict=True))
         yield from zip((entry for entry in entries if entry.column == column), figures, strict=True)
     findings += table.findings
 

@@ -1,5 +1,6 @@
 """Options that several commands take, and the handling that they share."""
 
+import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from structures.core.errors import InputError, quoted
+from structures.core.files import require_writable
 from twintrace.cli.terminal import warn, wrote
 
 if TYPE_CHECKING:
@@ -63,18 +65,21 @@ def renamings(written: Iterable[str] | None) -> dict[str, str]:
 
 
 def check_folders(folders: Iterable[Path | None], inputs: Sequence[Path | None]) -> None:
-    """A folder that is to be filled with CSV files holds none of those that are read."""
+    """Before any work: a folder to be filled holds none of the tables that are read, and no locked file."""
     tables = [path for path in inputs if path and path.suffix.lower() == ".csv"]
     for folder in filter(None, folders):
         if held := [path.name for path in tables if path.resolve().parent == folder.resolve()]:
             message = f"This folder holds the input {quoted(held[0])}, which could be replaced. Name another."
             raise InputError(message, file=str(folder))
+        for path in folder.glob("*") if folder.is_dir() else ():
+            if path.suffix in (".csv", ".pdf", ".png", ".svg") and os.access(path, os.W_OK):
+                require_writable(path)
 
 
 def check_outputs(
     outputs: Iterable[tuple[Path | None, Sequence[str]]], inputs: Iterable[Path | None] = ()
 ) -> None:
-    """Before any work: each file to write has one of its suffixes and a folder, and is not an input."""
+    """Before any work: each file to write has the right suffix, is not an input, and can be written."""
     sources = [path for path in inputs if path and path.exists()]
     for path, suffixes in outputs:
         if path is None:
@@ -87,6 +92,8 @@ def check_outputs(
             raise InputError(f"Give this file a name that ends in {suffixes[0]}.", file=str(path))
         if not path.absolute().parent.is_dir():
             raise InputError("Its folder does not exist. Make the folder first.", file=str(path))
+        if path.suffix != ".jsonl":  # a finished study is only read
+            require_writable(path)
 
 
 def write_outputs(*outputs: tuple[Path | None, Callable[[Path], None]]) -> None:

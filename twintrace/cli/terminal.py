@@ -1,10 +1,11 @@
 """Printing for people and for programs. Users' text is never read as markup."""
 
+import errno
 import json
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
@@ -16,27 +17,47 @@ if TYPE_CHECKING:
 _UNLIMITED = 10_000
 
 
+class _Stream:
+    """A reader that stops early, as `head` does, must not cost the files that are still to be written."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        self._unless_closed(self._stream.write, text)
+        return len(text)
+
+    def flush(self) -> None:
+        self._unless_closed(self._stream.flush)
+
+    def _unless_closed(self, action: Callable[..., object], *arguments: str) -> None:
+        try:
+            action(*arguments)
+        except OSError as error:
+            if error.errno not in (errno.EPIPE, errno.EINVAL):  # Windows gives EINVAL for a closed pipe
+                raise
+            with suppress(OSError), Path(os.devnull).open("w") as nowhere:
+                os.dup2(nowhere.fileno(), self._stream.fileno())
+
+
 def use_safe_streams() -> None:
     """A redirected stream gets UTF-8; a console that lacks a character gets an escape and no crash."""
-    for stream in (sys.stdout, sys.stderr):
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name)
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
+        if not stream.isatty():
+            setattr(sys, name, _Stream(stream))
 
 
 def console(*, stderr: bool = False) -> "Console":
     from rich.console import Console
 
-    stream = sys.stderr if stderr else sys.stdout
-    width = None if stream.isatty() else _UNLIMITED
-    plain = Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=width)
-    plain.on_broken_pipe = lambda: _go_on_unread(stream)  # type: ignore[method-assign]
-    return plain
-
-
-def _go_on_unread(stream: TextIO) -> None:
-    """A reader that stops early, as `head` does, must not cost the files that are still to be written."""
-    with Path(os.devnull).open("w") as nowhere:
-        os.dup2(nowhere.fileno(), stream.fileno())
+    width = None if (sys.stderr if stderr else sys.stdout).isatty() else _UNLIMITED
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=width)
 
 
 def printable(text: str) -> str:
@@ -69,10 +90,7 @@ def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]], *, labels:
 
 
 def print_json(document: Any, *, indent: int | None = None) -> None:
-    try:
-        print(json.dumps(document, allow_nan=False, indent=indent), flush=True)
-    except BrokenPipeError:
-        _go_on_unread(sys.stdout)
+    print(json.dumps(document, allow_nan=False, indent=indent), flush=True)
 
 
 def wrote(path: Path) -> None:
