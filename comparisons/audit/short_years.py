@@ -56,7 +56,7 @@ class _Stretcher:
             field.name: self(getattr(item, field.name)) for field in attrs.fields(type(item)) if field.init
         }
         for key in (key for key, unit in RATES.items() if unit in _SHORT and values.get(key) is not None):
-            values[key] = self.model.number(values[key]) / self.stretch
+            values[key] = self.model.base.scaled(values[key], 1 / self.stretch)
         if isinstance(item, Curve) and not isinstance(item.baseline, Like | Probabilities):
             unit = getattr(item.baseline, "time_unit", None) or self.model.time_unit
             if unit in _SHORT:
