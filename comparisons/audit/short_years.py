@@ -9,8 +9,6 @@ import attrs
 from structures.core.durations import Duration
 from structures.core.quantities import Reference
 from structures.curves.curve import Curve
-from structures.curves.like import Like
-from structures.curves.probabilities import Probabilities
 from structures.model.model import Model
 from structures.model.rewards.costs import RATES
 from structures.submission.times import SHORT_YEARS
@@ -57,7 +55,7 @@ class _Stretcher:
         }
         for key in (key for key, unit in RATES.items() if unit in _SHORT and values.get(key) is not None):
             values[key] = self.model.base.scaled(values[key], 1 / self.stretch)
-        if isinstance(item, Curve) and not isinstance(item.baseline, Like | Probabilities):
+        if isinstance(item, Curve) and item.baseline.in_time_unit:
             unit = getattr(item.baseline, "time_unit", None) or self.model.time_unit
             if unit in _SHORT:
                 ratio = self.model.number(item.time_ratio or 1.0) * self.stretch

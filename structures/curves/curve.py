@@ -12,7 +12,7 @@ from structures.core.converters import keys_set, one_of, tuple_of
 from structures.core.durations import Duration, duration
 from structures.core.errors import InputError
 from structures.core.quantities import POSITIVE, Number, positive, probability
-from structures.core.schedules import Varying, read_varying
+from structures.core.schedules import Schedule, Varying, read_varying
 from structures.core.values import Values
 from structures.curves.source import CurveSource
 
@@ -56,7 +56,14 @@ class Curve:
             raise InputError("There is no hazard_ratio on this curve to wane. Add one here.", "wanes")
 
     def written(self) -> object:
-        return {self.source: self.baseline, **{k: v for k, v in keys_set(self).items() if k in MODIFIERS}}
+        beside = keys_set(self.baseline) if self.baseline.inline else {}
+        modifiers = {key: value for key, value in keys_set(self).items() if key in MODIFIERS}
+        return {**beside, self.source: self.baseline, **modifiers}
+
+    @property
+    def changes_over_time(self) -> bool:
+        """Whether its hazard ratio does."""
+        return bool(self.wanes) or any(isinstance(factor, Schedule) for factor in self.hazard_ratio)
 
     @property
     def is_modified(self) -> bool:

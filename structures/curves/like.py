@@ -12,7 +12,7 @@ from structures.curves.survival_curve import SurvivalCurve
 
 @frozen
 class Like(CurveSource):
-    key, smooth = "like", True
+    key, smooth, in_time_unit = "like", True, False
     strategy: str
 
     @classmethod
@@ -20,7 +20,7 @@ class Like(CurveSource):
         return {cls.key: str}
 
     @classmethod
-    def read(cls, key: str, value: Any) -> Self:
+    def from_key(cls, key: str, value: Any) -> Self:
         return cls(as_text(value))
 
     def written(self) -> object:

@@ -1,10 +1,12 @@
 """A curve with its modifiers applied, in order: time ratio, cure, hazard ratio and waning."""
 
+from collections.abc import Iterator
+
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from structures.core.arrays import CERTAIN, Array, increments, locate, pick, running_total, side_by_side
-from structures.core.schedules import Schedule, as_schedule
+from structures.core.schedules import as_schedule
 from structures.core.values import Values
 from structures.curves.curve import Curve
 from structures.curves.source import Slot
@@ -28,7 +30,7 @@ class Modified(SurvivalCurve):
 
     def cumulative_hazard(self, years: Array, values: Values) -> Array:
         hazard = self._before_ratio(years, values)
-        if self.declared.wanes or any(isinstance(factor, Schedule) for factor in self.declared.hazard_ratio):
+        if self.declared.changes_over_time:
             return self._under_changing_ratio(years, hazard, values)
         return hazard * self._ratio(years, values) if self.declared.hazard_ratio else hazard
 
@@ -41,6 +43,9 @@ class Modified(SurvivalCurve):
         inner = self.inner.ratio_changes(values) if isinstance(self.inner, Modified) else []
         stretch = self._stretch(values)
         return [(start * stretch, end * stretch) for start, end in inner] + self._own_changes(values)
+
+    def components(self) -> Iterator[SurvivalCurve]:
+        return self.inner.components()
 
     def faulty(self, values: Values) -> Array:
         return self.inner.faulty(values)
@@ -95,7 +100,8 @@ class Modified(SurvivalCurve):
 
 def resolve(declared: Curve, slot: Slot) -> SurvivalCurve:
     """A declared curve, ready to evaluate."""
-    baseline = declared.baseline.resolve(slot)
+    stretch = slot.base.number(declared.time_ratio or 1.0)
+    baseline = declared.baseline.resolve(evolve(slot, horizon=slot.horizon / stretch))
     return Modified(baseline, declared) if declared.is_modified else baseline
 
 

@@ -30,7 +30,7 @@ class Parametric(CurveSource, SurvivalCurve):
         return {name: dict.fromkeys(family.parameters, Number) for name, family in FAMILIES.items()}
 
     @classmethod
-    def read(cls, key: str, value: Any) -> Self:
+    def from_key(cls, key: str, value: Any) -> Self:
         ranges = FAMILIES[key].parameters
         given = as_mapping(value, ranges)
         check_keys(given, ranges, ranges)

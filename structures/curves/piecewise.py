@@ -27,7 +27,7 @@ class Piecewise(CurveSource, SurvivalCurve):
         return {cls.key: dict.fromkeys(("breaks", "rates"), tuple[Number, ...])}
 
     @classmethod
-    def read(cls, key: str, value: Any) -> Self:
+    def from_key(cls, key: str, value: Any) -> Self:
         return cls(read_schedule(value, NON_NEGATIVE, "rates"))
 
     def written(self) -> object:

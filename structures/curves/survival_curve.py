@@ -1,6 +1,7 @@
 """A survival curve that can be evaluated."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -18,6 +19,10 @@ class SurvivalCurve(ABC):
     def breaks(self, values: Values) -> list[float]:
         """The times at which the hazard jumps in the first draw, so that solvers can step onto them."""
         return []
+
+    def components(self) -> Iterator["SurvivalCurve"]:
+        """The curves that this is made from, without their modifiers."""
+        yield self
 
     def faulty(self, values: Values) -> Array:
         """Flag the draws in which this is not a valid survival curve."""

@@ -43,6 +43,7 @@ class FitTo(CurveSource):
     among: tuple[str, ...] = field(default=(), converter=_families)
     by: str = field(default="aic", converter=as_criterion)
     endpoint: str | None = field(default=None, converter=optional(as_text))
+    excess = False
 
     def refitted(self, family: str) -> Self:
         return evolve(self, family=family, among=(), by="aic")

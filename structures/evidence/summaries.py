@@ -94,7 +94,7 @@ class LandmarkCurve(CurveSource, SurvivalCurve):
         return {cls.key: Any}
 
     @classmethod
-    def read(cls, key: str, value: Any) -> Self:
+    def from_key(cls, key: str, value: Any) -> Self:
         """Its own keys, or in short each time with its survival: {1 year: 0.8, 2 years: 0.6}."""
         if isinstance(value, cls) or (given := as_mapping(value, ["2 years"])).keys() & {"times", "survival"}:
             return build(cls, value)

@@ -2,13 +2,24 @@
 
 import re
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
-from attrs import field, frozen
+from attrs import field, fields, frozen
 from attrs.converters import optional
 
 from structures.core.arrays import CERTAIN, Array, increments, locate, pick, running_total
-from structures.core.converters import as_text, keyed, mapping_of, one_of
+from structures.core.converters import (
+    as_mapping,
+    as_text,
+    check_keys,
+    key_of,
+    keyed,
+    keys_set,
+    mapping_of,
+    one_of,
+)
+from structures.core.durations import Duration, duration
 from structures.core.errors import InputError, quoted
 from structures.core.findings import Finding
 from structures.core.quantities import PROBABILITY, Number, Range, as_float, positive
@@ -44,14 +55,20 @@ def _column(value: object) -> str | Mapping[str, float]:
     return weights
 
 
+def _smr(value: object) -> Number | Mapping[str, Number]:
+    return mapping_of(positive, value) if isinstance(value, Mapping) else positive(value)
+
+
 def _holds(value: object) -> str:
     return one_of(value, *_HELD)
 
 
 @frozen(kw_only=True, eq=False, field_transformer=keyed)
 class Background(NamedTable, SurvivalCurve):
-    """A life table, and how it acts on a cohort that starts at `age`. `smr` multiplies its rates.
+    """A life table, and how it acts on a cohort that starts at `age`. It acts only after `from_`.
 
+    `smr` multiplies its rates. Where each state has its own, `ratio_in` gives it, and the cumulative hazard
+    leaves it out.
     `column` is one heading, or several with weights, such as the shares of men and women.
     """
 
@@ -59,8 +76,9 @@ class Background(NamedTable, SurvivalCurve):
     age: Number = field(converter=as_age)
     rule: str = field(default="floor", converter=_rule)
     into: str | None = field(default=None, converter=optional(as_text))
-    smr: Number = field(default=1.0, converter=positive)
+    smr: Any = field(default=1.0, converter=_smr)
     holds: str | None = field(default=None, converter=optional(_holds))
+    from_: Duration | None = field(default=None, converter=optional(duration))
     rates: ByAge = field(init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
@@ -85,10 +103,21 @@ class Background(NamedTable, SurvivalCurve):
 
     def cumulative_hazard(self, years: Array, values: Values) -> Array:
         age = values[self.age]
-        return np.asarray(values[self.smr] * (self.rates.integral(age + years) - self.rates.integral(age)))
+        start, smr = (
+            values.years(self.from_ or Duration(0.0)),
+            1.0 if isinstance(self.smr, Mapping) else self.smr,
+        )
+        lived = self.rates.integral(age + np.maximum(years, start)) - self.rates.integral(age + start)
+        return np.asarray(values[smr] * lived)
+
+    def ratio_in(self, state: str) -> Number:
+        return self.smr.get(state, 1.0) if isinstance(self.smr, Mapping) else 1.0
 
     def breaks(self, values: Values) -> list[float]:
-        return [float(time) for time in self.rates.ages - values[self.age][0, 0] if time > 0]
+        start = float(values.years(self.from_)[0, 0]) if self.from_ else 0.0
+        return [
+            float(t) for t in (start, *(self.rates.ages - values[self.age][0, 0])) if t > 0 and t >= start
+        ]
 
     def check(self, values: Values) -> None:
         if self.faulty(values)[0]:
@@ -99,6 +128,29 @@ class Background(NamedTable, SurvivalCurve):
         return np.asarray(values[self.age][:, 0] < self.rates.ages[0])
 
 
+def as_background_keys(value: object) -> Mapping[str, Any]:
+    """Some of the keys of a Background, each read as it reads them."""
+    readers: dict[str, Any] = {key_of(item.name): item.converter for item in fields(Background) if item.init}
+    keys = keys_set(value) if isinstance(value, Background) else as_mapping(value, ["smr"])
+    check_keys(keys, readers)
+    return {key: readers[key](item) for key, item in keys.items()}
+
+
+@frozen(eq=False)
+class StateBackground(SurvivalCurve):
+    """Background mortality in one state, and the `rule` by which it acts there."""
+
+    table: Background
+    ratio: Number
+    rule: str
+
+    def cumulative_hazard(self, years: Array, values: Values) -> Array:
+        return np.asarray(values[self.ratio] * self.table.cumulative_hazard(years, values))
+
+    def breaks(self, values: Values) -> list[float]:
+        return self.table.breaks(values)
+
+
 @frozen(eq=False)
 class WithBackground(SurvivalCurve):
     """An endpoint's curve with background mortality, as an added hazard or as a floor.
@@ -107,7 +159,7 @@ class WithBackground(SurvivalCurve):
     """
 
     inner: SurvivalCurve
-    background: Background
+    background: StateBackground
     jumps: tuple[float, ...]
 
     def cumulative_hazard(self, years: Array, values: Values) -> Array:

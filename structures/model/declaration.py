@@ -1,6 +1,6 @@
 """The keys of a model: its structure, strategies, rewards and conventions."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property, partial
 from typing import Any
 
@@ -9,20 +9,23 @@ from attrs import evolve, field, fields, frozen
 from attrs.converters import optional
 
 from structures.core.arrays import Array
-from structures.core.converters import as_mapping, as_text, build, described, keyed, mapping_of
+from structures.core.converters import as_mapping, as_text, build, described, keyed, keys_set, mapping_of
 from structures.core.durations import Duration, as_unit, positive_duration
 from structures.core.errors import InputError, Key, under
 from structures.core.quantities import NON_NEGATIVE, Number, as_float, non_negative
 from structures.core.schedules import Varying
 from structures.core.values import Values
+from structures.curves.combined import nested_curves
 from structures.curves.curve import Curve
+from structures.curves.fixed_stay import FixedStay
 from structures.curves.like import Like
 from structures.evidence.data import Data
 from structures.evidence.model_data import ModelData
-from structures.model.background import Background
+from structures.evidence.sources import FitTo
+from structures.model.background import Background, StateBackground
 from structures.model.base_values import base_values
 from structures.model.conventions import Discount, Split, as_crossing, as_split, as_within_cycle
-from structures.model.graph import Structure
+from structures.model.graph import Structure, transition_name
 from structures.model.grid import Grid, as_grid
 from structures.model.landmarks import Landmark
 from structures.model.lookups import LookupTable, as_lookup_tables
@@ -145,6 +148,10 @@ class Declaration:
                 strategies[name] = evolve(strategy, **self._with_plain_arrows(strategy))
         for name, value in {**self._with_plain_arrows(self), "strategies": strategies}.items():
             object.__setattr__(self, name, value)
+        for name, strategy in strategies.items():
+            self.structure.check_start(strategy.start, "strategies", name)
+        starting = [state for arm in self.arms for state in self.start_of(arm)] or self.structure.start
+        object.__setattr__(self, "structure", self.structure.starting_in(starting))
 
     @cached_property
     def base(self) -> Values:
@@ -161,8 +168,8 @@ class Declaration:
 
     @cached_property
     def arms(self) -> tuple[str, ...]:
-        """The strategies that solvers trace: all but the tests, which mix them."""
-        return tuple(name for name, strategy in self.strategies.items() if strategy.test is None)
+        """The strategies that solvers trace: all but the mixtures."""
+        return tuple(name for name, strategy in self.strategies.items() if not strategy.is_mixture)
 
     @cached_property
     def compared(self) -> tuple[str, ...]:
@@ -171,7 +178,7 @@ class Declaration:
 
     @property
     def comparator_arm(self) -> str:
-        """The comparator, or the first arm where the comparator is a test."""
+        """The comparator, or the first arm where the comparator is a mixture."""
         return self.compared[0] if self.compared[0] in self.arms else self.arms[0]
 
     def arm(self, strategy: str) -> str:
@@ -190,14 +197,50 @@ class Declaration:
 
     def mixture(self, strategy: str, values: Values) -> dict[str, Array]:
         """The share of a strategy's cohort that follows each arm."""
-        test = self.strategies[strategy].test
-        if test is None:
+        if not self.strategies[strategy].is_mixture:
             return {strategy: np.ones((1, 1))}
         shares: dict[str, Array] = {}
-        for branch, share in test.branches(values):
+        for branch, share in self.strategies[strategy].shares(values):
             for arm, part in self.mixture(branch, values).items():
                 shares[arm] = shares.get(arm, 0) + share * part
         return shares
+
+    def start_of(self, strategy: str) -> Mapping[str, Number]:
+        return self.strategies[strategy].start or self.structure.start
+
+    def split_of(self, strategy: str) -> Split | None:
+        return self.strategies[strategy].split or self.split
+
+    def background_of(self, strategy: str) -> Background | None:
+        return self.own_backgrounds.get(strategy, self.background)
+
+    @cached_property
+    def own_backgrounds(self) -> Mapping[str, Background]:
+        """Of each strategy that has keys of its own, merged with the model's."""
+        shared, merged = keys_set(self.background) if self.background else {}, {}
+        for name, strategy in self.strategies.items():
+            if strategy.background:
+                with under("strategies", name, "background"):
+                    merged[name] = build(Background, {**shared, **strategy.background})
+        return merged
+
+    def background_in(self, strategy: str, state: str, keys: Iterable[str]) -> StateBackground | None:
+        """Background mortality in a state. It is added if a curve of `keys` is fitted to excess deaths."""
+        if (background := self.background_of(strategy)) is None:
+            return None
+        curves = (curve.baseline for key in keys for curve in self.lineage(strategy, key))
+        excess = any(isinstance(source, FitTo) and source.excess for source in curves)
+        return StateBackground(background, background.ratio_in(state), "add" if excess else background.rule)
+
+    def background_edges(self, strategy: str) -> dict[str, tuple[str, StateBackground]]:
+        """Each state that background mortality acts on, with the transition that takes the extra deaths."""
+        found = {}
+        for state in self.structure.living:
+            own = self.background_in(strategy, state, self.structure.exits(state))
+            edge = own and transition_name(state, own.table.into or self.structure.deaths[0])
+            if own and edge and edge in self.structure.edges:
+                found[state] = edge, own
+        return found
 
     def costs_of(self, strategy: str) -> Mapping[str, Cost]:
         return {**self.costs, **self.strategies[strategy].costs}
@@ -214,18 +257,32 @@ class Declaration:
         return ("strategies", strategy, "curves", key) if own else ("curves", key)
 
     def lineage(self, strategy: str, key: str) -> Iterator[Curve]:
-        """A strategy's curve, then the curve that it is `like`, and so on."""
-        while curve := self.declared_curve(strategy, key):
-            yield curve
-            if not isinstance(curve.baseline, Like):
-                return
-            strategy = curve.baseline.strategy
+        """A strategy's curve, then its parts, and each curve that any of them is `like`."""
+        strategies = [strategy]
+        for name in strategies:
+            declared = self.declared_curve(name, key)
+            for curve in nested_curves(declared) if declared else ():
+                yield curve
+                if isinstance(curve.baseline, Like) and curve.baseline.strategy not in strategies:
+                    strategies.append(curve.baseline.strategy)
 
     def clock_of(self, strategy: str, key: str, clock: str) -> str:
         """The clock that a curve runs on under a solver whose own is `clock`."""
-        if key not in self.structure.edges or not self.structure.entries(self.structure.ends(key)[0]):
+        if not self.can_reset(key):
             return "forward"
+        fixed = (curve.baseline.own_clock(self.base) for curve in self.lineage(strategy, key))
+        return next(filter(None, fixed), self.clock_asked(strategy, key, clock))
+
+    def clock_asked(self, strategy: str, key: str, clock: str) -> str:
+        """The curve's key `clock`, or else the solver's. Some sources overrule it."""
         return next((curve.clock for curve in self.lineage(strategy, key) if curve.clock), clock)
+
+    def has_fixed_stay(self, strategy: str, key: str) -> bool:
+        return any(isinstance(curve.baseline, FixedStay) for curve in self.lineage(strategy, key))
+
+    def can_reset(self, key: str) -> bool:
+        """Whether this is a transition out of a state that patients can enter, so that the clocks differ."""
+        return key in self.structure.edges and bool(self.structure.entries(self.structure.ends(key)[0]))
 
     @cached_property
     def declarations(self) -> tuple[tuple[Keys, object], ...]:
@@ -235,7 +292,11 @@ class Declaration:
             f.name: getattr(self, f.name) for f in fields(Declaration) if f.init and f.name not in skipped
         }
         states = {state: {"utility": utility} for state, utility in self.utilities.items()}
-        return tuple(walk({**parts, "states": states, "start": self.structure.start}))
+        merged = {name: {"background": own} for name, own in self.own_backgrounds.items()}
+        return (
+            *walk({**parts, "states": states, "start": self.structure.start}),
+            *walk(merged, ("strategies",)),
+        )
 
     def _with_those_of_the_graph(self) -> Mapping[str, Varying]:
         with under("states"):

@@ -7,7 +7,7 @@ import numpy as np
 from attrs import frozen
 
 from structures.core.arrays import Array
-from structures.curves.modified import resolve, unmodified
+from structures.curves.modified import resolve
 from structures.curves.survival_curve import SurvivalCurve
 from structures.evidence.fitted import Fitted, KaplanMeierCurve
 from structures.evidence.fitting.ranking import parameter_rows
@@ -36,9 +36,11 @@ def uses(model: Model, clocks: Collection[str]) -> list[Use]:
     """The curves estimated from data: endpoints, time on treatment, and transitions on `clocks`."""
     found = {}
     for strategy in model.arms:
-        for key, declared in _curves(model, strategy, clocks):
-            if isinstance(curve := unmodified(declared), Fitted | KaplanMeierCurve):
-                found[strategy, key, curve.series] = Use(strategy, key, curve)
+        for key, declared in curves_in_use(model, strategy, clocks):
+            for curve in declared.components():
+                if isinstance(curve, Fitted | KaplanMeierCurve):
+                    use = Use(strategy, key, curve)
+                    found[strategy, key, curve.series, use.fitted.estimate.fit] = use
     return list(found.values())
 
 
@@ -69,7 +71,9 @@ def fitted_draws(
     return columns
 
 
-def _curves(model: Model, strategy: str, clocks: Collection[str]) -> Iterator[tuple[str, SurvivalCurve]]:
+def curves_in_use(
+    model: Model, strategy: str, clocks: Collection[str]
+) -> Iterator[tuple[str, SurvivalCurve]]:
     keys = [(endpoint, "forward") for endpoint in model.structure.endpoints]
     keys += [(transition, clock) for transition in model.structure.transitions for clock in sorted(clocks)]
     for key, clock in keys:

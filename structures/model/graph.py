@@ -34,6 +34,11 @@ def read_edge(value: Any, states: Collection[str]) -> tuple[str, str]:
     return known[0]
 
 
+def as_start(value: object) -> Mapping[str, Number]:
+    """The share that starts in each state. A state's name alone stands for the whole cohort."""
+    return mapping_of(probability, {value: 1} if isinstance(value, str) else value)
+
+
 @frozen
 class Partition:
     """The living states in order, the endpoint that ends with leaving each, and the death state."""
@@ -58,6 +63,7 @@ class Structure:
     edges: Mapping[str, tuple[str, str]]
     utilities: Mapping[str, Any]
     findings: tuple[Finding, ...]
+    starting: tuple[str, ...]  # the states in which any strategy starts
 
     def __init__(
         self,
@@ -68,9 +74,7 @@ class Structure:
     ) -> None:
         own = _checked_copy(graph)
         with under("start"):
-            shares = mapping_of(probability, {start: 1} if isinstance(start, str) else start) or {
-                next(iter(own)): 1.0
-            }
+            shares = as_start(start) or {next(iter(own)): 1.0}
         with under("endpoints"):
             sets = dict(sorted(mapping_of(as_texts, endpoints).items(), key=lambda item: len(item[1])))
         edges = {transition_name(*edge): edge for edge in own.edges}
@@ -78,8 +82,10 @@ class Structure:
             as_text(state): keys["utility"] for state, keys in graph.nodes.items() if "utility" in keys
         }
         findings = tuple(_assumptions(graph, chose_start=start is not None))
-        self.__attrs_init__(own, sets, shares, edges, utilities, findings)
-        self._check_reach()
+        self.__attrs_init__(own, sets, shares, edges, utilities, findings, tuple(shares))
+        if not self.deaths:
+            raise InputError("There is no death state. Add a state that has no exit.", "transitions")
+        self.check_start(shares)
         self._check_endpoints()
 
     @cached_property
@@ -153,7 +159,7 @@ class Structure:
         for edge in pairwise(self._order):
             if not self.graph.has_edge(*edge):
                 return f"there is no transition {quoted(transition_name(*edge))} from one state to the next"
-        if dict(self.start).keys() != {self._order[0]}:
+        if self.starting != self._order[:1]:
             return f"the cohort does not all start in {quoted(self._order[0])}"
         return None
 
@@ -175,26 +181,32 @@ class Structure:
         backward = (name for name, (a, b) in self.edges.items() if b in rank and rank[b] < rank[a])
         return next(backward, None)
 
-    def _check_reach(self) -> None:
-        if not self.deaths:
-            raise InputError("There is no death state. Add a state that has no exit.", "transitions")
-        for state in self.start:
-            require_known(state, self.states, "state", "start", state)
+    def starting_in(self, states: Iterable[str]) -> "Structure":
+        """The same structure in a model whose strategies start in these states, and reach all the others."""
+        result, starting = object.__new__(Structure), tuple(dict.fromkeys(states))
+        result.__attrs_init__(
+            self.graph, self.endpoints, self.start, self.edges, self.utilities, self.findings, starting
+        )
+        reached = set(starting).union(*(nx.descendants(self.graph, state) for state in starting))
+        for state in self.states:
+            if state not in reached:
+                raise InputError(
+                    f"Nobody can reach {quoted(state)} from {listed(map(quoted, starting))}, where the "
+                    "cohort starts. Add a transition into it, remove it, or set start.",
+                    "states",
+                    state,
+                )
+        return result
+
+    def check_start(self, states: Iterable[str], *place: str) -> None:
+        """`place` is the strategy whose start this is."""
+        for state in states:
+            require_known(state, self.states, "state", *place, "start", state)
             if state in self.deaths:
                 raise InputError(
                     f"The cohort starts in {quoted(state)}, which has no exit and so is death. List a "
                     "living state first, and give it a transition out.",
-                    "states",
-                    state,
-                )
-        reached = set(self.start).union(*(nx.descendants(self.graph, state) for state in self.start))
-        for state in self.states:
-            if state not in reached:
-                raise InputError(
-                    f"Nobody can reach {quoted(state)} from {listed(map(quoted, self.start))}, where the "
-                    "cohort starts. Add a transition into it, remove it, or set start.",
-                    "states",
-                    state,
+                    *((*place, "start") if place else ("states", state)),
                 )
 
     def _check_endpoints(self) -> None:

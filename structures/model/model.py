@@ -13,6 +13,7 @@ from structures.curves.source import Slot
 from structures.curves.survival_curve import SurvivalCurve
 from structures.evidence.model_data import SlotWithData
 from structures.model.background import WithBackground
+from structures.model.cycles import cycle_count
 from structures.model.declaration import Declaration
 from structures.model.file_keys import arguments_from, top_level
 from structures.model.origin import Origin
@@ -72,7 +73,11 @@ class Model(Declaration):
         )
 
     def slot(self, strategy: str, key: str, clock: str = "forward") -> Slot:
-        known = strategy, key, clock, self.cycle, self.base, partial(self._resolve, key=key, clock=clock)
+        horizon, curve_of = (
+            cycle_count(self) * self.years(self.cycle),
+            partial(self._resolve, key=key, clock=clock),
+        )
+        known = strategy, key, clock, self.cycle, horizon, self.base, curve_of
         return SlotWithData(*known, self.evidence) if self.evidence else Slot(*known)
 
     def curve(self, strategy: str, key: str, clock: str = "forward") -> SurvivalCurve:
@@ -80,12 +85,11 @@ class Model(Declaration):
         return self._resolve(strategy, key, self.clock_of(strategy, key, clock))
 
     def endpoint_curve(self, strategy: str, endpoint: str) -> SurvivalCurve:
-        """A strategy's curve for an endpoint, with background mortality."""
+        """A strategy's curve for an endpoint, with the background mortality of the first state."""
         curve = self.curve(strategy, endpoint)
-        if self.background is None:
+        if (background := self.background_in(strategy, self.structure.starting[0], [endpoint])) is None:
             return curve
-        jumps = (*curve.breaks(self.base), *self.background.breaks(self.base))
-        return WithBackground(curve, self.background, jumps)
+        return WithBackground(curve, background, (*curve.breaks(self.base), *background.breaks(self.base)))
 
     def _resolve(self, strategy: str, key: str, clock: str) -> SurvivalCurve:
         if (strategy, key, clock) not in self._resolved:

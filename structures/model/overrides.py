@@ -8,7 +8,7 @@ from attrs import NOTHING, fields_dict
 
 from structures.core.converters import as_mapping, check_keys
 from structures.core.errors import InputError, Key, quoted, suggestion, under
-from structures.model.curve_sources import sources_by_key
+from structures.model.curve_sources import companions_of, sources_by_key
 from structures.model.declaration import Declaration
 from structures.model.graph import ARROW
 from structures.model.lookups import LookupFile
@@ -17,6 +17,7 @@ from structures.model.rewards import RATES
 from structures.model.traversal import spelt
 
 _REPLACED_WHOLE = {("split",), ("start",), ("endpoints",), ("weights",)}
+_WHOLE_IN_A_STRATEGY = (("split",), ("start",), ("branches",))
 _OF_A_FILE = set(fields_dict(LookupFile)) - {"keys", "values"}
 _NAMED = (
     "strategies",
@@ -60,7 +61,8 @@ def _merged(old: Any, change: Any, path: tuple[Key, ...]) -> Any:
     """Objects that the change does not reach are kept as they are, such as a user's own solver."""
     if isinstance(old, Parameter) and isinstance(change, str | numbers.Real):
         return old.with_value(change)
-    if not isinstance(change, Mapping) or path in _REPLACED_WHOLE:
+    whole = path in _REPLACED_WHOLE or (path[0] == "strategies" and path[2:] in _WHOLE_IN_A_STRATEGY)
+    if not isinstance(change, Mapping) or whole:
         return change
     old = old if isinstance(old, Mapping) else spelt(old)
     if not isinstance(old, Mapping) or (path[0] == "solvers" and _is_another_method(old, change)):
@@ -86,8 +88,13 @@ def _displaced(given: Mapping[str, Any], path: tuple[Key, ...]) -> set[str]:
     """The keys that cannot stand beside those of `given`, such as another family or another unit of price."""
     groups: list[set[str]] = []
     if "curves" in path[-2:-1] or path[-1] == "on_treatment":
-        groups = [set(sources_by_key())]
-    elif "costs" in path[-2:-1]:
+        sources = sources_by_key()
+        named = [key for key in given if key in sources]
+        kept = {own for key in named for own in (key, *companions_of(sources[key]))}
+        return {
+            own for key, source in sources.items() for own in (key, *companions_of(source)) if named
+        } - kept
+    if "costs" in path[-2:-1]:
         groups = [{*RATES, "per_cycle", "amount", "upfront"}, {"state", "transition", "entering", "upfront"}]
     elif "parameters" in path[-2:-1]:
         groups = [set(SPREAD_KEYS)]

@@ -82,7 +82,7 @@ def _quadrature(model: Model, cycle_times: Array, follow_up: float) -> Array:
     for _, item in model.declarations:
         if isinstance(item, Duration):
             jumps.append(model.years(item))
-    for part in (model.background, model.age_adjustment):
+    for part in (*map(model.background_of, model.arms), model.age_adjustment):
         jumps += part.breaks(model.base) if part else []
     for arm, key in product(model.arms, [*model.structure.endpoints, *model.structure.edges]):
         if any(not curve.baseline.smooth for curve in model.lineage(arm, key)):

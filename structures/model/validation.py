@@ -1,27 +1,23 @@
 """The rules that span several parts of a model."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 
 import networkx as nx
 import numpy as np
 
 from structures.core.arrays import Array
 from structures.core.errors import InputError, listed, quoted, require_known, under
+from structures.core.quantities import Number
 from structures.core.values import Values
-from structures.curves.curve import Curve
-from structures.curves.like import Like
 from structures.curves.probabilities import Probabilities
+from structures.model.background import Background
+from structures.model.curve_checks import check_curves
 from structures.model.cycles import cycle_count
 from structures.model.declaration import Declaration
-from structures.model.findings import background_death as background_death
-from structures.model.findings import model_findings as model_findings
 from structures.model.landmarks import Landmark
 from structures.model.parameter_checks import check_references, check_uncertainty, out_of_range
 from structures.model.rewards import AdverseEvent, Cost
-from structures.model.strategy import BRANCHES
 from structures.model.traversal import Keys
-
-_DEEPEST = 50
 
 
 def check_model(model: Declaration) -> None:
@@ -33,19 +29,22 @@ def check_model(model: Declaration) -> None:
             _check_names(model, item)
     _check_strategies(model)
     _check_utilities(model)
-    _check_curves(model)
+    check_curves(model)
+    _refuse_unbuilt(model)
     check_uncertainty(model)
-    _check_background(model)
     cycle_count(model)
-    if _start_is_off(model, model.base)[0]:
-        raise InputError("The shares that start in each state must sum to 1.", "start")
+    for what, path, shares in _shares(model):
+        if _misses_one(shares, model.base)[0]:
+            raise InputError(f"The {what} must sum to 1.", *path)
 
 
 def impossible_draws(
     model: Declaration, values: Values, extra: Iterable[tuple[Keys, object]] = ()
 ) -> dict[str, Array]:
     """Flag invalid PSA draws, by reason. `extra` holds the solvers' options."""
-    faults = {"the shares that start in each state do not sum to 1": _start_is_off(model, values)}
+    faults = {
+        f"the {what} do not sum to 1": _misses_one(shares, values) for what, _, shares in _shares(model)
+    }
     declarations = (*model.declarations, *extra)
     faults |= out_of_range(model, values, declarations)
     for path, item in declarations:
@@ -55,9 +54,19 @@ def impossible_draws(
     return {reason: np.broadcast_to(rows, values.count) for reason, rows in faults.items() if rows.any()}
 
 
-def _start_is_off(model: Declaration, values: Values) -> Array:
-    total = sum(values[share][:, 0] for share in model.structure.start.values())
-    return np.asarray(np.abs(total - 1) > 1e-9)
+def _shares(model: Declaration) -> Iterator[tuple[str, Keys, Mapping[str, Number]]]:
+    """Each set of shares that must sum to 1, with its name and its place."""
+    starts = "shares that start in each state"
+    yield starts, ("start",), model.structure.start
+    for name, strategy in model.strategies.items():
+        if strategy.start:
+            yield f"{starts} in {name}", ("strategies", name, "start"), strategy.start
+        if strategy.branches:
+            yield f"shares of the branches of {name}", ("strategies", name, "branches"), strategy.branches
+
+
+def _misses_one(shares: Mapping[str, Number], values: Values) -> Array:
+    return np.asarray(np.abs(sum(values[share][:, 0] for share in shares.values()) - 1) > 1e-9)
 
 
 def _check_names(model: Declaration, item: object) -> None:
@@ -77,6 +86,8 @@ def _check_names(model: Declaration, item: object) -> None:
             raise InputError(
                 "No transition enters this state. For a cost at the start use upfront.", "entering"
             )
+    if isinstance(item, Background):
+        _check_background(model, item)
     if isinstance(item, Landmark) and item.strategy:
         require_known(item.strategy, model.compared, "compared strategy", "strategy")
     if isinstance(item, Landmark) and item.endpoint:
@@ -86,15 +97,18 @@ def _check_names(model: Declaration, item: object) -> None:
 def _check_strategies(model: Declaration) -> None:
     if not model.compared:
         raise InputError("There is no strategy to compare. Declare at least one.", "strategies")
-    tests: nx.DiGraph[str] = nx.DiGraph()
+    mixtures: nx.DiGraph[str] = nx.DiGraph()
     for name, strategy in model.strategies.items():
-        for outcome in BRANCHES if strategy.test else ():
-            branch = getattr(strategy.test, outcome)
-            require_known(branch, model.strategies, "strategy", "strategies", name, "test", outcome)
-            tests.add_edge(name, branch)
-    if not nx.is_directed_acyclic_graph(tests) or nx.dag_longest_path_length(tests) > 6:
+        for key, branch, _ in strategy.parts(lambda _, number: model.number(number)):
+            place = "test" if strategy.test else "branches"
+            require_known(branch, model.strategies, "strategy", "strategies", name, place, key)
+            mixtures.add_edge(name, branch)
+        for item in strategy.costs.keys() & model.costs.keys() if strategy.is_mixture else ():
+            message = "Each branch already pays the model's cost of this name. Rename this one."
+            raise InputError(message, "strategies", name, "costs", item)
+    if not nx.is_directed_acyclic_graph(mixtures) or nx.dag_longest_path_length(mixtures) > 6:
         raise InputError(
-            "Tests lead to tests without end, or more than 6 deep. Send each outcome to a treatment.",
+            "Tests or branches lead to others without end, or more than 6 deep. End each at a treatment.",
             "strategies",
         )
 
@@ -120,40 +134,29 @@ def _check_utilities(model: Declaration) -> None:
                 )
 
 
-def _check_curves(model: Declaration) -> None:
-    for arm in model.arms:
-        for key, curve in {**model.curves, **model.strategies[arm].curves}.items():
-            with under(*model.curve_path(arm, key)):
-                _check_like(model, arm, key)
-                if key in model.structure.endpoints:
-                    _check_endpoint_curve(curve)
-
-
-def _check_endpoint_curve(curve: Curve) -> None:
-    if isinstance(curve.baseline, Probabilities):
-        raise InputError(
-            "Only a transition has a probability. Use a family, such as piecewise.", "probability"
-        )
-    if curve.clock == "reset":
-        raise InputError("An endpoint runs from the start of the model. Remove the clock.", "clock")
-
-
-def _check_like(model: Declaration, arm: str, key: str) -> None:
-    for depth, curve in enumerate(model.lineage(arm, key)):
-        if not isinstance(curve.baseline, Like):
-            return
-        other = curve.baseline.strategy
-        require_known(other, model.arms, "strategy with curves", "like")
-        if model.declared_curve(other, key) is None:
-            raise InputError(f"{quoted(other)} has no curve for {quoted(key)} to be like. Add one.", "like")
-        if depth >= _DEEPEST:
-            raise InputError("These curves are like each other in a circle. Give one a family.", "like")
-
-
-def _check_background(model: Declaration) -> None:
+def _check_background(model: Declaration, background: Background) -> None:
     deaths = model.structure.deaths
-    if model.background and model.background.into:
-        require_known(model.background.into, deaths, "death state", "background", "into")
-    elif model.background and len(deaths) > 1:
-        message = f"Say which death state takes the extra deaths, with into: {listed(deaths, 'or')}."
-        raise InputError(message, "background")
+    if background.into:
+        require_known(background.into, deaths, "death state", "into")
+    elif len(deaths) > 1:
+        raise InputError(f"Say which death state takes the extra deaths, with into: {listed(deaths, 'or')}.")
+    for state in background.smr if isinstance(background.smr, Mapping) else ():
+        require_known(state, model.structure.living, "living state", "smr", state)
+
+
+def background_death(model: Declaration) -> str:
+    return (model.background and model.background.into) or model.structure.deaths[0]
+
+
+def _refuse_unbuilt(model: Declaration) -> None:
+    """What can be declared, but the solvers do not take yet."""
+    strategies = model.strategies.values()
+    curves = [c for arm in model.arms for edge in model.structure.edges for c in model.lineage(arm, edge)]
+    chances = [curve.baseline for curve in curves if isinstance(curve.baseline, Probabilities)]
+    if (
+        any(s.start or s.split or s.background or (s.is_mixture and s.costs) for s in strategies)
+        or (model.background and isinstance(model.background.smr, Mapping))
+        or any(c.per or (len(c.probability) > 1 and c.own_clock(model.base)) for c in chances)
+        or (chances and any(curve.source == "after" for curve in curves))
+    ):
+        raise InputError("The solvers cannot take this model yet.")

@@ -56,6 +56,10 @@ def _with_files(document: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         with under(key):
             if key in result:
                 result[key] = _paths_in(result[key], folder)
+    for key in ("curves", "strategies", "costs"):
+        with under(key):
+            if key in result:
+                result[key] = _tables_in(result[key], folder)
     if isinstance(scenarios := result.get("scenarios"), dict):
         result["scenarios"] = {
             n: _with_files(s, folder) if isinstance(s, dict) else s for n, s in scenarios.items()
@@ -69,3 +73,17 @@ def _paths_in(value: Any, folder: Path, key: str = "") -> Any:
     if isinstance(value, list):
         return [_paths_in(item, folder, key) for item in value]
     return folder / as_text(value).replace("\\", "/") if key in _FILE_KEYS and value is not None else value
+
+
+def _tables_in(value: Any, folder: Path, parent: str = "") -> Any:
+    """Where users choose the names of keys, only the `table` of a curve or of `background` is a file."""
+    if isinstance(value, list):
+        return [_tables_in(item, folder) for item in value]
+    if not isinstance(value, dict) or parent in ("utilities", "start", "branches", "smr"):
+        return value
+    return {
+        key: _paths_in(item, folder, key)
+        if key == "table" and isinstance(item, str)
+        else _tables_in(item, folder, key)
+        for key, item in value.items()
+    }

@@ -15,12 +15,14 @@ from structures.core.quantities import Number, Reference
 from structures.core.schedules import Schedule, Varying
 from structures.curves.curve import CLOCKS, MODIFIERS, Curve
 from structures.curves.spline import SCALES
+from structures.model.background import Background
 from structures.model.conventions import COMPOUNDINGS, CROSSINGS, TIMINGS, WITHIN_CYCLE, Split
-from structures.model.curve_sources import SOURCES
+from structures.model.curve_sources import SOURCES, companions_of
 from structures.model.file_keys import MODEL_KEYS
 from structures.model.grid import Grid
 from structures.model.model import Model
 from structures.model.parameters import Parameter
+from structures.model.strategy import Strategy
 from structures.modelfile.reading import FORMAT, REQUIRED
 
 Schema = dict[str, Any]
@@ -37,6 +39,7 @@ _CHOICES = {
     "holds": ("rates", "probabilities"),
     "first_exit": ("curve", "fitted"),
 }
+_READ_AS: dict[type, Schema] = {Strategy: {"start": Mapping[str, Number] | str, "background": "some keys"}}
 _SHORT_FORMS = {Parameter: _SCALAR, Grid: _SCALAR, Split: {"const": "equal_risk"}}
 
 
@@ -66,8 +69,9 @@ def model_schema(methods: Mapping[str, type]) -> Schema:
 
 def _curve() -> Schema:
     sources = {key: _of(hint) for source in SOURCES for key, hint in source.key_types().items()}
+    beside = {k: _field(k, get_type_hints(source)[k]) for source in SOURCES for k in companions_of(source)}
     modifiers = {k: _field(k, hint) for k, hint in get_type_hints(Curve).items() if k in MODIFIERS}
-    return _object(sources | modifiers) | {"oneOf": [{"required": [source]} for source in sources]}
+    return _object(sources | beside | modifiers) | {"oneOf": [{"required": [source]} for source in sources]}
 
 
 def _field(name: str, hint: Any) -> Schema:
@@ -77,6 +81,8 @@ def _field(name: str, hint: Any) -> Schema:
 
 
 def _of(hint: Any) -> Schema:
+    if hint == "some keys":
+        return _object(_class(Background)["properties"])
     if isinstance(hint, dict):
         return _object({key: _of(item) for key, item in hint.items()}, list(hint))
     if get_origin(hint) is UnionType:
@@ -97,7 +103,10 @@ def _of(hint: Any) -> Schema:
 
 
 def _class(cls: type, **more: Schema) -> Schema:
-    hints, fields = get_type_hints(cls), [field for field in attrs.fields(cls) if field.init]
+    hints, fields = (
+        get_type_hints(cls) | _READ_AS.get(cls, {}),
+        [field for field in attrs.fields(cls) if field.init],
+    )
     keys = {key_of(field.name): _field(field.name, hints[field.name]) for field in fields}
     return _object(more | keys, [key_of(field.name) for field in fields if field.default is attrs.NOTHING])
 

@@ -1,9 +1,12 @@
 """Rules that every cohort trace obeys, tested on a submitted one to within its rounding."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from attrs import evolve
 
 from structures.core.arrays import Array, running_total
+from structures.core.durations import Duration
 from structures.model.model import Model
 from structures.submission.trace import Rows
 
@@ -49,7 +52,7 @@ def sums_wrongly(model: Model, rows: Rows) -> bool:
 
 def mortality_fault(model: Model, strategy: str, rows: Rows) -> str | None:
     """The first row whose survival since an earlier row is better than the general population's."""
-    hazard = _least_population_hazard(model, rows.cycles)
+    hazard = _least_population_hazard(model, strategy, rows.cycles)
     alive, rounding = rows.total(model.structure.living)
     most = np.exp(np.minimum.accumulate(np.log(np.maximum(alive + rounding, 1e-300)) + hazard) - hazard)
     excess = alive - rounding - most * (1 + _LIFE_TABLE_STEPS)
@@ -57,20 +60,26 @@ def mortality_fault(model: Model, strategy: str, rows: Rows) -> str | None:
     return _first(rows, strategy, excess, text, alive - most)
 
 
-def _least_population_hazard(model: Model, cycles: Array) -> Array:
+def _least_population_hazard(model: Model, strategy: str, cycles: Array) -> Array:
     """The lowest cumulative hazard that the usual ways of reading a life table give.
 
     Age may be looked up at either end of a cycle, and a sum of short cycles may fall just short of a
     birthday. Of the conversions to a cycle, the lowest takes the year's probability as a rate.
     """
-    background, step = model.background, model.years(model.cycle)
+    background, step = model.background_of(strategy), model.years(model.cycle)
     assert background is not None
     table = evolve(background.rates, figures=-np.expm1(-background.rates.figures))
     ends = np.arange(int(min(cycles[-1], _LONGEST_LIFE / step)) + 1)
     ages = model.number(background.age) + step * ends
     at_start = table.at(ages[:-1] - 1e-9 * (step < 1))
     each = np.minimum(step * np.minimum(at_start, table.at(ages[1:])), np.diff(table.integral(ages)))
-    return np.asarray(model.number(background.smr) * np.interp(cycles, ends, running_total(each)))
+    each[step * ends[:-1] < model.years(background.from_ or Duration(0.0)) - 1e-9] = 0
+    ratios = (
+        [background.smr]
+        if not isinstance(background.smr, Mapping)
+        else map(background.ratio_in, model.structure.living)
+    )
+    return np.asarray(min(map(model.number, ratios)) * np.interp(cycles, ends, running_total(each)))
 
 
 def _rise(rows: Rows, strategy: str, shares: Array, rounding: Array, verb: str, name: str) -> str | None:

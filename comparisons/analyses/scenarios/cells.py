@@ -42,6 +42,11 @@ class ScenarioResult:
         return self.decision is not None and self.decision.best != self.base.best
 
     @property
+    def cycle_changed(self) -> Finding | None:
+        """The warning for which the verdict leaves this out."""
+        return next((finding for finding in self.warnings if finding.code == "cycle_changed"), None)
+
+    @property
     def nmb_change(self) -> Mapping[str, float]:
         return moved(self.decision, self.base)
 

@@ -15,7 +15,6 @@ from solvers.engine.fine_trace import finest
 from solvers.protocol import Trace
 from structures.core.arrays import Array, interpolate
 from structures.core.errors import InputError
-from structures.curves.modified import unmodified
 from structures.curves.survival_curve import SurvivalCurve
 from structures.evidence.fitted import Fitted, KaplanMeierCurve
 from structures.evidence.patients.nonparametric import kaplan_meier
@@ -79,7 +78,7 @@ def misfit(
 
 def total_aic(curves: Iterable[SurvivalCurve]) -> float | None:
     """Summed over the distinct fits behind some curves; None if there is none."""
-    bare = (unmodified(curve) for curve in curves)
+    bare = (component for curve in curves for component in curve.components())
     fitted = (curve.tail if isinstance(curve, KaplanMeierCurve) else curve for curve in bare)
     fits = {curve.estimate.fit for curve in fitted if isinstance(curve, Fitted)}
     return sum(sorted(fit.aic for fit in fits)) if fits else None

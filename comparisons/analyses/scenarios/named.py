@@ -16,7 +16,7 @@ from solvers.traits import traits_of
 from structures.core.converters import as_mapping
 from structures.core.errors import InputError
 from structures.model.model import Model
-from structures.model.scenarios import in_scenario, scenario_model
+from structures.model.scenarios import cycle_change, in_scenario, scenario_model
 
 
 def named_cells(solved: Solved) -> list[ScenarioResult]:
@@ -25,7 +25,7 @@ def named_cells(solved: Solved) -> list[ScenarioResult]:
 
 def _scenario(solved: Solved, name: str) -> Iterator[ScenarioResult]:
     model, solvers = _declared(solved, name)
-    same = same_trace_inputs(solved.model, model)
+    same, changed = same_trace_inputs(solved.model, model), cycle_change(solved.model, model, name)
     refusals = {n: FIXED if traits_of(s).fixed and not same else s.refusal(model) for n, s in solvers.items()}
     results = _solve(model, {n: solver for n, solver in solvers.items() if not refusals[n]})
     for solver in solvers:
@@ -36,7 +36,7 @@ def _scenario(solved: Solved, name: str) -> Iterator[ScenarioResult]:
         if isinstance(result, str):
             yield evolve(cell, problem=result)
         elif solver in distinct(result) or solver in distinct(solved) or solver not in solved.runs:
-            yield _filled(cell, result, solved)
+            yield _filled(evolve(cell, warnings=(changed,) if changed else ()), result, solved)
 
 
 def _declared(solved: Solved, name: str) -> tuple[Model, dict[str, Solver]]:
@@ -98,5 +98,5 @@ def _filled(cell: ScenarioResult, result: Solved, solved: Solved) -> ScenarioRes
         aic=total_aic(model.curve(*read) for read in curves_read(model, run.solver))
         if run.traits.batches
         else None,
-        warnings=tuple(finding for finding in dict.fromkeys(run.solution.findings) if finding not in known),
+        warnings=(*cell.warnings, *(f for f in dict.fromkeys(run.solution.findings) if f not in known)),
     )

@@ -83,14 +83,14 @@ def _strategy_sheets(tracer: Tracer) -> dict[str, ValuedSheet]:
     def add(strategy: str) -> None:
         if strategy in valued:
             return
-        test = model.strategies[strategy].test
-        for branch, _ in test.branches(model.base) if test else ():
+        parts = model.strategies[strategy].shares(model.base)
+        for branch, _ in parts:
             add(branch)
-        note = "The test's outcomes, each weighted by its share." if test else HOW[tracer.kind]
+        note = "The strategies that this mixes, each weighted by its share." if parts else HOW[tracer.kind]
         grid = tracer.curve_sheet.timing.sheet_over_time(
             [tracer.name, strategy], STRATEGIES, f"{strategy} under {tracer.name}", note
         )
-        if test:
+        if parts:
             valued[strategy] = mixed(grid, tracer.curves.inputs, strategy, valued)
         else:
             traced = tracer.trace(grid, strategy)

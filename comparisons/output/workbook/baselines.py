@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from itertools import pairwise
+from itertools import count, pairwise
 
 from attrs import evolve, frozen
 
@@ -10,15 +10,16 @@ from comparisons.output.workbook.families import CUMULATIVE_HAZARDS, Keep, minus
 from comparisons.output.workbook.formulas import Formula, Key, Term
 from comparisons.output.workbook.functions import ln, when
 from comparisons.output.workbook.inputs import FITTED, SETTINGS, Inputs, StepValues, in_unit, resting_on
-from comparisons.output.workbook.live_curve import LiveCurve, cured, stretched, under_ratio
+from comparisons.output.workbook.live_curve import LiveCurve, cured, joined, mixture, stretched, under_ratio
 from comparisons.output.workbook.lookups import StepTable, step_table
 from comparisons.output.workbook.sheets import Book, ColumnSheet
 from structures.core.durations import YEARS_IN
-from structures.core.quantities import NON_NEGATIVE, POSITIVE, PROBABILITY
+from structures.core.quantities import NON_NEGATIVE, POSITIVE, PROBABILITY, Number
+from structures.curves.combined import Combination, Join, Mix
 from structures.curves.families import FAMILIES
 from structures.curves.parametric import Parametric
 from structures.curves.piecewise import Piecewise
-from structures.curves.probabilities import PerCycle
+from structures.curves.probabilities import PerPeriod
 from structures.curves.source import CurveSource
 from structures.curves.spline import Spline
 from structures.curves.survival_curve import SurvivalCurve
@@ -49,21 +50,29 @@ class Baselines:
                 return self._fitted(baseline)
             case Piecewise():
                 return self._piecewise(baseline)
-            case PerCycle():
-                return self._per_cycle(baseline)
+            case PerPeriod():
+                return self._per_period(baseline)
             case Median():
                 return self._median(baseline)
             case LandmarkCurve():
                 return self._landmarks(baseline)
         return LiveCurve(self.label, self.inputs.named_in(self.key, source), None)
 
-    def probabilities(self, baseline: PerCycle) -> list[Formula]:
-        several = len(baseline.probabilities) > 1
-        return [
-            self.inputs.number(
-                self.key.at(f"probability{f', cycle {k}' * several}"), p, PROBABILITY, "per cycle"
+    def combined(self, source: Combination, parts: Sequence[LiveCurve]) -> LiveCurve:
+        if isinstance(source, Join):
+            return joined(
+                parts[0], parts[1], self.label, self.inputs.years(self.key.at("join at"), source.at)
             )
-            for k, p in enumerate(baseline.probabilities, 1)
+        if isinstance(source, Mix):
+            numbered = enumerate(source.weights, 1)
+            weights = [self.inputs.number(self.key.at(f"weight {k}"), w, PROBABILITY) for k, w in numbered]
+            return mixture(parts, self.label, weights)
+        return LiveCurve(self.label, self.inputs.named_in(self.key, source), None)
+
+    def probabilities(self, chances: Sequence[Number], period: str = "cycle") -> list[Formula]:
+        names = (f"probability{f', {period} {k}' * (len(chances) > 1)}" for k in count(1))
+        return [
+            self.inputs.number(self.key.at(next(names)), p, PROBABILITY, f"per {period}") for p in chances
         ]
 
     def _curve(
@@ -145,10 +154,13 @@ class Baselines:
         rates = self.inputs.steps(self.key.at("piecewise"), curve.rates, NON_NEGATIVE, f"per {unit[:-1]}")
         return self._in_pieces(StepValues(rates.breaks, [in_unit(rate, unit) for rate in rates.values]))
 
-    def _per_cycle(self, curve: PerCycle) -> LiveCurve:
-        cycle, chances = self.inputs.years(CYCLE, curve.cycle), self.probabilities(curve)
-        breaks = [cycle * k for k in range(1, len(chances))]
-        return self._in_pieces(StepValues(breaks, [minus_log(1 - p) / cycle for p in chances]), jumps=False)
+    def _per_period(self, curve: PerPeriod) -> LiveCurve:
+        period = self.inputs.years(self.key.at("per") if curve.jumps else CYCLE, curve.period)
+        chances = self.probabilities(curve.probabilities, "period" if curve.jumps else "cycle")
+        rates = StepValues(
+            [period * k for k in range(1, len(chances))], [minus_log(1 - p) / period for p in chances]
+        )
+        return self._in_pieces(rates, jumps=curve.jumps)
 
     def _median(self, curve: Median) -> LiveCurve:
         key = self.key.at(curve.family)

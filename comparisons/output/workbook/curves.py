@@ -1,27 +1,28 @@
 """The model's curves as formulas, and the sheet that holds them at the model's times."""
 
-from collections.abc import Callable, Iterable
-from functools import cache, cached_property
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
 
 import numpy as np
 from attrs import evolve, field, frozen
 
 from comparisons.output.workbook.baselines import Baselines
 from comparisons.output.workbook.formulas import Formula, Key
-from comparisons.output.workbook.functions import cells, entry, exp, least
-from comparisons.output.workbook.inputs import COHORT, CURVES, Inputs
+from comparisons.output.workbook.functions import added, cells, entry, exp, least, most
+from comparisons.output.workbook.inputs import COHORT, CURVES, Inputs, resting_on
 from comparisons.output.workbook.live_curve import LiveCurve, cured, stretched, under_ratio, with_population
 from comparisons.output.workbook.lookups import StepTable, age_table
 from comparisons.output.workbook.sheets import SHARED, Book, ColumnSheet
 from comparisons.output.workbook.timing import Timing
 from structures.core.quantities import POSITIVE, PROBABILITY
+from structures.curves.combined import Combination
 from structures.curves.curve import Curve
 from structures.curves.like import Like
-from structures.curves.modified import Modified, resolve
-from structures.curves.probabilities import PerCycle, Probabilities
+from structures.curves.modified import resolve
+from structures.curves.probabilities import Probabilities
 from structures.curves.source import Slot
 from structures.curves.survival_curve import SurvivalCurve
-from structures.model.background import AGE
+from structures.model.background import AGE, Background
 from structures.model.model import Model
 
 _NOTE = "Survival is exp(-cumulative hazard). Modifiers apply in order: time ratio, cure, hazard ratio."
@@ -35,25 +36,32 @@ class Curves:
     book: Book
     inputs: Inputs
     _curves: dict[tuple[str, str, str], LiveCurve] = field(init=False, factory=dict)
+    _life_tables: dict[bytes, StepTable] = field(init=False, factory=dict)
 
     def declared(self, arm: str, name: str, clock: str = "forward") -> LiveCurve:
         """A strategy's curve with its modifiers, before background mortality."""
         return self._on_clock(arm, name, self.model.clock_of(arm, name, clock))
 
     def endpoint(self, arm: str, name: str) -> LiveCurve:
-        curve, background = self.declared(arm, name), self.model.background
-        if self.population is None or background is None:
+        curve, first = self.declared(arm, name), self.model.structure.starting[0]
+        if (background := self.model.background_in(arm, first, [name])) is None:
             return curve
-        live = with_population(self.book, curve, f"{name}, {arm}", self.population, background.rule)
+        live = with_population(
+            self.book, curve, f"{name}, {arm}", self.population(arm, first), background.rule
+        )
         return self._held_to(live, self.model.endpoint_curve(arm, name))
 
     def on_treatment(self, arm: str, name: str, declared: Curve, key: Key) -> LiveCurve:
         return self._from(declared, self.model.slot(arm, name, "forward"), key.at("on treatment"))
 
-    def inputs_of(self, names: Iterable[str], clock: str) -> frozenset[Key]:
-        """What some curves rest on in any arm, with background mortality."""
+    def inputs_of(self, names: Iterable[str], clock: str, *, in_every_state: bool = True) -> frozenset[Key]:
+        """What some curves rest on in any arm, with background mortality in every state or the first."""
         pairs = [(a, n) for n in names for a in self.model.arms if self.model.declared_curve(a, n)]
-        curves = [*(self.declared(arm, name, clock) for arm, name in pairs), *filter(None, [self.population])]
+        structure, curves = self.model.structure, [self.declared(arm, name, clock) for arm, name in pairs]
+        states = structure.living if in_every_state else structure.starting[:1]
+        curves += [
+            self.population(a, s) for a in self.model.arms if self.model.background_of(a) for s in states
+        ]
         return frozenset(key for curve in curves for key in curve.inputs)
 
     def stated_probability(self, arm: str, transition: str, cycle: Formula) -> Formula | None:
@@ -63,32 +71,51 @@ class Curves:
             return None
         if isinstance(declared.baseline, Like):
             return self.stated_probability(declared.baseline.strategy, transition, cycle)
-        if not isinstance(declared.baseline, Probabilities):
+        source = declared.baseline
+        if not isinstance(source, Probabilities) or not source.per_cycle or source.own_clock(self.model.base):
             return None
-        source = Baselines(self.book, self.inputs, self._key(arm, transition), transition)
-        stated = source.probabilities(PerCycle(declared.baseline.values, self.model.cycle))
+        formulas = Baselines(self.book, self.inputs, self._key(arm, transition), transition)
+        stated = formulas.probabilities(source.probability)
         if len(stated) == 1:
             return stated[0]
         return entry(cells(stated), least(cycle, len(stated)))
 
-    @cached_property
-    def population(self) -> LiveCurve | None:
-        if (background := self.model.background) is None:
-            return None
-        key = Key(COHORT, "", "Background mortality")
-        age = self.inputs.number(key.at("age"), background.age, AGE, "years")
-        self.inputs.durations |= age.inputs
-        smr = self.inputs.number(key.at("smr"), background.smr, POSITIVE)
+    def population(self, arm: str, state: str) -> LiveCurve:
+        """Background mortality in a state. Strategies and states that have the same one share its columns."""
+        background, own = self.model.background_of(arm), self.model.strategies[arm].background
+        assert background is not None
+        by_state = isinstance(background.smr, Mapping)
+        label = ", ".join(["Population", *[arm] * bool(own), *[state] * by_state])
+        if (label, "", "") in self._curves:
+            return self._curves[label, "", ""]
 
-        @cache
-        def table() -> StepTable:
-            return age_table(self.book, "Life table", "Deaths a year for each person", background.rates)
+        def key(name: str, *more: str) -> Key:
+            return Key(COHORT, arm if name in own else "", "Background mortality", " ".join([name, *more]))
+
+        age = self.inputs.number(key("age"), background.age, AGE, "years")
+        self.inputs.durations |= age.inputs
+        ratio = background.ratio_in(state) if isinstance(background.smr, Mapping) else background.smr
+        smr = self.inputs.number(key("smr", *[state] * by_state), ratio, POSITIVE)
+        start = [self.inputs.years(key("from"), background.from_)] if background.from_ else []
 
         def build(grid: ColumnSheet, years: Formula) -> Formula:
-            return smr * (table().integral(age + years) - table().integral(age))
+            table = self._life_table(background)
+            begun = most(years, *start) if start else years
+            return smr * (table.integral(age + begun) - table.integral(added([age, *start])))
 
-        birthdays = [start - age for start in background.rates.ages.tolist()]
-        return LiveCurve("Population", age.inputs | smr.inputs, build, breaks=birthdays)
+        breaks = [*start, *(birthday - age for birthday in background.rates.ages.tolist())]
+        self._curves[label, "", ""] = LiveCurve(
+            label, resting_on(age, smr, *start).inputs, build, breaks=breaks
+        )
+        return self._curves[label, "", ""]
+
+    def _life_table(self, background: Background) -> StepTable:
+        rates = background.rates
+        if (contents := rates.ages.tobytes() + rates.figures.tobytes()) not in self._life_tables:
+            self._life_tables[contents] = age_table(
+                self.book, "Life table", "Deaths a year for each person", rates
+            )
+        return self._life_tables[contents]
 
     def _key(self, arm: str, name: str) -> Key:
         return Key(CURVES, arm if name in self.model.strategies[arm].curves else "", name)
@@ -101,14 +128,21 @@ class Curves:
             self._curves[arm, name, clock] = self._from(declared, slot, self._key(arm, name))
         return self._curves[arm, name, clock]
 
-    def _from(self, declared: Curve, slot: Slot, key: Key) -> LiveCurve:
-        label, resolved = f"{slot.key}, {slot.strategy}", resolve(declared, slot)
-        if isinstance(declared.baseline, Like):
-            live = self._on_clock(declared.baseline.strategy, slot.key, slot.clock)
+    def _from(self, declared: Curve, slot: Slot, key: Key, part: str = "") -> LiveCurve:
+        label, resolved = f"{slot.key}, {slot.strategy}{part}", resolve(declared, slot)
+        source, baseline = declared.baseline, declared.baseline.resolve(slot)
+        if isinstance(source, Like):
+            live = self._on_clock(source.strategy, slot.key, slot.clock)
+        elif isinstance(source, Combination):
+            parts = [
+                self._from(curve, own, key.at(f"curve {number}"), f"{part}, curve {number}")
+                for number, (curve, own) in enumerate(zip(source.parts, source.slots(slot), strict=True), 1)
+            ]
+            live = self._held_to(
+                Baselines(self.book, self.inputs, key, label).combined(source, parts), baseline
+            )
         else:
-            baseline = resolved.inner if isinstance(resolved, Modified) else resolved
-            formulas = Baselines(self.book, self.inputs, key, label)
-            live = self._held_to(formulas.of(declared.baseline, baseline), baseline)
+            live = self._held_to(Baselines(self.book, self.inputs, key, label).of(source, baseline), baseline)
         if not declared.is_modified:
             return live
         return self._held_to(self._modified(live, label, declared, key), resolved)

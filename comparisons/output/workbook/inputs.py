@@ -36,7 +36,7 @@ GROUPS = (
     "Utilities",
     "Costs",
     "Adverse events",
-    TESTS := "Tests",
+    TESTS := "Tests and branches",
     CURVES := "Curves",
     FITTED := "Curves fitted to the data",
     COHORT := "The cohort",

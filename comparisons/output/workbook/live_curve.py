@@ -9,7 +9,7 @@ from attrs import field, frozen
 
 from comparisons.output.workbook.families import minus_log
 from comparisons.output.workbook.formulas import Formula, Key
-from comparisons.output.workbook.functions import exp, least, most, when
+from comparisons.output.workbook.functions import added, exp, least, most, when
 from comparisons.output.workbook.inputs import StepValues, resting_on
 from comparisons.output.workbook.lookups import last_step, short_steps
 from comparisons.output.workbook.sheets import Book, ColumnSheet, blocked
@@ -134,3 +134,23 @@ def with_population(book: Book, inner: LiveCurve, label: str, population: LiveCu
         return last(totals) + most(own - last(own_before), natural - last(natural_before))
 
     return LiveCurve(f"{label}, with background mortality", inner.inputs | population.inputs, build)
+
+
+def joined(first: LiveCurve, second: LiveCurve, label: str, at: Formula) -> LiveCurve:
+    def build(grid: ColumnSheet, years: Formula) -> Formula:
+        early = first.on(grid, grid.add(f"{label}: time up to the join", least(years, at)))
+        late = second.on(grid, grid.add(f"{label}: time from the join", most(years, at)))
+        return early + late - second.on(grid, grid.add(f"{label}: time of the join", at + 0 * years))
+
+    breaks = [*first.breaks, *second.breaks, at]
+    return LiveCurve(label, first.inputs | second.inputs | at.inputs, build, breaks=breaks)
+
+
+def mixture(parts: Sequence[LiveCurve], label: str, weights: Sequence[Formula]) -> LiveCurve:
+    def build(grid: ColumnSheet, years: Formula) -> Formula:
+        return minus_log(
+            added(w * exp(-part.on(grid, years)) for w, part in zip(weights, parts, strict=True))
+        )
+
+    inputs = resting_on(*weights).inputs.union(*(part.inputs for part in parts))
+    return LiveCurve(label, inputs, build, breaks=[time for part in parts for time in part.breaks])

@@ -15,19 +15,23 @@ from solvers.requirements import is_per_cycle
 from structures.core.arrays import Array
 from structures.core.quantities import PROBABILITY
 from structures.model.graph import transition_name
-from structures.model.validation import background_death
 
 Matrix = Mapping[tuple[str, str], Formula]
 BAND = "Transition probabilities over the step"
 
 
-def starting_shares(inputs: Inputs) -> dict[str, Term]:
-    start = inputs.model.structure.start
+def starting_shares(inputs: Inputs, arm: str) -> dict[str, Term]:
+    start, owner = inputs.model.start_of(arm), arm if inputs.model.strategies[arm].start else ""
     if list(start.values()) == [1.0]:
         return dict.fromkeys(start, 1.0)
     return {
-        s: inputs.number(Key(COHORT, "", s, "share at the start"), n, PROBABILITY) for s, n in start.items()
+        s: inputs.number(Key(COHORT, owner, s, "share at the start"), n, PROBABILITY)
+        for s, n in start.items()
     }
+
+
+def starting_inputs(inputs: Inputs) -> frozenset[Key]:
+    return resting_on(*(s for arm in inputs.model.arms for s in starting_shares(inputs, arm).values())).inputs
 
 
 def pasted_moves(
@@ -43,9 +47,9 @@ def pasted_moves(
     }
 
 
-def stepped(grid: ColumnSheet, inputs: Inputs, moves: Matrix) -> tuple[dict[str, Formula], Formula]:
+def stepped(grid: ColumnSheet, inputs: Inputs, arm: str, moves: Matrix) -> tuple[dict[str, Formula], Formula]:
     """The occupancy of each state, and how far the probabilities are from those of a cohort."""
-    structure, start = inputs.model.structure, starting_shares(inputs)
+    structure, start = inputs.model.structure, starting_shares(inputs, arm)
     grid.band, matrix = BAND, dict(moves)
     for state in structure.living:
         leaving = added(p for (source, _), p in moves.items() if source == state)
@@ -102,7 +106,8 @@ class DeclaredMoves:
     def _declared(self, state: str) -> dict[str, Formula]:
         model, arm = self.curves.model, self.arm
         exits, cycle = model.structure.exits(state), self.curve_sheet.timing.cycle
-        competing = [edge for edge in exits if not is_per_cycle(model, arm, edge)]
+        stays = [edge for edge in exits if model.has_fixed_stay(arm, edge)]
+        competing = [edge for edge in exits if not is_per_cycle(model, arm, edge) and edge not in stays]
 
         def hazard(edge: str) -> Formula:
             return self.curve_sheet.cumulative_hazard(arm, self.curves.declared(arm, edge)).rise
@@ -113,18 +118,21 @@ class DeclaredMoves:
                 return (1 - exp(-total)) * hazard(edge) / most(total, TINY)
             return self.curves.stated_probability(arm, edge, most(cycle, 1)) or 1 - exp(-hazard(edge))
 
-        return {edge: probability(edge) for edge in exits}
+        moves = {edge: probability(edge) for edge in exits if edge not in stays}
+        for edge in stays:
+            moves[edge] = most(1 - added(moves.values()), 0) * probability(edge)
+        return {edge: moves[edge] for edge in exits}
 
     def _with_population(self, state: str, moves: dict[str, Formula]) -> dict[str, Formula]:
-        model, population, grid = self.curves.model, self.curves.population, self.grid
-        extra = transition_name(state, background_death(model))
-        if population is None or model.background is None or extra not in moves:
+        model, grid = self.curves.model, self.grid
+        if state not in (edges := model.background_edges(self.arm)):
             return moves
+        (extra, background), population = edges[state], self.curves.population(self.arm, state)
         natural = 1 - exp(-self.curve_sheet.cumulative_hazard("Population", population).rise)
         grid.band = "Before background mortality"
         moves = {edge: grid.add_steps(edge, p) for edge, p in moves.items()}
         dying = least(added(p for edge, p in moves.items() if model.structure.is_death(edge)), 1)
-        if model.background.rule == "floor":
+        if background.rule == "floor":
             natural = when(dying < 1, most(natural - dying, 0) / (1 - dying), 0)
         of_the_rest = grid.add_steps(f"{state}: background deaths among the rest", natural)
         moves = {e: p if model.structure.is_death(e) else p * (1 - of_the_rest) for e, p in moves.items()}

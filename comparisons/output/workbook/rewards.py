@@ -68,32 +68,24 @@ def put_amounts(grid: ColumnSheet, traced: Traced, amounts: Mapping[Item, Amount
 
 
 def mixed(grid: ColumnSheet, inputs: Inputs, name: str, branches: Mapping[str, ValuedSheet]) -> ValuedSheet:
-    """A test's sheet: the sheets of its four outcomes, each weighted by its share of the cohort."""
-    test, key = inputs.model.strategies[name].test, Key(TESTS, name, "test")
-    assert test is not None
-    ill, found, cleared = (
-        inputs.number(key.at(word), getattr(test, word), PROBABILITY)
-        for word in ("prevalence", "sensitivity", "specificity")
-    )
-    outcomes = {
-        "true_positive": ill * found,
-        "false_positive": (1 - ill) * (1 - cleared),
-        "false_negative": ill * (1 - found),
-        "true_negative": (1 - ill) * cleared,
-    }
-    grid.band, parts = "Outcomes of the test", []
-    for outcome, share in outcomes.items():
-        branch = getattr(test, outcome)
-        parts.append(
-            (grid.add(f"{outcome.replace('_', ' ').capitalize()}: {branch}", share), branches[branch])
-        )
+    """The sheet of a test or of branches: its parts' sheets, each weighted by its share of the cohort."""
+    strategy = inputs.model.strategies[name]
+    key = Key(TESTS, name, "test" if strategy.test else "branches")
+    grid.band, parts = "Outcomes of the test" if strategy.test else "Branches", []
+    for label, branch, share in strategy.parts(lambda word, n: inputs.number(key.at(word), n, PROBABILITY)):
+        heading = f"{label.replace('_', ' ').capitalize()}: {branch}" if strategy.test else branch
+        parts.append((grid.add(heading, share), branches[branch]))
     grid.band = "Share of the cohort"
     occupancy = {
         state: grid.add(state, added(share * own.traced.occupancy[state] for share, own in parts))
         for state in inputs.model.structure.states
     }
-    price = inputs.number(key.at("cost"), test.cost, unit=inputs.model.currency)
-    amounts = {Item("cost", name, "test"): Amount(at_zero=price)}
+    amounts = {}
+    for number, (label, cost) in enumerate(strategy.upfront_costs()):
+        is_test = bool(strategy.test) and not number
+        place = key.at("cost") if is_test else Key("Costs", name, label, "upfront")
+        item = Item("cost", name, "test") if is_test else Item("cost", f"{label} ({name})")
+        amounts[item] = Amount(at_zero=inputs.number(place, cost, unit=inputs.model.currency))
     for item in dict.fromkeys(item for _, own in parts for item in own.columns):
         mixture = added(share * own.columns[item] for share, own in parts if item in own.columns)
         amounts[item] = Amount(mixture, in_first_row(mixture))

@@ -10,12 +10,12 @@ from comparisons.base_case.solving import SolverRun
 from comparisons.output.workbook.curves import Curves, CurveSheet
 from comparisons.output.workbook.formulas import Formula, Key, as_formula
 from comparisons.output.workbook.functions import highest, least, most
-from comparisons.output.workbook.inputs import SETTINGS, resting_on
+from comparisons.output.workbook.inputs import SETTINGS
 from comparisons.output.workbook.probabilities import (
     DeclaredMoves,
     Matrix,
     pasted_moves,
-    starting_shares,
+    starting_inputs,
     stepped,
 )
 from comparisons.output.workbook.sheets import ColumnSheet, blocked, whole
@@ -36,7 +36,7 @@ HOW = {
 def occupancy_inputs(name: str, solver: Solver, curves: Curves) -> frozenset[Key]:
     """Every input that a solver's occupancy rests on. One of a user's own may read any named parameter."""
     model, inputs = curves.model, curves.inputs
-    structure, own = model.structure, resting_on(*starting_shares(inputs).values()).inputs
+    structure, own = model.structure, starting_inputs(inputs)
     traits = traits_of(solver)
     if traits.reads != "transitions":
         own |= curves.inputs_of(structure.endpoints, "forward")
@@ -88,7 +88,11 @@ class Tracer:
             return own
         if traits.split:
             return own | inputs.named_in(Key(SETTINGS, "", self.name, "split"), traits.split)
-        return own | inputs.named_in(Key(SETTINGS, "", "Split of deaths"), self.curves.model.split)
+        model = self.curves.model
+        owners = {arm if model.strategies[arm].split else "": model.split_of(arm) for arm in model.arms}
+        return own.union(
+            *(inputs.named_in(Key(SETTINGS, a, "Split of deaths"), s) for a, s in owners.items())
+        )
 
     def trace(self, grid: ColumnSheet, arm: str) -> Traced:
         if self.kind == "curves":
@@ -103,10 +107,10 @@ class Tracer:
             moves = DeclaredMoves(grid, arm, self.curves, self.curve_sheet).matrix()
         else:
             stack = transition_matrices(trace, self.run.problem.times)
-            start = resting_on(*starting_shares(inputs).values()).inputs
+            start = starting_inputs(inputs)
             rests_on = self.flow_inputs - {key for key in start if self._only_starts(key)}
             moves = pasted_moves(grid, inputs, stack, blocked(rests_on, "transition probabilities"))
-        occupancy, fault = stepped(grid, inputs, moves)
+        occupancy, fault = stepped(grid, inputs, arm, moves)
         return Traced(occupancy, {NO_COHORT: fault}, moves if self.kind == "declared" else None)
 
     def _only_starts(self, key: Key) -> bool:

@@ -12,7 +12,6 @@ CHAIN = [("A", "B"), ("B", "C"), ("C", "X")]
     ("edges", "endpoints", "message"),
     [
         ([("A", "B"), ("B", "A")], None, "no death state"),
-        ([("A", "X"), ("B", "X")], None, "Nobody can reach 'B'"),
         ([("A", "A"), ("A", "X")], None, "needs no transition"),
         (CHAIN, {"one": ["A", "B"], "two": ["A", "C"]}, "not nested"),
         (CHAIN, {"one": ["A", "X"]}, "no death state"),
@@ -79,3 +78,9 @@ def test_a_start_that_rests_on_the_order_of_edges_is_reported():
     chosen = model_on(graph, utilities, start="A")
     assert "start_assumed" not in codes(chosen, tt.Markov())
     assert occupancy(chosen, tt.Markov())["A"][0] == 1
+
+
+def test_a_state_that_nobody_can_reach_is_refused():
+    structure = tt.Structure(nx.DiGraph([("A", "X"), ("B", "X")]))
+    with pytest.raises(tt.InputError, match="Nobody can reach 'B'"):
+        tt.Model(structure, strategies={"Only": {}}, horizon=1, cycle=1, threshold=1)
