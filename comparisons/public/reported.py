@@ -20,7 +20,7 @@ class Reported(ABC):
     def _repr_html_(self) -> str:
         from comparisons.output.report.page import fragment
 
-        return fragment(self._report().sections[0].blocks)
+        return fragment(self._report().opening)
 
     @cached_property
     def figures(self) -> "Mapping[str, Figure]":
@@ -28,7 +28,7 @@ class Reported(ABC):
         return self._report().figures
 
     def write_report(self, path: FilePath) -> None:
-        """One HTML file that needs nothing else."""
+        """One HTML file that needs nothing else, or a Word document if the name ends in .docx."""
         write_report(self._report(), path)
 
     def export(self, folder: FilePath, *, formats: Iterable[str] = ("svg", "pdf", "png")) -> None:

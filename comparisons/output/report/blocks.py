@@ -1,6 +1,6 @@
 """What a report is made of. Sections hold plain text, which the page escapes; none of them writes HTML."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from attrs import field, frozen
@@ -44,7 +44,8 @@ class ReportTable:
     """`rows` of text for the page, whose first `labels` columns are words and the rest numbers.
 
     `data` gives the unrounded, tidy table that is exported as `name`.csv. A `folded` table is closed on
-    a screen until it is asked for.
+    a screen until it is asked for. The last `remarks` columns are words too, and the `muted` rows are grey.
+    A table that `reflows` becomes a card for each row on a phone.
     """
 
     name: str
@@ -54,6 +55,16 @@ class ReportTable:
     labels: int = field(default=1, kw_only=True)
     data: "Callable[[], pd.DataFrame] | None" = field(default=None, kw_only=True)
     folded: bool = field(default=False, kw_only=True)
+    remarks: int = field(default=0, kw_only=True)
+    muted: Collection[int] = field(default=(), kw_only=True)
+    reflows: bool = field(default=False, kw_only=True)
+
+    @property
+    def lengthy(self) -> bool:
+        return self.folded and len(self.rows) > 40
+
+    def holds_words(self, column: int) -> bool:
+        return not self.labels <= column < len(self.headers) - self.remarks
 
     def frame(self) -> "pd.DataFrame":
         import pandas as pd
@@ -63,26 +74,44 @@ class ReportTable:
 
 @frozen(eq=False)
 class Picture:
-    """A figure that `draw` makes when it is needed, in the report's style."""
+    """A figure that `draw` makes when it is needed, in the report's style.
+
+    One that `reflows` is drawn a second time for phones, with its panels in one column.
+    """
 
     name: str
     caption: str
     draw: "Callable[[], Figure]"
+    reflows: bool = False
 
     def figure(self) -> "Figure":
-        from comparisons.output.report.figure_style import styled
+        from comparisons.output.report.figure_style import drawn
 
-        with styled():
-            return self.draw()
+        return drawn(self.draw)
 
 
 Block = Text | Heading | Bullets | Listing | ReportTable | Picture
 
 
+def methods_paragraph(text: str) -> list[Block]:
+    return [Heading("A methods paragraph for a paper"), Text(text)]
+
+
 @frozen(eq=False)
 class Section:
+    """`title` is the topic in a word or two. `finding` says what the section found, and is its heading.
+
+    A `folded` section shows only its heading on a screen, until it is opened.
+    """
+
     title: str
     blocks: Sequence[Block]
+    finding: str = ""
+    folded: bool = False
+
+    @property
+    def heading(self) -> str:
+        return self.finding or self.title
 
 
 @frozen(eq=False)
@@ -93,6 +122,20 @@ class Report:
     subtitle: str
     sections: Sequence[Section]
     more_tables: "Callable[[], Mapping[str, pd.DataFrame]]" = dict
+
+    @property
+    def has_first_page(self) -> bool:
+        """Whether the first section stands alone, so that the rest starts on a new sheet."""
+        return any(section.folded for section in self.sections)
+
+    @property
+    def opening(self) -> list[Block]:
+        """What a notebook shows: the first section, and the warnings."""
+        first, *rest = self.sections
+        return [
+            *first.blocks,
+            *(b for s in rest if s.title == "Warnings" for b in (Heading(s.title), *s.blocks)),
+        ]
 
     @property
     def blocks(self) -> list[Block]:

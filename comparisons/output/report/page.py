@@ -2,6 +2,7 @@
 
 import io
 import re
+from base64 import b64encode
 from collections.abc import Sequence
 from functools import cache
 from itertools import count
@@ -23,19 +24,23 @@ def _templates() -> Environment:
     environment = Environment(
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters["kind"] = lambda block: type(block).__name__
-    environment.filters["svg"] = _inline_svg
-    environment.filters["next"] = next
+    environment.filters.update(
+        kind=lambda block: type(block).__name__, svg=_inline_svg, narrow=_narrow_image, next=next
+    )
     return environment
 
 
 def page(report: Report) -> str:
-    return _templates().get_template("page.html").render(report=report, figures=count(1), tables=count(1))
+    return _render("page.html", report=report, phones=True)
 
 
 def fragment(blocks: Sequence[Block]) -> str:
     """Some blocks without the page around them, for a notebook."""
-    return _templates().get_template("fragment.html").render(blocks=blocks, figures=count(1), tables=count(1))
+    return _render("fragment.html", blocks=blocks, phones=False)
+
+
+def _render(template: str, **content: object) -> str:
+    return _templates().get_template(template).render(**content, figures=count(1), tables=count(1))
 
 
 def _laid_out(figure: "Figure") -> "Figure":
@@ -50,17 +55,24 @@ def _laid_out(figure: "Figure") -> "Figure":
     return figure
 
 
-def _inline_svg(picture: Picture) -> Markup:
-    """The figure as SVG, without the ids and the style rule that would clash with other figures."""
+def _svg(picture: Picture, *, narrow: bool = False) -> str:
     from matplotlib import rc_context
 
-    from comparisons.output.report.figure_style import styled
+    from comparisons.output.report.figure_style import drawn, styled
 
-    text = io.StringIO()
+    text, no_metadata = io.StringIO(), dict.fromkeys(("Date", "Creator", "Format", "Type"))
     with styled(), rc_context({"svg.hashsalt": picture.name}):
-        _laid_out(picture.draw()).savefig(
-            text, format="svg", dpi=150, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        _laid_out(drawn(picture.draw, narrow=narrow)).savefig(
+            text, format="svg", dpi=150, metadata=no_metadata
         )
-    svg = text.getvalue()
-    svg = re.sub(r"<style.*?</style>", "", svg[svg.index("<svg") :], count=1, flags=re.DOTALL)
+    return text.getvalue()[text.getvalue().index("<svg") :]
+
+
+def _inline_svg(picture: Picture) -> Markup:
+    """The figure as SVG, without the ids and the style rule that would clash with other figures."""
+    svg = re.sub(r"<style.*?</style>", "", _svg(picture), count=1, flags=re.DOTALL)
     return Markup(re.sub(r'<g id="[\w.]+_\d+"', "<g", svg))
+
+
+def _narrow_image(picture: Picture) -> str:
+    return f"data:image/svg+xml;base64,{b64encode(_svg(picture, narrow=True).encode()).decode()}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -19,7 +20,7 @@ def money_rows(
     titles: Sequence[str], rows: Sequence[str], x: str, currency: str
 ) -> tuple[Figure, list[Axes]]:
     """Panels with a row for each name, and an amount of money along the bottom."""
-    labels = [figure_style.wrapped(name, 28) for name in rows]
+    labels = [figure_style.wrapped(name, 46 if len(titles) == 1 else 28) for name in rows]
     height = 0.75 + len(rows) * (0.12 + 0.14 * max(label.count("\n") + 1 for label in labels))
     x = in_currency(x, currency)
     headings = [figure_style.wrapped(title, 64 if len(titles) == 1 else 30) for title in titles]
@@ -32,3 +33,11 @@ def money_rows(
         panel.use_sticky_edges = False
         figure_style.with_separators(panel.xaxis)
     return figure, axes
+
+
+def same_x(axes: Sequence[Axes]) -> None:
+    for panel in axes:
+        panel.autoscale_view(scaley=False)
+    limits = np.array([panel.get_xlim() for panel in axes])
+    for panel in axes:
+        panel.set_xlim(limits.min(), limits.max())

@@ -11,11 +11,18 @@ from structures.tables.writing import write_csv
 
 
 def write_report(report: Report, path: FilePath) -> None:
-    from comparisons.output.report.page import page
+    suffix = Path(path).suffix.lower()
+    if suffix == ".docx":
+        from comparisons.output.report.word import write_word
 
-    if Path(path).suffix.lower() not in (".html", ".htm"):
-        raise InputError("End this name in .html. For a PDF, print the page from a browser.", file=str(path))
-    write_text(path, page(report))
+        write_word(report, path)
+    elif suffix in (".html", ".htm"):
+        from comparisons.output.report.page import page
+
+        write_text(path, page(report))
+    else:
+        message = "End this name in .html, or in .docx for Word. For a PDF, print either of them."
+        raise InputError(message, file=str(path))
 
 
 def export_report(report: Report, folder: FilePath, formats: Iterable[str]) -> None:

@@ -30,7 +30,9 @@ def traces(audit: AuditResult) -> Figure:
     keys: dict[str, Artist] = {state: Patch(color=colour) for state, colour in colours.items()}
     keys["Model file"] = figure_style.line_key(color=figure_style.INK, linewidth=1.1)
     keys["Submitted"] = figure_style.line_key(color=figure_style.INK, **_DOTS)
-    figure_style.legend(figure, keys | figure_style.over_time(figure.axes, audit.solved.timeline))
+    figure_style.legend(
+        figure, keys | figure_style.over_time(figure.axes, audit.solved, audit.solved.timeline.horizon)
+    )
     return figure
 
 
@@ -52,7 +54,9 @@ def gaps(audit: AuditResult) -> Figure:
         s: figure_style.line_key(color=c, linestyle=dashes[s]) for s, c in colours.items()
     }
     keys["Tolerance"] = Patch(color=figure_style.FAINT)
-    figure_style.legend(figure, keys | figure_style.over_time(figure.axes, audit.solved.timeline))
+    figure_style.legend(
+        figure, keys | figure_style.over_time(figure.axes, audit.solved, audit.solved.timeline.horizon)
+    )
     return figure
 
 
@@ -85,7 +89,9 @@ def hazard_ratios(audit: AuditResult) -> Figure:
         "Submitted": figure_style.line_key(color=_SUBMITTED, linewidth=2),
         "Model file": figure_style.line_key(**model),
     }
-    figure_style.legend(figure, keys | figure_style.over_time(axes, audit.solved.timeline))
+    figure_style.legend(
+        figure, keys | figure_style.over_time(axes, audit.solved, audit.solved.timeline.horizon)
+    )
     return figure
 
 

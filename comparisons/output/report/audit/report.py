@@ -17,6 +17,7 @@ from comparisons.output.report.blocks import (
     ReportTable,
     Section,
     Text,
+    methods_paragraph,
 )
 from structures.core.errors import listed
 from structures.core.version import VERSION
@@ -26,11 +27,15 @@ _SOURCES = {"model": "Model file", "trace": "Submitted trace", "totals": "Submit
 
 
 def audit_report(audit: AuditResult) -> Report:
+    agrees = "agrees with" if audit.search.declared.trace.agrees else "differs from"
+    failed = sum(check.status == "failed" for check in audit.trace_checks)
     sections = [
         Section("Verdict", verdict_blocks(audit)),
         Section("Results", [table for table in (increments_table(audit), totals_table(audit)) if table.rows]),
-        Section("The trace", _trace_blocks(audit)),
-        Section("Checks on the submitted trace", [checks_table(audit)]),
+        Section("The trace", _trace_blocks(audit), f"The submitted trace {agrees} the model's"),
+        Section(
+            "Checks", [checks_table(audit)], f"The submitted trace fails {failed or 'none'} of the checks"
+        ),
         Section("What was tried", _method_blocks(audit)),
     ]
     title, question = audit.model.title or "Audit", "Does the submission compute what its report says?"
@@ -75,7 +80,7 @@ def totals_table(audit: AuditResult) -> ReportTable:
         ]
         for figure in audit.search.declared.figures
     ]
-    headers = ["Strategy", "Total", "Held against", "Submitted", "Expected", "Tolerance", "Agrees"]
+    headers = ["Strategy", "Total", "Compared with", "Submitted", "Expected", "Tolerance", "Agrees"]
     caption = "Each reported total beside that of the model file as declared, or of the submitted trace."
     return ReportTable("totals", caption, headers, rows, labels=3, data=lambda: audit.totals)
 
@@ -119,5 +124,12 @@ def _method_blocks(audit: AuditResult) -> list[Block]:
     return [
         Text(f"Read from {files}, and compared with {solver}. {audit.solved.description(solver)}"),
         ReportTable("conventions", caption, ["Setting", "Other values"], rows, labels=2),
+        *methods_paragraph(
+            f"We rebuilt the submitted model from its reported inputs with twintrace {VERSION}. "
+            f"We compared its cohort "
+            f"trace{' and totals' * bool(search.totals)} with the submission, allowing for the rounding of "
+            "the submitted numbers. Where they differed, we searched for the smallest set of modelling "
+            "conventions that reproduced the submission."
+        ),
         Text(f"twintrace {VERSION}. Model fingerprint {fingerprint(audit.model)}.", "note"),
     ]

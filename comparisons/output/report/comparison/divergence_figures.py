@@ -38,7 +38,7 @@ def gaps_over_time(solved: Solved, solvers: Sequence[str]) -> Figure:
     axes[0].set_ylim(0, max(axes[0].get_ylim()[1], 1.2 * TOLERANCE))
     keys = {name: figure_style.line_key(**styles[name]) for name in solvers}
     marks = {f"Tolerance of {TOLERANCE:g}": figure_style.line_key(**tolerance)}
-    figure_style.legend(figure, {**keys, **marks, **figure_style.over_time(axes, solved.timeline)})
+    figure_style.legend(figure, {**keys, **marks, **figure_style.over_time(axes, solved)})
     return figure
 
 

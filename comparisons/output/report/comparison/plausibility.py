@@ -36,7 +36,7 @@ def section(comparison: ComparisonResult) -> Section | None:
 
 
 def _hazards(comparison: ComparisonResult, implied: Implied) -> Iterator[Block]:
-    survey, timeline = implied.survey, comparison.solved.timeline
+    survey, solved = implied.survey, comparison.solved
     yield Heading("What the curves imply")
     yield Text(_introduction(survey))
     yield from (Text(direction.message) for direction in implied.directions[:_MOST_IN_WORDS])
@@ -49,7 +49,7 @@ def _hazards(comparison: ComparisonResult, implied: Implied) -> Iterator[Block]:
     caption += ". A line stops where its state is all but empty, and the axes cut off extreme values."
     if len(survey.transitions) > figures.MOST_PANELS:
         caption += f" Only the first {figures.MOST_PANELS} transitions are drawn."
-    yield Picture("implied_hazards", caption, partial(figures.hazards, survey, timeline))
+    yield Picture("implied_hazards", caption, partial(figures.hazards, survey, solved))
     if pairs := figures.ratio_panels(survey):
         caption = (
             f"The implied hazard ratio against {survey.comparator} under each split. Above 1, the strategy "
@@ -58,7 +58,7 @@ def _hazards(comparison: ComparisonResult, implied: Implied) -> Iterator[Block]:
         )
         if len(pairs) > figures.MOST_PANELS:
             caption += f" Only the first {figures.MOST_PANELS} panels are drawn."
-        yield Picture("implied_hazard_ratios", caption, partial(figures.ratios, survey, timeline))
+        yield Picture("implied_hazard_ratios", caption, partial(figures.ratios, survey, solved))
     yield from _all_hazards(implied)
 
 

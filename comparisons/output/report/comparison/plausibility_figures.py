@@ -11,15 +11,15 @@ from matplotlib.patches import Patch
 
 from comparisons.analyses.implied.flags import population_hazard
 from comparisons.analyses.implied.hazards import ImpliedHazards
+from comparisons.base_case.solving import Solved
 from comparisons.output.report import figure_style
 from structures.core.arrays import Array
-from structures.model.timeline import Timeline
 
 MOST_PANELS = 9
 _WIDEST_RATIO = 20.0
 
 
-def hazards(survey: ImpliedHazards, timeline: Timeline) -> Figure:
+def hazards(survey: ImpliedHazards, solved: Solved) -> Figure:
     structure, edges = survey.model.structure, survey.transitions[:MOST_PANELS]
     figure, axes = figure_style.panels(edges, x="Years", y="Hazard (a year)", height=2.2, share_y=False)
     styles, keep, population = (
@@ -45,7 +45,7 @@ def hazards(survey: ImpliedHazards, timeline: Timeline) -> Figure:
             )
     if len(survey.splits) > 1:
         keys["Range over every split"] = Patch(color=figure_style.GREY, alpha=0.25, linewidth=0)
-    figure_style.legend(figure, {**keys, **_over_time(axes, survey, timeline)})
+    figure_style.legend(figure, {**keys, **_over_time(axes, survey, solved)})
     return figure
 
 
@@ -59,7 +59,7 @@ def ratio_panels(survey: ImpliedHazards) -> list[tuple[str, str]]:
     return [(arm, last) for arm in survey.others]
 
 
-def ratios(survey: ImpliedHazards, timeline: Timeline) -> Figure:
+def ratios(survey: ImpliedHazards, solved: Solved) -> Figure:
     pairs = ratio_panels(survey)[:MOST_PANELS]
     titles = [edge if len(survey.others) == 1 else f"{arm}: {edge}" for arm, edge in pairs]
     figure, axes = figure_style.panels(titles, x="Years", y="Hazard ratio", height=2.2)
@@ -79,7 +79,7 @@ def ratios(survey: ImpliedHazards, timeline: Timeline) -> Figure:
         split + " (in use)" * (split == survey.in_use): figure_style.line_key(**s)
         for split, s in styles.items()
     }
-    figure_style.legend(figure, {**keys, **_over_time(axes, survey, timeline)})
+    figure_style.legend(figure, {**keys, **_over_time(axes, survey, solved)})
     return figure
 
 
@@ -90,16 +90,16 @@ def _styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
     }
 
 
-def _over_time(axes: list[Axes], survey: ImpliedHazards, timeline: Timeline) -> dict[str, Artist]:
+def _over_time(axes: list[Axes], survey: ImpliedHazards, solved: Solved) -> dict[str, Artist]:
     """The axis ends where hardly anyone is left."""
-    key = figure_style.over_time(axes, timeline)
+    key = figure_style.over_time(axes, solved)
     end = (
         max(float(survey.times[survey.matters(arm)].max(initial=0)) for arm in survey.rates)
-        or timeline.horizon
+        or solved.timeline.horizon
     )
     for panel in axes:
         panel.set_xlim(0, end)
-    return key if timeline.follow_up < end else {}
+    return key if solved.timeline.follow_up < end else {}
 
 
 def _quantile(series: Array, level: float) -> float:

@@ -89,7 +89,7 @@ def _survival(solved: Solved) -> Figure:
             panel.plot(times, curve, **styles[arm])
     axes[0].set_ylim(0, 1.02)
     keys = {arm: figure_style.line_key(**style) for arm, style in styles.items()}
-    figure_style.legend(figure, {**keys, **figure_style.over_time(axes, solved.timeline)})
+    figure_style.legend(figure, {**keys, **figure_style.over_time(axes, solved)})
     return figure
 
 
@@ -109,7 +109,7 @@ def _occupancy(solved: Solved) -> Figure:
         )
     axes[0].set_ylim(0, 1)
     keys = {state: Patch(color=colour) for state, colour in colours.items()}
-    figure_style.legend(figure, {**keys, **figure_style.over_time(axes, solved.timeline)})
+    figure_style.legend(figure, {**keys, **figure_style.over_time(axes, solved)})
     return figure
 
 
@@ -137,7 +137,7 @@ def _overlaid(solved: Solved) -> Figure:
         for panel in own:
             panel.set_ylim(0, top)
     keys = {name: figure_style.line_key(**style) for name, style in styles.items()}
-    figure_style.legend(figure, {**keys, **figure_style.over_time(axes, solved.timeline)})
+    figure_style.legend(figure, {**keys, **figure_style.over_time(axes, solved)})
     return figure
 
 

@@ -121,8 +121,7 @@ def information(analyses: PsaResults) -> Figure:
         partial.set_axis_off()
         partial.text(0.5, 0.5, "No EVPPI above 0 was found.", ha="center", transform=partial.transAxes)
     keys: dict[str, Artist] = {
-        name: figure_style.line_key(**style, marker=_MARKERS[place % len(_MARKERS)], markersize=3.5)
-        for place, (name, style) in enumerate(styles.items())
+        name: figure_style.line_key(**style) for place, (name, style) in enumerate(styles.items())
     }
     figure_style.legend(figure, keys | {"The model's threshold": figure_style.line_key(**_MARK)})
     return figure

@@ -18,7 +18,6 @@ _COLOURED = 5
 
 _DATA: dict[str, Any] = {"color": figure_style.INK, "linewidth": 1.3, "zorder": 4}
 _OTHER: dict[str, Any] = {"color": "#b9c0c6", "linewidth": 0.7, "zorder": 2}
-_MARK: dict[str, Any] = {"color": figure_style.GREY, "linewidth": 0.9, "linestyle": (0, (1, 2))}
 _MOST_STEPS = 1500
 
 
@@ -33,17 +32,12 @@ def arms_figure(rankings: Sequence[Ranking], unit: str) -> Figure:
     figure, (survival, logs) = figure_style.panels(
         ["Kaplan-Meier", "Log cumulative hazard"], x=unit, y="", share_y=False
     )
-    colours = figure_style.other_colours(ranking.arm for ranking in rankings)
-    keys = {}
-    for index, ranking in enumerate(rankings):
+    styles = figure_style.other_styles(ranking.arm for ranking in rankings)
+    for ranking in rankings:
         curve = kaplan_meier(ranking.sample)
-        style = {
-            "color": colours[ranking.arm],
-            "linestyle": figure_style.DASHES[index % len(figure_style.DASHES)],
-        }
-        steps(survival, curve.time, curve.survival, **style)
-        _log_cumulative(logs, curve, **style)
-        keys[ranking.arm] = figure_style.line_key(**style)
+        steps(survival, curve.time, curve.survival, **styles[ranking.arm])
+        _log_cumulative(logs, curve, **styles[ranking.arm])
+    keys = {arm: figure_style.line_key(**style) for arm, style in styles.items()}
     survival.set(ylabel="Survival", ylim=(0, 1.02), xlim=(0, None))
     _log_axes(logs, unit)
     figure_style.legend(figure, keys)
@@ -73,7 +67,7 @@ def fits_figure(ranking: Ranking, horizon: float, unit: str) -> Figure:
         draw(panel, end * np.linspace(0, 1, 100) ** 2, lambda fit, t: fit.survival(t, arm))
         panel.set(xlim=(0, end), ylim=(0, 1.02), ylabel="Survival", xlabel=unit)
     _limits(within, curve)
-    beyond.axvline(last, **_MARK)
+    beyond.axvline(last, **figure_style.DOTTED)
     _at_risk(within, ranking, unit)
     _smoothed(hazard, ranking, last)
     draw(hazard, last * np.linspace(0.01, 1, 100) ** 2, lambda fit, t: np.exp(fit.log_hazard(t, arm)))
@@ -83,7 +77,11 @@ def fits_figure(ranking: Ranking, horizon: float, unit: str) -> Figure:
     keys = {"Observed": _DATA} | {f.shape.family: s for f, s in zip(sound[:_COLOURED], styles, strict=False)}
     keys |= {"Other sound fits": _OTHER} if len(sound) > _COLOURED else {}
     figure_style.legend(
-        figure, {name: figure_style.line_key(**s) for name, s in (keys | {"End of the data": _MARK}).items()}
+        figure,
+        {
+            name: figure_style.line_key(**s)
+            for name, s in (keys | {"End of the data": figure_style.DOTTED}).items()
+        },
     )
     return figure
 

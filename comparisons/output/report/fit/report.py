@@ -11,6 +11,7 @@ from comparisons.output.report.blocks import (
     ReportTable,
     Section,
     Text,
+    methods_paragraph,
 )
 from comparisons.output.report.fit.figures import arms_figure, fits_figure
 from comparisons.output.report.fit.tables import (
@@ -20,6 +21,8 @@ from comparisons.output.report.fit.tables import (
     ranking_title,
     reading_note,
 )
+from structures.core.errors import listed
+from structures.core.version import VERSION
 from structures.evidence.fitting.ranking import Fits, Ranking
 
 _BEYOND = 3
@@ -33,8 +36,23 @@ def report_of_fits(fits: Fits, source: str) -> Report:
         )
         for number, curve in enumerate(curves, 1)
     ]
+    methods = Section("Methods", methods_paragraph(_paragraph(fits)))
     title = f"Survival curves fitted to {source}"
-    return Report(title, "Which curve should the model use?", [Section("Summary", _summary(fits)), *sections])
+    return Report(
+        title, "Which curve should the model use?", [Section("Summary", _summary(fits)), *sections, methods]
+    )
+
+
+def _paragraph(fits: Fits) -> str:
+    shapes = [fit.shape for fit in next(iter(fits)).fits]
+    curves = listed(dict.fromkeys(ranking.curve for ranking in fits), most=99)
+    return (
+        f"We fitted survival curves to {curves} by maximum likelihood, with twintrace {VERSION}. The arms "
+        "were fitted "
+        f"{'together' if shapes[0].joint else 'separately'}{', with a cured fraction' * shapes[0].cure}. "
+        f"The families were {listed(sorted({shape.family for shape in shapes}), most=99)}. We ranked them "
+        f"by {fits.by.upper()}, and plotted them against the Kaplan-Meier curves and the smoothed hazards."
+    )
 
 
 def _summary(fits: Fits) -> list[Block]:

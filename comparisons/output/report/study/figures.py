@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -88,8 +87,7 @@ def _titled(outline: Outline, measure: str) -> str:
 
 
 def _styles(outline: Outline) -> dict[str, dict[str, Any]]:
-    looks = zip(structure_styles(outline.structures).items(), cycle("os^D"), strict=False)
-    return {name: {**style, "marker": marker, "markersize": 4.5} for (name, style), marker in looks}
+    return {name: style | {"markevery": None} for name, style in structure_styles(outline.structures).items()}
 
 
 def _errors(results: StudyResults, strategy: str, measures: Sequence[str]) -> Figure:

@@ -3,7 +3,16 @@
 from collections.abc import Sequence
 
 from comparisons.base_case.wording import percent
-from comparisons.output.report.blocks import Block, Bullets, Heading, Report, ReportTable, Section, Text
+from comparisons.output.report.blocks import (
+    Block,
+    Bullets,
+    Heading,
+    Report,
+    ReportTable,
+    Section,
+    Text,
+    methods_paragraph,
+)
 from comparisons.study.performance import Frequency
 from comparisons.study.records import Outline
 from comparisons.study.tables import StudyResults
@@ -18,15 +27,19 @@ from comparisons.study.wording import (
     warnings_of,
 )
 from structures.core.errors import listed
+from structures.core.version import VERSION
 from structures.tables.frames import frame_of
 
 Rows = tuple[list[str], list[list[str]]]
 
 _STRUCTURES = {
-    "psm": "psm: a partitioned survival model, from a curve for each endpoint.",
-    "forward": "forward: a Markov model, from a curve for each transition in time since the start.",
-    "reset": "reset: a semi-Markov model, from a curve for each transition in time since entering the state.",
-    "calibrated": "calibrated: a transition model calibrated to the fitted endpoint curves over the trial.",
+    "psm": ("a partitioned survival model", "with a curve for each endpoint"),
+    "forward": ("a Markov model", "with a curve for each transition, in time since the start"),
+    "reset": ("a semi-Markov model", "with a curve for each transition, in time since entering the state"),
+    "calibrated": (
+        "a calibrated Markov model",
+        "whose hazards follow the fitted endpoint curves over the trial",
+    ),
 }
 _MOST_UNFOLDED = 40
 
@@ -62,7 +75,7 @@ def study_report(results: StudyResults) -> Report:
         Section("Answer", answer),
         Section("Accuracy", [*accuracy_pictures(results), accuracy]),
         Section("Decisions, crossings and failures", [*frequency_pictures(results), frequencies]),
-        Section("Design", _design(outline)),
+        Section("Design", [*_design(outline), *methods_paragraph(_paragraph(outline))]),
     ]
     return Report(
         outline.title or "Simulation study",
@@ -119,11 +132,29 @@ def _tidied(outline: Outline, headers: list[str], rows: list[list[str]], nested:
     return headers[start:], blanked
 
 
-def _design(outline: Outline) -> list[Block]:
-    families = outline.families
-    how = (
-        f"chosen by AIC from {listed(families, most=20)}" if len(families) > 1 else f"fitted as {families[0]}"
+def _how_fitted(outline: Outline) -> str:
+    first, *others = outline.families
+    return f"chosen by AIC from {listed(outline.families, most=20)}" if others else f"fitted as {first}"
+
+
+def _paragraph(outline: Outline) -> str:
+    settings = "; ".join(describe_cell(cell, given(cell)) for cell in outline.cells)
+    design = (
+        f"The settings were: {settings}"
+        if len(outline.cells) <= 4
+        else f"There were {len(outline.cells)} settings"
     )
+    return (
+        f"We ran a simulation study with twintrace {VERSION}. We simulated {outline.replicates:,} trials "
+        f"for each setting from a known model (seed {outline.seed}). {design}. In each trial we fitted "
+        f"{listed(_STRUCTURES[name][0] for name in outline.structures)}. Every curve was "
+        f"{_how_fitted(outline)}, by maximum likelihood. We compared each structure's life-years, QALYs and "
+        "decision with the truth. We report the bias and the root mean squared error, with their Monte "
+        "Carlo errors."
+    )
+
+
+def _design(outline: Outline) -> list[Block]:
     rows = [
         [
             str(number),
@@ -136,10 +167,10 @@ def _design(outline: Outline) -> list[Block]:
     return [
         Text(
             f"The truth is the solver {outline.truth}. Each cell has {outline.replicates:,} trials, "
-            f"from seed {outline.seed}. In each trial and arm, every curve is {how}. Costs, utilities and "
-            "conventions are the model's own in the truth and in every structure."
+            f"from seed {outline.seed}. In each trial and arm, every curve is {_how_fitted(outline)}. "
+            "Costs, utilities and conventions are the model's own in the truth and in every structure."
         ),
-        Bullets([_STRUCTURES[name] for name in outline.structures]),
+        Bullets([f"{name}: {' '.join(_STRUCTURES[name])}." for name in outline.structures]),
         ReportTable(
             "cells",
             "The cells. A decision is wrong if the strategy chosen has less true net benefit than the best.",
