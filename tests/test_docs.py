@@ -1,7 +1,7 @@
 """Every command and code block in the docs is run, in order, in an empty folder.
 
 A YAML block that starts with `# name.yaml` (or a CSV block after a line that ends in `name.csv`:) is written
-to that file. Any other YAML block is merged into the trastuzumab example.
+to that file. Any other YAML block is merged into the trastuzumab example. test_from_r.py runs the R.
 """
 
 import re
@@ -59,7 +59,9 @@ def test_every_block_runs(page, tmp_path, monkeypatch):
         elif language == "csv" and file_name:
             Path(file_name).write_text(text, "utf-8")
         else:
-            assert language in ("text", "csv", "math"), f"a {language or 'bare'} block is never run"
+            assert language in ("text", "csv", "math") or (language, page.stem) == ("r", "r"), (
+                f"a {language or 'bare'} block is never run"
+            )
 
 
 @every_page
