@@ -5,7 +5,7 @@ from typing import Any
 
 from attrs import evolve
 
-from solvers.methods.calibrated import Calibrated
+from solvers.methods.calibrated import OBSERVED, Calibrated
 from solvers.methods.endpoint_solver import EndpointSolver
 from solvers.methods.equivalent import Equivalent
 from solvers.methods.markov import Markov
@@ -15,15 +15,20 @@ from solvers.protocol import Solver
 from solvers.requirements import declares_any, has_probabilities, missing_endpoints, missing_transitions
 from structures.core.converters import as_mapping, as_texts, build, described, one_of
 from structures.core.errors import InputError, listed, quoted, require_known, under
+from structures.core.quantities import probability
 from structures.curves.parametric import Parametric
+from structures.model.cycles import cycle_count
 from structures.model.model import Model
 from structures.model.parameter_checks import check_references
+from structures.model.timeline import evidence_end
 from structures.model.traversal import Keys, walk
 
 METHODS: Mapping[str, Any] = {
     s.method: s for s in (Partitioned, Equivalent, Calibrated, Markov, Microsimulation)
 }
 
+ANCHORED = "anchored"
+ANCHORED_DEFAULTS = (ANCHORED, "anchored shared", "anchored reset")
 _MOST_CALIBRATED_STATES = 8
 
 Choice = Mapping[str, Any] | Iterable[str] | None
@@ -72,6 +77,12 @@ def _built(model: Model, declared: Mapping[str, Any]) -> dict[str, Solver]:
     for name, value in declared.items():
         with under("solvers", name):
             solvers[name] = _solver(value)
+        if (
+            getattr(solvers[name], "death_share", None) == OBSERVED
+            and OBSERVED in model.parameters
+            and isinstance(value, Mapping)
+        ):
+            solvers[name] = _solver({**value, "death_share": probability(OBSERVED)})  # the parameter wins
     for name, solver in solvers.items():
         if isinstance(solver, EndpointSolver):
             with under("solvers", name, "source"):
@@ -141,7 +152,21 @@ def _defaults(model: Model) -> dict[str, Solver]:
             solvers["reset"] = Markov(clock="reset")
         if not by_endpoints and not structure.obstacle:
             solvers["psm"] = Partitioned()
-    return solvers
+    return solvers | anchored_defaults(model)
+
+
+def anchored_defaults(model: Model) -> dict[str, Calibrated]:
+    """The three anchored structures, where there is a partition to anchor to and time left to extrapolate."""
+    structure, end = model.structure, evidence_end(model)
+    if structure.obstacle or len(structure.living) < 2 or too_large_to_calibrate(model):
+        return {}
+    if end is None or end >= cycle_count(model) * model.years(model.cycle) * (1 - 1e-9):
+        return {}
+    linked = model.evidence is not None and model.evidence.trial() is not None
+    plain = Calibrated(first_death="hazard", anchor=True, death_share=OBSERVED if linked else None)
+    later = [edge for state in structure.partition.states[1:] for edge in structure.exits(state)]
+    solvers = plain, evolve(plain, shared=later), evolve(plain, family="weibull", clock="reset")
+    return {} if plain.refusal(model) else dict(zip(ANCHORED_DEFAULTS, solvers, strict=True))
 
 
 def too_large_to_calibrate(model: Model) -> bool:

@@ -7,8 +7,11 @@ from typing import ClassVar, Literal
 from attrs import frozen
 
 from solvers.protocol import Solver
+from structures.core.errors import quoted
 from structures.model.conventions import Split
 from structures.model.model import Model
+
+PSM = "endpoint curves"  # the structure of a partitioned survival model
 
 
 @frozen(kw_only=True)
@@ -18,6 +21,7 @@ class Traits:
     `structure`: solvers with equal values restate one another, so their agreement shows nothing.
     `reads`: which curves it reads. `clock`: the clock on which it reads transition curves.
     `flows`: whether its flows come from a `split` of deaths, from hazards, or from a rule of its own.
+    `anchored`: it follows the partitioned model up to some time.
     `with_any_death_share`: the same calibration, with the share of first exits that are deaths fitted.
     `patients`: how many it simulates, or 0 for a cohort.
     `batches`: it solves many different models in one batch, and may run on several threads.
@@ -28,11 +32,12 @@ class Traits:
 
     method: str
     structure: Hashable
-    reads: Literal["endpoints", "transitions", "any"] = "any"
+    reads: Literal["endpoints", "transitions", "both", "any"] = "any"
     clock: str = "forward"
     flows: Literal["split", "hazards", "own"] = "own"
     split: Split | None = None
     calibrates: bool = False
+    anchored: bool = False
     with_any_death_share: Solver | None = None
     patients: int = 0
     batches: bool = False
@@ -46,12 +51,25 @@ class Traits:
         """Whether its trace is the gaps between the model's own endpoint curves."""
         return self.flows == "split" and not self.has_source
 
+    @property
+    def needs_split(self) -> bool:
+        """Whether some of its flows rest on a split of deaths that it does not find for itself."""
+        return self.flows == "split" or (self.anchored and not self.calibrates)
+
     def split_for(self, model: Model, arm: str) -> Split:
         """The solver's own split, or else the model's, or the share seen in linked data, or equal risk."""
         if chosen := self.split or model.split:
             return chosen
         observed = model.evidence.observed_death_share(arm) if model.evidence else None
         return Split() if observed is None else Split(share=observed)
+
+
+@frozen
+class Label:
+    """A solver in a few words: as the `title` of a row, and as a `phrase` inside a sentence."""
+
+    title: str
+    phrase: str
 
 
 class BuiltIn(ABC):
@@ -66,6 +84,10 @@ class BuiltIn(ABC):
     @abstractmethod
     def describe(self, model: Model, solvers: Mapping[str, Solver]) -> str:
         """What it assumes, in one sentence. `solvers` are those that it is compared with."""
+
+    def label(self, model: Model) -> Label | None:
+        """None to go by the name that the user gave it."""
+        return None
 
     @property
     def unchanged(self) -> bool:
@@ -92,6 +114,24 @@ def describe(solver: Solver, model: Model, solvers: Mapping[str, Solver]) -> str
     return str(getattr(solver, "description", None) or f"A solver of your own ({type(solver).__name__}).")
 
 
+def labels_of(solvers: Mapping[str, Solver], model: Model) -> dict[str, Label]:
+    """Solvers that would have the same words are told apart by their names."""
+    own = {n: s.label(model) if isinstance(s, BuiltIn) and s.unchanged else None for n, s in solvers.items()}
+    titles = [label.title for label in own.values() if label]
+    return {
+        name: Label(name, quoted(name))
+        if label is None
+        else label
+        if titles.count(label.title) == 1
+        else Label(f"{label.title} ({name})", f"{label.phrase} ({name})")
+        for name, label in own.items()
+    }
+
+
+def clock_in_short(clock: str) -> str:
+    return "semi-Markov" if clock == "reset" else "Markov"
+
+
 def clock_in_words(clock: str) -> str:
     return "semi-Markov model (reset clock)" if clock == "reset" else "Markov model (forward clock)"
 
@@ -101,9 +141,8 @@ def clocks_of(solvers: Mapping[str, Solver]) -> set[str]:
     return {traits.clock for traits in map(traits_of, solvers.values()) if traits.reads != "endpoints"}
 
 
-def identities(solvers: Mapping[str, Solver]) -> dict[str, str]:
+def identities(traits: Mapping[str, Traits]) -> dict[str, str]:
     """For each solver that restates another of them, that other's name."""
-    traits = {name: traits_of(solver) for name, solver in solvers.items()}
     owners: dict[Hashable, str] = {}
     for name in sorted(traits, key=lambda name: (traits[name].has_source, traits[name].restates)):
         owners.setdefault(traits[name].structure, name)

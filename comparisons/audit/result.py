@@ -113,7 +113,9 @@ class AuditResult:
         try:
             others = {n: s for n, s in declared_solvers(self.model).items() if n != self.solved.reference}
             for name, solver in others.items():
-                if traits_of(solver).method in ("markov", "partitioned") and name not in identities(others):
+                if traits_of(solver).method in ("markov", "partitioned") and name not in identities(
+                    {n: traits_of(s) for n, s in others.items()}
+                ):
                     run = solve(self.model, {name: solver}).runs[name]
                     if Search(run, self.search.trace, None).declared.fits:
                         return name

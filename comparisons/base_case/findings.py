@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from comparisons.base_case.merging import by_cause, merged
 from comparisons.base_case.solving import Solved
 from comparisons.base_case.valuation import survival_of
 from solvers.engine.crossing import crossings
 from solvers.registry import options_of, too_large_to_calibrate
 from solvers.requirements import missing_endpoints
 from structures.core.errors import listed
-from structures.core.findings import Finding
+from structures.core.findings import NOTE, WARNING, Finding
 from structures.model.findings import model_findings
 from structures.model.timeline import evidence_end
 
@@ -19,8 +20,11 @@ MANY_ALIVE = 0.01
 
 def cautions(solved: Solved) -> Iterator[Finding]:
     yield from model_findings(solved.model, options_of(solved.solvers))
-    yield from _from_solvers(solved)
-    yield from _crossing_targets(solved)
+    yield from _crossing(solved)
+    others = {
+        n: [f for f in run.solution.findings if f.code != "curves_cross"] for n, run in solved.runs.items()
+    }
+    yield from by_cause(solved, others)
     yield from _calibration_left_out(solved)
     yield from _assumed_split(solved)
     yield from _alive_at_horizon(solved)
@@ -37,23 +41,30 @@ def _calibrates(solved: Solved) -> bool:
     return any(traits.calibrates for traits in solved.traits.values())
 
 
-def _from_solvers(solved: Solved) -> Iterator[Finding]:
-    raised_by: dict[Finding, list[str]] = {}
-    for name, run in solved.runs.items():
-        for finding in dict.fromkeys(run.solution.findings):
-            raised_by.setdefault(finding, []).append(name)
-    for finding, names in raised_by.items():
-        yield Finding(finding.code, f"{listed(names)}: {finding.message}")
-
-
-def _crossing_targets(solved: Solved) -> Iterator[Finding]:
-    """Curves that cross, where they are calibrated to but no solver nests them and so reports it."""
-    model = solved.model
-    if _calibrates(solved) and not any(traits.partitions_curves for traits in solved.traits.values()):
-        points = np.union1d(solved.timeline.times, solved.timeline.horizon * np.linspace(0, 1, 500) ** 2)
+def _crossing(solved: Solved) -> Iterator[Finding]:
+    """One finding for all solvers. An anchored model sees only the crossings before its anchor."""
+    model, timeline = solved.model, solved.timeline
+    touched = [
+        name for name, run in solved.runs.items() if run.reports("curves_cross") or run.traits.calibrates
+    ]
+    if not touched:
+        return
+    runs = sorted(
+        (solved.runs[name] for name in touched),
+        key=lambda run: (not run.reports("curves_cross"), run.traits.anchored),
+    )
+    found = [finding for finding in runs[0].solution.findings if finding.code == "curves_cross"]
+    if not found and not any(traits.partitions_curves for traits in solved.traits.values()):
+        points = np.union1d(timeline.times, timeline.horizon * np.linspace(0, 1, 500) ** 2)
         with model.origin.locating():
-            for arm in model.arms:
-                yield from crossings(model, arm, points, solved.timeline.times, nesting=False)
+            found = [
+                f for arm in model.arms for f in crossings(model, arm, points, timeline.times, nesting=False)
+            ]
+    if found:
+        severity = WARNING if any(finding.severity == WARNING for finding in found) else NOTE
+        yield Finding(
+            "curves_cross", merged(dict.fromkeys(touched, tuple(f.message for f in found))), severity
+        )
 
 
 def _calibration_left_out(solved: Solved) -> Iterator[Finding]:
@@ -68,7 +79,7 @@ def _calibration_left_out(solved: Solved) -> Iterator[Finding]:
 
 def _assumed_split(solved: Solved) -> Iterator[Finding]:
     model = solved.model
-    unchosen = {n: t for n, t in solved.traits.items() if t.flows == "split" and t.split is None}
+    unchosen = {n: t for n, t in solved.traits.items() if t.needs_split and t.split is None}
     if unchosen and model.split is None and model.depends_on_split:
         solver = next(iter(unchosen.values()))
         by_arm = {arm: str(solver.split_for(model, arm)) for arm in model.arms}
@@ -84,21 +95,23 @@ def _assumed_split(solved: Solved) -> Iterator[Finding]:
 
 
 def _alive_at_horizon(solved: Solved) -> Iterator[Finding]:
-    alive, strategy, name = max(
-        (
-            sum(float(run.trace(strategy).occupancy[s][0, -1]) for s in solved.model.structure.living),
-            strategy,
-            name,
-        )
+    """It is a note where only solvers that fit poorly leave many alive."""
+    model = solved.model
+    found = [
+        (not run.reports("poor_calibration"), alive, strategy, name)
         for name, run in solved.runs.items()
-        for strategy in solved.model.compared
-    )
-    if alive > MANY_ALIVE:
+        for strategy in model.compared
+        if (alive := sum(float(run.trace(strategy).occupancy[s][0, -1]) for s in model.structure.living))
+        > MANY_ALIVE
+    ]
+    if found:
+        fits, alive, strategy, name = max(found)
         remedy = "Lengthen the horizon" if solved.model.horizon else "Add background mortality"
         yield Finding(
             "alive_at_horizon",
             f"Up to {alive:.1%} are still alive at the horizon of {solved.timeline.horizon:.4g} years "
             f"({strategy}, {name}), and nothing after it is counted. {remedy} if that is not intended.",
+            WARNING if fits else NOTE,
         )
 
 

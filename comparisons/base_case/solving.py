@@ -5,16 +5,17 @@ from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from comparisons.base_case.accrual import Accrual
 from comparisons.base_case.decisions import Decision, Totals
 from comparisons.base_case.valuation import Outcome, mixed_trace, value
+from solvers.engine.fine_trace import fine_trace_of
 from solvers.protocol import Problem, Solution, Solver, Trace
 from solvers.registry import Choice, choose
 from solvers.running import run
-from solvers.traits import Traits, describe, identities, traits_of
-from structures.core.errors import InputError
+from solvers.traits import PSM, Label, Traits, describe, identities, labels_of, traits_of
+from structures.core.errors import InputError, quoted
 from structures.model.model import Model
 from structures.model.timeline import Timeline, timeline_of
 
@@ -32,7 +33,15 @@ class SolverRun:
 
     @cached_property
     def traits(self) -> Traits:
-        return traits_of(self.solver)
+        """The solver's traits. With nothing left after its anchor, it only restates the partitioned model."""
+        traits, fine = traits_of(self.solver), fine_trace_of(self.solution.traces[self.problem.strategies[0]])
+        if fine and fine.anchor and fine.anchor >= self.problem.timeline.horizon * (1 - 1e-9):
+            return evolve(traits, structure=PSM, restates=True)
+        return traits
+
+    def reports(self, code: str) -> bool:
+        """Whether the solver has a finding with this code."""
+        return any(finding.code == code for finding in self.solution.findings)
 
     @cached_property
     def decision(self) -> Decision:
@@ -102,12 +111,51 @@ class Solved:
     @cached_property
     def identities(self) -> Mapping[str, str]:
         """Each solver that restates another, and that other."""
-        return identities(self.solvers)
+        return identities(self.traits)
 
     @property
     def structures(self) -> list[str]:
         """The solvers that do not just restate another one."""
         return [name for name in self.runs if name not in self.identities]
+
+    @cached_property
+    def counted(self) -> list[str]:
+        """The solvers on which the verdict rests."""
+        return [name for name in self.runs if not self.why_not_counted(name)]
+
+    def why_not_counted(self, name: str) -> str | None:
+        """A reason that can follow "it", or None for a solver that counts."""
+        run = self.runs[name]
+        if name in self.identities:
+            return f"restates {self.called(self.identities[name])}"
+        if run.traits.fixed:
+            return "is a submitted trace"
+        if run.reports("poor_calibration"):
+            return "fits the curves poorly"
+        if run.solution.calibration and run.solution.calibration.follows_curve:
+            return "only follows the one curve"
+        return None
+
+    @cached_property
+    def choices(self) -> dict[str, list[str]]:
+        """Each strategy that a counted solver chooses, and the solvers that choose it."""
+        choices: dict[str, list[str]] = {}
+        for name in self.counted:
+            choices.setdefault(self.runs[name].decision.best, []).append(name)
+        return choices
+
+    @cached_property
+    def labels(self) -> dict[str, Label]:
+        return labels_of(self.solvers, self.model)
+
+    @property
+    def titles(self) -> dict[str, str]:
+        """Each solver in a few words, for a table or a legend."""
+        return {name: label.title for name, label in self.labels.items()}
+
+    def called(self, name: str) -> str:
+        """A solver in a few words, for a sentence."""
+        return self.labels[name].phrase if name in self.runs else quoted(name)
 
 
 def solve(model: Model, choice: Choice = None) -> Solved:

@@ -45,3 +45,7 @@ def span(ordered: Iterable[str]) -> str:
 def in_currency(label: str, currency: str) -> str:
     """The label of an axis of money."""
     return f"{label} ({currency})" if currency else label
+
+
+def capitalised(words: str) -> str:
+    return words[:1].upper() + words[1:]

@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, TypeVar
 from comparisons.analyses.analysis import Analysis
 from comparisons.analyses.bounds import Bounds, bounds_of
 from comparisons.analyses.divergence import Divergence, divergence_of
+from comparisons.analyses.families import Families, families_of
 from comparisons.analyses.implied import Implied, implied_by
 from comparisons.analyses.landmarks import Landmarks, landmarks_of
 from comparisons.analyses.psa import Psa
 from comparisons.analyses.scenarios import Scenarios, scenarios_of
+from comparisons.analyses.tipping import Tipping, tipping_of
 from comparisons.analyses.verdict import Verdict, verdict_of
 from comparisons.base_case.findings import cautions
 from comparisons.base_case.solving import Solved
@@ -36,12 +38,11 @@ class ComparisonResult:
     @cached_property
     def verdict(self) -> Verdict:
         """The answer in plain words."""
-        unsettled = self.bounds is not None and self.bounds.unsettled
-        return verdict_of(self.solved, list(self.analyses.values()), self.warnings, unsettled=unsettled)
+        return verdict_of(self.solved, self.analyses, self.warnings)
 
     @cached_property
     def warnings(self) -> tuple[Finding, ...]:
-        """Everything that was assumed, capped or found wanting, each with a `code` and a `message`."""
+        """What was assumed, capped or found wanting, each with a `code`, `message` and `severity`."""
         found = [
             *cautions(self.solved),
             *(f for analysis in self.analyses.values() for f in analysis.warnings),
@@ -53,6 +54,16 @@ class ComparisonResult:
         """Every analysis that applies to this model, in the order of the properties below."""
         names = [name for name, member in vars(ComparisonResult).items() if isinstance(member, analysis)]
         return {name: found for name in names if (found := getattr(self, name)) is not None}
+
+    @analysis
+    def fits(self) -> Families | None:
+        """The family of each fitted curve, and whether families decide the result. None without data."""
+        return families_of(self.solved)
+
+    @analysis
+    def tipping(self) -> Tipping | None:
+        """The effect after progression at which the decision changes. None if no anchored model can run."""
+        return tipping_of(self.solved)
 
     @analysis
     def divergence(self) -> Divergence | None:

@@ -1,14 +1,15 @@
 """The search for the hazards whose endpoint curves lie nearest to the declared ones."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from attrs import evolve, frozen
 
+from solvers.calibration.first_exits import FirstExits
 from solvers.calibration.least_squares import Minimum, minimise
 from solvers.calibration.unknowns import Unknowns
-from solvers.engine.crossing import survival_curves
+from solvers.engine.crossing import nested, survival_curves
 from solvers.engine.fine_trace import follow_hazards
 from solvers.engine.mesh import Mesh
 from structures.core.arrays import Array
@@ -22,11 +23,15 @@ _MOST_TWO_CLOCK_CELLS = 256
 
 @frozen(eq=False)
 class CalibrationTarget:
-    """The declared curves of some arms over the follow-up, which is cut into `cells`."""
+    """The declared curves of some arms over the follow-up, which is cut into `cells`.
+
+    With `after_crossing`, they are first made nested by the model's crossing rule.
+    """
 
     unknowns: Unknowns
     values: Values
     cells: int
+    after_crossing: bool = False
 
     @cached_property
     def mesh(self) -> Mesh:
@@ -40,7 +45,14 @@ class CalibrationTarget:
     @cached_property
     def curves(self) -> Mapping[str, list[Array]]:
         model = self.unknowns.model
-        return {arm: survival_curves(model, arm, self.mesh.times, self.values) for arm in self.unknowns.arms}
+        curves = {
+            arm: survival_curves(model, arm, self.mesh.times, self.values) for arm in self.unknowns.arms
+        }
+        return (
+            {a: nested(own, model.crossing)[0] for a, own in curves.items()}
+            if self.after_crossing
+            else curves
+        )
 
     @cached_property
     def root_weights(self) -> Array:
@@ -49,24 +61,35 @@ class CalibrationTarget:
         weights[[0, -1]] = 1
         return np.asarray(np.sqrt(weights / weights.sum()))
 
-    @cached_property
-    def _first_exits(self) -> Mapping[str, Array]:
-        if self.unknowns.fits_first_exit:
-            return {}
+    def first_curve(self, arm: str, years: Array) -> Array:
+        """The cumulative hazard of leaving the first state, before background mortality."""
         model = self.unknowns.model
-        curves = {arm: model.curve(arm, next(iter(model.structure.endpoints))) for arm in self.unknowns.arms}
-        return {
-            arm: np.atleast_2d(c.cumulative_hazard(self.mesh.points, self.values))
-            for arm, c in curves.items()
-        }
+        names = list(model.structure.endpoints)[
+            : None if self.after_crossing and model.crossing != "raise" else 1
+        ]
+        hazards = (
+            np.atleast_2d(model.curve(arm, name).cumulative_hazard(years, self.values)) for name in names
+        )
+        return reduce(np.maximum, hazards)
+
+    @cached_property
+    def _first_curves(self) -> Mapping[str, Array]:
+        arms = () if self.unknowns.fits_first_exit else self.unknowns.arms
+        return {arm: self.first_curve(arm, self.mesh.points) for arm in arms}
+
+    def first_exits(self, arm: str, point: Array, draws: Array) -> FirstExits | None:
+        """As they are fitted, on the mesh. None where each exit has a hazard of its own."""
+        if not self.unknowns.divided:
+            return None
+        curve = None if self.unknowns.fits_first_exit else lambda _: _of(self._first_curves[arm], draws)
+        return self.unknowns.first_exits(arm, point, self.values.rows(draws), curve, self.mesh.points)
 
     def gaps(self, point: Array, draws: Array) -> Array:
         """`[row, curve, time]`: the model's curve less the declared one, for each arm and endpoint."""
         values, gaps = self.values.rows(draws), []
         for arm in self.unknowns.arms:
-            known = _of(self._first_exits[arm], draws) if self._first_exits else None
-            first = None if known is None else (lambda _, known=known: known)
-            course = follow_hazards(self.unknowns.hazards(arm, point, values, first), self.mesh)
+            first, later = self.first_exits(arm, point, draws), self.unknowns.later_hazards(arm, point)
+            course = follow_hazards(self.unknowns.hazards(arm, first, later, values), self.mesh)
             at_times = {
                 s: course.occupancy[s].take(self.mesh.wanted, axis=1) for s in course.structure.living
             }
@@ -99,14 +122,14 @@ class CalibrationFit:
     best: Minimum
     rivals: Minimum | None = None
 
-    @property
+    @cached_property
     def gaps(self) -> Array:
         return self.target.gaps(self.best.parameters, np.arange(len(self.best.cost)))
 
 
-def fit_afresh(unknowns: Unknowns, values: Values) -> CalibrationFit:
+def fit_afresh(unknowns: Unknowns, values: Values, *, after_crossing: bool) -> CalibrationFit:
     """Fit from several starting points. Then shorten the steps until the fit stops changing."""
-    fit = _from_several_starts(CalibrationTarget(unknowns, values, _FEWEST_CELLS))
+    fit = _from_several_starts(CalibrationTarget(unknowns, values, _FEWEST_CELLS, after_crossing))
     slow = unknowns.clock == "reset" and unknowns.model.background is not None
     while fit.target.cells < (_MOST_TWO_CLOCK_CELLS if slow else _MOST_CELLS):
         finer = evolve(fit, target=evolve(fit.target, cells=2 * fit.target.cells))

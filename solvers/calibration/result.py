@@ -6,15 +6,17 @@ from functools import cached_property
 import numpy as np
 from attrs import frozen
 
-from solvers.calibration.fitting import CalibrationFit
-from solvers.calibration.unknowns import EVERY_STRATEGY, Unknown, Unknowns
+from solvers.calibration.fitting import CalibrationFit, CalibrationTarget
+from solvers.calibration.unknowns import DEATH_SHARE, EVERY_STRATEGY, Unknown
 from solvers.engine.mesh import Mesh
 from solvers.trace import Trace
 from structures.core.arrays import Array
+from structures.core.durations import YEARS_IN
 from structures.core.errors import listed
-from structures.core.findings import Finding
+from structures.core.findings import NOTE, WARNING, Finding
 
 POOR_FIT = 0.02
+POOR_ANCHORED_FIT = 0.05  # its hazards only extrapolate, so they may miss by more
 _UNNOTICED = 2e-4
 
 
@@ -47,11 +49,11 @@ class LargestMisfit:
 class Calibration:
     """A fitted calibration. `rms` and `converged` have a row for each draw; the rest describe the first.
 
-    `traces(unknowns, points, mesh)` gives the solver's traces with other values of some fitted parameters.
+    `traces(target, points, mesh)` gives the solver's traces with other values of some fitted parameters.
     """
 
     fits: tuple[CalibrationFit, ...]
-    traces: Callable[[Unknowns, Array, Mesh], Mapping[str, Trace]]
+    traces: Callable[[CalibrationTarget, Array, Mesh], Mapping[str, Trace]]
 
     @property
     def rms(self) -> Array:
@@ -63,39 +65,69 @@ class Calibration:
     def converged(self) -> Array:
         return np.asarray(np.all([fit.best.converged for fit in self.fits], axis=0))
 
+    @property
+    def poor(self) -> Array:
+        """For each draw, whether the hazards fit poorly: they miss some curve by more than is allowed."""
+        allowed = POOR_ANCHORED_FIT if self.fits[0].target.after_crossing else POOR_FIT
+        return np.asarray(np.any([np.abs(fit.gaps).max(axis=(1, 2)) > allowed for fit in self.fits], axis=0))
+
+    @property
+    def follows_curve(self) -> bool:
+        """With one living state that is left along its curve, nothing is left to fit."""
+        unknowns = self.fits[0].target.unknowns
+        return len(unknowns.model.structure.living) == 1 and not unknowns.fits_first_exit
+
     @cached_property
     def miss(self) -> LargestMisfit:
         return max(map(_widest_gap, self.fits), key=lambda miss: miss.gap)
 
     @cached_property
     def estimates(self) -> tuple[CalibratedParameter, ...]:
-        return tuple(_estimate(fit, unknown) for fit in self.fits for unknown in fit.target.unknowns.index)
+        return tuple(estimate for fit in self.fits for estimate in _estimates(fit))
 
     def findings(self) -> Iterator[Finding]:
         miss = self.miss
-        if miss.gap > POOR_FIT:
+        if self.poor[0]:
             yield Finding(
                 "poor_calibration",
-                f"The calibration misses {miss.endpoint} in {miss.strategy} by {miss.gap:.3f} at "
-                f"{miss.time:.3g} years, so part of any difference is misfit. Try another family or clock.",
+                f"The fitted hazards miss {miss.endpoint} in {miss.strategy} by {miss.gap:.3f} at "
+                f"{miss.time:.3g} years. A model that fits poorly does not count in the verdict. "
+                "Try another family or clock.",
             )
         if not self.converged[0]:
             yield Finding(
                 "calibration_unsettled", "The calibration stopped before it settled. Try a simpler family."
             )
-        if bound := [
-            f"{estimate} ({estimate.value:.3g})" for estimate in self.estimates if estimate.on_bound
-        ]:
+        if bound := [estimate for estimate in self.estimates if estimate.on_bound]:
             yield Finding(
                 "calibration_on_bound",
-                f"The calibration put {listed(bound)} on a bound of its range. The structure may not suit "
-                "the curves.",
+                f"The calibration put {listed(f'{each} ({each.value:.3g})' for each in bound)} at the end of "
+                "its range. The structure may not suit the curves.",
+                _severity(bound),
             )
         if loose := [estimate for estimate in self.estimates if not estimate.determined]:
             yield Finding(
                 "calibration_undetermined",
-                f"The curves do not determine {listed(loose)}: other values fit as well, and may extrapolate "
-                "differently. Fix death_share, share a transition or use a simpler family.",
+                f"The curves do not determine {listed(loose)}. Other values fit as well, and may extrapolate "
+                "differently. Set death_share, share a transition or use a simpler family.",
+                _severity(loose),
+            )
+
+
+def _severity(parameters: list[CalibratedParameter]) -> str:
+    """A doubt about the death share alone is a note, since the bounds measure its effect."""
+    return NOTE if all(each.parameter == DEATH_SHARE for each in parameters) else WARNING
+
+
+def _estimates(fit: CalibrationFit) -> Iterator[CalibratedParameter]:
+    unknowns = fit.target.unknowns
+    yield from (_estimate(fit, unknown) for unknown in unknowns.index)
+    for arm in unknowns.arms if unknowns.constant_deaths else ():
+        first = fit.target.first_exits(arm, fit.best.parameters[:1], np.zeros(1, dtype=int))
+        if first and isinstance(first.death_rate, np.ndarray):
+            rate = first.death_rate.item() * YEARS_IN[unknowns.model.time_unit]
+            yield CalibratedParameter(
+                arm, unknowns.leaving, "death_rate", rate, on_bound=False, determined=True
             )
 
 

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from attrs import frozen
 
+from solvers.calibration.first_exits import FirstExits, death_rate_for
 from solvers.engine.hazards import Cumulative, Hazard, Hazards, population_of, start_of
 from structures.core.arrays import Array
 from structures.core.durations import YEARS_IN
@@ -19,6 +20,7 @@ from structures.model.model import Model
 
 EVERY_STRATEGY = "every strategy"
 DEATH_SHARE = "death_share"
+_ONE = np.ones((1, 1))
 _WIDE = (-14.0, 14.0)
 _ON_A_LOOP = (-6.0, 6.0)  # or patients would go round it too often to follow
 
@@ -34,16 +36,21 @@ class Unknown:
 
 @frozen(eq=False)
 class Unknowns:
-    """The unknowns of `arms`, which are fitted together."""
+    """The unknowns of `arms`, which are fitted together. `death_shares` holds those that are not fitted.
+
+    With `constant_deaths`, the first state has a constant hazard of death. Its unknown is still the share of
+    first exits up to the follow-up that are deaths, since each share gives one rate and lies from 0 to 1.
+    """
 
     model: Model
     arms: tuple[str, ...]
     follow_up: float
     family: Family
     clock: str
-    death_share: Number | None
+    death_shares: Mapping[str, Number]
     fits_first_exit: bool
     shared: tuple[str, ...]
+    constant_deaths: bool = False
 
     @cached_property
     def first(self) -> str:
@@ -73,7 +80,7 @@ class Unknowns:
         }
 
     def _of_arm(self, arm: str) -> Iterator[Unknown]:
-        if len(self.groups) == 2 and self.death_share is None:
+        if len(self.groups) == 2 and arm not in self.death_shares:
             yield Unknown(arm, self.leaving, DEATH_SHARE)
         for group in self.groups:
             yield from (Unknown(arm, edge, "share") for edge in group[:-1])
@@ -113,22 +120,35 @@ class Unknowns:
             points[:, column] += scatter * random.normal(0, 0.3, count)
         return points
 
-    def hazards(self, arm: str, point: Array, values: Values, first_curve: Cumulative | None) -> Hazards:
-        """An arm's hazards, with one draw for each row of `point`."""
-        model, by_transition = self.model, {}
-        if self.divided:
-            leaving = first_curve or self._cumulative(arm, self.leaving, point)
-            clock = model.clock_of(arm, self.divided[0], self.clock)
-            by_transition = {e: Hazard(leaving, clock, s) for e, s in self.shares(arm, point, values).items()}
-        for edge in model.structure.transitions:
-            if edge not in self.divided:
-                by_transition[edge] = Hazard(
-                    self._cumulative(arm, edge, point), model.clock_of(arm, edge, self.clock)
-                )
+    def first_exits(
+        self, arm: str, point: Array, values: Values, curve: Cumulative | None, points: Array
+    ) -> FirstExits:
+        """`curve` is the first state's hazard, unless that is fitted. `points` span the follow-up."""
+        leaving, deaths = curve or self._cumulative(arm, self.leaving, point), frozenset(self.groups[0])
+        if not (self.constant_deaths and len(self.groups) == 2):
+            return FirstExits(leaving, self.shares(arm, point, values), deaths)
+        rate = death_rate_for(self._death_share(arm, point, values), np.atleast_2d(leaving(points)), points)
+        return FirstExits(leaving, self._shares_in_groups(arm, point, [_ONE, _ONE]), deaths, rate)
+
+    def first_clock(self, arm: str) -> str:
+        return self.model.clock_of(arm, self.divided[0], self.clock)
+
+    def later_hazards(self, arm: str, point: Array) -> dict[str, Hazard]:
+        """The hazards that are not a part of the first state's, with one draw for each row of `point`."""
+        edges = (edge for edge in self.model.structure.transitions if edge not in self.divided)
+        return {
+            e: Hazard(self._cumulative(arm, e, point), self.model.clock_of(arm, e, self.clock)) for e in edges
+        }
+
+    def hazards(
+        self, arm: str, first: FirstExits | None, later: Mapping[str, Hazard], values: Values
+    ) -> Hazards:
+        model = self.model
+        exits = first.hazards(self.first_clock(arm)) if first else {}
         start, population = start_of(model, values), population_of(model, values)
         return Hazards(
             model.structure,
-            by_transition,
+            exits | dict(later),
             start,
             population,
             keeps_total=self.first if self.divided else None,
@@ -136,11 +156,18 @@ class Unknowns:
 
     def shares(self, arm: str, point: Array, values: Values) -> dict[str, Array]:
         """The share of first exits that takes each transition."""
-        totals = [np.ones((1, 1))]
-        if len(self.groups) == 2:
-            fitted = self.index.get(Unknown(arm, self.leaving, DEATH_SHARE))
-            deaths = values[self.death_share or 0.0] if fitted is None else point[:, fitted, None]
-            totals = [deaths, 1 - deaths]
+        if len(self.groups) < 2:
+            return self._shares_in_groups(arm, point, [_ONE])
+        deaths = self._death_share(arm, point, values)
+        return self._shares_in_groups(arm, point, [deaths, 1 - deaths])
+
+    def _death_share(self, arm: str, point: Array, values: Values) -> Array:
+        if arm in self.death_shares:
+            return values[self.death_shares[arm]]
+        return point[:, self.index[Unknown(arm, self.leaving, DEATH_SHARE)], None]
+
+    def _shares_in_groups(self, arm: str, point: Array, totals: list[Array]) -> dict[str, Array]:
+        """Each exit in turn takes its fitted part of what is left of its group's total."""
         shares = {}
         for group, left in zip(self.groups, totals, strict=False):
             for edge in group[:-1]:

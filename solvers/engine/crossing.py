@@ -7,10 +7,11 @@ import numpy as np
 
 from structures.core.arrays import Array
 from structures.core.errors import InputError
-from structures.core.findings import Finding
+from structures.core.findings import NOTE, WARNING, Finding
 from structures.core.values import Values
 from structures.model.model import Model
 
+NEGLIGIBLE_YEARS = 0.005  # the area between two curves, which is the most that the crossing rule can move
 _ROUNDING = 1e-12
 _BETWEEN_TIMES = 1e-6
 _CLOSER = 1024
@@ -83,7 +84,8 @@ def crossings(
             if nesting
             else "No transition model can follow both."
         )
-        yield Finding("curves_cross", f"{fact} {outcome}")
+        years = float(np.trapezoid(np.maximum(excess, 0), points))
+        yield Finding("curves_cross", f"{fact} {outcome}", NOTE if years < NEGLIGIBLE_YEARS else WARNING)
 
 
 def _widest_span(points: Array, excess: Array, visible: Array) -> tuple[str, bool]:

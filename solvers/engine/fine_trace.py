@@ -33,7 +33,8 @@ class DetailedTrace(Trace):
 class FineTrace:
     """Occupancy at every point of the mesh and flows over every step, with what produced them.
 
-    `on_mesh` solves the same cohort again on another mesh.
+    `on_mesh` solves the same cohort again on another mesh, which must hold any `anchor` among its points.
+    With `two_clocks`, some state has risks on both clocks, which is slow to solve.
     """
 
     structure: Structure
@@ -43,13 +44,8 @@ class FineTrace:
     stays: Mapping[str, Stay] | None = None
     hazards: Hazards | None = None
     on_mesh: "Callable[[Mesh], FineTrace] | None" = None
-
-    @property
-    def two_clocks(self) -> bool:
-        """Whether some state has risks on both clocks, which is slow to solve."""
-        return self.hazards is not None and any(
-            needs_two_clocks(self.hazards, s) for s in self.structure.living
-        )
+    anchor: float | None = None
+    two_clocks: bool = False
 
     def trace(self, *, flows: bool = True) -> DetailedTrace:
         wanted = self.mesh.wanted
@@ -58,7 +54,7 @@ class FineTrace:
         return DetailedTrace(occupancy, moves, self.entered_within if self.stays else None, self)
 
     def entered_within(self, state: str, years: Array) -> Array:
-        inflow = _inflow(self.structure, self.flows, state)
+        inflow = inflow_to(self.structure, self.flows, state)
         if inflow is None or self.stays is None:
             return np.zeros((1, len(self.mesh.times)))
         return self.stays[state].entered_within(years, self.occupancy[state], inflow)
@@ -79,7 +75,8 @@ def follow_hazards(hazards: Hazards, mesh: Mesh) -> FineTrace:
     stays = {
         s: stay for stage in hazards.structure.stages for s, stay in _stays(hazards, stage, mesh).items()
     }
-    return evolve(follow(hazards.structure, mesh, stays, hazards.start), hazards=hazards)
+    slow = any(isinstance(stay, TwoClockSojourn) for stay in stays.values())
+    return evolve(follow(hazards.structure, mesh, stays, hazards.start), hazards=hazards, two_clocks=slow)
 
 
 def needs_two_clocks(hazards: Hazards, state: str) -> bool:
@@ -115,7 +112,7 @@ def follow(
         else:
             cohort.go_round(stage)
     dead = {
-        state: running_total(np.asarray(_inflow(structure, cohort.flows, state)))
+        state: running_total(np.asarray(inflow_to(structure, cohort.flows, state)))
         for state in structure.deaths
     }
     return FineTrace(structure, mesh, cohort.occupancy | dead, cohort.flows, stays)
@@ -134,7 +131,7 @@ class _Cohort:
 
     def pass_through(self, state: str) -> None:
         self._keep(
-            state, self.stays[state].follow(self.start[state], _inflow(self.structure, self.flows, state))
+            state, self.stays[state].follow(self.start[state], inflow_to(self.structure, self.flows, state))
         )
 
     def go_round(self, loop: tuple[str, ...]) -> None:
@@ -155,14 +152,14 @@ class _Cohort:
         for state, stay in loop.items():
             self._keep(state, stay.follow(self.start[state], None))
         arriving = {
-            s: summed_between(np.asarray(_inflow(structure, self.flows, s)), mesh.lattice) for s in loop
+            s: summed_between(np.asarray(inflow_to(structure, self.flows, s)), mesh.lattice) for s in loop
         }
         by_cell = march(loop, arriving)
         for edge, flow in by_cell.items():
             self.flows[edge] = self.flows[edge] + flow[:, mesh.cell] * (mesh.widths / mesh.step)
         for state in [*loop] * 3:
             inflow, own = (
-                _inflow(structure, self.flows, state),
+                inflow_to(structure, self.flows, state),
                 {e: by_cell[e] for e in structure.exits(state)},
             )
             self._keep(state, loop[state].with_leavers(self.start[state], np.asarray(inflow), own))
@@ -172,6 +169,6 @@ class _Cohort:
         self.flows.update(passage.flows)
 
 
-def _inflow(structure: Structure, flows: Mapping[str, Array], state: str) -> Array | None:
+def inflow_to(structure: Structure, flows: Mapping[str, Array], state: str) -> Array | None:
     known = [flows[edge] for edge in structure.entries(state) if edge in flows]
     return sum(known[1:], known[0]) if known else None

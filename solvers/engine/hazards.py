@@ -7,7 +7,7 @@ from attrs import field, frozen
 
 from solvers.engine.forward_clock import ForwardSteps
 from solvers.engine.mesh import Mesh
-from structures.core.arrays import TINY, Array, increments, ratio
+from structures.core.arrays import TINY, Array, increments, ratio, running_total
 from structures.core.errors import InputError, quoted
 from structures.core.values import Values
 from structures.model.graph import Structure, transition_name
@@ -15,17 +15,52 @@ from structures.model.model import Model
 from structures.model.validation import background_death
 
 Cumulative = Callable[[Array], Array]
+ByStep = Callable[[Array], Array]  # from rising times to a value for each step between them
 _ONE = np.ones((1, 1))
 
 
 @frozen(eq=False)
 class Hazard:
-    """`share` times a cumulative hazard, read on `clock`. With `per_cycle` it was given as probabilities."""
+    """`share` times a cumulative hazard, read on `clock`. With `per_cycle` it was given as probabilities.
+
+    A hazard that wanes on the reset clock is a sum of `parts`, each weighted by time since the start. Its
+    `cumulative` is then that of a patient who has been in the state since the start.
+    """
 
     cumulative: Cumulative
     clock: str = "forward"
     share: Array | None = None
     per_cycle: bool = False
+    parts: "tuple[tuple[ByStep, Hazard], ...]" = ()
+
+    @property
+    def weighted(self) -> "tuple[tuple[ByStep, Hazard], ...]":
+        return self.parts or ((lambda _: _ONE, self),)
+
+
+def blend(own: Hazard, other: Hazard, weight: ByStep, factor: Array = _ONE) -> Hazard:
+    """(1 - w) own + w factor other, where the weight w goes by time since the start."""
+
+    def times(first: ByStep, second: ByStep) -> ByStep:
+        return lambda points: first(points) * second(points)
+
+    sides = ((lambda points: 1 - weight(points), own), (lambda points: factor * weight(points), other))
+    parts = tuple((times(outer, inner), part) for outer, side in sides for inner, part in side.weighted)
+
+    def cumulative(points: Array) -> Array:
+        rises = (
+            w(points)
+            * increments(np.atleast_2d(h.cumulative(points)))
+            * (_ONE if h.share is None else h.share)
+            for w, h in parts
+        )
+        return running_total(np.asarray(sum(rises)))
+
+    return (
+        Hazard(cumulative, "reset", parts=parts)
+        if "reset" in (own.clock, other.clock)
+        else Hazard(cumulative)
+    )
 
 
 @frozen(eq=False)
@@ -68,8 +103,9 @@ class Hazards:
         """The clocks that the risks in a state run on."""
         if not self.structure.entries(state):
             return {"forward"}
-        own = {self.by_transition[edge].clock for edge in self.structure.exits(state)}
-        return own | {"forward"} if self.extra_death(state) else own
+        exits = [self.by_transition[edge] for edge in self.structure.exits(state)]
+        own = {hazard.clock for hazard in exits}
+        return own | {"forward"} if self.extra_death(state) or any(hazard.parts for hazard in exits) else own
 
     def extra_death(self, state: str) -> str | None:
         """The transition out of a state that background mortality adds to."""

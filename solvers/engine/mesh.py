@@ -25,6 +25,18 @@ class Mesh:
         points = with_points(times, np.arange(round(times[-1] / step) + 1) * step)
         return cls(with_points(with_points(points, breaks), crowded_at_zero(step, crowded)), times, step)
 
+    def steps_before(self, time: float) -> int:
+        return int(np.searchsorted(self.points, time * (1 - 1e-10)))
+
+    def until(self, time: float) -> "Mesh":
+        """The first cells of the lattice, as far as the one that holds `time`."""
+        end = self.lattice[np.searchsorted(self.lattice, self.steps_before(time))]
+        return Mesh(self.points[: end + 1], self.times[self.wanted <= end], self.step)
+
+    def including(self, times: Iterable[float]) -> "Mesh":
+        points = with_points(self.points, times)
+        return self if len(points) == len(self.points) else Mesh(points, self.times, self.step)
+
     @cached_property
     def wanted(self) -> Array:
         """Where `times` are among the points."""

@@ -9,7 +9,7 @@ from attrs import frozen
 from solvers.engine.fine_trace import FineTrace, follow
 from solvers.engine.forward_clock import ForwardSteps
 from solvers.engine.mesh import Mesh
-from structures.core.arrays import TINY, Array, not_negative
+from structures.core.arrays import TINY, Array, not_negative, ratio
 from structures.core.findings import Finding
 from structures.core.values import Values
 from structures.model.conventions import Split
@@ -96,15 +96,33 @@ class Partitioning:
         return [self.structure.graph.has_edge(state, partition.death) for state in partition.states]
 
 
+def with_nearest_split(course: FineTrace, other: FineTrace) -> FineTrace:
+    """The same curves, with deaths the same share of each state's exits as in `other`, where it can be."""
+    structure, partition = course.structure, course.structure.partition
+    curves = Partitioning(structure, course.mesh, curves_of(structure, course.occupancy))
+    events = curves.events
+
+    def death_share(source: FineTrace, state: str) -> Array:
+        leaving = np.asarray(sum(source.flows[edge] for edge in structure.exits(state)))
+        return ratio(source.flows[transition_name(state, partition.death)], leaving, np.nan)
+
+    def wanted(index: int, deaths_left: Array) -> Array:
+        theirs, ours = (death_share(source, partition.states[index]) for source in (other, course))
+        leaving = np.maximum(events[index] - (events[-1] - deaths_left), 0)
+        return np.asarray(np.clip(np.where(np.isnan(theirs), np.nan_to_num(ours), theirs), 0, 1) * leaving)
+
+    return FineTrace(structure, course.mesh, course.occupancy, curves.flows(events, wanted)[0])
+
+
 def as_markov(course: FineTrace) -> FineTrace:
     """The Markov model that reproduces a partitioned trace."""
-    steps = dict(_reproducing_steps(course))
+    steps = dict(reproducing_steps(course))
     return follow(
         course.structure, course.mesh, steps, {course.structure.partition.states[0]: np.ones((1, 1))}
     )
 
 
-def _reproducing_steps(course: FineTrace) -> Iterator[tuple[str, ForwardSteps]]:
+def reproducing_steps(course: FineTrace) -> Iterator[tuple[str, ForwardSteps]]:
     """The chances that reproduce a trace. Entrants are at risk for half a step: y' = r² y + r inflow."""
     structure, partition = course.structure, course.structure.partition
     inflow = None

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 from numpy.lib.stride_tricks import sliding_window_view
 
 from solvers.engine.forward_clock import ForwardSteps
@@ -79,19 +79,8 @@ class TwoClockSojourn(Sojourn):
             oldest += len(gone) if gone.all() else int(gone.argmin())
 
     def _block(self, cells: slice, oldest: int) -> _Block:
-        forward, population = self._by_cell
-        count = len(self.mesh.lattice) - 1
-
-        def by_lag(table: Array) -> Array:
-            """A view of a table that runs from the longest lag down to the most negative."""
-            windows = sliding_window_view(table, cells.stop - oldest, axis=-1)
-            return windows[:, count - cells.stop + oldest : count - cells.start + oldest][:, ::-1]
-
-        exposed = by_lag(self._exposure)
-        rises = {
-            edge: by_lag(self._by_lag[edge]) if edge in self._by_lag else rise[:, cells, None] * exposed
-            for edge, rise in forward.items()
-        }
+        rises, population = self._rises(cells, oldest), self._by_cell[1]
+        exposed = self._in_block(self._exposure, cells, oldest)
         natural = None if population is None else population[:, cells, None] * exposed
         chance, shares = self.hazards.chances(self.state, rises, natural)
         staying = 1 - chance
@@ -99,6 +88,44 @@ class TwoClockSojourn(Sojourn):
             chance[:, cell] *= staying[:, cell - 1]
             staying[:, cell] *= staying[:, cell - 1]
         return _Block(cells, oldest, staying, {edge: chance * share for edge, share in shares.items()})
+
+    def _in_block(self, table: Array, cells: slice, oldest: int) -> Array:
+        """A view of a table that runs from the longest lag down to the most negative."""
+        count, windows = len(self.mesh.lattice) - 1, sliding_window_view(table, cells.stop - oldest, axis=-1)
+        return windows[:, count - cells.stop + oldest : count - cells.start + oldest][:, ::-1]
+
+    def _rises(self, cells: slice, oldest: int) -> Mapping[str, Array]:
+        """The hazard of each exit in each cell, for the entrants of each cell."""
+        if self._layers:
+            total: dict[str, Array] = {}
+            for weights, layer in self._layers:
+                for edge, rise in layer._rises(cells, oldest).items():
+                    total[edge] = total.get(edge, 0) + weights[edge][:, cells, None] * rise
+            return total
+        exposed = self._in_block(self._exposure, cells, oldest)
+        return {
+            edge: self._in_block(self._by_lag[edge], cells, oldest)
+            if edge in self._by_lag
+            else rise[:, cells, None] * exposed
+            for edge, rise in self._by_cell[0].items()
+        }
+
+    @cached_property
+    def _layers(self) -> "list[tuple[Mapping[str, Array], TwoClockSojourn]]":
+        """Where hazards wane: the first part of every exit with its weight in each cell, then the second."""
+        exits = {edge: self.hazards.by_transition[edge] for edge in self.hazards.structure.exits(self.state)}
+        lattice, layers = self.mesh.points[self.mesh.lattice], []
+        none = np.zeros((1, len(lattice) - 1))
+        for index in range(max(len(hazard.parts) for hazard in exits.values())):
+            parts = {
+                e: h.weighted[index] if index < len(h.weighted) else (lambda _: none, h.weighted[0][1])
+                for e, h in exits.items()
+            }
+            layer = evolve(self.hazards, by_transition={edge: part for edge, (_, part) in parts.items()})
+            layers.append(
+                ({e: none + w(lattice) for e, (w, _) in parts.items()}, evolve(self, hazards=layer))
+            )
+        return list(layers)
 
     @cached_property
     def _by_cell(self) -> tuple[Mapping[str, Array], Array | None]:

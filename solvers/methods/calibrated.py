@@ -1,32 +1,41 @@
 """A Markov or semi-Markov model whose hazards are fitted to the endpoint curves."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import ClassVar
 
 from attrs import evolve, field, frozen
 from attrs.converters import optional
 
-from solvers.calibration.fitting import fit_afresh, fit_near
+from solvers.calibration.extrapolation import Extrapolation, unseen_changes
+from solvers.calibration.fitting import CalibrationTarget, fit_afresh, fit_near
 from solvers.calibration.result import Calibration
 from solvers.calibration.unknowns import Unknowns
 from solvers.engine.fine_trace import follow_hazards
-from solvers.engine.hazards import Hazards
 from solvers.engine.mesh import Mesh
+from solvers.methods.anchor import (
+    Anchor,
+    AnchoredCohort,
+    anchor_in_words,
+    anchor_refusal,
+    anchor_time,
+    as_anchor,
+)
 from solvers.methods.markov import solve_hazards
 from solvers.protocol import Problem, Solution, Solver
 from solvers.requirements import missing_endpoints
 from solvers.trace import Trace
-from solvers.traits import BuiltIn, Traits, clock_in_words
+from solvers.traits import BuiltIn, Label, Traits, clock_in_short, clock_in_words
 from structures.core.arrays import Array
-from structures.core.converters import as_text, as_texts, is_list, keyed, one_of, tuple_of
-from structures.core.errors import InputError, listed, quoted
-from structures.core.findings import Finding
-from structures.core.quantities import Number, probability
+from structures.core.converters import as_text, as_texts, is_list, keyed, mapping_of, one_of, tuple_of
+from structures.core.errors import InputError, listed, quoted, suggestion
+from structures.core.quantities import Number, positive, probability
 from structures.curves.curve import as_clock
 from structures.curves.families import FAMILIES
-from structures.curves.modified import Modified
 from structures.model.model import Model
+from structures.model.waning import declared_wanings
+
+OBSERVED = "observed"
 
 
 def _family(value: object) -> str:
@@ -37,26 +46,45 @@ def _first_exit(value: object) -> str:
     return one_of(value, "curve", "fitted")
 
 
+def _first_death(value: object) -> str:
+    return one_of(value, "share", "hazard")
+
+
+def _death_share(value: object) -> Number | str:
+    return OBSERVED if value == OBSERVED else probability(value)
+
+
+def _ratios(value: object) -> Mapping[str, Number]:
+    return mapping_of(positive, value)
+
+
 def _transitions(value: object) -> tuple[str, ...]:
     return tuple_of(lambda edge: " -> ".join(as_texts(edge)) if is_list(edge) else as_text(edge), value)
 
 
 @frozen(kw_only=True, field_transformer=keyed)
 class Calibrated(BuiltIn):
-    """Minimises the squared gap between its endpoint curves and the declared ones, up to `follow_up`.
+    """Transition hazards fitted by least squares to the endpoint curves, up to `follow_up`.
 
-    Patients leave the first state along its endpoint's own curve (or, with `first_exit="fitted"`, a
-    fitted hazard), with a constant share to each exit. `death_share` fixes the share that are deaths.
-    Every other transition has a hazard of `family` on `clock`; those in `shared` have the same one in
-    every strategy. After the follow-up the structure alone extrapolates.
+    Patients leave the first state along its endpoint's own curve (or, with `first_exit="fitted"`, a fitted
+    hazard). Deaths are a constant share of those exits or, with `first_death="hazard"`, have a constant rate.
+    `death_share` fixes their share over the follow-up; "observed" takes each arm's from linked patients.
+    Every other transition has a hazard of `family` on `clock`; those in `shared` have the same one in every
+    strategy. After the follow-up the structure alone extrapolates.
+
+    With `anchor`, the cohort follows the partitioned model up to the end of follow-up (True) or up to a given
+    time. `later_death_ratio` then sets a strategy's later risks of death to a multiple of the comparator's.
     """
 
     method: ClassVar[str] = "calibrated"
     family: str = field(default="exponential", converter=_family)
     clock: str = field(default="forward", converter=as_clock)
-    death_share: Number | None = field(default=None, converter=optional(probability))
+    death_share: Number | str | None = field(default=None, converter=optional(_death_share))
     first_exit: str = field(default="curve", converter=_first_exit)
     shared: tuple[str, ...] = field(default=(), converter=_transitions)
+    first_death: str = field(default="share", converter=_first_death)
+    anchor: Anchor = field(default=False, converter=as_anchor)
+    later_death_ratio: Mapping[str, Number] = field(factory=dict, converter=_ratios, hash=False)
 
     @property
     def traits(self) -> Traits:
@@ -66,6 +94,7 @@ class Calibrated(BuiltIn):
             reads="endpoints",
             flows="hazards",
             calibrates=True,
+            anchored=bool(self.anchor),
             with_any_death_share=evolve(self, death_share=None),
             batches=self.unchanged,
             multiplies=True,
@@ -73,24 +102,58 @@ class Calibrated(BuiltIn):
 
     def describe(self, model: Model, solvers: Mapping[str, Solver]) -> str:
         parts = [f"{self.family} hazards", *["a fitted first exit"] * (self.first_exit == "fitted")]
-        parts.append(
-            "a fitted death share" if self.death_share is None else f"a death share of {self.death_share}"
+        parts += ["a constant risk of death in the first state"] * (self.first_death == "hazard")
+        known = {None: "a fitted death share", OBSERVED: "each arm's observed death share"}
+        parts.append(known.get(self.death_share, f"a death share of {self.death_share}"))  # type: ignore[arg-type]
+        parts += [f"one hazard for {listed(self.shared)} in every strategy"] * bool(self.shared)
+        parts += [
+            f"{k} times the comparator's later risk of death in {s}"
+            for s, k in self.later_death_ratio.items()
+        ]
+        opening = f"The PSM up to {anchor_in_words(self.anchor)}, and then a" if self.anchor else "A"
+        return (
+            f"{opening} {clock_in_words(self.clock)} calibrated to the endpoint curves, with {listed(parts)}."
         )
-        if self.shared:
-            parts.append(f"one hazard for {listed(self.shared)} in every strategy")
-        return f"A {clock_in_words(self.clock)} calibrated to the endpoint curves, with {listed(parts)}."
+
+    def label(self, model: Model) -> Label:
+        structure, kind = model.structure, clock_in_short(self.clock)
+        later = {edge for edge in structure.transitions if structure.ends(edge)[0] not in structure.start}
+        if self.later_death_ratio:
+            feature = "a set effect after progression"
+        elif self.shared:
+            whole = later <= set(map(structure.transition, self.shared))
+            feature = "no effect after progression" if whole else "some shared hazards"
+        elif self.anchor:
+            feature = (
+                "risk by time since progression"
+                if self.clock == "reset"
+                else "a lasting effect after progression"
+            )
+        elif self.first_exit == "fitted":
+            feature = "every hazard fitted"
+        else:
+            feature = "a known death share" if self.death_share is not None else ""
+        if self.anchor:
+            return Label(f"Anchored: {feature.removeprefix('a ')}", f"the anchored model with {feature}")
+        title = f"Calibrated {kind}" + f": {feature.removeprefix('a ')}" * bool(feature)
+        return Label(title, f"the calibrated {kind} model" + f" with {feature}" * bool(feature))
 
     def refusal(self, model: Model) -> str | None:
         try:
             shared = set(map(model.structure.transition, self.shared))
         except InputError as error:
             return f"In shared: {error.message}"
-        return missing_endpoints(model) or self._first_state_refusal(model, shared)
+        return (
+            missing_endpoints(model)
+            or anchor_refusal(self.anchor, model)
+            or self._first_state_refusal(model, shared)
+            or self._death_share_refusal(model)
+            or self._ratio_refusal(model)
+        )
 
     def _first_state_refusal(self, model: Model, shared: set[str]) -> str | None:
         structure = model.structure
         first = next(iter(structure.start))
-        kinds = {structure.is_death(edge) for edge in structure.exits(first)}
         alone = next(iter(structure.endpoints.values())) == (first,) and len(structure.start) == 1
         if self.first_exit == "curve" and (not alone or structure.entries(first)):
             back = structure.entries(first)
@@ -103,14 +166,25 @@ class Calibrated(BuiltIn):
                 f"Patients cannot leave {quoted(first)} along an endpoint's curve, since {why}. Set "
                 "first_exit: fitted."
             )
-        if shared & set(structure.exits(first)) and (
-            self.first_exit == "curve" or self.death_share is not None
-        ):
+        divided = self.first_exit == "curve" or self.death_share is not None or self.first_death == "hazard"
+        if shared & set(structure.exits(first)) and divided:
             return (
                 f"An exit from {quoted(first)} can be shared only when its hazard is fitted freely. Set "
-                "first_exit: fitted, and remove any death_share."
+                "first_exit: fitted, and remove any death_share and first_death."
             )
-        if (
+        return None
+
+    def _death_share_refusal(self, model: Model) -> str | None:
+        structure = model.structure
+        first = next(iter(structure.start))
+        kinds = {structure.is_death(edge) for edge in structure.exits(first)}
+        if isinstance(self.death_share, str):
+            if not (model.evidence and model.evidence.trial()):
+                return (
+                    "Only patients with linked endpoints show a death share. "
+                    "Give a number, or remove death_share."
+                )
+        elif (
             self.death_share is not None
             and len(kinds) < 2
             and model.number(self.death_share) != float(*kinds)
@@ -118,63 +192,79 @@ class Calibrated(BuiltIn):
             return f"The exits from {quoted(first)} leave no share of deaths to choose. Remove death_share."
         return None
 
+    def _ratio_refusal(self, model: Model) -> str | None:
+        others = [arm for arm in model.arms if arm != model.comparator_arm]
+        if self.later_death_ratio and not self.anchor:
+            return "later_death_ratio applies after an anchor. Add anchor: true."
+        for arm in self.later_death_ratio:
+            if arm not in others:
+                return (
+                    f"In later_death_ratio: {quoted(arm)} is not a strategy with curves, other than the "
+                    f"comparator. {suggestion(arm, others)}"
+                )
+        return None
+
     def solve(self, problem: Problem) -> Solution:
-        model, base = problem.model, problem.base.calibration if problem.base else None
+        base = problem.base.calibration if problem.base else None
         if base is None:
-            fits = [fit_afresh(unknowns, problem.values) for unknowns in self._unknowns(problem)]
+            fits = [
+                fit_afresh(each, problem.values, after_crossing=bool(self.anchor))
+                for each in self._unknowns(problem)
+            ]
         else:
             fits = [fit_near(fit, problem.values) for fit in base.fits]
-        calibration = Calibration(tuple(fits), partial(self._traces, problem))
-        hazards = {
-            arm: self._hazards(problem, fit.target.unknowns, fit.best.parameters, arm)
-            for fit in fits
-            for arm in fit.target.unknowns.arms
-        }
-        first = next(iter(model.structure.endpoints))
-        solution = solve_hazards(
-            problem, hazards, [t for a in model.arms for t in model.curve(a, first).breaks(model.base)]
+        fitted = {arm: (fit.target, fit.best.parameters) for fit in fits for arm in fit.target.unknowns.arms}
+        anchor = anchor_time(self.anchor, problem) if self.anchor else None
+        beyond = Extrapolation(
+            problem.model, problem.timeline, problem.values, fitted, anchor, self.later_death_ratio
         )
-        findings = () if base else (*calibration.findings(), *self._unseen(problem), *solution.findings)
-        failed = {"the calibration did not settle": ~calibration.converged} if base else {}
-        return evolve(solution, findings=findings, failed=failed, calibration=calibration)
-
-    def _unseen(self, problem: Problem) -> Iterator[Finding]:
-        """Changes of effect that come too late for the fitted hazards to know of them."""
-        model, timeline = problem.model, problem.timeline
-        fitted = list(model.structure.endpoints)[self.first_exit == "curve" :]
-        late = [
-            f"{endpoint} in {arm}"
-            for arm in model.arms
-            for endpoint in fitted
-            if isinstance(curve := model.curve(arm, endpoint), Modified)
-            and any(
-                start < timeline.horizon and end >= timeline.follow_up
-                for start, end in curve.ratio_changes(model.base)
-            )
-        ]
-        if late and timeline.follow_up < timeline.horizon:
-            yield Finding(
-                "waning_partial",
-                f"The hazard ratio on {listed(late)} changes after the follow-up of "
-                f"{timeline.follow_up:.4g} years. Calibrated hazards are fitted only up to then, so they "
-                "ignore the later change. To apply it, declare transition curves and use method: markov.",
-            )
+        hazards = {arm: beyond.hazards(arm) for arm in problem.strategies}
+        solution = solve_hazards(problem, hazards, beyond.breaks(), self.traits, self.anchor)
+        calibration = Calibration(tuple(fits), partial(self._traces, problem, beyond))
+        if base:
+            failed = {**solution.failed, "the calibration did not settle": ~calibration.converged}
+            return evolve(solution, failed=failed, calibration=calibration)
+        unseen = unseen_changes(problem.model, problem.timeline, first_is_fitted=self.first_exit == "fitted")
+        return evolve(
+            solution, findings=(*calibration.findings(), *unseen, *solution.findings), calibration=calibration
+        )
 
     def _unknowns(self, problem: Problem) -> list[Unknowns]:
         """Strategies are fitted apart unless they share a transition."""
-        model = problem.model
-        shared = tuple(map(model.structure.transition, self.shared))
-        options = FAMILIES[self.family], self.clock, self.death_share, self.first_exit == "fitted", shared
-        blocks = [model.arms] if shared else [(arm,) for arm in model.arms]
-        return [Unknowns(model, arms, problem.timeline.follow_up, *options) for arms in blocks]
-
-    def _traces(self, problem: Problem, unknowns: Unknowns, points: Array, mesh: Mesh) -> dict[str, Trace]:
-        hazards = {arm: self._hazards(problem, unknowns, points, arm) for arm in unknowns.arms}
-        return {arm: follow_hazards(own, mesh).trace() for arm, own in hazards.items()}
-
-    def _hazards(self, problem: Problem, unknowns: Unknowns, points: Array, arm: str) -> Hazards:
-        curve = problem.model.curve(arm, next(iter(problem.model.structure.endpoints)))
-        first = (
-            partial(curve.cumulative_hazard, values=problem.values) if self.first_exit == "curve" else None
+        model, shared = problem.model, tuple(map(problem.model.structure.transition, self.shared))
+        options = (
+            FAMILIES[self.family],
+            self.clock,
+            self._death_shares(model),
+            self.first_exit == "fitted",
+            shared,
         )
-        return unknowns.hazards(arm, points, problem.values, first)
+        blocks = [model.arms] if shared else [(arm,) for arm in model.arms]
+        return [
+            Unknowns(model, arms, problem.timeline.follow_up, *options, self.first_death == "hazard")
+            for arms in blocks
+        ]
+
+    def _death_shares(self, model: Model) -> dict[str, Number]:
+        """The shares that are known. An arm with no patients of its own has its share fitted."""
+        if not isinstance(self.death_share, str):
+            return {} if self.death_share is None else dict.fromkeys(model.arms, self.death_share)
+        seen = {arm: model.evidence.observed_death_share(arm) for arm in model.arms if model.evidence}
+        return {arm: share for arm, share in seen.items() if share is not None}
+
+    def _traces(
+        self, problem: Problem, beyond: Extrapolation, target: CalibrationTarget, points: Array, mesh: Mesh
+    ) -> dict[str, Trace]:
+        """The traces of the arms of `target`, and of any arm whose hazards wane or are tied to another's."""
+        changed = dict.fromkeys(target.unknowns.arms, (target, points))
+        beyond = evolve(beyond, fitted={**beyond.fitted, **changed})
+        tied = (
+            a
+            for a in problem.strategies
+            if a in self.later_death_ratio or declared_wanings(problem.model, a, problem.values)
+        )
+        hazards = {arm: beyond.hazards(arm) for arm in dict.fromkeys([*changed, *tied])}
+        if beyond.anchor is None:
+            return {arm: follow_hazards(own, mesh).trace() for arm, own in hazards.items()}
+        cohort = AnchoredCohort(problem, self.traits, hazards, beyond.anchor)
+        return {arm: cohort.follow(arm, mesh).trace() for arm in hazards}

@@ -18,11 +18,11 @@ from solvers.protocol import Problem, Solution, Solver
 from solvers.refinement import refined
 from solvers.requirements import missing_endpoints
 from solvers.running import run
-from solvers.traits import BuiltIn, Traits, clock_in_words, traits_of
+from solvers.traits import PSM, BuiltIn, Traits, clock_in_words, traits_of
 from structures.core.arrays import Array, interpolate
 from structures.core.converters import as_text, keyed
 from structures.core.errors import listed
-from structures.core.findings import Finding
+from structures.core.findings import NOTE, WARNING, Finding
 from structures.model.conventions import Split, as_split
 from structures.model.model import Model
 
@@ -51,7 +51,7 @@ class EndpointSolver(BuiltIn):
     @property
     def traits(self) -> Traits:
         """With a source, it reads and restates what the source does."""
-        own = Traits(method="", structure="endpoint curves", reads="endpoints", batches=True)
+        own = Traits(method="", structure=PSM, reads="endpoints", batches=True)
         inner = traits_of(self.source) if self.source else own
         return evolve(
             inner,
@@ -133,7 +133,7 @@ class EndpointSolver(BuiltIn):
         return Partitioning(problem.model.structure, mesh, curves).course(split, problem.values)
 
     def _clipping(self, model: Model, clipped: dict[str, Array]) -> Iterator[Finding]:
-        partition = model.structure.partition
+        partition, severity = model.structure.partition, WARNING if model.depends_on_split else NOTE
         for arm, amount in clipped.items():
             split = self.split_for(model, arm)
             if amount[0] > PROMISED / 100:
@@ -141,12 +141,14 @@ class EndpointSolver(BuiltIn):
                     "split_clipped",
                     f"In {arm}, the curves do not allow {split} at all times. The split was clipped to the "
                     f"nearest that they allow, which moves {amount[0]:.2g} of the cohort.",
+                    severity,
                 )
             if split.share and not model.structure.graph.has_edge(partition.states[0], partition.death):
                 yield Finding(
                     "split_clipped",
                     f"No transition leads from {partition.states[0]} to {partition.death}, so the share of "
                     "first exits that are deaths is 0, whatever the split says.",
+                    severity,
                 )
 
 

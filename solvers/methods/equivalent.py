@@ -9,7 +9,7 @@ from solvers.engine.fine_trace import FineTrace
 from solvers.engine.splitting import as_markov
 from solvers.methods.endpoint_solver import EndpointSolver
 from solvers.protocol import Problem, Solver
-from solvers.traits import Traits
+from solvers.traits import Label, Traits
 from structures.model.model import Model
 
 
@@ -30,6 +30,9 @@ class Equivalent(EndpointSolver):
     def describe(self, model: Model, solvers: Mapping[str, Solver]) -> str:
         curves, splits = self._inputs_in_words(model, solvers)
         return f"The Markov model that reproduces {curves} exactly, with {splits}."
+
+    def label(self, model: Model) -> Label:
+        return Label("Markov copy of the PSM", "the Markov copy of the PSM")
 
     def _finish(self, course: FineTrace, problem: Problem) -> FineTrace:
         return as_markov(course)

@@ -11,7 +11,7 @@ from solvers.protocol import DetailedTrace, Problem, Solution, Solver
 from solvers.requirements import has_probabilities
 from solvers.simulation.by_cycle import CycleSampler
 from solvers.simulation.continuous import Moves, Sampler
-from solvers.traits import BuiltIn, Traits
+from solvers.traits import BuiltIn, Label, Traits, clock_in_short
 from structures.core.arrays import Array, running_total
 from structures.core.converters import keyed
 from structures.core.quantities import whole_number
@@ -59,6 +59,10 @@ class Microsimulation(BuiltIn):
 
     def describe(self, model: Model, solvers: Mapping[str, Solver]) -> str:
         return f"Simulation of {self.patients:,} patients on the {self.clock} clock (seed {self.seed})."
+
+    def label(self, model: Model) -> Label:
+        kind = clock_in_short(self.clock)
+        return Label(f"Simulated patients ({kind})", f"the simulation of the {kind} model")
 
     def refusal(self, model: Model) -> str | None:
         return Markov(clock=self.clock).refusal(model)

@@ -10,6 +10,7 @@ from solvers.engine.fine_trace import FineTrace
 from solvers.engine.splitting import TIME_IN_STATE, as_markov, occupancy_of
 from solvers.methods.endpoint_solver import EndpointSolver, with_crossed_draws
 from solvers.protocol import Problem, Solution, Solver, Trace
+from solvers.traits import Label
 from structures.model.model import Model
 
 
@@ -27,6 +28,11 @@ class Partitioned(EndpointSolver):
     def describe(self, model: Model, solvers: Mapping[str, Solver]) -> str:
         curves, splits = self._inputs_in_words(model, solvers)
         return f"Partitioned survival model, read off {curves}. Its flows assume {splits}."
+
+    def label(self, model: Model) -> Label:
+        if self.source:
+            return Label("PSM of a transition model's curves", "the PSM of a transition model's curves")
+        return Label("Partitioned survival (PSM)", "the PSM")
 
     def solve(self, problem: Problem) -> Solution:
         if problem.base is not None and not problem.needs_flows and not self.source:

@@ -97,10 +97,13 @@ def _explored(run: SolverRun) -> tuple[dict[str, Misfits], list[dict[str, Trace]
 def _with_free_shares(fit: CalibrationFit) -> tuple[CalibrationTarget, Array]:
     """The same calibration with every death share fitted, and a starting point for it."""
     unknowns = fit.target.unknowns
-    free = evolve(unknowns, death_share=None)
+    free = evolve(unknowns, death_shares={})
     known = dict(zip(unknowns.index, fit.best.parameters[0], strict=True))
-    fixed = unknowns.model.number(unknowns.death_share or 0.0)
-    return evolve(fit.target, unknowns=free), np.array([known.get(unknown, fixed) for unknown in free.index])
+    known |= {
+        Unknown(a, unknowns.leaving, DEATH_SHARE): unknowns.model.number(s)
+        for a, s in unknowns.death_shares.items()
+    }
+    return evolve(fit.target, unknowns=free), np.array([known[unknown] for unknown in free.index])
 
 
 def _profiled(target: CalibrationTarget, arm: str, start: Array) -> Misfits:
@@ -161,5 +164,5 @@ def _weighted_gaps(target: CalibrationTarget, points: Array) -> Array:
 def _traces(run: SolverRun, target: CalibrationTarget, points: Array) -> dict[str, Trace]:
     fine = course_of(run, target.unknowns.arms[0])
     assert run.solution.calibration
-    mesh = affordable(fine.mesh, two_clocks=fine.two_clocks)
-    return dict(run.solution.calibration.traces(target.unknowns, points, mesh))
+    mesh = affordable(fine.mesh, two_clocks=fine.two_clocks).including(filter(None, [fine.anchor]))
+    return dict(run.solution.calibration.traces(target, points, mesh))

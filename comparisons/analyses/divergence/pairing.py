@@ -10,10 +10,9 @@ from comparisons.base_case.solving import SolverRun
 from solvers.engine.fine_trace import FineTrace, fine_trace_of, needs_two_clocks
 from solvers.engine.hazards import Hazards, start_of
 from solvers.engine.mesh import Mesh
-from solvers.engine.splitting import Partitioning, as_markov, curves_of
+from solvers.engine.splitting import as_markov, with_nearest_split
 from solvers.protocol import DetailedTrace, Trace
-from structures.core.arrays import Array, interpolate, ratio, running_total
-from structures.model.graph import transition_name
+from structures.core.arrays import interpolate, running_total
 
 
 @frozen(eq=False)
@@ -43,12 +42,18 @@ def paired(reference: SolverRun, run: SolverRun, arm: str) -> Pairing:
     first, second = course_of(reference, arm), course_of(run, arm)
     finer = max(first.mesh, second.mesh, key=lambda mesh: len(mesh.points))
     large = any(map(_is_large_on_reset_clock, (first.hazards, second.hazards)))
+    first, second = (
+        evolve(each, hazards=None) if _wanes_by_both_clocks(each) else each for each in (first, second)
+    )
     if not large and first.hazards and second.hazards and _alike(first.hazards, second.hazards):
         swap = _of_own_hazards(first.hazards, second.hazards, finer)
         return Pairing(swap, rough=swap.mesh is not finer)
     if min(len(first.mesh.points), len(second.mesh.points)) == len(finer.times):
         return _of_courses(reference, run, arm, _on_timeline(reference, arm), _on_timeline(run, arm))
-    mesh = affordable(finer, two_clocks=any(map(_may_mix_clocks, (first.hazards, second.hazards))))
+    slow = any(each.two_clocks or _may_mix_clocks(each.hazards) for each in (first, second))
+    mesh = affordable(finer, two_clocks=slow).including(
+        each.anchor for each in (first, second) if each.anchor
+    )
     courses = [_on_mesh(each, arm, mesh) for each in (reference, run)]
     return _of_courses(reference, run, arm, *(evolve(c, hazards=None) if large else c for c in courses))
 
@@ -64,6 +69,11 @@ def _alike(first: Hazards, second: Hazards) -> bool:
     return first.discrete == second.discrete and (
         first.population is None or first.keeps_total == second.keeps_total
     )
+
+
+def _wanes_by_both_clocks(fine: FineTrace) -> bool:
+    """Such a hazard cannot be swapped as it stands, so it is read from the trace."""
+    return fine.hazards is not None and any(hazard.parts for hazard in fine.hazards.by_transition.values())
 
 
 def _is_large_on_reset_clock(hazards: Hazards | None) -> bool:
@@ -94,10 +104,10 @@ def _of_courses(
     model, resplit = run.problem.model, None
     timed = model.pays_by_time_in_state
     if is_partitioned(reference):
-        first = _with_nearest_split(first, second)
+        first = with_nearest_split(first, second)
         resplit = with_flows(reference.solution.traces[arm], first, time_in_state=timed)
     elif is_partitioned(run):
-        second = _with_nearest_split(second, first)
+        second = with_nearest_split(second, first)
         resplit = with_flows(run.solution.traces[arm], second, time_in_state=timed)
     frame = Hazards(model.structure, {}, start_of(model, model.base))
     swap = Swap(frame, first.mesh, _rates(reference, first, second), _rates(run, second, first))
@@ -105,27 +115,9 @@ def _of_courses(
 
 
 def _rates(run: SolverRun, course: FineTrace, other: FineTrace) -> Rates:
-    if course.hazards and course.hazards.population is None:
+    if course.hazards and course.hazards.population is None and not _wanes_by_both_clocks(course):
         return own_rates(course.hazards, course.mesh)
     return effective_rates(course, empties=is_partitioned(run), otherwise=other)
-
-
-def _with_nearest_split(course: FineTrace, other: FineTrace) -> FineTrace:
-    """The same curves, with deaths the same share of each state's exits as in `other`, where it can be."""
-    structure, partition = course.structure, course.structure.partition
-    curves = Partitioning(structure, course.mesh, curves_of(structure, course.occupancy))
-    events = curves.events
-
-    def death_share(source: FineTrace, state: str) -> Array:
-        leaving = np.asarray(sum(source.flows[edge] for edge in structure.exits(state)))
-        return ratio(source.flows[transition_name(state, partition.death)], leaving, np.nan)
-
-    def wanted(index: int, deaths_left: Array) -> Array:
-        theirs, ours = (death_share(source, partition.states[index]) for source in (other, course))
-        leaving = np.maximum(events[index] - (events[-1] - deaths_left), 0)
-        return np.asarray(np.clip(np.where(np.isnan(theirs), np.nan_to_num(ours), theirs), 0, 1) * leaving)
-
-    return FineTrace(structure, course.mesh, course.occupancy, curves.flows(events, wanted)[0])
 
 
 def _on_timeline(run: SolverRun, arm: str) -> FineTrace:

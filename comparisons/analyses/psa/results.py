@@ -59,6 +59,18 @@ class PsaResults:
         """The same as `across`, but None unless the solvers have different structures."""
         return self.across if self.across and self.across.has_rivals else None
 
+    @cached_property
+    def pooled(self) -> PsaSample | None:
+        """The draws of the counted solvers together, by their weights. None where nothing is uncertain."""
+        shares = {name: self.weights.shares.get(name, 0.0) for name in self.solved.counted}
+        shares = {name: share for name, share in shares.items() if share} or dict.fromkeys(shares, 1.0)
+        common = np.all([self.results[name].kept for name in shares], axis=0)
+        if not (shares and self.draws.sources and common.any()):
+            return None
+        totals = np.concatenate([self._sample(name, common).totals for name in shares])
+        weights = np.array(list(shares.values()))
+        return PsaSample(totals, weights / weights.sum(), self.solved.model.compared, self.solved.threshold)
+
     @property
     def contender(self) -> str:
         """The strategy with the highest mean net benefit, other than the comparator unless it is alone."""

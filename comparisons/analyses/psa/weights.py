@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from attrs import frozen
 
 from comparisons.base_case.solving import Solved
-from solvers.registry import declared_solvers
-from solvers.traits import Traits, identities
+from solvers.registry import ANCHORED_DEFAULTS, declared_solvers
+from solvers.traits import Traits, identities, traits_of
 from structures.core.errors import InputError, listed, quoted, require_known
-from structures.core.findings import Finding
+from structures.core.findings import NOTE, Finding
 
 
 @frozen
@@ -58,7 +58,16 @@ def _given(solved: Solved, voters: Sequence[str]) -> Weights:
         require_known(name, solvers, "solver", "weights", name)
     if len(voters) < 2:
         return Weights(dict.fromkeys(voters, 1.0), "given")
-    holders = {name: _holder(name, given, identities(solvers)) for name in voters}
+    unweighted = [n for n in voters if n in ANCHORED_DEFAULTS and n not in given and not solved.model.solvers]
+    given = {**given, **dict.fromkeys(unweighted, 0.0)}
+    message = (
+        f"The model gives no weight to {listed(unweighted)}, so the averages over structures leave that out."
+    )
+    notes = (Finding("weight_missing", message, NOTE),) if unweighted else ()
+    holders = {
+        name: _holder(name, given, identities({n: traits_of(s) for n, s in solvers.items()} | solved.traits))
+        for name in voters
+    }
     weights = {name: given[holder] for name, holder in holders.items()}
     if not any(weights.values()):
         raise InputError(f"Give one of {listed(map(quoted, voters), 'or')} a weight above 0.", "weights")
@@ -68,8 +77,8 @@ def _given(solved: Solved, voters: Sequence[str]) -> Weights:
             f"The weight of {listed(unused)} is not used: a solver has no vote if it is not run, restates "
             f"another or is a fixed trace. The others were scaled to sum to 1 ({in_words(shares)})."
         )
-        return Weights(shares, "given", (Finding("weights_unused", message),))
-    return Weights(shares, "given")
+        return Weights(shares, "given", (Finding("weights_unused", message), *notes))
+    return Weights(shares, "given", notes)
 
 
 def _holder(voter: str, given: Mapping[str, float], restating: Mapping[str, str]) -> str:

@@ -16,4 +16,4 @@ def scenarios_of(solved: Solved) -> Scenarios:
         grid, fit_against = grid_cells(solved)
     named.sort(key=lambda cell: -size(cell.nmb_change))
     grid.sort(key=lambda cell: -size(cell.nmb_gap))
-    return Scenarios(named, grid, fit_against, thresholds_of(solved), prices, solved.model.currency)
+    return Scenarios(named, grid, fit_against, thresholds_of(solved), prices, solved.model.currency, solved)

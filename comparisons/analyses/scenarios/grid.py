@@ -22,6 +22,7 @@ from comparisons.base_case.accrual import Accrual
 from comparisons.base_case.decisions import Decision, Totals
 from comparisons.base_case.solving import Solved, SolverRun
 from comparisons.base_case.valuation import value
+from solvers.engine.matrices import has_matrices
 from solvers.protocol import Problem, Solution
 from solvers.running import run
 from structures.core.arrays import Array
@@ -33,11 +34,6 @@ from structures.model.timeline import evidence_end, timeline_of
 SLOW = "This was left out to save time. To run it, name the solver under grid > solvers."
 _MOST_NUMBERS = 1_000_000
 _CROSSED = Finding("curves_cross", "The curves cross, so the result rests on the crossing rule.")
-_FITTED_HAZARDS = Finding(
-    "waning_partial",
-    "Waning after the follow-up reaches only a first exit that follows its curve, and no calibrated hazard, "
-    "so it does less than in a partitioned model.",
-)
 _RESET = Finding("wanes_on_reset_clock", "Curves on the reset clock wane by time since entering the state.")
 _UNDETERMINED = Finding(
     "calibration_undetermined", "Other calibrations may fit as well, and extrapolate differently."
@@ -116,9 +112,11 @@ class _Column:
             yield from (([row], None) for row in rows)
             return
         groups: dict[int, list[int]] = {}
+        reset = self.base.traits.calibrates and not all(map(has_matrices, self.base.solution.traces.values()))
         for row in rows:
-            first = settings.index(Setting(settings[row].family)) if has_rival_fits(self.base) else 0
-            groups.setdefault(first, []).append(row)
+            family = settings[row].family if has_rival_fits(self.base) else DECLARED
+            waning = settings[row].waning if reset else DECLARED  # it puts the hazards on two clocks
+            groups.setdefault(settings.index(Setting(family, waning)), []).append(row)
         for first, own in groups.items():
             start = run(solver, evolve(self._problem, values=self.model.values_of([first])))
             size = max(_MOST_NUMBERS // max(start.width * len(self.model.arms), 1), 1)
@@ -168,6 +166,8 @@ class _Column:
             self.model, self.base.solution.traces, timeline.times, timeline.follow_up
         )
         gaps, poor = misfit(targets, solution.traces, times)
+        if calibration := (solution.source or solution).calibration:
+            poor = poor | calibration.poor
         crossed = solution.flagged.get(
             _CROSSED.code, np.array([_CROSSED.code in {f.code for f in solution.findings}])
         )
@@ -193,8 +193,6 @@ class _Column:
 
     def _cautions(self, row: int, decision: Decision) -> Iterator[Finding]:
         waning = self.model.settings[row].waning
-        if waning != DECLARED and self.base.traits.calibrates:
-            yield from [_FITTED_HAZARDS] * (self.solved.timeline.follow_up < self.solved.timeline.horizon)
         if not isinstance(waning, str) and any(self.model.clock_of(*read) == "reset" for read in self._reads):
             yield _RESET
         if any(finding.code == _UNDETERMINED.code for finding in self.base.solution.findings):

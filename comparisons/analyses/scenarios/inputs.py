@@ -19,10 +19,9 @@ def curves_read(model: Model, solver: Solver) -> Iterator[tuple[str, str, str]]:
         *(structure.endpoints if traits.reads != "transitions" else ()),
         *(structure.transitions if traits.reads != "endpoints" else ()),
     ]
-    clock = traits.clock if traits.reads == "transitions" else "forward"
     for key in keys:
         if all(model.declared_curve(arm, key) for arm in model.arms):
-            yield from ((arm, key, clock) for arm in model.arms)
+            yield from ((arm, key, traits.clock) for arm in model.arms)
 
 
 def distinct(solved: Solved) -> list[str]:

@@ -15,6 +15,7 @@ from comparisons.analyses.scenarios.sentences import (
     named_sentence,
 )
 from comparisons.analyses.scenarios.switching import Price, Switch
+from comparisons.base_case.solving import Solved
 from structures.core.errors import listed
 from structures.core.findings import Finding
 from structures.model.grid import DECLARED
@@ -37,6 +38,7 @@ class Scenarios(Analysis):
     threshold_switches: Mapping[str, Switch]
     price_switches: Mapping[Price, Mapping[str, Switch]]
     currency: str
+    _solved: Solved
 
     def __repr__(self) -> str:
         return f"Scenarios({' '.join(self.summary)!r})"
@@ -93,12 +95,22 @@ class Scenarios(Analysis):
 
     @property
     def summary(self) -> Sequence[str]:
-        return (*named_sentence(self.named_cells, self.currency), *grid_sentence(self.grid_cells))
+        return (
+            *named_sentence(self._counted(self.named_cells), self._solved),
+            *grid_sentence(self._counted(self.grid_cells), self._solved),
+        )
+
+    def _counted(self, cells: Sequence[ScenarioResult]) -> list[ScenarioResult]:
+        """Without the solvers that fit poorly in the base case."""
+        poor = [name for name, run in self._solved.runs.items() if run.reports("poor_calibration")]
+        return [cell for cell in cells if cell.solver not in poor]
 
     @property
     def doubts(self) -> Sequence[str]:
-        """Each one alone where that is enough to change the decision."""
-        plausible = (cell for cell in self.grid_cells if not cell.poor_fit and not is_base(cell))
+        """The family or the waning, where one alone changes the decision. Otherwise both."""
+        plausible = (
+            cell for cell in self._counted(self.grid_cells) if not cell.poor_fit and not is_base(cell)
+        )
         changed = [
             {k for k, v in cell.labels.items() if v != DECLARED}
             for cell in plausible
@@ -110,7 +122,9 @@ class Scenarios(Analysis):
 
     @property
     def next_steps(self) -> Sequence[str]:
-        step = f"Justify {listed(self.doubts)}: another choice that fits acceptably changes the decision."
+        step = (
+            f"Justify {listed(self.doubts)}. Another choice fits the evidence too, and changes the decision."
+        )
         return (step,) if self.doubts else ()
 
 

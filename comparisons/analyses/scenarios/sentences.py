@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from comparisons.analyses.scenarios.cells import ScenarioResult
+from comparisons.base_case.solving import Solved
 from comparisons.base_case.wording import money
 from structures.core.errors import listed, quoted
 from structures.core.findings import Finding
@@ -13,72 +14,66 @@ def is_base(cell: ScenarioResult) -> bool:
     return cell.labels.get("family") == cell.labels.get("waning") == DECLARED
 
 
-def assumptions(cell: ScenarioResult) -> str:
-    """Such as 'psm with lognormal curves and waning at 10 years'."""
+def assumptions(cell: ScenarioResult, solved: Solved) -> str:
+    """Such as 'the PSM, with lognormal curves and waning at 10 years'."""
     family, waning = cell.labels["family"], cell.labels["waning"]
     parts = [f"{family} curves"] * (family != DECLARED)
     if waning != DECLARED:
         parts.append("no waning" if waning == NEVER else f"waning {'from ' * (' to ' in waning)}{waning}")
-    return f"{cell.solver} with {listed(parts)}" if parts else f"{cell.solver} as declared"
+    return solved.called(cell.solver) + f", under {listed(parts)}" * bool(parts)
 
 
-def named_sentence(cells: Sequence[ScenarioResult], currency: str) -> Iterator[str]:
+def named_sentence(cells: Sequence[ScenarioResult], solved: Solved) -> Iterator[str]:
     """`cells` are in order of effect."""
-    solved = [cell for cell in cells if cell.decision]
-    by_name: dict[str, list[ScenarioResult]] = {}
-    for cell in solved:
-        by_name.setdefault(cell.labels["scenario"], []).append(cell)
-    changes = [
-        f"{quoted(name)} (under {'every solver' if len(which) == len(own) > 1 else listed(which, most=3)})"
-        for name, own in by_name.items()
-        if (which := [cell.solver for cell in own if cell.changes_decision])
-    ]
-    if changes:
-        count = (
-            f"{len(changes)} of {len(by_name)} named scenarios" if len(by_name) > 1 else "the named scenario"
-        )
-        yield f"The decision changes in {count}: {listed(changes, most=3)}."
-    elif solved and (moved := solved[0].nmb_change):
-        top, has_choice = solved[0], len(solved[0].base.totals) > 1
+    with_result = [cell for cell in cells if cell.decision]
+    names = dict.fromkeys(cell.labels["scenario"] for cell in with_result)
+    if changing := dict.fromkeys(
+        quoted(cell.labels["scenario"]) for cell in with_result if cell.changes_decision
+    ):
+        count = f"{len(changing)} of {len(names)} named scenarios" if len(names) > 1 else "the named scenario"
+        own = [cell for cell in with_result if quoted(cell.labels["scenario"]) in changing]
+        some = "" if all(cell.changes_decision for cell in own) else " It does so only under some structures."
+        yield f"The decision changes in {count}: {listed(changing, most=3)}.{some}"
+    elif with_result and (moved := with_result[0].nmb_change):
+        top, has_choice = with_result[0], len(with_result[0].base.totals) > 1
         strategy = max(moved, key=lambda s: abs(moved[s]))
-        kind = "named scenario" + " with a result" * (len(solved) < len(cells))
-        opening = f"No {kind} changes the decision; the" if has_choice else "Among the named scenarios, the"
+        kind = "named scenario" + " with a result" * (len(with_result) < len(cells))
         yield (
-            f"{opening} largest effect is that of {quoted(top.labels['scenario'])}, which moves the "
+            f"No {kind} changes the decision. "
+            * has_choice
+            + f"The scenario {quoted(top.labels['scenario'])} has the largest effect. It moves the "
             f"{'incremental ' * has_choice}net benefit of {strategy} by "
-            f"{money(moved[strategy], currency, signed=True)} under {top.solver}."
+            f"{money(moved[strategy], solved.model.currency, signed=True)} under {solved.called(top.solver)}."
         )
 
 
-def grid_sentence(cells: Sequence[ScenarioResult]) -> Iterator[str]:
-    """Cells that fit poorly are counted apart, so that they do not pass for plausible."""
-    solved = [cell for cell in cells if cell.decision]
-    if all(map(is_base, solved)):
+def grid_sentence(cells: Sequence[ScenarioResult], solved: Solved) -> Iterator[str]:
+    """Only combinations that fit count, and each is held against its own structure's base case."""
+    varied = [cell for cell in cells if cell.decision and not is_base(cell)]
+    fitting = [cell for cell in varied if not cell.poor_fit]
+    if not varied:
         return
-    reference, fitting = solved[0].reference, [cell for cell in solved if not cell.poor_fit]
-    opening = f"Of {len(solved)} combinations of structure, survival family and waning"
-    opening += f" that have a result ({len(cells) - len(solved)} more have none)" * (len(solved) < len(cells))
-    if len(reference.totals) == 1:
+    if not fitting:
+        yield "No other survival family or waning that was tried fits the evidence."
+    elif len(fitting[0].base.totals) == 1:
         years = [t.life_years for cell in fitting if cell.decision for t in cell.decision.totals.values()]
-        span = f", with life-years from {min(years):.3f} to {max(years):.3f}" if years else ""
-        yield f"{opening}, {len(fitting) or 'none'} fit{'s' * (len(fitting) < 2)} acceptably{span}."
-        return
-    against = [cell for cell in solved if cell.decision and cell.decision.best != reference.best]
-    plausible = [cell for cell in against if not cell.poor_fit]
-    if not against:
-        yield f"{opening}, all choose {reference.best}."
-        return
-    count = f"{len(against)} do{'es' * (len(against) == 1)} not choose {reference.best}"
-    if not plausible:
-        yield f"{opening}, {count}, but {'it fits' if len(against) == 1 else 'each of them fits'} poorly."
-        return
-    simplest = min(
-        plausible, key=lambda cell: (sum(v != DECLARED for v in cell.labels.values()), cell.misfit or 0)
-    )
-    yield (
-        f"{opening}, {count}; {len(plausible)} of those fit{'s' * (len(plausible) == 1)} acceptably, such as "
-        f"{assumptions(simplest)}."
-    )
+        yield (
+            f"Other survival families that fit the evidence give from {min(years):.3f} to {max(years):.3f} "
+            "life-years."
+        )
+    elif changing := [cell for cell in fitting if cell.changes_decision]:
+        simplest = min(changing, key=lambda c: (sum(v != DECLARED for v in c.labels.values()), c.misfit or 0))
+        assert simplest.decision
+        yield (
+            f"Another survival family or waning changes the decision in {len(changing)} of the "
+            f"{len(fitting)} combinations that fit the evidence. For example, {simplest.decision.best} is "
+            f"chosen by {assumptions(simplest, solved)}."
+        )
+    else:
+        yield (
+            f"No other survival family or waning changes the decision, in {len(fitting)} combinations that "
+            "fit the evidence."
+        )
 
 
 def named_findings(cells: Sequence[ScenarioResult]) -> Iterator[Finding]:

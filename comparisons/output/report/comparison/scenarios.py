@@ -30,7 +30,7 @@ def _named(solved: Solved, scenarios: Scenarios) -> Iterator[Block]:
     order = list(dict.fromkeys(cell.labels["scenario"] for cell in ranked))
     cells = sorted(ranked, key=lambda cell: order.index(cell.labels["scenario"]))
     yield Heading("Named scenarios")
-    yield from map(Text, named_sentence(ranked, scenarios.currency))
+    yield from map(Text, named_sentence(ranked, solved))
     caption = (
         "The named scenarios, largest effect first. The change in net benefit is from the same solver's base "
         "case. Misfit is against the scenario's own curves or data."

@@ -26,7 +26,7 @@ def grid_blocks(solved: Solved, scenarios: Scenarios) -> Iterator[Block]:
         return
     model = solved.model
     yield Heading("Structure, survival family and waning")
-    yield from map(Text, (*grid_sentence(cells), *_spreads(solved, cells)))
+    yield from map(Text, (*grid_sentence(cells, solved), *_spreads(solved, cells)))
     if cautions := [*grid_gaps(cells), *_cautions(solved, cells)]:
         yield Bullets(cautions, "warning")
     what = "Incremental net benefit" if len(model.compared) > 1 else "Net benefit"

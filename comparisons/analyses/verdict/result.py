@@ -1,0 +1,144 @@
+"""The verdict, put together from the counted solvers and the analyses."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from attrs import field, frozen
+
+from comparisons.analyses.analysis import FIND_DEATH_SHARE, Analysis
+from comparisons.analyses.bounds import Bounds
+from comparisons.analyses.families import Families
+from comparisons.analyses.psa import Psa
+from comparisons.analyses.psa.sample import PsaSample
+from comparisons.analyses.verdict.headline import headline, spread
+from comparisons.analyses.verdict.kinds import cause_of
+from comparisons.base_case.solving import Solved
+from comparisons.base_case.wording import capitalised
+from structures.core.errors import listed
+from structures.core.findings import WARNING, Finding
+
+_MOST_IMPORTANT_FIRST = (
+    "fits",
+    "tipping",
+    "divergence",
+    "scenarios",
+    "psa",
+    "bounds",
+    "landmarks",
+    "implied",
+)
+_CHECK_CROSSING = "Check why the curves cross. Another survival family, or background mortality, may stop it."
+_FOR_KIND = {
+    "inconsistent": "Check that every curve is in the same time unit, and that no two curves are swapped.",
+    "crossing": _CHECK_CROSSING,
+    "split": FIND_DEATH_SHARE,
+}
+_FOR_WARNING = {
+    "curves_cross": _CHECK_CROSSING,
+    "no_follow_up": "Set follow_up, so that the structures are fitted to the evidence and then extrapolate.",
+    "waning_partial": "Check the late change in the treatment effect. The calibrated models do not see it.",
+    "alive_at_horizon": "Check that the horizon is long enough, or add background mortality.",
+}
+
+
+@frozen
+class Verdict:
+    """The answer in `headline`, then `details` and `next_steps`, each with the most important first.
+
+    `kind` names the cause, from the `counted` solvers. `range` holds their lowest and highest incremental net
+    benefit, which is no confidence interval. With draws, `pooled` holds the 95% interval over all of them.
+    `agree` says whether every solver, counted or not, chooses alike; it is None where that shows nothing.
+    """
+
+    headline: str
+    agree: bool | None
+    details: tuple[str, ...]
+    next_steps: tuple[str, ...]
+    kind: str
+    counted: tuple[str, ...]
+    range: Mapping[str, Mapping[str, tuple[float, float] | None]] = field(hash=False)
+    pooled: Mapping[str, Mapping[str, Any]] | None = field(hash=False)
+
+    def __str__(self) -> str:
+        return "\n".join([self.headline, *self.details])
+
+
+def verdict_of(solved: Solved, analyses: Mapping[str, Analysis], warnings: Iterable[Finding]) -> Verdict:
+    bounds, families, psa = (analyses.get(name) for name in ("bounds", "fits", "psa"))
+    cause = cause_of(solved, unsettled=isinstance(bounds, Bounds) and bounds.unsettled)
+    pooled = psa.analyses.pooled if isinstance(psa, Psa) and len(solved.model.compared) > 1 else None
+    in_order = [
+        analyses[name] for name in dict.fromkeys([*_MOST_IMPORTANT_FIRST, *analyses]) if name in analyses
+    ]
+    doubts = list(dict.fromkeys(doubt for analysis in in_order for doubt in analysis.doubts))
+    details = [sentence for analysis in in_order for sentence in analysis.summary]
+    if len(solved.model.compared) > 1:
+        details.insert(len(families.summary) if families else 0, spread(solved, drawn=pooled is not None))
+    steps = [
+        *filter(None, [_FOR_KIND.get(cause.kind)]),
+        *(step for analysis in in_order for step in analysis.next_steps),
+        *_to_test_structure(solved),
+        *(_FOR_WARNING[f.code] for f in warnings if f.code in _FOR_WARNING and f.severity == WARNING),
+        *_to_size_uncertainty(solved, drawn=psa is not None),
+    ]
+    return Verdict(
+        headline(solved, cause, families if isinstance(families, Families) else None, doubts, pooled),
+        _all_agree(solved),
+        (*details, *_not_counted(solved)),
+        tuple(dict.fromkeys(steps)),
+        cause.kind,
+        tuple(solved.counted),
+        {strategy: {"nmb": _range(solved, strategy)} for strategy in solved.model.compared[1:]},
+        _pooled(pooled) if pooled else None,
+    )
+
+
+def _all_agree(solved: Solved) -> bool | None:
+    choices = {run.decision.best for run in solved.runs.values()}
+    structures = sum(not solved.traits[name].fixed for name in solved.structures)
+    return len(choices) == 1 if len(solved.model.compared) > 1 and max(len(choices), structures) > 1 else None
+
+
+def _range(solved: Solved, strategy: str) -> tuple[float, float] | None:
+    benefits = [solved.runs[name].decision.increments[strategy].nmb for name in solved.counted]
+    return (min(benefits), max(benefits)) if benefits else None
+
+
+def _pooled(sample: PsaSample) -> dict[str, dict[str, Any]]:
+    return {
+        strategy: {
+            "nmb": own["nmb"].mean,
+            "interval": (own["nmb"].lower, own["nmb"].upper),
+            "probability_best": sample.choice.probability_best[strategy].value,
+        }
+        for strategy, own in sample.increments.items()
+    }
+
+
+def _to_test_structure(solved: Solved) -> Iterator[str]:
+    if len(solved.counted) >= 2:
+        return
+    if any(run.reports("poor_calibration") for run in solved.runs.values()):
+        yield (
+            "Find a transition model that fits the curves. Try another family of hazards, or the other clock."
+        )
+    else:
+        yield "Add a solver of another structure, such as an anchored model."
+
+
+def _to_size_uncertainty(solved: Solved, *, drawn: bool) -> Iterator[str]:
+    model = solved.model
+    if not drawn and (model.data or model.joint or any(p.distribution for p in model.parameters.values())):
+        yield "Run a probabilistic analysis (draws), to get one interval over parameters and structures."
+
+
+def _not_counted(solved: Solved) -> Iterator[str]:
+    by_reason: dict[str, list[str]] = {}
+    for name in solved.runs:
+        if reason := solved.why_not_counted(name):
+            by_reason.setdefault(reason, []).append(solved.called(name))
+    for reason, names in by_reason.items():
+        subject, pronoun = ("does", "it") if len(names) == 1 else ("do", "each")
+        yield f"{capitalised(listed(names))} {subject} not count, because {pronoun} {reason}."
+    if solved.identities:
+        yield "Agreement between a model and its own restatement is an identity. It validates nothing."

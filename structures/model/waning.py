@@ -1,0 +1,38 @@
+"""Whose hazards a strategy's fitted hazards move to when its effect wanes, and when."""
+
+from attrs import frozen
+
+from structures.core.arrays import Array
+from structures.core.durations import Duration
+from structures.core.values import Values
+from structures.curves.like import Like
+from structures.model.declaration import Declaration
+
+
+@frozen(eq=False)
+class WaningEffect:
+    """The hazards move in a straight line `towards` another strategy's, from `start` to `end` in each draw.
+
+    `breaks` are those times in the base case.
+    """
+
+    towards: str
+    start: Array
+    end: Array
+    breaks: tuple[float, ...]
+
+
+def declared_wanings(model: Declaration, arm: str, values: Values) -> list[WaningEffect]:
+    """That of the outermost endpoint, where it is like another strategy's and wanes."""
+
+    def effect(towards: str, times: tuple[Duration, ...]) -> WaningEffect:
+        return WaningEffect(
+            towards, values.years(times[0]), values.years(times[1]), tuple(map(model.years, times))
+        )
+
+    curve = model.declared_curve(arm, list(model.structure.endpoints)[-1])
+    return (
+        [effect(curve.baseline.strategy, curve.wanes)]
+        if curve and curve.wanes and isinstance(curve.baseline, Like)
+        else []
+    )
