@@ -146,9 +146,10 @@ def _can_die(model: Model, patients: Patients) -> Array:
 
 
 def _logliks(model: Model, patients: Patients, name: str, curves: Mapping[str, Fitted]) -> Array:
-    """Each patient's log-likelihood, and minus infinity for a path that the structure does not allow."""
+    """Each patient's weighted log-likelihood; minus infinity for a path that the structure rules out."""
     arm = next(iter(curves.values())).series.arm
-    total = np.zeros(len(patients.members(arm)))
+    members = patients.members(arm)
+    total = np.zeros(len(members))
     implied = _Implied(tuple(curves.values()), _can_die(model, patients), patients.death_share(arm) or 0.0)
     for state in range(len(patients.endpoints)):
         leaving = {
@@ -158,16 +159,21 @@ def _logliks(model: Model, patients: Patients, name: str, curves: Mapping[str, F
         }
         stays = patients.stays(state, arm)
         for at in range(0, len(stays[0]), _BLOCK):
-            who, *stay = (column[at : at + _BLOCK] for column in stays)
+            who, entered, *end = (column[at : at + _BLOCK] for column in stays)
+            stay = np.maximum(entered, patients.entry[members[who]]), *end
             with np.errstate(all="ignore"):
-                total[who] += implied.logliks(state, *stay) if name == "psm" else _moves(leaving, *stay)
-    return total
+                total[who] += (
+                    implied.logliks(state, *stay) if name == "psm" else _moves(leaving, entered, *stay)
+                )
+    return np.asarray(total * patients.weight[members])
 
 
-def _moves(leaving: Mapping[int, Fitted], entry: Array, time: Array, destination: Array) -> Array:
+def _moves(
+    leaving: Mapping[int, Fitted], entered: Array, entry: Array, time: Array, destination: Array
+) -> Array:
     total = np.where(np.isin(destination, [-1, *leaving]), 0.0, -np.inf)
     for to, curve in leaving.items():
-        fit, origin = curve.estimate.fit, entry if curve.series.clock == "reset" else 0
+        fit, origin = curve.estimate.fit, entered if curve.series.clock == "reset" else 0
         total += fit.cumulative_hazard(entry - origin, curve.arm) - fit.cumulative_hazard(
             time - origin, curve.arm
         )
@@ -191,7 +197,8 @@ class _Implied:
         total = np.where(destination < 0, 0.0, np.log(moved))
         if state == 0:
             first = self.endpoints[0]
-            return np.asarray(total - first.estimate.fit.cumulative_hazard(time, first.arm))
+            before, after = (first.estimate.fit.cumulative_hazard(t, first.arm) for t in (entry, time))
+            return np.asarray(total + before - after)
         half = np.log(time / entry)[:, None] / 2
         nodes = entry[:, None] * np.exp(half * (1 + _NODES))
         leaving = np.add(*self._hazards(state, np.column_stack([entry, time, nodes])))

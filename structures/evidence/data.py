@@ -10,15 +10,18 @@ from structures.core.converters import as_text, as_texts, keyed, one_of
 from structures.core.durations import YEARS_IN, as_unit
 from structures.core.errors import InputError, under
 from structures.evidence.declared import OneCurve, as_curves, digest, refuse_unused
+from structures.evidence.patients.checks import refuse_idle_options
+from structures.evidence.patients.layout import Layout, PatientTable
 from structures.evidence.patients.patients import Patients
-from structures.evidence.patients.reading import Layout, as_names, records_in
+from structures.evidence.patients.reading import records_in
 from structures.evidence.patients.records import as_unlinked
 from structures.evidence.store import Store
-from structures.tables import Table
+from structures.tables.columns import as_names
 from structures.tables.named_table import as_source
 from structures.tables.numerals import as_decimal_mark
+from structures.tables.table import as_where
 
-_OF_PATIENTS = ("endpoints", "columns", "codes", "event_value", "unlinked_deaths")
+_OF_PATIENTS = ("endpoints", "columns", "codes", "event_value", "where", "unlinked_deaths")
 _OF_TABLES = ("sheet", "cells", "decimal", "encoding")
 
 
@@ -46,6 +49,7 @@ class Data:
     cells: str | None = field(default=None, converter=optional(as_text))
     decimal: str | None = field(default=None, converter=optional(as_decimal_mark))
     encoding: str | None = field(default=None, converter=optional(as_text))
+    where: Mapping[str, tuple[str, ...]] = field(factory=dict, converter=as_where)
     store: Store = field(init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
@@ -76,29 +80,40 @@ class Data:
         """The last time in the data, in years."""
         if not self.linked:
             return self.unit * max(patients.follow_up for patients in self.separate().values())
-        return self.unit * self.store.keep("last", lambda: self.layout(()).last_time(self.table()))
+        return self.unit * self.store.keep("last", lambda: self.table().last_time())
 
     @property
     def arms(self) -> tuple[str, ...]:
         if not self.linked:
             return tuple(self.curves)
-        return self.store.keep("arms", lambda: self.layout(()).arms(self.table()))
+        return self.store.keep("arms", lambda: self.table().arms)
 
-    def layout(self, endpoints: tuple[str, ...]) -> Layout:
-        return Layout(endpoints or self.endpoints, self.columns, self.codes, self.event_value)
+    def table(self, endpoints: tuple[str, ...] = ()) -> PatientTable:
+        def read() -> PatientTable:
+            layout = Layout(self.endpoints, self.columns, self.codes, self.event_value, self.where)
+            options = {key: getattr(self, key) for key in _OF_TABLES}
+            table = PatientTable.read(self.patients, layout, self.time_unit, **options)
+            refuse_idle_options([table])
+            return table
 
-    def table(self) -> Table:
-        options = {key: getattr(self, key) for key in _OF_TABLES}
+        table = self.store.keep("table", read)
         return self.store.keep(
-            "table", lambda: self.layout(()).read(self.patients, self.time_unit, **options)
+            ("table", endpoints), lambda: table.with_endpoints(endpoints or self.endpoints)
         )
 
-    def read(self, endpoints: tuple[str, ...], states: tuple[str, ...] | None = None) -> Patients:
-        def make() -> Patients:
-            layout = self.layout(endpoints)
-            return Patients.of(records_in(self.table(), layout).linked(self.unlinked_deaths), states)
+    def read(
+        self,
+        endpoints: tuple[str, ...],
+        states: tuple[str, ...] | None = None,
+        numbered: tuple[str, ...] = (),
+    ) -> Patients:
+        """`numbered` holds the states in the order by which a multi-state table numbers them."""
 
-        return self.store.keep((endpoints, states), make)
+        def make() -> Patients:
+            records = records_in(self.table(endpoints), states=states, numbered=numbered)
+            return Patients.of(records.linked(self.unlinked_deaths), states)
+
+        return self.store.keep((endpoints, states, numbered), make)
 
     def separate(self) -> dict[tuple[str, str], Patients]:
         def read() -> Iterator[tuple[tuple[str, str], Patients]]:

@@ -13,16 +13,25 @@ from structures.core.converters import as_text, as_texts, build, keyed, mapping_
 from structures.core.errors import InputError
 from structures.core.quantities import whole_number
 from structures.evidence.digitising.reconstruction import as_interpolation, reconstruct
+from structures.evidence.patients.checks import refuse_idle_options
+from structures.evidence.patients.layout import Layout, PatientTable
 from structures.evidence.patients.patients import Patients
-from structures.evidence.patients.reading import Layout, as_names, records_in
+from structures.evidence.patients.reading import records_in
+from structures.tables.columns import as_names
 from structures.tables.hashing import table_hash
 from structures.tables.named_table import as_source
 from structures.tables.numerals import as_decimal_mark
+from structures.tables.table import as_where
+
+_OF_POINTS = ("at_risk", "size", "events", "interpolation", "at_risk_sheet", "at_risk_cells")
 
 
 @frozen(eq=False, kw_only=True, field_transformer=keyed)
 class OneCurve:
-    """One endpoint of one arm: digitised `points`, or a `table` with the columns time and event."""
+    """One endpoint of one arm: digitised `points`, or a `table` with the columns time and event.
+
+    `curve` is what the figure's tables call the curve, if that is neither the arm nor the endpoint.
+    """
 
     points: Any = field(default=None, converter=optional(as_source))
     at_risk: Any = field(default=None, converter=optional(as_source))
@@ -36,29 +45,31 @@ class OneCurve:
     cells: str | None = field(default=None, converter=optional(as_text))
     decimal: str | None = field(default=None, converter=optional(as_decimal_mark))
     encoding: str | None = field(default=None, converter=optional(as_text))
+    where: Mapping[str, tuple[str, ...]] = field(factory=dict, converter=as_where)
+    curve: str | None = field(default=None, converter=optional(as_text))
+    at_risk_sheet: str | None = field(default=None, converter=optional(as_text))
+    at_risk_cells: str | None = field(default=None, converter=optional(as_text))
 
     def __attrs_post_init__(self) -> None:
         if (self.points is None) == (self.table is None):
             raise InputError("Give either points, digitised from a figure, or a table of time and event.")
         if self.table is None:
-            refuse_unused(self, ("columns", "event_value", "sheet", "cells"), "a table")
+            refuse_unused(self, ("event_value",), "a table")
         else:
-            refuse_unused(self, ("at_risk", "size", "events", "interpolation"), "points")
+            refuse_unused(self, (*_OF_POINTS, "curve"), "points")
 
     def patients(self, arm: str, endpoint: str, time_unit: str) -> Patients:
-        reading: dict[str, Any] = {"decimal": self.decimal, "encoding": self.encoding}
+        reading = {key: getattr(self, key) for key in ("sheet", "cells", "decimal", "encoding")}
         if self.table is not None:
-            layout = Layout([endpoint], self.columns, None, self.event_value)
-            table = layout.read(self.table, time_unit, sheet=self.sheet, cells=self.cells, **reading)
-            return Patients.of(records_in(table, layout))
+            layout = Layout([endpoint], self.columns, None, self.event_value, self.where)
+            table = PatientTable.read(self.table, layout, time_unit, **reading)
+            records = records_in(table)
+            refuse_idle_options([table], records.endpoints)
+            return Patients.of(records)
+        reading |= {key: getattr(self, key) for key in (*_OF_POINTS, "columns", "where")}
+        wanted = None if self.curve else endpoint
         rebuilt = reconstruct(
-            self.points,
-            at_risk=self.at_risk,
-            arm=arm,
-            size=self.size,
-            events=self.events,
-            interpolation=self.interpolation,
-            **reading,
+            self.points, arm=self.curve or arm, endpoint=wanted, time_unit=time_unit, **reading
         )
         patients = Patients.from_arrays({endpoint: rebuilt.time}, {endpoint: rebuilt.event}, arm=arm)
         said = (evolve(f, message=f"{endpoint} in {arm}: {f.message}") for f in rebuilt.warnings)

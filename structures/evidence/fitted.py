@@ -149,7 +149,9 @@ class KaplanMeierCurve(SurvivalCurve):
         for part in np.array_split(
             resamples, min(1 + len(resamples) * self.series.pooled // _CELLS, len(resamples))
         ):
-            yield _minus_log_survival(sample, times, self.series.counts(part)[:, sample.patient])
+            yield _minus_log_survival(
+                sample, times, self.series.counts(part)[:, sample.patient] * sample.weight
+            )
 
 
 def _minus_log_survival(sample: SurvivalSample, times: Array, weights: Array) -> Array:
@@ -160,4 +162,5 @@ def _minus_log_survival(sample: SurvivalSample, times: Array, weights: Array) ->
     at_risk = before(sample.entry, weights) - before(sample.time, weights)
     events = np.diff(before(sample.time, weights * sample.event, "right"), prepend=0)
     with np.errstate(divide="ignore"):
-        return running_total(np.minimum(-np.log1p(-ratio(events, at_risk)), CERTAIN))
+        chances = ratio(events, np.where(events > 0, at_risk, 0))
+        return running_total(np.minimum(-np.log1p(-np.where(chances > 1 - 1e-11, 1, chances)), CERTAIN))

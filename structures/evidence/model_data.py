@@ -1,8 +1,10 @@
 """A model's data, matched to its states, endpoints and strategies."""
 
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 
+import numpy as np
 from attrs import frozen
 
 from structures.core.errors import InputError, listed, quoted, suggestion
@@ -10,7 +12,10 @@ from structures.core.findings import Finding
 from structures.curves.source import Slot
 from structures.evidence.data import Data
 from structures.evidence.fitted import ArmSample
+from structures.evidence.patients.layout import MULTI_STATE
+from structures.evidence.patients.multi_state import MultiStateTrial
 from structures.evidence.patients.patients import Patients
+from structures.evidence.patients.reading import moves_in
 
 
 @frozen(eq=False)
@@ -18,23 +23,25 @@ class ModelData:
     """`arms` maps each strategy to its arm in the data, and `edges` each transition to its two states.
 
     `living` holds the living states. Unless an `obstacle` prevents a partition, they are in its order.
+    `states` holds every state as declared, which is how a multi-state table numbers them.
     """
 
     data: Data
     arms: Mapping[str, str]
-    endpoints: tuple[str, ...]
+    endpoints: Mapping[str, tuple[str, ...]]
     edges: Mapping[str, tuple[str, str]]
     living: tuple[str, ...]
     death: str
     obstacle: str | None
+    states: tuple[str, ...]
 
     def trial(self) -> Patients | None:
         """The patients with the model's states, or None where the data do not show its transitions."""
         if not self.data.linked or self.obstacle:
             return None
-        layout, table = self.data.layout(self._names()), self.data.table()
-        plain = len(layout.endpoints) == 1 and "" in layout.timed(table)
-        return self._trial() if plain or all(layout.offers(table, e) for e in layout.endpoints) else None
+        table = self.data.table(names := self._names())
+        plain = len(names) == 1 and "" in table.timed
+        return self._trial() if plain or all(map(table.offers, names)) else None
 
     def observed_death_share(self, strategy: str) -> float | None:
         """Of those seen to leave the first state, the share who left it by dying."""
@@ -49,12 +56,17 @@ class ModelData:
                 f"The data have no arm {quoted(arm)}. {suggestion(arm, data.arms)} Name it as `arm` "
                 f"in the strategy {quoted(slot.strategy)}."
             )
+        if endpoint is None and slot.key in (*self.edges, *self.endpoints) and (moves := self._moves()):
+            return data.store.keep(
+                (moves, arm, slot.key, slot.clock, self.endpoints.get(slot.key)),
+                lambda: self._of_moves(moves, slot, arm),
+            )
         if endpoint is None and slot.key in self.edges:
             return self._transition(slot, arm)
         if endpoint is None and slot.key not in self.endpoints:
             raise InputError("Say with `endpoint` which endpoint of the data this is, such as TTD.")
         if endpoint is None:
-            endpoint = self._names()[self.endpoints.index(slot.key)]
+            endpoint = self._names()[list(self.endpoints).index(slot.key)]
         patients, own_arm = self._holding(arm, endpoint)
         pool = arm if data.linked else f"{arm}, {endpoint}"
 
@@ -67,17 +79,40 @@ class ModelData:
     def findings(self) -> tuple[Finding, ...]:
         if not self.data.linked:
             return tuple(f for patients in self.data.separate().values() for f in patients.warnings)
+        if moves := self._moves():
+            stays = moves.stays
+            used = (stays.to >= 0) & np.isin(moves.arm[stays.patient], list(self.arms.values()))
+            made = Counter(zip(stays.state[used].tolist(), stays.to[used].tolist(), strict=True))
+            return (*moves.warnings, *self._missing_transitions(made, self.states))
         if patients := self.trial():
+            arms = [arm for arm in patients.arms if arm in self.arms.values()]
+            pairs = combinations(range(len(patients.states)), 2)
+            moved = {ends: sum(patients.move(*ends, arm).events for arm in arms) for ends in pairs}
             said = (finding for finding in patients.warnings if finding.code != "unused_endpoints")
-            return (*said, *self._missing_transitions(patients))
+            return (*said, *self._missing_transitions(moved, patients.states))
         reason = self.obstacle or f"the table does not have all of {listed(self._names())}"
         message = f"No transition or share of deaths is taken from the patients, because {reason}."
-        return (*self.data.table().findings, Finding("transitions_unobserved", message))
+        return (*self.data.table().table.findings, Finding("transitions_unobserved", message))
+
+    def _moves(self) -> MultiStateTrial | None:
+        """The stays of a multi-state table, where the model has no partition to turn them into endpoints."""
+        if not (self.obstacle and self.data.linked and self.data.table().kind == MULTI_STATE):
+            return None
+        return self.data.store.keep(("moves", self.states), lambda: moves_in(self.data.table(), self.states))
+
+    def _of_moves(self, moves: MultiStateTrial, slot: Slot, arm: str) -> ArmSample:
+        size = int(np.count_nonzero(moves.arm == arm))
+        moves.stays.require_followed([self.states.index(state) for state in self.living])
+        if slot.key in self.endpoints:
+            inside = [self.states.index(state) for state in self.endpoints[slot.key]]
+            return ArmSample(arm, slot.key, None, moves.endpoint(arm, inside), arm, size)
+        origin, to = map(self.states.index, self.edges[slot.key])
+        return ArmSample(arm, slot.key, slot.clock, moves.transition(arm, origin, to, slot.clock), arm, size)
 
     def _names(self) -> tuple[str, ...]:
         """What the table calls the model's endpoints."""
         count = len(self.endpoints or self.living)
-        names = self.data.endpoints or self.endpoints or ("PFS", "OS")[-count:]
+        names = self.data.endpoints or tuple(self.endpoints) or ("PFS", "OS")[-count:]
         if self.data.endpoints and len(names) != count:
             raise InputError(
                 f"`endpoints` under data must name {count}, from the innermost to overall survival."
@@ -87,7 +122,7 @@ class ModelData:
     def _trial(self) -> Patients:
         if len(names := self._names()) != len(self.living):
             raise InputError("Name the table's endpoint for each living state, as `endpoints` under data.")
-        return self.data.read(names, (*self.living, self.death))
+        return self.data.read(names, (*self.living, self.death), self.states)
 
     def _holding(self, arm: str, endpoint: str) -> tuple[Patients, str]:
         """The patients who have an endpoint, and the name of the arm among them."""
@@ -102,10 +137,10 @@ class ModelData:
 
     def _alone(self, endpoint: str) -> Patients:
         """Read one endpoint. If it is one of the model's, read the model's other endpoints with it."""
-        layout, table = self.data.layout(self._names()), self.data.table()
-        present = tuple(name for name in layout.endpoints if layout.offers(table, name))
-        if layout.endpoints != (endpoint,) and not layout.offers(table, endpoint):
-            raise table.error(
+        table = self.data.table(names := self._names())
+        present = tuple(filter(table.offers, names))
+        if names != (endpoint,) and not table.offers(endpoint):
+            raise table.table.error(
                 f"There is no endpoint {quoted(endpoint)} here. Give the table's own names as `endpoints` "
                 "under data, or name its columns with `columns` or its PARAMCD with `codes`."
             )
@@ -129,10 +164,11 @@ class ModelData:
 
         return self.data.store.keep((patients, arm, slot.key, clock), make)
 
-    def _missing_transitions(self, patients: Patients) -> Iterator[Finding]:
-        arms = [arm for arm in patients.arms if arm in self.arms.values()]
-        for (origin, source), (to, target) in combinations(enumerate(patients.states), 2):
-            moved = sum(patients.move(origin, to, arm).events for arm in arms)
+    def _missing_transitions(
+        self, counts: Mapping[tuple[int, int], float], states: Sequence[str]
+    ) -> Iterator[Finding]:
+        for (origin, to), moved in counts.items():
+            source, target = states[origin], states[to]
             if moved and (source, target) not in self.edges.values():
                 yield Finding(
                     "transition_missing",

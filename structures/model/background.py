@@ -1,6 +1,5 @@
 """Mortality in the general population."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -20,22 +19,15 @@ from structures.core.converters import (
     one_of,
 )
 from structures.core.durations import Duration, duration
-from structures.core.errors import InputError, quoted
-from structures.core.findings import Finding
-from structures.core.quantities import PROBABILITY, Number, Range, as_float, positive
+from structures.core.errors import InputError
+from structures.core.quantities import POSITIVE, PROBABILITY, Number, Range, as_float, positive
 from structures.core.values import Values
 from structures.curves.survival_curve import SurvivalCurve
-from structures.tables.by_age import ByAge, read_by_age
-from structures.tables.named_table import NamedTable
+from structures.tables.by_age import AgeTable, ByAge
+from structures.tables.life_table import HELD, death_rates
 
 AGE = Range("an age in years, from 0 to 150", 0, 150)
-_HELD = {
-    "rates": Range("deaths for each person in a year, from 0 to 10 (divide a rate per 1,000 by 1000)", 0, 10),
-    "probabilities": Range("a probability of death within the year, from 0 to 1", 0, 1),
-}
 _FLOOR_STEPS_A_YEAR = 48
-_CERTAIN_WITHIN_THE_YEAR = 1 - 1e-12
-_LOOKS_LIKE_PROBABILITIES = re.compile(r"(?i)(?<![a-z])n?q[_(]?x|probab")
 
 
 def as_age(value: object) -> Number:
@@ -59,17 +51,22 @@ def _smr(value: object) -> Number | Mapping[str, Number]:
     return mapping_of(positive, value) if isinstance(value, Mapping) else positive(value)
 
 
+def _per(value: object) -> float:
+    return POSITIVE.check(as_float(value))
+
+
 def _holds(value: object) -> str:
-    return one_of(value, *_HELD)
+    return one_of(value, *HELD)
 
 
 @frozen(kw_only=True, eq=False, field_transformer=keyed)
-class Background(NamedTable, SurvivalCurve):
+class Background(AgeTable, SurvivalCurve):
     """A life table, and how it acts on a cohort that starts at `age`. It acts only after `from_`.
 
     `smr` multiplies its rates. Where each state has its own, `ratio_in` gives it, and the cumulative hazard
     leaves it out.
-    `column` is one heading, or several with weights, such as the shares of men and women.
+    `column` is one heading, or several with weights, such as the shares of men and women. Its figures
+    are for `per` people.
     """
 
     column: str | Mapping[str, float] = field(converter=_column)
@@ -79,27 +76,12 @@ class Background(NamedTable, SurvivalCurve):
     smr: Any = field(default=1.0, converter=_smr)
     holds: str | None = field(default=None, converter=optional(_holds))
     from_: Duration | None = field(default=None, converter=optional(duration))
+    per: float = field(default=1.0, converter=_per)
     rates: ByAge = field(init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
         weights = {self.column: 1.0} if isinstance(self.column, str) else self.column
-        table = self.read("age", *weights)
-        columns = {name: read_by_age(table, name, _HELD[self.holds or "rates"]) for name in weights}
-        rates = sum(weights[name] * self._as_rates(column.figures) for name, column in columns.items())
-        findings = [finding for column in columns.values() for finding in column.findings]
-        for name in filter(_LOOKS_LIKE_PROBABILITIES.search, weights if self.holds is None else ()):
-            message = (
-                f"The life table's column {quoted(name)} was read as death rates, but is named like "
-                "probabilities. Set holds to probabilities, or to rates."
-            )
-            findings.append(Finding("life_table_assumed", message))
-        ages = next(iter(columns.values())).ages
-        object.__setattr__(self, "rates", ByAge(ages, np.asarray(rates), tuple(findings)))
-
-    def _as_rates(self, figures: Array) -> Array:
-        if self.holds != "probabilities":
-            return figures
-        return np.asarray(-np.log1p(-np.minimum(figures, _CERTAIN_WITHIN_THE_YEAR)))
+        object.__setattr__(self, "rates", death_rates(self, weights, self.holds, self.per))
 
     def cumulative_hazard(self, years: Array, values: Values) -> Array:
         age = values[self.age]

@@ -191,9 +191,8 @@ class Declaration:
             return None
         graph, arms = self.structure, {name: self.arm(name) for name in self.arms}
         living = graph.living if graph.obstacle else graph.partition.states
-        return ModelData(
-            self.data, arms, tuple(graph.endpoints), graph.edges, living, graph.deaths[0], graph.obstacle
-        )
+        parts = (graph.endpoints, graph.edges, living, graph.deaths[0], graph.obstacle, tuple(graph.states))
+        return ModelData(self.data, arms, *parts)
 
     def mixture(self, strategy: str, values: Values) -> dict[str, Array]:
         """The share of a strategy's cohort that follows each arm."""

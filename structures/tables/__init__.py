@@ -1,4 +1,4 @@
-"""The one reader for every table: CSV, TSV, Excel workbooks and DataFrames, as people save them."""
+"""The one reader for every table: text, workbooks, data files and DataFrames, as people save them."""
 
 from structures.tables.cells import Cell, CellGrid
 from structures.tables.reading import Source, read_grid, read_table, sheet_names

@@ -1,14 +1,35 @@
-"""Tables of one figure by year of age, such as death rates or population utilities."""
+"""Tables of one figure by age, such as death rates or population utilities."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, field, frozen
+from attrs.converters import optional
 
 from structures.core.arrays import Array, running_total
+from structures.core.converters import as_text
+from structures.core.errors import listed, quoted
 from structures.core.findings import Finding
-from structures.core.quantities import DECIMAL, Range
-from structures.tables import Table
+from structures.core.quantities import Range
+from structures.tables import Cell, CellGrid, Table
+from structures.tables.cells import SEARCHED_ROWS, text_of
+from structures.tables.columns import ColumnFinder
+from structures.tables.headers import AGE
+from structures.tables.named_table import NamedTable
+from structures.tables.notes import say_read
+from structures.tables.numerals import is_number
+from structures.tables.table import setting
+
+_YEARS = r"(?: ?(?:years?|yrs?|y|ans?|jahre?|años?)(?: old)?)?"
+_UNDER_ONE = re.compile(rf"(?:<|&lt;|under|less than|y_lt|age ?lt|lt|moins d[e'’]) ?(?:1|one|un){_YEARS}")
+_FROM = re.compile(
+    rf"(?:y_ge|y|ages?|years|from|[≥>]=?)? ?(\d+)(?:[.,]0+)?{_YEARS}"
+    rf"(?: ?(?:\+|plus|(?:and|or|&) (?:over|older|above|more|up)|(?:et|ou) plus"
+    rf"|(?:[-–—]|to|à) ?(?:under )?\d+))?{_YEARS}\.?\*?"
+)
+_ALL_AGES = re.compile(r"(?i)total|all( ages)?|unk(nown)?")
+_UNDER_HEADER = re.compile(r"(?i)|\(?(x( to x ?\+ ?[n1])?|years?)\)?")
 
 
 @frozen(eq=False)
@@ -29,25 +50,127 @@ class ByAge:
         return np.asarray(self.figures[np.maximum(np.searchsorted(self.ages, ages, side="right") - 1, 0)])
 
 
-def read_by_age(table: Table, column: str, allowed: Range) -> ByAge:
-    ages = np.array([_age_in(text) for text in table.texts("age")])
-    figures, rows = table.numbers(column), np.asarray(table.rows)
-    for faults, message, heading in (
-        (np.isnan(ages), "Write each age as a whole number of years.", "age"),
-        (np.append(False, np.diff(ages) <= 0), "The ages must rise. Keep one row for each, in order.", "age"),
-        (~allowed.holds(figures), f"Each figure must be {allowed.wanted}.", column),
+@frozen(kw_only=True, eq=False)
+class AgeTable(NamedTable):
+    """`age_column` names the column of ages, where its header does not start with Age."""
+
+    age_column: str | None = field(default=None, converter=optional(as_text))
+
+    def read_ages(self, *columns: str) -> Table:
+        """The rows that `where` keeps, under a header that may take two rows."""
+        words = [word for column in columns for word in column.split()]
+        grid = self.grid("age", *columns, *words)
+        for index, row in enumerate(grid.cells[:SEARCHED_ROWS]):
+            for at, cell in enumerate(row):
+                if self._is_header(cell) and (found := _under_header(grid, index, at)):
+                    return self.rows_of(found[0], header=found[1])
+        return self.rows_of(grid, expect=columns)
+
+    def by_age(self, table: Table, column: str, allowed: Range, per: float = 1.0) -> ByAge:
+        """The figures of one column, divided by `per`, in the order of age."""
+        column = table.header(column)
+        heading = self._ages_for(table, column)
+        table = _rows_with_ages(table, heading, column)
+        ages = np.array([age_in(text) for text in table.texts(heading)])
+        table.refuse(np.isnan(ages), "Write each age in whole years, such as 62, 60-64 or 100+.", heading)
+        distinct, counts = np.unique(ages, return_counts=True)
+        if (counts > 1).any():
+            advice = (
+                table.separating(ages.tolist(), (heading, column))
+                or "Keep one row for each, or choose a range with `cells`."
+            )
+            table.refuse(
+                np.isin(ages, distinct[counts > 1]),
+                f"The age {distinct[counts > 1][0]:g} is repeated. {advice}",
+                heading,
+            )
+        known = ~np.isnan(table.numbers(column, allow_missing=True))
+        if known.any() and (oldest := ages[known].max()) >= 85 and oldest < ages.max():
+            table.notice(
+                "ages_missing",
+                f"{quoted(column)} has no figures above age {oldest:g}. The last one continues.",
+            )
+            table, ages = table.only(ages <= oldest), ages[ages <= oldest]
+        figures, order = table.numbers(column) / per, ages.argsort()
+        table.refuse(~allowed.holds(figures), f"Each figure must be {allowed.wanted}.", column)
+        say_read(table, {"age": heading, column: column})
+        findings = table.findings
+        if (np.diff(ages[order]) > 1).any():
+            message = f"The table of {column} by age skips some ages. Each row is used until the next one."
+            findings += (Finding("ages_skipped", message),)
+        return ByAge(ages[order], figures[order], findings)
+
+    def _is_header(self, cell: Cell) -> bool:
+        return (
+            text_of(cell).casefold() == self.age_column.casefold()
+            if self.age_column
+            else bool(AGE.match(text_of(cell)))
+        )
+
+    def _ages_for(self, table: Table, column: str) -> str:
+        """A group of columns uses its own ages. Of several columns, those with the most ages count."""
+        titles = dict(zip(table.headers, table.titles, strict=True))
+        options = [h for h, title in titles.items() if h != column and AGE.match(h.removeprefix(f"{title} "))]
+        options = [h for h in options if titles[h] == titles[column]] or options
+        ages = {h: tuple(map(age_in, table.texts(h, allow_missing=True))) for h in options}
+        counts = {h: len({age for age in own if age >= 0}) for h, own in ages.items()}
+        best = {str(ages[h]): h for h in reversed(options) if counts[h] == max(counts.values())}
+        named = {"age": self.age_column} if self.age_column else {}
+        finder = ColumnFinder(table, named, lambda _, header: setting("age_column", header))
+        return finder.require("age", lambda header: header in best.values())
+
+
+def age_in(label: str) -> float:
+    """The first age of a row such as 62, <1 year, 65-74, Y_GE85 or 100 and older; NaN for anything else."""
+    text = re.sub(r"\s+", " ", label.casefold()).partition(":")[0].strip()
+    if _UNDER_ONE.fullmatch(text):
+        return 0.0
+    match = _FROM.fullmatch(text)
+    return float(match[1]) if match and len(match[1]) < 4 and int(match[1]) <= 150 else np.nan
+
+
+def _under_header(grid: CellGrid, index: int, at: int) -> tuple[CellGrid, int] | None:
+    """If ages stand under this cell: the grid with 'Age' moved to the header's last row, and that row."""
+
+    def text(row: Sequence[Cell]) -> str:
+        return text_of(row[at]) if at < len(row) else ""
+
+    cells, last = list(grid.cells), index
+    while last + 1 < len(cells) and _UNDER_HEADER.fullmatch(text(cells[last + 1])):
+        last += 1
+    below = [text(row) for row in cells[last + 1 : last + 4]]
+    if not any(age_in(label) >= 0 for label in below) or (
+        any(map(AGE.match, below[:1])) and not age_in(below[0]) >= 0
     ):
-        if faults.any():
-            raise table.error(message, rows=rows[faults].tolist(), column=heading)
-    findings = tuple(table.findings)
-    if (np.diff(ages) > 1).any():
-        message = f"The table of {column} by age skips some ages. Each row is used until the next one."
-        findings += (Finding("ages_skipped", message),)
-    return ByAge(ages, figures, findings)
+        return None
+    if len(cells[last]) < 2 or last - index > 3:
+        return None
+    if last > index:
+        lower = [*cells[last], *[""] * (len(cells[index]) - len(cells[last]))]
+        upper = list(cells[index])
+        for place, cell in enumerate(upper):
+            if (
+                cell != ""
+                and _UNDER_HEADER.fullmatch(text_of(lower[place]))
+                and (place == at or AGE.match(text_of(cell)))
+            ):
+                lower[place], upper[place] = cell, ""
+        cells[index], cells[last] = upper, lower
+    return evolve(grid, cells=cells), last
 
 
-def _age_in(label: str) -> float:
-    """The first age of a row such as 62, 62.0, 65-74, 100+ or 100 and over; NaN for anything else."""
-    match = re.fullmatch(rf"({DECIMAL})\s*(?:\+|[-–]\s*\d+|and over|or over)?", label.replace(",", "."))
-    age = float(match[1]) if match else np.nan
-    return age if 0 <= age <= 150 and age == int(age) else np.nan
+def _rows_with_ages(table: Table, heading: str, column: str) -> Table:
+    """Without a row for all ages together, and without the notes that follow the last figure."""
+    labels, figures = table.texts(heading, allow_missing=True), table.cells(column)
+    data = [is_number(figure) or age_in(label) >= 0 for label, figure in zip(labels, figures, strict=True)]
+    end = max((index for index, own in enumerate(data) if own), default=len(table))
+    idle = np.array([index > end or bool(_ALL_AGES.fullmatch(label)) for index, label in enumerate(labels)])
+    if said := [
+        row for row, label in zip(table.rows[idle].tolist(), np.array(labels)[idle], strict=True) if label
+    ]:
+        table.notice("table_notes", f"row {listed(said)} has no single age, and was left out.")
+    return table.only(~idle) if not idle.all() else table
+
+
+def read_by_age(table: Table, column: str, allowed: Range) -> ByAge:
+    return AgeTable(table=table.place).by_age(table, column, allowed)

@@ -1,16 +1,21 @@
 """The raw cells of a file or sheet, before the header row is found."""
 
+import numbers
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import TypeAlias
 
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
 from structures.core.errors import InputError, listed, quoted
 from structures.core.findings import Finding
+from structures.tables.units import without_unit
 
 MOST_ROWS = 2_000_000
+MOST_BYTES = 1_000_000_000
+MOST_CELLS = MOST_BYTES // 8
 SEARCHED_ROWS = 200
 
 Cell: TypeAlias = str | float
@@ -21,7 +26,8 @@ Cell: TypeAlias = str | float
 class CellGrid:
     """`cells[i]` is row `rows[i]` of the file. Empty rows are left out, and rows may differ in length.
 
-    `first_column` counts from zero. `delimiter` is None unless the source was text.
+    `first_column` counts from zero. `delimiter` is None unless the source was text. `headed` is true where
+    the first row is known to be the header, and `labels` holds the labels of coded values, by column.
     """
 
     file: str
@@ -31,6 +37,8 @@ class CellGrid:
     first_column: int = 0
     delimiter: str | None = None
     findings: tuple[Finding, ...] = ()
+    headed: bool = False
+    labels: Mapping[str, Mapping[Cell, str]] = field(factory=dict)
 
     @property
     def place(self) -> str:
@@ -93,11 +101,39 @@ def folded(name: Cell) -> str:
     return re.sub(r"[\s_]|(?<=[^\W\d])[-.](?=[^\W\d])", "", text_of(name).casefold())
 
 
+@lru_cache(maxsize=4096)
+def bare(name: Cell) -> str:
+    """A folded header without its unit and brackets: 'ostime' for 'OS time (months)'."""
+    return folded(without_unit(text_of(name)))
+
+
 def best_match(cells: Sequence[Sequence[Cell]], expect: Iterable[str]) -> tuple[int, int]:
     """The most expected headers in any row near the top, and the index of the first such row."""
     wanted = {folded(name) for name in expect}
-    counts = [len(wanted.intersection(map(folded, row))) for row in cells[:SEARCHED_ROWS]] if wanted else []
+
+    def matches(row: Sequence[Cell]) -> int:
+        texts = [cell for cell in row if isinstance(cell, str) and cell and not cell[0].isdigit()]
+        return len(wanted.intersection([*map(folded, row), *map(bare, texts if len(texts) > 1 else ())]))
+
+    counts = [matches(row) for row in cells[:SEARCHED_ROWS]] if wanted else []
     return (max(counts), counts.index(max(counts))) if counts else (0, 0)
+
+
+def as_cell(value: object) -> Cell:
+    """A value that a library read, as a number or as text."""
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, float) or (isinstance(value, numbers.Real) and -(2**53) < float(value) < 2**53):
+        return float(value)
+    if isinstance(value, bytes):
+        return value.decode(errors="replace").strip()
+    return "" if value is None else str(value).strip()
+
+
+def too_large(file: str) -> InputError:
+    return InputError(
+        "A table can be at most 1 GB, also once unpacked. Remove what is not needed.", file=file
+    )
 
 
 def too_long(file: str) -> InputError:

@@ -70,6 +70,11 @@ def is_ambiguous(cell: Cell) -> bool:
     return point is not None and comma is not None and point != comma
 
 
+def leading_count(cell: Cell) -> Cell:
+    """The 227 of '227 (21)', as journals print a number at risk with the number censored."""
+    return re.sub(r"(?<=\d)\s*[(\[][\d\s.,%]*[)\]]$", "", cell) if isinstance(cell, str) else cell
+
+
 def is_number(cell: Cell) -> bool:
     return any(read_number(cell, mark) is not None for mark in ".,")
 

@@ -1,17 +1,20 @@
-"""From a path or a DataFrame to a grid or a table."""
+"""From a path or a DataFrame to a grid or a table. A file's kind is told by its contents, not its name."""
 
-import numbers
+import io
 import os
+import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from importlib import import_module
+from typing import TYPE_CHECKING, TypeAlias
 
-from structures.core.converters import described
 from structures.core.errors import InputError, under
 from structures.core.files import FilePath, read_bytes
 from structures.tables import workbook
-from structures.tables.cells import MOST_ROWS, Cell, CellGrid, too_long
+from structures.tables.cells import MOST_BYTES, CellGrid, too_large
+from structures.tables.data_files import data_grid, frame_grid, kind_of
 from structures.tables.delimited import text_grid
 from structures.tables.numerals import as_decimal_mark
+from structures.tables.sheets import reading_as
 from structures.tables.table import Table
 
 if TYPE_CHECKING:
@@ -19,8 +22,8 @@ if TYPE_CHECKING:
 
 Source: TypeAlias = "FilePath | pd.DataFrame"
 
-_MOST_BYTES = 1_000_000_000
-_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_COMPRESSED = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9]1AY", "lzma": rb"\xfd7zXZ"}
+_PIECE = 1 << 24
 
 
 def read_table(
@@ -33,18 +36,19 @@ def read_table(
     encoding: str | None = None,
     unnamed: Sequence[str] = (),
 ) -> Table:
-    """Read a CSV or TSV file, a sheet of an Excel workbook, or a DataFrame.
+    """Read a text file, a sheet of a workbook, a data file of SAS, Stata, SPSS or R, or a DataFrame.
 
     `expect` names headers that the table may have, which finds them under a title and on the right sheet.
     `unnamed` names the columns of a table that turns out to have no header.
     """
-    with under("decimal"):
-        mark = None if decimal is None else as_decimal_mark(decimal)
+    mark = decimal_mark(decimal)
     grid = read_grid(source, expect=expect, sheet=sheet, cells=cells, encoding=encoding)
-    header = None if isinstance(source, str | os.PathLike) else 0
-    if header == 0 and unnamed and all(isinstance(cell, float) for cell in grid.cells[0]):
-        grid = CellGrid(grid.file, [list(unnamed), *grid.cells[1:]], grid.rows)
-    return Table.from_grid(grid, expect=expect, decimal=mark, unnamed=unnamed, header=header)
+    return Table.from_grid(grid, expect=expect, decimal=mark, unnamed=unnamed)
+
+
+def decimal_mark(decimal: str | None) -> str | None:
+    with under("decimal"):
+        return None if decimal is None else as_decimal_mark(decimal)
 
 
 def read_grid(
@@ -59,9 +63,13 @@ def read_grid(
     if not isinstance(source, str | os.PathLike):
         if sheet is not None or cells is not None:
             raise InputError("A DataFrame has no sheets or ranges. Leave out `sheet` and `cells`.")
-        return _frame_grid(source)
+        return frame_grid(source)
     raw, file = _contents(source), str(source)
-    if raw.startswith(_ZIP):
+    if kind_of(raw):
+        if cells is not None:
+            raise InputError("A data file has no ranges. Leave out `cells`.", file=file)
+        return data_grid(raw, file, expect, sheet, encoding)
+    if workbook.is_workbook(raw):
         grid = workbook.sheet_grid(raw, file, expect, sheet, cells)
     elif sheet is not None:
         raise InputError("This is not a workbook, so it has no sheets. Leave out `sheet`.", file=file)
@@ -71,43 +79,26 @@ def read_grid(
 
 
 def sheet_names(path: FilePath) -> tuple[str, ...]:
-    """The sheets of a workbook, in order. A text file has none."""
+    """The sheets of a workbook, in order. Any other file has none."""
     raw = _contents(path)
-    return workbook.names_in(raw, str(path)) if raw.startswith(_ZIP) else ()
+    return workbook.names_in(raw, str(path)) if workbook.is_workbook(raw) else ()
 
 
 def _contents(path: FilePath) -> bytes:
-    raw = read_bytes(path, most=_MOST_BYTES + 1)
-    if len(raw) > _MOST_BYTES:
-        raise InputError("A table can be at most 1 GB. Remove the columns not needed.", file=str(path))
-    if raw.startswith(_OLD_EXCEL):
-        raise InputError(
-            "This is an old (.xls) or password-protected workbook. Save it as .xlsx with no password.",
-            file=str(path),
-        )
-    return raw
-
-
-def _frame_grid(frame: Any) -> CellGrid:
-    import pandas as pd
-
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"Expected the path of a table or a pandas DataFrame, not {described(frame)}.")
-    if len(frame) > MOST_ROWS:
-        raise too_long("the DataFrame")
-    if any(name is not None and name not in frame.columns for name in frame.index.names):
-        frame = frame.reset_index(allow_duplicates=True)
-    columns = [
-        ["" if absent else _cell(value) for value, absent in zip(column.tolist(), column.isna(), strict=True)]
-        for _, column in frame.items()
-    ]
-    cells = [[_cell(name) for name in frame.columns], *zip(*columns, strict=True)]
-    return CellGrid("the DataFrame", cells, range(len(cells)))
-
-
-def _cell(value: object) -> Cell:
-    if isinstance(value, bool):
-        return str(value).upper()
-    if isinstance(value, float) or (isinstance(value, numbers.Real) and -(2**53) < float(value) < 2**53):
-        return float(value)
-    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
+    """The bytes of a file, decompressed if need be, within the limit on size."""
+    raw, file = read_bytes(path, most=MOST_BYTES + 1), str(path)
+    for _ in range(3):
+        if len(raw) > MOST_BYTES:
+            raise too_large(file)
+        module = next((name for name, start in _COMPRESSED.items() if re.match(start, raw[:8])), None)
+        if module is None:
+            return raw
+        with reading_as("a compressed file", file), import_module(module).open(io.BytesIO(raw)) as stream:
+            size = 0
+            while size <= MOST_BYTES and (piece := stream.read(_PIECE)):
+                size += len(piece)
+            if size > MOST_BYTES:
+                raise too_large(file)
+            stream.seek(0)
+            raw = stream.read()
+    raise InputError("This file is compressed several times over. Unpack it first.", file=file)

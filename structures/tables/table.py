@@ -1,41 +1,84 @@
 """Named columns, read as text or as numbers, with errors that give the file's own row numbers."""
 
+import json
+import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from itertools import chain, zip_longest
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from itertools import chain, islice, repeat, zip_longest
+from typing import TypeAlias
 
 import numpy as np
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from structures.core.arrays import Array
+from structures.core.converters import as_texts, mapping_of
 from structures.core.errors import InputError, listed, quoted, suggestion
 from structures.core.findings import Finding
 from structures.tables.cells import (
     MOST_ROWS,
-    SEARCHED_ROWS,
     Cell,
     CellGrid,
-    best_match,
     filled,
     folded,
     text_of,
     too_long,
 )
+from structures.tables.headers import (
+    AGE,
+    column_names,
+    end_of_data,
+    group_titles,
+    header_index,
+    refuse_ragged,
+)
 from structures.tables.numerals import decimals_of, is_ambiguous, is_number, marks_shown, read_number
 
-_NO_NUMBER = {"", "na", "n/a", "#n/a", "nan", "null", "none", ".", "-"}
+_NO_NUMBER = {"", "na", "n/a", "#n/a", "nan", "null", "none", ".", "..", "...", "-", ":", "<na>"}
+_CHOICES = re.compile(r"(?i)qual|eval|cat|param|type|fl$|year|sex")
+
+
+_FEW_VALUES = 300
+
+Conditions: TypeAlias = Mapping[str, tuple[str, ...]]
+
+
+def as_where(value: object) -> Conditions:
+    return mapping_of(as_texts, value)
+
+
+def setting(key: str, value: str, name: str | None = None) -> str:
+    """A setting as a model file writes it, for advice. The command line turns it into an option."""
+    name, value = (text and _as_yaml(text) for text in (name or "", value))
+    return f"`{key}: {{{name}: {value}}}`" if name else f"`{key}: {value}`"
+
+
+def _as_yaml(text: str) -> str:
+    return text if re.fullmatch(r"\w[\w .()+/=<-]*", text) else json.dumps(text, ensure_ascii=False)
+
+
+def comparable(text: str) -> str:
+    """A value in the form in which it is compared: without letter case, and with 1.0 as 1."""
+    number = read_number(text.replace(",", "."))
+    return text.casefold() if number is None else f"{number + 0:.15g}"
 
 
 @frozen(eq=False)
 class Table:
-    """`rows` holds the file's number for each row of data. `decimal` is None unless the user set it."""
+    """`rows` holds the file's number for each row of data. `decimal` is None unless the user set it.
+
+    `titles` holds the title of each column's group, or ''. A header that is repeated has its title put
+    before it. Of the file's `total` rows, those that meet `conditions` are here.
+    """
 
     headers: tuple[str, ...]
     rows: Array
     _columns: Sequence[Sequence[Cell]] = field(repr=False)
     _origin: CellGrid = field(repr=False)
-    decimal: str | None = None
-    _noticed: list[Finding] = field(factory=list)
+    decimal: str | None
+    _noticed: list[Finding]
+    titles: tuple[str, ...]
+    total: int
+    conditions: tuple[str, ...] = ()
 
     @classmethod
     def from_grid(
@@ -47,26 +90,33 @@ class Table:
         unnamed: Sequence[str] = (),
         header: int | None = None,
     ) -> "Table":
-        """The table under the row of `grid.cells` with index `header`, which by default is looked for."""
+        """The table under the row of `grid.cells` with index `header`, which by default is looked for.
+
+        `unnamed` names the columns in order, if the table has no names of its own.
+        """
         if not grid.cells:
             raise grid.error("The table is empty. Give a row of column names and rows of values below it.")
-        at = _header_index(grid, expect) if header is None else header
-        names, start = [text_of(cell) for cell in grid.cells[at]], at + 1
-        if unnamed and all(is_number(name) for name in names if name):
-            labels = iter(unnamed)
-            names, start = [name and next(labels, "(no name)") for name in names], at
-        end = _end_of_data(grid, start, filled(names))
+        at = header if header is not None else 0 if grid.headed else header_index(grid, expect)
+        names, start = column_names(grid, at, unnamed)
+        end = end_of_data(grid, start, filled(names))
         body, rows = grid.cells[start:end], np.array(grid.rows[start:end], dtype=int)
         if len(body) > MOST_ROWS:
             raise too_long(grid.place)
         if not body:
             raise grid.error("There are no rows under the column names.", rows=[grid.rows[at]])
-        _refuse_overflow(grid, names, body, rows)
-        columns = chain(zip_longest(*body, fillvalue=""), [("",) * len(body)] * len(names))
-        named = [(name, column) for name, column in zip(names, columns, strict=False) if name]
-        origin = CellGrid(grid.file, (), (), grid.sheet, delimiter=grid.delimiter, findings=grid.findings)
-        notes = [_footnote(grid, end)] if end < len(grid.cells) else []
-        return cls(tuple(name for name, _ in named), rows, [c for _, c in named], origin, decimal, notes)
+        refuse_ragged(grid, names, body, rows)
+        titles = group_titles(grid.cells[at - 1] if at else (), names)
+        repeats = Counter(names)
+        names = [
+            f"{t} {n}".strip() if n and repeats[n] > 1 else n for t, n in zip(titles, names, strict=True)
+        ]
+        columns = list(islice(chain(zip_longest(*body, fillvalue=""), repeat(("",) * len(body))), len(names)))
+        kept = [index for index, name in enumerate(names) if name]
+        note = f"{grid.place}: the text under the table (row {listed(grid.rows[end:])}) was taken as a note."
+        notes = [Finding("table_notes", note)] if end < len(grid.cells) else []
+        headers, groups = (tuple(texts[index] for index in kept) for texts in (names, titles))
+        origin = evolve(grid, cells=(), rows=())
+        return cls(headers, rows, [columns[i] for i in kept], origin, decimal, notes, groups, len(rows))
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -91,7 +141,7 @@ class Table:
             raise self.error(message, rows=self.rows[faulty], column=column and self.header(column))
 
     def has(self, name: str) -> bool:
-        return folded(name) in map(folded, self.headers)
+        return bool(self._called(name))
 
     def header(self, name: str) -> str:
         """A column's name as the file spells it."""
@@ -104,7 +154,71 @@ class Table:
         """The rows marked in `keep`."""
         chosen = np.flatnonzero(keep).tolist()
         columns = [[column[index] for index in chosen] for column in self._columns]
-        return Table(self.headers, self.rows[keep], columns, self._origin, self.decimal, self._noticed)
+        return evolve(self, rows=self.rows[keep], columns=columns)
+
+    def where(self, conditions: Conditions) -> "Table":
+        """The rows that have, in each of these columns, one of the values given for it."""
+        table = self
+        for name, values in conditions.items():
+            table = table.selected(
+                table.meeting(name, values), f"{table.header(name)} is {listed(values, 'or')}"
+            )
+        return table
+
+    def selected(self, keep: Array, condition: str) -> "Table":
+        return evolve(self.only(keep), conditions=(*self.conditions, condition))
+
+    def meeting(self, name: str, values: Sequence[str], *, require: bool = True) -> Array:
+        """Which rows have one of `values`, as their value or its label. `require` that each occurs."""
+        cells, labels = self.cells(name), self._origin.labels.get(self.header(name), {})
+        spelt = {c: {comparable(text_of(c)), comparable(labels.get(c, text_of(c)))} for c in set(cells)}
+        wanted = {comparable(value): value for value in values}
+        for absent in sorted(wanted.keys() - set().union(*spelt.values())) if require else ():
+            known = suggestion(wanted[absent], filter(None, self.labels(name, allow_missing=True)))
+            among = f" where {' and '.join(self.conditions)}" * bool(self.conditions)
+            raise self.error(f"No row{among} has {quoted(wanted[absent])}. {known}", column=self.header(name))
+        meets = {cell for cell, spellings in spelt.items() if spellings & wanted.keys()}
+        return np.array([cell in meets for cell in cells], dtype=bool)
+
+    def separating(self, keys: Sequence[object], skip: Collection[str] = ()) -> str:
+        """A sentence that names the columns which tell apart the rows with the same key, or else ''."""
+        groups = len(set(keys))
+        options = {}
+        for header, cells in zip(self.headers, self._columns, strict=True):
+            count = len(set(cells))
+            if header not in skip and 1 < count <= _FEW_VALUES and self.headers.count(header) == 1:
+                separated = len(set(zip(keys, cells, strict=True)))
+                if separated > groups and count <= 2 * separated / groups + 1:
+                    options[header] = (-separated, count, not _CHOICES.search(header))
+        chosen: dict[str, list[str]] = {}
+        for header in sorted(options, key=options.__getitem__):
+            keys = list(zip(keys, self.cells(header), strict=True))
+            if len(set(keys)) > groups:
+                groups = len(set(keys))
+                chosen[header] = list(filter(None, dict.fromkeys(self.labels(header, allow_missing=True))))
+        return " ".join(
+            f"They differ in the column {quoted(header)} ({listed(map(quoted, values), 'or')}): keep one "
+            f"value, as in {setting('where', values[0], header)}."
+            for header, values in chosen.items()
+        )
+
+    def notice(self, code: str, message: str) -> None:
+        """Add a finding about this table."""
+        self._noticed.append(Finding(code, f"{self.place}: {message}"))
+
+    def replaced(self, name: str, change: Callable[[Cell], Cell]) -> "Table":
+        """The same table with each cell of one column changed."""
+        columns = list(self._columns)
+        columns[self._index(name)] = list(map(change, self.cells(name)))
+        return evolve(self, columns=columns)
+
+    def labels(self, name: str, *, allow_missing: bool = False) -> list[str]:
+        """As `texts`, but with the label of each code where the file has labels, as Stata and SPSS do."""
+        texts, labels = (
+            self.texts(name, allow_missing=allow_missing),
+            self._origin.labels.get(self.header(name)),
+        )
+        return [labels.get(c, t) for c, t in zip(self.cells(name), texts, strict=True)] if labels else texts
 
     def texts(self, name: str, *, allow_missing: bool = False) -> list[str]:
         """A column as text. Only an empty cell counts as missing, since NA and None may be names."""
@@ -136,17 +250,29 @@ class Table:
         mark = self._mark(name)
         return np.array([decimals_of(cell, mark) for cell in self.cells(name)], dtype=float)
 
-    def _index(self, name: str) -> int:
+    def _called(self, name: str) -> list[int]:
+        """The columns with this header; or else with this title and header, or either one alone."""
         for same in (text_of, folded):
-            found = [index for index, header in enumerate(self.headers) if same(header) == same(name)]
-            if len(found) > 1:
-                raise self.error(
-                    f"{len(found)} columns are called {quoted(name)}. Rename all but one, or choose "
-                    "a range with `cells`."
-                )
-            if found:
-                return found[0]
-        raise self.error(f"There is no column called {quoted(name)}. {suggestion(name, self.headers)}")
+            if found := [index for index, header in enumerate(self.headers) if same(header) == same(name)]:
+                return found
+        pairs = [(t, h.removeprefix(f"{t} ")) for t, h in zip(self.titles, self.headers, strict=True)]
+        for same in (text_of, folded):
+            names = [(f"{t} {h}", f"{h} {t}", h, "" if AGE.match(h) else t) if t else () for t, h in pairs]
+            if found := [index for index, own in enumerate(names) if same(name) in map(same, own)]:
+                return found
+        return []
+
+    def _index(self, name: str) -> int:
+        found = self._called(name)
+        if not found:
+            raise self.error(f"There is no column called {quoted(name)}. {suggestion(name, self.headers)}")
+        if len(found) == 1:
+            return found[0]
+        names = dict.fromkeys(self.headers[index] for index in found)
+        advice = "Rename all but one, or choose a range with `cells`."
+        if len(names) == len(found):
+            advice = f"Write {listed(map(quoted, names), 'or')}."
+        raise self.error(f"{len(found)} columns are called {quoted(name)}. {advice}")
 
     def _mark(self, name: str) -> str:
         """The decimal mark: the user's, or else the one that this column or the other columns show."""
@@ -185,44 +311,3 @@ class Table:
             )
             self._noticed.append(Finding("thousands_separator", message))
         return mark
-
-
-def _header_index(grid: CellGrid, expect: Sequence[str]) -> int:
-    """The row with the expected names, or else the first that is about as wide as the data."""
-    matches, index = best_match(grid.cells, expect)
-    if matches:
-        return index
-    widths = [filled(row) for row in grid.cells[:SEARCHED_ROWS]]
-    usual = max(Counter(widths).items(), key=lambda item: (item[1], item[0]))[0]
-    return next(index for index, width in enumerate(widths) if width >= max(usual - 1, min(usual, 2)))
-
-
-def _end_of_data(grid: CellGrid, start: int, width: int) -> int:
-    """Where the notes under a table begin: after an empty row, only lone cells of text."""
-    end = index = len(grid.cells)
-    while width > 1 and index > start + 1:
-        index -= 1
-        if filled(grid.cells[index]) > 1 or any(map(is_number, grid.cells[index])):
-            break
-        if grid.rows[index] > grid.rows[index - 1] + 1:
-            end = index
-    return end
-
-
-def _footnote(grid: CellGrid, end: int) -> Finding:
-    rows = listed(grid.rows[end:])
-    return Finding("table_notes", f"{grid.place}: the text under the table (row {rows}) was taken as a note.")
-
-
-def _refuse_overflow(
-    grid: CellGrid, names: Sequence[str], body: Sequence[Sequence[Cell]], rows: Array
-) -> None:
-    width = len(names)
-    if grid.delimiter is None or max(map(len, body)) <= width:
-        return
-    if over := [number for number, row in zip(rows, body, strict=True) if filled(row[width:])]:
-        raise grid.error(
-            f"There are more cells than the {width} column names. Name every column, and put quotation "
-            f"marks around any cell that holds {quoted(grid.delimiter)}.",
-            rows=over,
-        )

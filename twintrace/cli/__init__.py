@@ -11,6 +11,7 @@ import typer
 
 from structures.core.errors import InputError
 from structures.core.version import VERSION
+from twintrace.cli.tables_read import saying_what_is_read
 from twintrace.cli.terminal import say, use_safe_streams
 
 COMMANDS = ("compare", "demo", "example", "check", "fit", "reconstruct", "audit", "study", "schema")
@@ -46,7 +47,8 @@ def main() -> None:
     atexit.register(gc.freeze)  # a last search through them all would take a tenth of a report's time
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the work is spread over threads of our own
     try:
-        app(prog_name="twintrace")
+        with saying_what_is_read():
+            app(prog_name="twintrace")
     except InputError as error:
         say(f"Error: {error}", style="red", stderr=True)
         sys.exit(2)

@@ -5,15 +5,19 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from structures.core.errors import InputError, listed, quoted
+from structures.core.errors import listed
 from twintrace.cli.options import (
     HTML,
     AsJson,
+    Cells,
     Decimal,
     Encoding,
+    Sheet,
+    Where,
     check_outputs,
+    conditions,
     naming_options,
-    pairs,
+    own_names,
     warn_of_options,
 )
 from twintrace.cli.terminal import print_json, say, show_table, wrote
@@ -25,7 +29,7 @@ if TYPE_CHECKING:
 def command(
     table: Annotated[
         list[Path],
-        Argument(help="Patients, wide or CDISC ADTTE, as CSV, TSV or Excel. Or a table for each arm."),
+        Argument(help="Patients: wide, CDISC ADTTE or multi-state. Or a table for each arm."),
     ],
     family: Annotated[
         list[str] | None, Option(metavar="NAME", help="Fit this family only. Repeat for more.")
@@ -57,7 +61,11 @@ def command(
         list[str] | None, Option(metavar="NAME", help="Each state, death last. Default: PF, PD, Dead.")
     ] = None,
     column: Annotated[
-        list[str] | None, Option(metavar="USUAL=OWN", help="Name a column, such as os_time=Days.")
+        list[str] | None,
+        Option(
+            metavar="USUAL=OWN",
+            help="Name a column, such as os_time=Days, arm=TRTA, weight=W or entry=Start.",
+        ),
     ] = None,
     code: Annotated[
         list[str] | None, Option(metavar="ENDPOINT=PARAMCD", help="Name an ADTTE code, such as PFS=PFSINV.")
@@ -68,8 +76,9 @@ def command(
     unlinked_deaths: Annotated[
         str, Option(metavar="censor|count", help="Whether a death after censored PFS is a PFS event.")
     ] = "censor",
-    sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")] = None,
-    cells: Annotated[str | None, Option(metavar="RANGE", help="The cells to read, such as B4:G900.")] = None,
+    where: Where = None,
+    sheet: Sheet = None,
+    cells: Cells = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
     report: Annotated[Path | None, Option(metavar="FILE.html", help="Write a report with figures.")] = None,
@@ -85,10 +94,11 @@ def command(
             table,
             endpoints=endpoint,
             states=state,
-            columns=_own_names(column, "--column", "os_time=Days"),
-            codes=_own_names(code, "--code", "PFS=PFSINV"),
+            columns=own_names(column, "--column", "os_time=Days"),
+            codes=own_names(code, "--code", "PFS=PFSINV"),
             event_value=event_value,
             unlinked_deaths=unlinked_deaths,
+            where=conditions(where),
             sheet=sheet,
             cells=cells,
             decimal=decimal,
@@ -117,15 +127,6 @@ def command(
 
         write_report(report_of_fits(fits, listed(path.name for path in table)), report)
         wrote(report)
-
-
-def _own_names(written: list[str] | None, option: str, example: str) -> dict[str, str]:
-    names: dict[str, str] = {}
-    for usual, own in pairs(written, option, example, free_left=False):
-        if usual in names:
-            raise InputError(f"{quoted(usual)} is given twice. Keep one {option} for it.")
-        names[usual] = own
-    return names
 
 
 def _show_summary(fits: "Fits") -> None:

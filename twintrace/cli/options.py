@@ -1,5 +1,6 @@
 """Options that several commands take, and the handling that they share."""
 
+import json
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -21,6 +22,11 @@ AsJson = Annotated[bool, Option("--json", help="Print the results as JSON.")]
 ReportFile = Annotated[Path | None, Option(metavar="FILE.html", help="Write the report.")]
 Decimal = Annotated[str | None, Option(metavar="point|comma", help="The decimal mark, where it is in doubt.")]
 Encoding = Annotated[str | None, Option(metavar="NAME", help="The text encoding, such as cp1250.")]
+Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook, or a file's data set.")]
+Cells = Annotated[str | None, Option(metavar="RANGE", help="The cells to read, such as B4:G900.")]
+Where = Annotated[
+    list[str] | None, Option(metavar="COLUMN=VALUE", help="Read only these rows. Repeat for more.")
+]
 
 TraceSheets = Annotated[
     list[str] | None,
@@ -57,6 +63,24 @@ def pairs(
             raise InputError(f"{quoted(text)} is not a pair. Write {option} '{example}'.")
         found.append((left, right))
     return found
+
+
+def own_names(written: Iterable[str] | None, option: str, example: str) -> dict[str, str]:
+    """What the user's table calls each usual name."""
+    names: dict[str, str] = {}
+    for usual, own in pairs(written, option, example, free_left=False):
+        if usual in names:
+            raise InputError(f"{quoted(usual)} is given twice. Keep one {option} for it.")
+        names[usual] = own
+    return names
+
+
+def conditions(written: Iterable[str] | None) -> dict[str, list[str]]:
+    """The values that `--where` allows in each column."""
+    allowed: dict[str, list[str]] = {}
+    for column, value in dict.fromkeys(pairs(written, "--where", "ITTFL=Y", free_left=False)):
+        allowed.setdefault(column, []).append(value)
+    return allowed
 
 
 def renamings(written: Iterable[str] | None) -> dict[str, str]:
@@ -126,4 +150,12 @@ def _option(setting: str) -> str:
 
 
 def _with_options(message: str) -> str:
-    return re.sub(r"`([a-z_]+)`", lambda match: _option(match[1]), message)
+    """`sheet` becomes --sheet, and `where: {Year: 2014}` becomes --where Year=2014."""
+
+    def spelt(match: re.Match[str]) -> str:
+        value = "=".join(json.loads(t) if t.startswith('"') else t for t in match.group(2, 3, 4) if t)
+        word = value if re.fullmatch(r"[\w.=+/-]*", value) else json.dumps(value, ensure_ascii=False)
+        return f"{_option(match[1])} {word}".strip()
+
+    text = r"""("(?:[^"\\\x00-\x1f]|\\["\\nrt])*"|[^`{}":]+)"""
+    return re.sub(rf"`([a-z_]+)(?:: (?:\{{{text}: {text}\}}|{text}))?`", spelt, message)

@@ -7,10 +7,15 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from twintrace.cli.options import (
+    Cells,
     Decimal,
     Encoding,
+    Sheet,
+    Where,
     check_outputs,
+    conditions,
     naming_options,
+    own_names,
     warn_of_options,
 )
 from twintrace.cli.terminal import print_json, say, wrote
@@ -25,7 +30,8 @@ def command(
         Path | None, Option(metavar="TABLE", help="The numbers under the figure, across or down.")
     ] = None,
     arm: Annotated[
-        str | None, Option(metavar="NAME", help="Pick this arm from tables of several, and label the output.")
+        str | None,
+        Option(metavar="NAME", help="Pick this curve from tables of several, and label the output."),
     ] = None,
     size: Annotated[
         int | None, Option(metavar="N", help="The number of patients, if there are no numbers at risk.")
@@ -34,6 +40,19 @@ def command(
     interpolation: Annotated[
         str, Option(metavar="linear|step", help="Use step if the points mark only the foot of every step.")
     ] = "linear",
+    column: Annotated[
+        list[str] | None,
+        Option(metavar="USUAL=OWN", help="Name the time, survival, at_risk, at_risk_time or arm."),
+    ] = None,
+    where: Where = None,
+    sheet: Sheet = None,
+    cells: Cells = None,
+    at_risk_sheet: Annotated[
+        str | None, Option(metavar="NAME", help="The sheet of the numbers at risk.")
+    ] = None,
+    at_risk_cells: Annotated[
+        str | None, Option(metavar="RANGE", help="The cells of the numbers at risk.")
+    ] = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
     output: Annotated[Path | None, Option(metavar="FILE.csv", help="Write the patients.")] = None,
@@ -52,6 +71,12 @@ def command(
             size=size,
             events=events,
             interpolation=interpolation,
+            columns=own_names(column, "--column", "time=Months"),
+            where=conditions(where),
+            sheet=sheet,
+            cells=cells,
+            at_risk_sheet=at_risk_sheet,
+            at_risk_cells=at_risk_cells,
             decimal=decimal,
             encoding=encoding,
         )

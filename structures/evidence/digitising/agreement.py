@@ -5,20 +5,21 @@ import numpy as np
 from structures.core.arrays import Array
 from structures.core.errors import InputError
 from structures.core.findings import Finding
-from structures.evidence.digitising.points import AtRisk, Digitised
+from structures.evidence.digitising.points import SLIP, AtRisk, Digitised
 from structures.evidence.patients.nonparametric import kaplan_meier
 from structures.evidence.patients.sample import SurvivalSample
 
 _SLIGHT, _MODEST, _GROSS = 0.02, 0.05, 0.1
-_SLIP = 0.005
-"""How far a point may be misplaced in time, as a share of the curve's length."""
 
 
 def check_ranges(curve: Digitised, numbers: AtRisk) -> list[Finding]:
     """Refuse times that are in two units, and warn where they may be."""
     end, last = curve.time[-1], numbers.time[-1]
     advice = "Give both in the same unit, for the same curve."
-    if numbers.time[numbers.count > 0][-1] > 2 * end or (numbers.count[-1] == 0 and last < end / 2):
+    plateau = (numbers.count[numbers.time > end] <= numbers.count[0] * (curve.survival[-1] + 0.01)).all()
+    if (numbers.time[numbers.count > 0][-1] > 2 * end and not plateau) or (
+        numbers.count[-1] == 0 and last < end / 2
+    ):
         raise InputError(f"{_ranges(curve, numbers)} {advice}")
     if not 0 < last < end / 2:
         return []
@@ -45,7 +46,7 @@ def check_rebuilt(
     The curves are also compared just before each number at risk, where events may pile up.
     In the tail, few patients make large steps, so a miss there gives a warning and not a refusal.
     """
-    steps, slip = kaplan_meier(rebuilt), _SLIP * curve.time[-1]
+    steps, slip = kaplan_meier(rebuilt), SLIP * curve.time[-1]
     before = np.maximum(numbers.time - 2 * slip, 0)
     times, drawn = np.append(curve.time, before), np.append(curve.survival, curve.at(before, stepped=stepped))
     highest, lowest = steps.at(np.maximum(times - slip, 0)), steps.at(times + slip)

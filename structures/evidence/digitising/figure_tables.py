@@ -1,169 +1,233 @@
-"""One arm's times and values, from a table of points or of numbers at risk that may hold several arms."""
+"""One curve's times and values, from a table of points or of numbers at risk that may hold several."""
 
-from collections.abc import Sequence
-from itertools import pairwise
-from typing import Any, TypeAlias
+import re
+from typing import Any
 
 import numpy as np
 from attrs import evolve, frozen
 
-from structures.core.errors import listed, quoted, under
-from structures.core.findings import Finding
-from structures.tables import Cell, CellGrid, Source, Table, read_grid, read_table
-from structures.tables.cells import SEARCHED_ROWS, folded, text_of
-from structures.tables.numerals import as_decimal_mark, is_number, read_number
+from structures.core.arrays import Array
+from structures.core.errors import quoted
+from structures.evidence.digitising.choice import CurveChoice, check_lone, chosen
+from structures.evidence.digitising.figure_layouts import NamedCurve, across, side_by_side, stacked
+from structures.tables import CellGrid, Source, Table, read_grid
+from structures.tables.cells import bare
+from structures.tables.columns import ColumnFinder, Tier
+from structures.tables.headers import NO_NAME
+from structures.tables.notes import say_read
+from structures.tables.numerals import is_number, leading_count
+from structures.tables.reading import decimal_mark
+from structures.tables.table import setting
+from structures.tables.units import unit_in
 
-_TIME = ("time", "x", "t", "months", "month", "years", "year", "weeks", "week", "days", "day")
-_SURVIVAL = ("survival", "y", "s", "surv", "probability", "percent")
-_AT_RISK = ("at_risk", "n_risk", "number_at_risk", "numbers_at_risk", "n_at_risk", "n")
-_ARM = ("arm", "strategy", "treatment", "group")
-_NO_ARM = ("risk", "dataset", "patients", "number")
+ROLES = ("time", "survival", "at_risk", "at_risk_time", "arm")
 
-_Rows: TypeAlias = list[tuple[int, Cell, Cell]]
-"""The file's row number, the time and the value."""
+_TIME: tuple[Tier, ...] = (
+    "time|times|timeline|t[k]?|t(ime)?(at)?risk|x|aval",
+    lambda header: unit_in(header) and not re.search("surv|risk|prob", bare(header).removesuffix("time")),
+    "time.*|.*time|follow.?up",
+)
+_VALUES: dict[str, tuple[Tier, ...]] = {
+    "survival": (
+        "survival|surv|sk|st|y|s",
+        "(km|kaplanmeier)?(surv(ival)?)?(prob(ability)?|percent(age)?|proportion|estimate|rate|function|km)"
+        "(ofsurvival|surviving|survival|alive)?",
+    ),
+    "at_risk": ("(n|no\\.?|num|numbers?|patients)?(at)?risk|nar", "n|left|numberleft"),
+}
+_EXPECTED = {
+    "survival": ("time", "x", "survival", "y", "surv", "tk", "sk", "St"),
+    "at_risk": ("time", "at_risk", "n_risk", "number_at_risk", "trisk"),
+}
+_ARM = ("arm", "strategy", "treatment", "group", "strata", "curve", "trt|treat|rx|trtp|stratum")
+_NOT_A_CURVE = re.compile(
+    r"k|i|id|row|index|interval|\.\.\.1|se|sd|std.*|var(iance)?|\d*%?(ci|cl)"
+    r"|.*(lower|upper|lcl|ucl|conf|cumhaz|censor|nevents?|risk).*|events?"
+)
+_APART, _MOST_CURVES = 0.004, 30
 
 
 @frozen(eq=False)
-class Columns:
-    """A table of one arm, its columns of times and of values, and what it calls the arm."""
+class CurveColumns:
+    """The rows of one curve, its columns of times and of values, and the unit that the header states."""
 
     table: Table
     time: str
     value: str
-    arm: str = ""
-
-    def findings(self, wanted: str | None) -> tuple[Finding, ...]:
-        """What was assumed in reading, and whether the table's only arm is not the one wanted."""
-        own = folded(self.arm)
-        if not wanted or own in ("", "n", folded(wanted)) or any(word in own for word in _NO_ARM):
-            return self.table.findings
-        message = f"{self.table.place} holds only {quoted(self.arm)}, which was used for {quoted(wanted)}."
-        return (*self.table.findings, Finding("arm_differs", f"{message} Check the file."))
+    unit: str | None
 
 
-def points_of(source: Source, arm: str | None, **options: Any) -> Columns:
-    expect = _TIME[:2] + _SURVIVAL[:2]
-    grid = read_grid(source, expect=expect, encoding=options["encoding"])
-    if curves := _datasets(grid):
-        return _one_of(grid, curves, arm, "survival", options["decimal"])
-    table = read_table(source, expect=expect, unnamed=("time", "survival"), **options)
-    return _down(table, _SURVIVAL, arm)
+def curve_in(
+    source: Source, role: str, choice: CurveChoice, *, decimal: str | None, **options: Any
+) -> CurveColumns:
+    """`role` is 'survival' for a table of points, or 'at_risk'."""
+    expect = (*_EXPECTED[role], *choice.columns.values())
+    grid, mark = read_grid(source, expect=expect, **options), decimal_mark(decimal)
+    if curves := (across(grid) if role == "at_risk" else side_by_side(grid)) or stacked(grid):
+        return _one_of(grid, curves, role, choice, mark)
+    table = Table.from_grid(grid, expect=expect, decimal=mark, unnamed=("time", role))
+    if NO_NAME in table.headers:
+        raise table.error(
+            f"The {len(table.headers)} columns have no names. Add a first row with 'time' and {quoted(role)}."
+        )
+    choice.headers.extend(table.headers)
+    conditions = {name: values for name, values in choice.where.items() if table.has(name)}
+    roles = {"time": "time", role: role, "arm": "arm"} | (
+        {"at_risk_time": "time"} if role == "at_risk" else {}
+    )
+    keys = {own: key for key, own in roles.items() if table.has(choice.columns.get(key, NO_NAME))}
+    choice.used.update([("where", name) for name in conditions], [("columns", key) for key in keys.values()])
+    named = {own: choice.columns[key] for own, key in keys.items()}
+    finder = ColumnFinder(
+        table.where(conditions),
+        named,
+        lambda own, header: setting("columns", header, _key(own, role, choice)),
+    )
+    return _down(finder, role, choice)
 
 
-def at_risk_of(source: Source, arm: str | None, **options: Any) -> Columns:
-    expect = _TIME[:1] + _AT_RISK[:3]
-    grid = read_grid(source, expect=expect, encoding=options["encoding"])
-    if arms := _across(grid):
-        return _one_of(grid, arms, arm, "at_risk", options["decimal"])
-    return _down(read_table(source, expect=expect, unnamed=("time", "at_risk"), **options), _AT_RISK, arm)
-
-
-def _datasets(grid: CellGrid) -> list[tuple[str, _Rows]]:
-    """WebPlotDigitizer's export: a row of names, then X and Y for each curve, side by side."""
-    axes = [folded(cell) for cell in _trimmed(grid.cells[1])] if len(grid.cells) > 2 else []
-    if not axes or axes != ["x", "y"] * (len(axes) // 2):
-        return []
-    names, _, *body = ([*row, *[""] * len(axes)] for row in grid.cells)
-    curves = []
-    for left in range(0, len(axes), 2):
-        rows = [(number, row[left], row[left + 1]) for number, row in zip(grid.rows[2:], body, strict=True)]
-        curves.append((text_of(names[left]), [row for row in rows if row[1:] != ("", "")]))
-    return curves
-
-
-def _across(grid: CellGrid) -> list[tuple[str, _Rows]]:
-    """Numbers as printed under a figure: a row of times, then a row for each arm."""
-    numbered = zip(grid.rows[:SEARCHED_ROWS], map(_trimmed, grid.cells), strict=False)
-    lines = [(number, row) for number, row in numbered if any(map(is_number, row[1:]))]
-    if len(lines) < 2 or not _is_times(lines[0][1], lines[1][1]):
-        return []
-    top = lines[0][1]
-    start = next(index for index, cell in enumerate(top) if is_number(cell))
-    times, arms = top[start:], []
-    for number, row in zip(grid.rows, map(_trimmed, grid.cells), strict=True):
-        if number <= lines[0][0] or (len(row) < 2 and not any(map(is_number, row))):
-            continue
-        first = start or int(row[0] != "" and not is_number(row[0]))
-        name, counts = " ".join(map(text_of, row[:first])).strip(), row[first:]
-        if len(counts) > len(times) or (len(counts) < len(times) and is_number(name)):
-            message = "Give the arm's name, then one number at risk under each time."
-            raise grid.error(message, rows=[number])
-        arms.append((name, [(number, *pair) for pair in zip(times, counts, strict=False)]))
-    return arms
-
-
-def _is_times(row: Sequence[Cell], below: Sequence[Cell]) -> bool:
-    """Times rise along a row, over counts that do not. In a table that runs down, both rows rise."""
-    times, counts = _rough(row), _rough(below)
-    if folded(row[0]) in set(_TIME) - {"x", "t"} and len(times) > 1:
-        return True
-    return len(times) > 2 and all(a < b for a, b in pairwise(times)) and counts[0] >= max(counts)
-
-
-def _rough(row: Sequence[Cell]) -> list[float]:
-    """The numbers in a row, read well enough to tell the layout."""
-    return [read_number(cell, ".") or read_number(cell, ",") or 0.0 for cell in row if is_number(cell)]
-
-
-def _trimmed(row: Sequence[Cell]) -> Sequence[Cell]:
-    return row[: max((index + 1 for index, cell in enumerate(row) if cell not in ("", "-")), default=0)]
+def _key(own: str, role: str, choice: CurveChoice) -> str:
+    return "at_risk_time" if (own, role) == ("time", "at_risk") and "time" in choice.columns else own
 
 
 def _one_of(
-    grid: CellGrid, arms: list[tuple[str, _Rows]], arm: str | None, value: str, decimal: str | None
-) -> Columns:
-    name, rows = arms[_chosen(grid, [name for name, _ in arms], arm)]
-    if not rows:
-        raise grid.error(f"There are no numbers for {quoted(name)}. Add them.")
-    cells = [("time", value), *(row[1:] for row in rows)]
-    own = evolve(grid, cells=cells, rows=[0, *(row[0] for row in rows)])
-    with under("decimal"):
-        mark = None if decimal is None else as_decimal_mark(decimal)
-    return Columns(Table.from_grid(own, decimal=mark, header=0), "time", value, name)
-
-
-def _down(table: Table, names: tuple[str, ...], arm: str | None) -> Columns:
-    """Columns by name, or in order where there are two. Arms are in a column, or have a column each."""
-    time, value, label = (
-        next((table.header(name) for name in known if table.has(name)), None)
-        for known in (_TIME, names, _ARM)
+    grid: CellGrid, curves: list[NamedCurve], role: str, choice: CurveChoice, mark: str | None
+) -> CurveColumns:
+    curve = curves[chosen(grid, [curve.name for curve in curves], choice)]
+    if not curve.rows:
+        raise grid.error(f"There are no numbers for {quoted(curve.name)}. Add them.")
+    cells = [("time", role), *(row[1:] for row in curve.rows)]
+    table = Table.from_grid(
+        evolve(grid, cells=cells, rows=[0, *(row[0] for row in curve.rows)]), decimal=mark, header=0
     )
-    headers, own = list(table.headers), ""
-    if label and len(headers) > 2 and (value or not all(map(is_number, table.cells(label)[:1]))):
-        labels = table.texts(label)
-        arms = list(dict.fromkeys(labels))
-        own = arms[_chosen(table, arms, arm)]
-        table = table.only(np.array(labels) == own)
-        headers.remove(label)
-    others = [header for header in headers if header not in (time, value)]
-    if len(headers) == 2:
-        time = time or others.pop(0)
-        value = value or others.pop(0)
-    elif time and others and not value and "(no name)" not in headers:
-        endpoints = [name for name in others if folded(name) in ("pfs", "os")]
-        value = endpoints[0] if len(endpoints) == 1 else others[_chosen(table, others, arm)]
-        table = table.only(np.array([cell != "" for cell in table.cells(value)]))
+    if len(curves) == 1:
+        check_lone(table, curve.name, choice)
+    unit = unit_in(curve.time_header)
+    say_read(table.place, {role: curve.name} if curve.name else {}, unit=unit, rows=len(table))
+    return CurveColumns(table, "time", role, unit)
+
+
+def _down(finder: ColumnFinder, role: str, choice: CurveChoice) -> CurveColumns:
+    """A table with a column of times. Each curve has a label in a column, or a column of its own."""
+    table = finder.table
+    if len(table.headers) == 2 and not finder.find("time", *_TIME):
+        time, value = _by_position(finder, role)
+    else:
+        time, value = finder.require("time", *_TIME), _value_column(finder, role, choice)
+    if role == "at_risk":
+        table = table.replaced(value, leading_count)
+    own = {header for header in finder.unread if _is_numeric(table, header)}
+    if own and len(absent := np.flatnonzero(np.isnan(table.numbers(value, allow_missing=True)))):
+        table = table.only(~np.isin(np.arange(len(table)), absent))
         if not len(table):
             raise table.error(f"There are no numbers for {quoted(value)}. Add them.")
-    if time is None or value is None or "(no name)" in headers:
-        raise table.error(
-            f"Expected the columns 'time' and {quoted(names[0])}, and found "
-            f"{listed(map(quoted, table.headers))}. Name them, or name 'time' and a column for each arm."
+    table = _one_curve(table, finder, choice, time, value)
+    say_read(table, finder.found, unit=unit_in(time))
+    return CurveColumns(table, time, value, unit_in(time))
+
+
+def _by_position(finder: ColumnFinder, role: str) -> tuple[str, str]:
+    """Two columns, neither of them known as the time."""
+    table = finder.table
+    value = finder.find(role, *_VALUES[role])
+    if value is None:
+        value = finder.found[role] = table.headers[1]
+        message = (
+            f"{quoted(table.headers[0])} was read as the time and {quoted(value)} as {role}, by their order."
         )
-    return Columns(table, time, value, own)
+        table.notice("columns_assumed", f"{message} If that is wrong, name them with `columns`.")
+    finder.found["time"] = finder.unread[0]
+    return finder.found["time"], value
 
 
-def _chosen(place: CellGrid | Table, names: Sequence[str], arm: str | None) -> int:
-    if len(names) == 1:
-        return 0
-    if "" in names:
-        raise place.error(f"There are {len(names)} arms here, and not all have a name. Name each.")
-    offered = listed(map(quoted, names), "or")
-    if arm is None:
-        raise place.error(f"There are {len(names)} arms here. Choose {offered} with `arm`.")
-    found = [index for index, name in enumerate(names) if folded(name) == folded(arm)]
-    if not found:
-        raise place.error(f"There is no arm called {quoted(arm)} here. Choose from {offered}.")
-    if len(found) > 1:
-        raise place.error(f"{quoted(arm)} is here {len(found)} times. Give each endpoint its own file.")
-    return found[0]
+def _value_column(finder: ColumnFinder, role: str, choice: CurveChoice) -> str:
+    """The user's column; the one named after the arm or the endpoint; a known one; or the only one left."""
+    table = finder.table
+    numeric = [h for h in finder.unread if h != finder.named.get("arm") and _is_numeric(table, h)]
+    ranks = {header: choice.rank(header) for header in numeric}
+    if role not in finder.named and not any(ranks.values()) and finder.find(role, *_VALUES[role]):
+        return finder.found[role]
+    if role in finder.named:
+        return finder.require(role)
+    idle = {
+        *finder.candidates("", *_TIME),
+        *finder.candidates("", *_ARM),
+        *finder.candidates("", *_VALUES["survival"][:1]),
+    }
+    curves = [
+        h
+        for h in numeric
+        if ranks[h]
+        or (
+            h not in idle
+            and not _NOT_A_CURVE.fullmatch(
+                re.sub("atrisk|nrisk", "" if role == "at_risk" else "risk", bare(h))
+            )
+        )
+    ]
+    if not curves:
+        return (
+            finder.require(role)
+            if len(finder.unread) != 1
+            else finder.found.setdefault(role, finder.unread[0])
+        )
+    name = finder.found[role] = curves[
+        chosen(table, curves, choice, f", or {finder.advice(role, curves[0])}")
+    ]
+    if len(curves) == 1:
+        check_lone(table, name, choice, certain=False)
+    return name
+
+
+def _is_numeric(table: Table, header: str) -> bool:
+    return table.headers.count(header) > 1 or any(
+        is_number(leading_count(cell)) for cell in table.cells(header)[:500]
+    )
+
+
+def _one_curve(table: Table, finder: ColumnFinder, choice: CurveChoice, time: str, value: str) -> Table:
+    """The rows of the chosen curve. Any column that tells two curves apart must be chosen from."""
+    known = [header for tier in _ARM for header in finder.candidates("arm", tier)]
+    for header in dict.fromkeys([*known, *finder.unread]):
+        if table.headers.count(header) > 1 or len(set(table.cells(header))) > _MOST_CURVES:
+            continue
+        labels = np.array(table.labels(header, allow_missing=True))
+        names = list(dict.fromkeys(labels.tolist()))
+        wanted = any(map(choice.rank, names)) and not _is_numeric(table, header)
+        if header in known or wanted or _are_curves(table.numbers(time), table.numbers(value), labels):
+            advice = f", or {setting('where', names[0], header)}"
+            name = names[chosen(table, names, choice, advice)]
+            if len(names) > 1:
+                table = table.selected(labels == name, f"{header} is {name}")
+            elif header in known[:1]:
+                check_lone(table, name, choice, certain=not table.conditions)
+    times = table.numbers(time)
+    passes = np.append(0, np.cumsum(np.diff(times) < -0.3 * np.ptp(times)))
+    if (
+        passes[-1] < 6
+        and "survival" in finder.found
+        and _are_curves(times, table.numbers(value), passes, labelled=False)
+    ):
+        message = "The times start again here, on another curve. Give one, or name each in a column 'arm'."
+        raise table.error(message, rows=table.rows[passes == 1][:1])
+    return table
+
+
+def _are_curves(time: Array, value: Array, labels: Array, *, labelled: bool = True) -> bool:
+    """Whether two groups of rows cover the same times, and either lie apart or stand in labelled blocks."""
+    names, sizes = np.unique(labels, return_counts=True)
+    if len(names) < 2 or np.sort(sizes)[-2] < 2:
+        return False
+    (t1, v1), (t2, v2) = (
+        (time[labels == name], value[labels == name]) for name in names[np.argsort(sizes)[-2:]]
+    )
+    if min(t1.max(), t2.max()) - max(t1.min(), t2.min()) <= 0.2 * np.ptp(time):
+        return False
+    if labelled and np.count_nonzero(labels[1:] != labels[:-1]) == len(names) - 1:
+        return True
+    order = np.lexsort((-v2, t2))
+    above = np.append(np.inf, v2[order])[np.searchsorted(t2[order], t1 - 0.005 * np.ptp(time))]
+    below = np.append(v2[order], -np.inf)[np.searchsorted(t2[order], t1 + 0.005 * np.ptp(time), side="right")]
+    apart = abs(np.mean(v1 - np.clip(v1, below, np.maximum(above, below))))
+    repeats = labelled and len(t1) > 2 and np.array_equal(np.unique(t1), np.unique(t2)) and t1.min() <= 0
+    return bool(repeats or apart > _APART * value.max())

@@ -9,13 +9,17 @@ from attrs import frozen
 from structures.core.arrays import Array
 from structures.core.errors import listed
 from structures.core.findings import Finding
-from structures.evidence.digitising.figure_tables import at_risk_of, points_of
+from structures.evidence.digitising.choice import CurveChoice
+from structures.evidence.digitising.figure_tables import curve_in
 from structures.tables import Source, Table
 
 MOST_PATIENTS = 100_000
 
 _EARLY = 0.025
 _NOISE = 0.05
+_DROP = 0.02
+SLIP = 0.005
+"""How far a point may be misplaced in time, as a share of the curve's length."""
 
 
 @frozen(eq=False)
@@ -25,6 +29,7 @@ class Digitised:
     time: Array
     survival: Array
     findings: tuple[Finding, ...]
+    unit: str | None = None
 
     def at(self, times: Array, *, stepped: bool) -> Array:
         if stepped:
@@ -39,10 +44,11 @@ class AtRisk:
     time: Array
     count: Array
     findings: tuple[Finding, ...] = ()
+    unit: str | None = None
 
 
-def read_points(source: Source, arm: str | None, **options: Any) -> Digitised:
-    found = points_of(source, arm, **options)
+def read_points(source: Source, choice: CurveChoice, **options: Any) -> Digitised:
+    found = curve_in(source, "survival", choice, **options)
     table, time_column, column = found.table, found.time, found.value
     time, survival = table.numbers(time_column), table.numbers(column)
     repairs = []
@@ -62,11 +68,11 @@ def read_points(source: Source, arm: str | None, **options: Any) -> Digitised:
     _require_falling(table, column, time, survival, rows)
     time, survival = _repaired(time, survival, repairs)
     said = [Finding("points_repaired", f"{Path(table.place).name}: {listed(repairs)}.")] if repairs else []
-    return Digitised(time, survival, (*found.findings(arm), *said))
+    return Digitised(time, survival, (*table.findings, *said), found.unit)
 
 
-def read_at_risk(source: Source, arm: str | None, size: int | None, **options: Any) -> AtRisk:
-    found = at_risk_of(source, arm, **options)
+def read_at_risk(source: Source, choice: CurveChoice, size: int | None, **options: Any) -> AtRisk:
+    found = curve_in(source, "at_risk", choice, **options)
     table, time_column, column = found.table, found.time, found.value
     time, count = table.numbers(time_column), table.numbers(column)
     table.refuse((time < 0) | (time > 1e30), "A time must be 0 or more, and finite. Correct it.", time_column)
@@ -83,14 +89,14 @@ def read_at_risk(source: Source, arm: str | None, size: int | None, **options: A
     for index in np.flatnonzero((np.diff(time) == 0) | (np.diff(count) > 0))[:1]:
         fault = f"The number at risk rises from {count[index]} to {count[index + 1]}, which it never can."
         if time[index] == time[index + 1]:
-            fault = f"The time {time[index]:g} is repeated. Give one arm at a time."
+            fault = f"The time {time[index]:g} is repeated. Give one arm at a time, or add a column 'arm'."
         raise table.error(f"{fault} Check it against the figure.", rows=[rows[index + 1]], column=column)
-    return AtRisk(time, count, found.findings(arm))
+    return AtRisk(time, count, table.findings, found.unit)
 
 
 def _require_falling(table: Table, column: str, time: Array, survival: Array, rows: Array) -> None:
     """Points on one vertical drop may come in any order, so a point is held only against earlier ones."""
-    earlier = np.searchsorted(time, time - 0.005 * time[-1])
+    earlier = np.searchsorted(time, time - SLIP * time[-1])
     risen = survival > np.append(np.inf, np.minimum.accumulate(survival))[earlier] + _NOISE
     if risen.any():
         raise table.error(
@@ -115,6 +121,13 @@ def _repaired(time: Array, survival: Array, repairs: list[str]) -> tuple[Array, 
     if (survival[start] != 1).any():
         repairs.append(f"survival at time 0 was moved from {survival[start][-1]:.4g} to 1")
     time, survival = time[~start], survival[~start]
+    for index in (
+        leaning := np.flatnonzero((np.diff(survival) > _DROP) & (np.diff(time) <= SLIP * time[-1]))
+    ):
+        drop = np.abs(time - time[index]) <= SLIP * time[-1]
+        survival[drop] = np.sort(survival[drop])[::-1]
+    if len(leaning):
+        repairs.append(f"drops whose foot was digitised before their top were put upright ({len(leaning)})")
     if outside := np.count_nonzero((survival > 1) | (survival < 0)):
         repairs.append(f"values just outside 0 to 1 were brought inside ({outside} of them)")
     if (rises := np.diff(survival)).max(initial=0) > 0:

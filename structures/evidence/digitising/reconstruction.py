@@ -1,34 +1,34 @@
-"""Patients from a published Kaplan-Meier figure (Guyot, Ades, Ouwens and Welton, 2012).
+"""Patients from a published Kaplan-Meier figure."""
 
-Between two numbers at risk, censored times are spread evenly, and their count is the one that leaves the
-next number at risk. An event is placed where the digitised curve passes the middle of the step that the
-event would make, so that the rebuilt curve lies neither above nor below sparse points.
-"""
-
-from bisect import bisect_left
-from collections.abc import Callable
-from itertools import pairwise
-from math import inf
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from structures.core.arrays import Array
 from structures.core.converters import as_text, one_of
+from structures.core.durations import as_unit
 from structures.core.errors import InputError, listed, under
 from structures.core.findings import Finding
 from structures.core.quantities import whole_number
 from structures.evidence.digitising.agreement import check_ranges, check_rebuilt
+from structures.evidence.digitising.choice import CurveChoice
+from structures.evidence.digitising.drops import counts_beside_drops
+from structures.evidence.digitising.figure_tables import ROLES
+from structures.evidence.digitising.guyot import PublishedCurve
 from structures.evidence.digitising.points import MOST_PATIENTS, AtRisk, Digitised, read_at_risk, read_points
 from structures.evidence.patients.nonparametric import kaplan_meier
 from structures.evidence.patients.sample import SurvivalSample
 from structures.tables import Source
+from structures.tables.columns import as_names
+from structures.tables.table import as_where
+from structures.tables.units import agreed_unit
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_LEANS = np.linspace(0, 4, 33)
 
 
 def as_interpolation(value: object) -> str:
@@ -74,12 +74,21 @@ def reconstruct(
     interpolation: str = "linear",
     decimal: str | None = None,
     encoding: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    where: Mapping[str, object] | None = None,
+    sheet: str | None = None,
+    cells: str | None = None,
+    at_risk_sheet: str | None = None,
+    at_risk_cells: str | None = None,
+    time_unit: str | None = None,
+    endpoint: str | None = None,
 ) -> Reconstruction:
     """Rebuild patients from digitised `points` (time, survival) and a table `at_risk` (time, at_risk).
 
-    `arm` picks one arm from a table that holds several, and labels the patients.
+    `arm` picks one curve from a table that holds several, and labels the patients. `endpoint` picks one too.
     Without numbers at risk, give the `size` of the arm. `events` is the published total of events.
     `interpolation="step"` suits points that mark the foot of every step of the curve, and nothing else.
+    `columns` and `where` apply to each table that has those columns; `sheet` and `cells` to the points.
     """
     with under("arm"):
         arm = None if arm is None else as_text(arm)
@@ -87,129 +96,78 @@ def reconstruct(
         size = None if size is None else whole_number(size, 1, MOST_PATIENTS)
     with under("interpolation"):
         stepped = as_interpolation(interpolation) == "step"
+    with under("time_unit"):
+        unit = None if time_unit is None else as_unit(time_unit)
+    with under("columns"):
+        named = {one_of(role, *ROLES): own for role, own in as_names(columns).items()}
+    with under("where"):
+        choice = CurveChoice(arm, endpoint, named, as_where(where))
     options = {"decimal": decimal, "encoding": encoding}
-    curve = read_points(points, arm, **options)
+    curve = read_points(points, choice, sheet=sheet, cells=cells, **options)
     if at_risk is not None:
-        numbers = read_at_risk(at_risk, arm, size, **options)
-    elif size is not None:
-        numbers = AtRisk(np.zeros(1), np.array([size]))
+        with _as_at_risk_options():
+            numbers = read_at_risk(at_risk, choice, size, sheet=at_risk_sheet, cells=at_risk_cells, **options)
+    elif size is None or at_risk_sheet or at_risk_cells:
+        raise InputError(
+            "Give the numbers at risk as `at_risk`, or else only the number of patients as `size`."
+        )
     else:
-        raise InputError("Give the numbers at risk as `at_risk`, or the number of patients as `size`.")
+        numbers = AtRisk(np.zeros(1), np.array([size]))
+    choice.refuse_idle()
+    agreed_unit(
+        [("the header of the points", curve.unit), ("that of the numbers at risk", numbers.unit)], unit
+    )
     with under("events"):
         events = None if events is None else whole_number(events, 0, int(numbers.count[0]))
-    findings = [*curve.findings, *numbers.findings, *check_ranges(curve, numbers)]
-    figure = _Figure(curve.time.tolist(), (-curve.survival).tolist(), stepped, numbers)
+    findings = (*curve.findings, *check_ranges(curve, numbers))
+    result = _rebuilt_or_advised(curve, numbers, events, stepped=stepped)
+    return evolve(result, warnings=(*findings, *result.warnings), arm=arm)
+
+
+@contextmanager
+def _as_at_risk_options() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        error.message = re.sub(r"`(sheet|cells)\b", r"`at_risk_\1", error.message)
+        raise
+
+
+def _rebuilt_or_advised(
+    curve: Digitised, numbers: AtRisk, events: int | None, *, stepped: bool
+) -> Reconstruction:
+    """A refusal or a warning of a poor match says so if reading the points as steps would cure it."""
+
+    def advice() -> str:
+        with suppress(InputError):
+            if not stepped and not _poor(_rebuilt(curve, numbers, events, stepped=True)):
+                return (
+                    " If the points mark only the foot of each step, set `interpolation: step`, which fits."
+                )
+        return ""
+
+    try:
+        result = _rebuilt(curve, numbers, events, stepped=stepped)
+    except InputError as error:
+        raise InputError(error.message + advice()) from None
+    said = (evolve(f, message=f.message + advice()) if f in _poor(result) else f for f in result.warnings)
+    return evolve(result, warnings=tuple(said))
+
+
+def _poor(result: Reconstruction) -> list[Finding]:
+    return [finding for finding in result.warnings if finding.code == "poor_reconstruction"]
+
+
+def _rebuilt(curve: Digitised, numbers: AtRisk, events: int | None, *, stepped: bool) -> Reconstruction:
+    numbers = counts_beside_drops(curve, numbers, stepped=stepped)
+    figure = PublishedCurve(curve.time.tolist(), (-curve.survival).tolist(), stepped, numbers)
     event_times, censored = figure.matching(events)
     time = np.array(event_times + censored)
     order = np.argsort(time, kind="stable")
     time, event = time[order], (order < len(event_times)).astype(int)
-    findings += _assumed(curve, numbers, events, len(event_times))
+    findings = [*numbers.findings, *_assumed(curve, numbers, events, len(event_times))]
     findings += check_rebuilt(curve, numbers, SurvivalSample.of(time, event), events, stepped=stepped)
-    gap = _largest_gap(curve, time, event, stepped=stepped)
-    return Reconstruction(time, event, gap, tuple(findings), arm)
-
-
-@frozen(eq=False)
-class _Interval:
-    """The patients who leave between two times, and the Kaplan-Meier estimate afterwards."""
-
-    events: list[float]
-    censored: list[float]
-    survival: float
-
-
-@frozen(eq=False)
-class _Figure:
-    """A curve and its numbers at risk. `fallen` is minus survival, and a `lean` above 0 delays censoring."""
-
-    times: list[float]
-    fallen: list[float]
-    stepped: bool
-    numbers: AtRisk
-
-    def matching(self, total: int | None) -> tuple[list[float], list[float]]:
-        """Event and censored times with about `total` events. Later censoring gives more events."""
-        best = self._patients(total, 0.0)
-        if total is None or len(best[0]) == total:
-            return best
-        sign = 1 if len(best[0]) < total else -1
-        index = _first(
-            len(_LEANS) - 1, lambda i: sign * (len(self._patients(total, sign * _LEANS[i])[0]) - total) >= 0
-        )
-        options = [best, *(self._patients(total, sign * _LEANS[i]) for i in (max(index - 1, 0), index))]
-        return min(options, key=lambda patients: abs(len(patients[0]) - total))
-
-    def _patients(self, total: int | None, lean: float) -> tuple[list[float], list[float]]:
-        events: list[float] = []
-        censored: list[float] = []
-        survival = 1.0
-        rows = list(zip(self.numbers.time.tolist(), self.numbers.count.tolist(), strict=True))
-        for (start, count), (end, left) in pairwise(rows):
-            interval = self._leaving(start, end, count, count - left, survival, lean)
-            events, censored = events + interval.events, censored + interval.censored
-            survival = interval.survival
-        start, count = rows[-1]
-        end = max(self.times[-1], start)
-
-        def tail(lost: int) -> _Interval:
-            return self._interval(start, inf, count, count, survival, _spread(start, end, lost, lean))
-
-        most = max(count - 1, 0)
-        lost = min(round(len(censored) * (end - start) / start), most) if start else 0
-        if total is not None and len(tail(lost).events) != total - len(events):
-            lost = _first(most, lambda lost: len(tail(lost).events) <= total - len(events))
-        last = tail(lost)
-        remaining = count - len(last.events) - len(last.censored)
-        return events + last.events, censored + last.censored + [end] * remaining
-
-    def _leaving(
-        self, start: float, end: float, count: int, leave: int, survival: float, lean: float
-    ) -> _Interval:
-        """The interval with the fewest censored times in which `leave` patients leave."""
-        until = min(end, self.times[-1]) if leave == count and self.times[-1] > start else end
-
-        def attempt(lost: int) -> _Interval:
-            return self._interval(
-                start, end, count, leave - lost, survival, _spread(start, until, lost, lean)
-            )
-
-        return attempt(_first(leave, lambda lost: len(attempt(lost).events) + lost >= leave))
-
-    def _interval(
-        self, start: float, end: float, count: int, most: int, survival: float, censored: list[float]
-    ) -> _Interval:
-        """Walk from `start` with `count` at risk, placing up to `most` events before `end`."""
-        events: list[float] = []
-        lost, now = 0, start
-        while len(events) < most and (at_risk := count - len(events) - lost) > 0:
-            due = max(self._reaches(survival * (1 - 0.5 / at_risk)), now)
-            if lost < len(censored) and censored[lost] < due:
-                lost, now = lost + 1, censored[lost]
-            elif due < end:
-                events.append(due)
-                survival, now = survival * (1 - 1 / at_risk), due
-            else:
-                break
-        return _Interval(events, censored[: count - len(events)], survival)
-
-    def _reaches(self, level: float) -> float:
-        """The first time at which the curve is at or below `level`, which is under 1."""
-        after = bisect_left(self.fallen, -level)
-        if after == len(self.fallen):
-            return inf
-        part = (level + self.fallen[after]) / (self.fallen[after] - self.fallen[after - 1])
-        return self.times[after] - (0 if self.stepped else part * (self.times[after] - self.times[after - 1]))
-
-
-def _first(most: int, holds: Callable[[int], bool]) -> int:
-    """The first number from 0 to `most` for which `holds` is true, or else `most`."""
-    return bisect_left(range(most), True, key=holds)
-
-
-def _spread(start: float, end: float, count: int, lean: float) -> list[float]:
-    even = np.arange(1, count + 1) / (count + 1)
-    times: list[float] = (start + (end - start) * even / (even + (1 - even) * np.exp(-lean))).tolist()
-    return times
+    return Reconstruction(time, event, _largest_gap(curve, time, event, stepped=stepped), tuple(findings))
 
 
 def _largest_gap(curve: Digitised, time: Array, event: Array, *, stepped: bool) -> float:

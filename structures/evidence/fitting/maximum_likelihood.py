@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from attrs import evolve, field, frozen
 
-from structures.core.arrays import Array
+from structures.core.arrays import Array, running_total
 from structures.curves.families import FAMILIES
 from structures.curves.spline import basis
 from structures.evidence.fitting.newton import Peak, maximise
@@ -32,8 +32,8 @@ class Fit:
     """
 
     shape: FitSpecification
-    size: int
-    events: int
+    size: float
+    events: float
     status: str = "ok"
     problem: str = ""
     loglik: float = np.nan
@@ -115,8 +115,25 @@ def fit_family(
     )
     times = np.concatenate([sample.time[sample.event] for sample in samples])
     if len(times) and shape.is_spline:
-        shape = evolve(shape, knots=tuple(np.quantile(np.log(times), np.linspace(0, 1, shape.own)).tolist()))
+        weights = np.concatenate([sample.weight[sample.event] for sample in samples])
+        shape = evolve(shape, knots=tuple(_quantiles(np.log(times), weights, shape.own).tolist()))
     return _fitted(shape, samples, float(times.mean()) if len(times) else 1.0)
+
+
+def _quantiles(values: Array, weights: Array, count: int) -> Array:
+    """Evenly spaced quantiles from the least to the greatest. A weight of 2 counts as the value twice."""
+    levels = np.linspace(0, 1, count)
+    if (weights == 1).all():
+        return np.asarray(np.quantile(values, levels))
+    order = values.argsort()
+    values, weights = values[order], weights[order] / min(weights.mean(), 1)
+    ranks, areas, starts = (
+        running_total(weights),
+        running_total(weights * values),
+        levels * (weights.sum() - 1),
+    )
+    means = np.interp(starts + 1, ranks, areas) - np.interp(starts, ranks, areas)
+    return np.array([values[0], *means[1:-1], values[-1]])
 
 
 def usual_families(*, cure: bool = False) -> tuple[str, ...]:
@@ -176,7 +193,7 @@ def _exponential(blank: Fit, exposure: float, unit: float) -> Fit:
 def _too_little(shape: FitSpecification, samples: Sequence[SurvivalSample]) -> str:
     if not all(sample.events for sample in samples):
         return "an arm has no events" if len(samples) > 1 else "there are no events"
-    if sum(sample.events for sample in samples) < len(shape.names):
+    if sum(max(sample.events, sample.event.sum()) for sample in samples) < len(shape.names):
         return f"there are fewer events than its {len(shape.names)} parameters"
     if shape.is_spline and np.diff(shape.knots).min() < 1e-8:
         return "so many events share a time that two of its knots coincide"

@@ -17,11 +17,12 @@ from structures.core.quantities import Range
 from structures.evidence.fitting.maximum_likelihood import Fit, fit_family, usual_families
 from structures.evidence.fitting.proportional_hazards import proportional_hazards
 from structures.evidence.fitting.specification import as_family, as_joint
+from structures.evidence.patients.layout import LONE_ENDPOINT
 from structures.evidence.patients.patients import Patients
-from structures.evidence.patients.reading import LONE_ENDPOINT
 from structures.evidence.patients.sample import SurvivalSample
 from structures.tables import Source
 from structures.tables.frames import frame_of
+from structures.tables.units import agreed_unit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -200,6 +201,7 @@ def fit(
         by = one_of(by, "aic", "bic")
     with under("time_unit"):
         unit = None if time_unit is None else as_unit(time_unit)
+    agreed_unit([("the table", trial.unit)], unit)
     with under("horizon"):
         limit = _reached_by_all(trial) if horizon is None else _TIME.check(_time(unit, horizon))
     with under("landmarks"):

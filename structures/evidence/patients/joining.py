@@ -12,6 +12,7 @@ from structures.core.findings import Finding
 from structures.evidence.patients.records import Records
 from structures.tables import Source
 from structures.tables.cells import folded
+from structures.tables.units import agreed_unit
 
 _UNEVEN = 3
 
@@ -33,6 +34,9 @@ def joined(parts: Sequence[Records]) -> Records:
         arm=np.concatenate([part.arm for part in parts]),
         time=np.hstack([part.time for part in parts]),
         event=np.hstack([part.event for part in parts]),
+        weight=np.hstack([part.weight for part in parts]),
+        entry=np.hstack([part.entry for part in parts]),
+        unit=agreed_unit((f"the table of {listed(part.arms)}", part.unit) for part in parts),
         warnings=(
             *(evolve(f, message=f"{listed(p.arms)}: {f.message}") for p in parts for f in p.warnings),
             *_uneven(parts),

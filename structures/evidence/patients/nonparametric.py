@@ -41,8 +41,8 @@ def kaplan_meier(sample: SurvivalSample) -> KaplanMeier:
     """One row for time zero and one for each time at which someone has the event or is censored."""
     time = np.union1d(sample.time, [0.0])
     at_risk, events = sample.at_risk(time), sample.events_at(time)
-    survival = np.cumprod(1 - ratio(events, at_risk))
-    greenwood = np.cumsum(ratio(events, at_risk * (at_risk - events)))
+    survival = np.cumprod(1 - sample.event_chances(time))
+    greenwood = np.cumsum(ratio(events, at_risk * np.where(survival > 0, at_risk - events, 0)))
     with np.errstate(divide="ignore"):
         spread = np.exp(Z_95 * ratio(np.sqrt(greenwood), -np.log(survival)))
     known = np.where(survival > 0, survival, np.nan)
@@ -52,7 +52,7 @@ def kaplan_meier(sample: SurvivalSample) -> KaplanMeier:
 def aalen_johansen(moves: Mapping[tuple[int, int], SurvivalSample], states: int) -> tuple[Array, Array]:
     """Times, and the share in each state from each time on, for moves that only go to later states."""
     time = np.unique(np.concatenate([[0.0], *(sample.time for sample in moves.values())]))
-    chances = {ends: ratio(sample.events_at(time), sample.at_risk(time)) for ends, sample in moves.items()}
+    chances = {ends: sample.event_chances(time) for ends, sample in moves.items()}
     occupancy, arrivals = np.zeros((2, states, len(time)))
     arrivals[0, 0] = 1
     for state in range(states):

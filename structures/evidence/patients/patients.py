@@ -5,27 +5,23 @@ from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from attrs import evolve, field, frozen
+from attrs import Factory, evolve, field, frozen
 
 from structures.core.arrays import Array
 from structures.core.converters import as_texts
 from structures.core.errors import InputError, require_known, under
 from structures.core.findings import Finding
+from structures.evidence.patients.checks import refuse_idle_options
 from structures.evidence.patients.joining import joined, named_after
+from structures.evidence.patients.layout import Layout, PatientTable
 from structures.evidence.patients.nonparametric import aalen_johansen, kaplan_meier
-from structures.evidence.patients.reading import Layout, records_in
-from structures.evidence.patients.records import Records, faults, tied
+from structures.evidence.patients.reading import records_in
+from structures.evidence.patients.records import Records, faults, tied, usual_states
 from structures.evidence.patients.sample import SurvivalSample
 from structures.tables import Source
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-def usual_states(endpoints: int) -> tuple[str, ...]:
-    if endpoints <= 2:
-        return ("Alive", "Dead") if endpoints == 1 else ("PF", "PD", "Dead")
-    return ("PF", *(f"PD{number}" for number in range(1, endpoints)), "Dead")
 
 
 @frozen(eq=False)
@@ -34,7 +30,8 @@ class Patients:
 
     `time` and `event` have a row for each of `endpoints`, innermost first, and a column for each patient.
     `states` has one name more: the event of endpoint i is leaving the first i + 1 states. `arm` holds
-    each patient's position in `arms`.
+    each patient's position in `arms`. A patient counts `weight` times, and is at risk only after `entry`.
+    `unit` is the unit of time that the table states, if any.
     """
 
     endpoints: tuple[str, ...]
@@ -44,6 +41,9 @@ class Patients:
     time: Array = field(repr=False)
     event: Array = field(repr=False)
     warnings: tuple[Finding, ...] = ()
+    weight: Array = field(default=Factory(lambda self: np.ones(len(self)), takes_self=True), repr=False)
+    entry: Array = field(default=Factory(lambda self: np.zeros(len(self)), takes_self=True), repr=False)
+    unit: str | None = None
 
     @classmethod
     def read(
@@ -60,23 +60,36 @@ class Patients:
         cells: str | None = None,
         decimal: str | None = None,
         encoding: str | None = None,
+        where: Mapping[str, object] | None = None,
     ) -> "Patients":
-        """Read a wide or a CDISC ADTTE table from a CSV, TSV or Excel file, or from a DataFrame.
+        """Read a wide, CDISC ADTTE or multi-state table from a file or a DataFrame.
 
         A list of tables is one trial, in which a table with no column of arms is an arm with its file's name.
         `endpoints` run from the innermost to overall survival (default PFS, OS). `columns` maps a usual
-        column name to the table's own, and `codes` an endpoint to its PARAMCD. `event_value` is what marks
-        an event where 1, yes or TRUE does not. With `unlinked_deaths="count"`, a patient who is censored
-        for PFS and then dies counts as a death without progression.
+        column name to the table's own, also `weight` and `entry`, and `codes` an endpoint to its PARAMCD.
+        `event_value` is what marks an event where 1, yes or TRUE does not. `where` keeps only the rows with
+        these values. With `unlinked_deaths="count"`, a patient who is censored for PFS and then dies counts
+        as a death without progression.
         """
-        layout = Layout(endpoints, columns, codes, event_value)
+        layout = Layout(endpoints, columns, codes, event_value, where)
         sources: list[Any] = list(source) if isinstance(source, list | tuple) else [source]
-        parts = []
-        for one in sources:
-            table = layout.read(one, sheet=sheet, cells=cells, decimal=decimal, encoding=encoding)
-            part = records_in(table, layout).linked(unlinked_deaths)
-            parts.append(part if len(sources) == 1 or layout.arm_column(table) else named_after(one, part))
-        return cls.of(parts[0] if len(parts) == 1 else joined(parts), states)
+        options = {"sheet": sheet, "cells": cells, "decimal": decimal, "encoding": encoding}
+        tables = [PatientTable.read(one, layout, **options) for one in sources]
+        parts = [
+            records_in(table, states=as_texts(states) or None).linked(unlinked_deaths) for table in tables
+        ]
+        if len(parts) != 1:
+            named = zip(sources, tables, parts, strict=True)
+            parts = [
+                joined(
+                    [
+                        part if table.arm_column(table.finder()) else named_after(one, part)
+                        for one, table, part in named
+                    ]
+                )
+            ]
+        refuse_idle_options(tables, parts[0].endpoints)
+        return cls.of(parts[0], states)
 
     @classmethod
     def from_arrays(
@@ -87,20 +100,24 @@ class Patients:
         arm: Any = "All",
         states: Sequence[str] | None = None,
         unlinked_deaths: str = "censor",
+        weight: Any = 1.0,
+        entry: Any = 0.0,
     ) -> "Patients":
-        """From each endpoint's times and events, innermost first, and each patient's arm."""
+        """From each endpoint's times and events, innermost first, and the patients' other columns."""
         try:
             times = np.array(list(time.values()), dtype=float, ndmin=2)
             events = np.array([event[name] for name in time], dtype=float).reshape(times.shape)
             labels = np.broadcast_to(np.asarray(arm, dtype=str), times.shape[1:])
+            weight, entry = (np.broadcast_to(np.asarray(x, float), labels.shape) for x in (weight, entry))
         except (KeyError, TypeError, ValueError):
             raise InputError("Give every endpoint one time and one event for each patient.") from None
         if not times.size or not np.isin(events, (0, 1)).all():
             raise InputError("Give at least one patient, with 1 for an event and 0 for a censored time.")
-        for faulty, _, message in faults(tuple(time), tied(times), events == 1):
+        for faulty, _, message in faults(tuple(time), tied(times), events == 1, weight, entry):
             if faulty.any():
                 raise InputError(f"Patient {faulty.argmax() + 1}: {message}")
-        return cls.of(Records(tuple(time), times, events == 1, labels).linked(unlinked_deaths), states)
+        records = Records(tuple(time), times, events == 1, labels, weight, entry)
+        return cls.of(records.linked(unlinked_deaths), states)
 
     @classmethod
     def of(cls, records: Records, states: Sequence[str] | None = None) -> "Patients":
@@ -112,7 +129,8 @@ class Patients:
         arms, first, index = np.unique(records.arm, return_index=True, return_inverse=True)
         order = first.argsort()
         arm, labels = order.argsort()[index], tuple(arms[order].tolist())
-        return cls(records.endpoints, names, labels, arm, records.time, records.event, records.warnings)
+        rest = (records.time, records.event, records.warnings, records.weight, records.entry, records.unit)
+        return cls(records.endpoints, names, labels, arm, *rest)
 
     def __len__(self) -> int:
         return len(self.arm)
@@ -135,30 +153,40 @@ class Patients:
         if to is not None:
             return self.move(origin, to, arm, clock)
         members = self.members(arm)
-        return SurvivalSample.of(self.time[origin, members], self.event[origin, members])
+        who = np.flatnonzero(self.time[origin, members] > self.entry[members])
+        time, event, entry, weight = (
+            x[members[who]] for x in (self.time[origin], self.event[origin], self.entry, self.weight)
+        )
+        return SurvivalSample.of(time, event, entry=entry, weight=weight, patient=who)
 
     def move(self, origin: int, to: int, arm: str, clock: str = "forward") -> SurvivalSample:
         """The sample for the transition between the states at positions `origin` and `to`."""
-        who, entry, time, destination = self.stays(origin, arm)
-        if clock == "reset":
-            entry, time = np.zeros_like(entry), time - entry
-        return SurvivalSample.of(time, destination == to, entry=entry, patient=who)
+        who, entered, time, destination = self.stays(origin, arm)
+        rows, zero = self.members(arm)[who], entered if clock == "reset" else 0
+        entry = np.maximum(entered, self.entry[rows]) - zero
+        return SurvivalSample.of(
+            time - zero, destination == to, entry=entry, weight=self.weight[rows], patient=who
+        )
 
     def stays(self, state: int, arm: str) -> tuple[Array, Array, Array, Array]:
-        """Each stay in a state: the patient, the times of entry and exit, and the next state (or -1)."""
+        """Each stay in a state: the patient, its start and end, and the next state (or -1).
+
+        A stay that ended before the patient's delayed entry is left out.
+        """
         members = self.members(arm)
         time, event = self.time[:, members], self.event[:, members]
         passed = np.logical_and.accumulate(event[state:] & (time[state:] == time[state])).sum(axis=0)
         destination = np.where(passed > 0, state + passed, -1)
         entry = time[state - 1] if state else np.zeros(len(members))
-        who = np.flatnonzero((time[state] > entry) & (event[state - 1] if state else True))
+        seen = (time[state] > np.maximum(entry, self.entry[members])) & (self.weight[members] > 0)
+        who = np.flatnonzero(seen & (event[state - 1] if state else True))
         return who, entry[who], time[state, who], destination[who]
 
     def death_share(self, arm: str) -> float | None:
         """Of those seen to leave the first state, the share who died; None if nobody left."""
-        destinations = self.stays(0, arm)[3]
-        left = destinations[destinations > 0]
-        return float(np.mean(left == len(self.endpoints))) if len(left) else None
+        who, _, _, destination = self.stays(0, arm)
+        left = self.weight[self.members(arm)[who]] * (destination > 0)
+        return float(left[destination == len(self.endpoints)].sum() / left.sum()) if left.any() else None
 
     def members(self, arm: str) -> Array:
         require_known(arm, self.arms, "arm")
@@ -182,7 +210,8 @@ class Patients:
         columns = {"patient": np.arange(1, len(self) + 1), "arm": np.array(self.arms)[self.arm]}
         for name, time, event in zip(self.endpoints, self.time, self.event, strict=True):
             columns |= {f"{name.lower()}_time": time, f"{name.lower()}_event": event.astype(int)}
-        return pd.DataFrame(columns)
+        columns |= {"weight": self.weight} if (self.weight != 1).any() else {}
+        return pd.DataFrame(columns | ({"entry": self.entry} if self.entry.any() else {}))
 
     def kaplan_meier(self) -> "pd.DataFrame":
         """Survival, its 95% limits and the numbers at risk, for each arm, curve and time."""
@@ -196,7 +225,8 @@ class Patients:
                 parts.append(
                     pd.DataFrame({"arm": arm, "curve": curve} | {k: getattr(estimate, k) for k in keys})
                 )
-        return pd.concat(parts, ignore_index=True).astype({"at_risk": int, "events": int})
+        counts = float if (self.weight % 1).any() else int
+        return pd.concat(parts, ignore_index=True).astype({"at_risk": counts, "events": counts})
 
     def occupancy(self) -> "pd.DataFrame":
         """The Aalen-Johansen estimate of the share in each state, for each arm and time."""

@@ -16,15 +16,27 @@ def as_unlinked(value: object) -> str:
     return one_of(value, "censor", "count")
 
 
+def usual_states(endpoints: int) -> tuple[str, ...]:
+    if endpoints <= 2:
+        return ("Alive", "Dead") if endpoints == 1 else ("PF", "PD", "Dead")
+    return ("PF", *(f"PD{number}" for number in range(1, endpoints)), "Dead")
+
+
 @frozen(eq=False)
 class Records:
-    """`time` and `event` have a row for each endpoint and a column for each patient. `arm` holds names."""
+    """`time` and `event` have a row for each endpoint and a column for each patient. `arm` holds names.
+
+    A patient counts `weight` times, and is at risk only after `entry`. The table may state a `unit`.
+    """
 
     endpoints: tuple[str, ...]
     time: Array
     event: Array
     arm: Array
+    weight: Array
+    entry: Array
     warnings: tuple[Finding, ...] = ()
+    unit: str | None = None
 
     @property
     def arms(self) -> tuple[str, ...]:
@@ -57,7 +69,9 @@ def tied(time: Array) -> Array:
     return time
 
 
-def faults(endpoints: Sequence[str], time: Array, event: Array) -> list[tuple[Array, int, str]]:
+def faults(
+    endpoints: Sequence[str], time: Array, event: Array, weight: Array, entry: Array
+) -> list[tuple[Array, int, str]]:
     """For each rule: which patients break it, the endpoint at fault, and the message."""
     rules = []
     for index, name in enumerate(endpoints):
@@ -77,7 +91,13 @@ def faults(endpoints: Sequence[str], time: Array, event: Array) -> list[tuple[Ar
             f"The {inner} time is after the {outer} time. Correct one, or check the order of `endpoints`."
         )
         rules.append((time[index] > time[index + 1], index, message))
-    return rules
+    late = (entry > time[-1]) | ((entry == time[-1]) & event[-1])
+    return [
+        *rules,
+        (~((weight >= 0) & (weight < 1e12)), 0, "A weight must be a number, 0 or more. Correct it."),
+        (~(entry >= 0), 0, "The time of entry must be 0 or more. Count it from the same start as the times."),
+        (late, -1, f"The entry is not before the {endpoints[-1]} time. Count both from the same start."),
+    ]
 
 
 def _unlinked(endpoints: Sequence[str], deaths: int, others: int, *, count: bool) -> tuple[Finding, ...]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
-from structures.core.arrays import Array
+from structures.core.arrays import Array, ratio
 from structures.core.errors import InputError
 
 
@@ -24,20 +24,22 @@ class SurvivalSample:
     patient: Array
 
     @classmethod
-    def of(cls, time: Any, event: Any, *, entry: Any = 0.0, patient: Any = None) -> "SurvivalSample":
-        """From arrays. A censored row with no time at risk carries no information, and is left out."""
+    def of(
+        cls, time: Any, event: Any, *, entry: Any = 0.0, weight: Any = 1.0, patient: Any = None
+    ) -> "SurvivalSample":
+        """From arrays. A row with no time at risk, or no weight, carries no information and is left out."""
         time, event = np.asarray(time, dtype=float), np.asarray(event, dtype=bool)
-        entry = np.broadcast_to(np.asarray(entry, dtype=float), time.shape)
+        entry, weight = (np.broadcast_to(np.asarray(x, dtype=float), time.shape) for x in (entry, weight))
         keep = time > entry
         if not (np.isfinite(time) & (entry >= 0) & (keep | ((time == entry) & ~event))).all():
             raise InputError("Times must be finite and not negative, and each event must follow its entry.")
-        rows = np.flatnonzero(keep)
+        rows = np.flatnonzero(keep & (weight > 0))
         who = rows if patient is None else np.asarray(patient)[rows]
-        return cls(entry[rows], time[rows], event[rows], np.ones(len(rows)), who)
+        return cls(entry[rows], time[rows], event[rows], weight[rows], who)
 
     def resampled(self, counts: Array) -> "SurvivalSample":
-        """With each patient counted as often as `counts` says."""
-        weight = counts[self.patient]
+        """With each patient picked as often as `counts` says, and keeping their own weight."""
+        weight = counts[self.patient] * self.weight
         keep = weight > 0
         return SurvivalSample(
             self.entry[keep], self.time[keep], self.event[keep], weight[keep], self.patient[keep]
@@ -58,12 +60,13 @@ class SurvivalSample:
         return SurvivalSample(entry, time, self.event, self.weight, self.patient)
 
     @property
-    def size(self) -> int:
-        return round(float(self.weight.sum()))
+    def size(self) -> float:
+        """The number of patients: the sum of their weights, as an int if it is whole."""
+        return _count(self.weight)
 
     @property
-    def events(self) -> int:
-        return round(float(self.weight[self.event].sum()))
+    def events(self) -> float:
+        return _count(self.weight[self.event])
 
     @property
     def exposure(self) -> float:
@@ -85,13 +88,23 @@ class SurvivalSample:
     def at_risk(self, times: Array) -> Array:
         """How many are at risk just before each time; at time zero, how many start."""
         moments, net = self.net_exits
-        still_to_leave = np.append(np.cumsum(net[::-1])[::-1], 0)
+        still_to_leave = np.maximum(np.append(np.cumsum(net[::-1])[::-1], 0), 0)
         return np.asarray(still_to_leave[np.searchsorted(moments, times)])
+
+    def event_chances(self, times: Array) -> Array:
+        """Events over the number at risk. Exactly 1 where all have the event, however the weights round."""
+        chances = ratio(self.events_at(times), self.at_risk(times))
+        return np.where(chances > 1 - 1e-11, 1.0, chances)
 
     def events_at(self, times: Array) -> Array:
         """The number of events at each of `times`, which must be sorted and include every event's."""
         moments, counts = self.event_counts
         return np.bincount(np.searchsorted(times, moments), counts, len(times))
+
+
+def _count(weights: Array) -> float:
+    total = float(f"{weights.sum():.12g}")
+    return int(total) if total.is_integer() else total
 
 
 def _totals(times: Array, amounts: Array) -> tuple[Array, Array]:

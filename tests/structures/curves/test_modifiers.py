@@ -121,7 +121,7 @@ def test_background_mortality_is_the_same_under_every_solver(solver, rule, expec
     ("table", "message"),
     [
         ({"age": [60, 61], "all": [12.5, 13.1]}, "per 1,000"),
-        ({"age": [61, 60], "all": [0.1, 0.1]}, "must rise"),
+        ({"age": [60, 60], "all": [0.1, 0.1]}, "60 is repeated"),
         ({"age": [70, 71], "all": [0.1, 0.1]}, "starts at age 70"),
         ({"age": [60, 61], "men": [0.1, 0.1]}, "all"),
     ],

@@ -146,7 +146,7 @@ def test_a_move_in_the_data_that_the_graph_lacks_is_reported():
         (ENDPOINTS, {"data": {}}, "Add data"),
         (ENDPOINTS, {"strategies": {"Obs": {"arm": "obs."}}}, "Did you mean 'Obs'"),
         (ENDPOINTS, {"data": IN_DAYS | {"endpoints": ["DFS", "Death"]}}, "no endpoint 'Death'"),
-        (ENDPOINTS, {"data": IN_DAYS | {"patients": illness_death(9).assign(AVALU="Months")}}, "not days"),
+        (ENDPOINTS, {"data": IN_DAYS | {"patients": illness_death(9).assign(AVALU="Months")}}, "not in days"),
         (ENDPOINTS, {"data": IN_DAYS | {"patients": illness_death(9).assign(os_event=0)}}, "no events"),
         ({"OS": {"fit": {"family": "weibull", "joint": "ph"}}}, {}, "two arms"),
         ({"OS": {"fit": {"family": "weibull", "by": "bic"}}}, {}, "write best"),

@@ -74,8 +74,11 @@ def test_numbers_across_that_are_in_doubt_are_refused(rebuild, text, message):
 @pytest.mark.parametrize(
     "text", ["Months,0,6,12\nA,100,70,30\n", "arm,time,at_risk\nA,0,100\nA,6,70\nA,12,30\n"]
 )
-def test_the_only_arm_under_another_name_is_reported(rebuild, text):
-    assert [finding.code for finding in rebuild("at_risk", text, "Obs").warnings] == ["arm_differs"]
+def test_the_only_arm_under_another_name_is_refused_unless_the_other_table_has_it(rebuild, tmp_path, text):
+    with pytest.raises(InputError, match="holds only 'A', and not 'Obs'"):
+        rebuild("at_risk", text, "Obs")
+    result = reconstruct(POINTS.assign(arm="Obs"), at_risk=tmp_path / "t.csv", arm="Obs")
+    assert [finding.code for finding in result.warnings] == ["arm_differs"]
 
 
 def test_a_model_picks_the_arm_that_an_entry_stands_under(tmp_path):

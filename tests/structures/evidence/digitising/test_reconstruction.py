@@ -83,7 +83,7 @@ def test_evidence_that_cannot_all_hold_is_reported():
         ([1, 0.8, 0.6], {"at_risk": at_risk([0, 5, 9], [50, 30, 35])}, "row 3.*rises from 30 to 35"),
         ([1, 0.8, 0.6], {"at_risk": at_risk([0, 5], [50, 3.5])}, "row 2.*whole number"),
         ([1, 0.8, 0.6], {"at_risk": at_risk([5], [50])}, "at time 0"),
-        ([1, 0.8, 0.6], {"at_risk": at_risk([0, 300], [50, 20])}, "same unit"),
+        ([1, 0.8, 0.6], {"at_risk": at_risk([0, 300], [50, 40])}, "same unit"),
         ([1, 0.8, 0.6], {"at_risk": at_risk([0], [50]), "size": 60}, "`size` is 60"),
         ([1, 0.8, 0.6], {"size": 50, "events": 51}, "events.*0 to 50"),
         ([1, 0.8, 0.6], {}, "`at_risk`.*`size`"),

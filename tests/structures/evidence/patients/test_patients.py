@@ -112,8 +112,7 @@ def test_pooling_for_want_of_an_arm_column_is_reported(read):
         (WIDE + "1,A,1,1,2,1\n2,A,1,2,2,1\n", "1 and 2.*`event_value`"),
         (WIDE + "1,Obs,1,1,2,1\n2,Obs,1,1,2,1\n3,obs,1,1,2,1\n", "row 4: The arms 'Obs' and 'obs'"),
         (WIDE + '1,"A\nB",1,1,2,1\n', "row 2: The arm .* line break"),
-        ("USUBJID,AVAL,CNSR\n1,2,0\n", "no column 'PARAMCD'"),
-        ("arm,days,status\nA,1,1\n", "no column 'pfs_time'.*`columns`"),
+        ("arm,length,outcome\nA,1,1\n", "no column 'pfs_time'.*`columns"),
         (LONG + "1,A,PFS,1,0\n1,A,OS,2,0\n2,A,OS,2,0\n", "row 4.*no row for PFS"),
         (LONG + "1,A,PFS,1,0\n1,A,OS,2,0\n1,A,OS,3,0\n", "rows 3 and 4.*repeated"),
         (LONG + "1,A,PFS,1,0\n1,B,OS,2,0\n", "rows 2 and 3.*two arms"),
@@ -130,8 +129,3 @@ def test_a_fault_is_reported_with_its_rows(read, text, message):
 def test_a_column_of_censoring_is_not_taken_for_events(read):
     with pytest.raises(InputError, match="marks censoring"):
         read("time,CNSR\n1,0\n2,1\n", columns={"event": "CNSR"})
-
-
-def test_a_third_code_is_not_taken_for_censoring(read):
-    with pytest.raises(InputError, match="Only one can mean censored"):
-        read("time,event\n1,0\n2,1\n3,2\n", event_value=2)

@@ -1,0 +1,135 @@
+"""DataFrames, and the data files of SAS, Stata, SPSS and R."""
+
+import io
+import re
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from attrs import evolve
+
+from structures.core.converters import described
+from structures.core.errors import InputError
+from structures.core.findings import Finding
+from structures.tables.cells import MOST_CELLS, MOST_ROWS, CellGrid, as_cell, too_large, too_long
+from structures.tables.sheets import SheetRows, chosen_sheet, reading_as
+
+_SIGNATURES = {
+    "xport": rb"HEADER RECORD\*{7}LIB",
+    "sas7bdat": rb"\0{12}\xc2\xea\x81\x60",
+    "dta": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\0",
+    "sav": rb"\$FL[23]",
+    "r": rb"RD[XA][23]\r?\n|X\n\0\0\0[\x02\x03]|A\r?\n[23]\r?\n\d{6}\r?\n",
+}
+_PROGRAMS = {"xport": "a SAS", "sas7bdat": "a SAS", "dta": "a Stata", "sav": "an SPSS", "r": "an R"}
+_MEMBER = re.compile(rb"HEADER RECORD\*{7}MEMB")
+
+
+def kind_of(raw: bytes) -> str | None:
+    return next((kind for kind, signature in _SIGNATURES.items() if re.match(signature, raw[:80])), None)
+
+
+def data_sets(raw: bytes, file: str, encoding: str | None = None) -> dict[str, CellGrid]:
+    """Each data set in the file, by name. Only R's files and SAS transport files can hold several."""
+    kind = kind_of(raw) or ""
+    with reading_as(f"{_PROGRAMS[kind]} data file", file):
+        if kind == "r":
+            return _from_r(raw, file, encoding)
+        starts = [m.start() for m in _MEMBER.finditer(raw) if m.start() % 80 == 0] if kind == "xport" else []
+        if len(starts) < 2:
+            return {Path(file).stem: _from_readstat(kind, raw, file, encoding)}
+        members = (raw[start:end] for start, end in zip(starts, [*starts[1:], None], strict=True))
+        return {
+            member[168 : 200 if b"MEMBV8" in member[:80] else 176].decode("latin-1").strip(): _from_readstat(
+                kind, raw[: starts[0]] + member, file, encoding
+            )
+            for member in members
+        }
+
+
+def data_grid(
+    raw: bytes, file: str, expect: Sequence[str], sheet: str | None, encoding: str | None
+) -> CellGrid:
+    grids = data_sets(raw, file, encoding)
+    sheets = [SheetRows(name, partial(iter, [(0, grid.cells[0])])) for name, grid in grids.items()]
+    name = chosen_sheet(sheets, file, expect, sheet).name
+    return evolve(grids[name], sheet=name if len(grids) > 1 else None)
+
+
+def frame_grid(frame: Any, file: str = "the DataFrame") -> CellGrid:
+    """The rows count from 1, below the header."""
+    import pandas as pd
+
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"Expected the path of a table or a pandas DataFrame, not {described(frame)}.")
+    if len(frame) > MOST_ROWS:
+        raise too_long(file)
+    if any(name is not None and name not in frame.columns for name in frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    columns = [
+        [
+            "" if absent else as_cell(value)
+            for value, absent in zip(column.tolist(), column.isna(), strict=True)
+        ]
+        for _, column in frame.items()
+    ]
+    cells = [[as_cell(name) for name in frame.columns], *zip(*columns, strict=True)]
+    return CellGrid(file, cells, range(len(cells)), headed=True)
+
+
+def _from_readstat(kind: str, raw: bytes, file: str, encoding: str | None) -> CellGrid:
+    """Through pyreadstat, since pandas reads a zero in a SAS transport file as 5e-79."""
+    import pyreadstat
+
+    read = getattr(pyreadstat, f"read_{kind}")
+    try:
+        about = read(io.BytesIO(raw), metadataonly=True, encoding=encoding)[1]
+        if (about.number_rows or 0) > MOST_ROWS:
+            raise too_long(file)
+        row_bytes = sum(max(width, 8) for width in about.variable_storage_width.values())
+        if (about.number_rows or 0) * row_bytes > 8 * MOST_CELLS:
+            raise too_large(file)
+        frame, about = read(io.BytesIO(raw), row_limit=MOST_ROWS + 1, encoding=encoding)
+    except UnicodeError:
+        if encoding:
+            raise InputError(f"The file's text is not {encoding}. Correct `encoding`.", file=file) from None
+        message = f"{Path(file).name} is not UTF-8 and was read as cp1252. If names look odd, set `encoding`."
+        grid = _from_readstat(kind, raw, file, "cp1252")
+        return evolve(grid, findings=(Finding("encoding_guessed", message),))
+    if kind == "xport" and len(raw) % 80:
+        raise InputError("This SAS transport file is cut short. Copy or export it again.", file=file)
+    labels = {
+        name: {as_cell(code): str(label).strip() for code, label in codes.items()}
+        for name, codes in about.variable_value_labels.items()
+    }
+    return evolve(frame_grid(frame, file), labels=labels)
+
+
+def _from_r(raw: bytes, file: str, encoding: str | None) -> dict[str, CellGrid]:
+    import pandas as pd
+    import rdata
+
+    def sequence(expand: Any, state: Any) -> Any:
+        """R stores 1:n in a few bytes, whatever n is."""
+        if state.value[0] > MOST_ROWS:
+            raise too_long(file)
+        return expand(state)
+
+    usual = rdata.parser.DEFAULT_ALTREP_MAP
+    checked = {k: partial(sequence, make) if k.startswith(b"compact") else make for k, make in usual.items()}
+    parsed = rdata.parser.parse_data(
+        raw, altrep_constructor_dict=checked, extension=".rda" if raw[:2] == b"RD" else ".rds"
+    )
+    content = rdata.conversion.convert(parsed, default_encoding=encoding or "utf-8")
+    objects = content if isinstance(content, Mapping) else {Path(file).stem: content}
+    grids = {}
+    for name, item in objects.items():
+        if getattr(item, "ndim", 0) == 2:
+            table = (
+                item.to_pandas().reset_index(drop=True) if hasattr(item, "to_pandas") else pd.DataFrame(item)
+            )
+            grids[str(name)] = frame_grid(table, file)
+    if not grids:
+        raise InputError("This R file holds no data frame. Save one with saveRDS.", file=file)
+    return grids
