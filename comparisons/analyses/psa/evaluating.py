@@ -13,7 +13,7 @@ from comparisons.base_case.accrual import Accrual
 from comparisons.base_case.solving import SolverRun
 from comparisons.base_case.valuation import value
 from comparisons.cores import usable_cores
-from solvers.protocol import Problem, Solver
+from solvers.protocol import Problem, Solver, Trace
 from solvers.registry import options_of
 from solvers.running import run
 from solvers.traits import clocks_of, traits_of
@@ -23,6 +23,7 @@ from structures.core.values import Values
 from structures.model.model import Model
 from structures.model.validation import impossible_draws
 
+Measure = Callable[[Mapping[str, Trace], Problem], Mapping[str, Array]]
 MEASURES = ("cost", "qalys", "life_years")
 CHUNK_CELLS = 800_000
 _CELLS_ON_ALL_THREADS = 4_800_000
@@ -62,14 +63,20 @@ def default_workers() -> int:
 
 
 def evaluate(
-    name: str, base: SolverRun, values: Values, workers: int, advance: Callable[[int], None]
+    name: str,
+    base: SolverRun,
+    values: Values,
+    workers: int,
+    advance: Callable[[int], None],
+    measure: Measure | None = None,
 ) -> DrawResults:
     """The results of every draw. `advance` is told how many more are done, on the calling thread.
 
     A user's own solver may keep state between calls, so it is never run on two threads at once.
+    With `measure`, the results hold that one figure for each strategy, in place of the MEASURES.
     """
     model, constant = base.problem.model, dict[Hashable, Array]()
-    shape = (len(MEASURES), len(model.compared), values.count)
+    shape = (1 if measure else len(MEASURES), len(model.compared), values.count)
     results = DrawResults(np.full(shape, np.nan), np.zeros(values.count))
     with np.errstate(all="ignore"):
         faults = _unsound_fits(model, base.solver, values)
@@ -79,7 +86,7 @@ def evaluate(
 
     def solve(chunk: Array) -> DrawResults:
         with under("solvers", name), np.errstate(all="ignore"):
-            return _solve_chunk(base, values.rows(chunk), constant)
+            return _solve_chunk(base, values.rows(chunk), constant, measure)
 
     size = _chunk_size(base, workers)
     chunks = [rows[start : start + size] for start in range(0, len(rows), size)]
@@ -135,15 +142,19 @@ def _keep_freed_memory() -> None:
     np.empty(30 * 2**20, dtype=np.uint8)
 
 
-def _solve_chunk(base: SolverRun, values: Values, constant: dict[Hashable, Array]) -> DrawResults:
+def _solve_chunk(
+    base: SolverRun, values: Values, constant: dict[Hashable, Array], measure: Measure | None
+) -> DrawResults:
     model, timeline = base.problem.model, base.problem.timeline
     problem = Problem(model, timeline, values, needs_flows=model.needs_flows, base=base.solution)
     solution = run(base.solver, problem)
-    outcomes = value(solution.traces, Accrual(model, timeline, values, constant=constant))
-    results = DrawResults(np.empty((len(MEASURES), len(outcomes), values.count)), np.zeros(values.count))
-    for index, outcome in enumerate(outcomes.values()):
-        for totals, measure in zip(results.totals, MEASURES, strict=True):
-            totals[index] = getattr(outcome, measure)
+    if measure:
+        figures = [list(measure(solution.traces, problem).values())]
+    else:
+        outcomes = value(solution.traces, Accrual(model, timeline, values, constant=constant)).values()
+        figures = [[getattr(outcome, name) for outcome in outcomes] for name in MEASURES]
+    totals = np.array([[np.broadcast_to(rows, values.count) for rows in own] for own in figures])
+    results = DrawResults(totals, np.zeros(values.count))
     for trace in solution.traces.values():
         alive = sum(trace.occupancy[state][:, -1] for state in model.structure.living)
         np.fmax(results.alive, alive, out=results.alive)
