@@ -68,7 +68,8 @@ def total(amounts, step, rule="trapezoid", timing="points", compounding="annual"
     part = {"trapezoid": 0.5, "start": 1, "end": 0}[rule]
     result = 0
     for k in range(len(amounts) - 1):
-        when = {"start": k, "middle": k + 0.5, "end": k + 1, "yearly": math.floor(k * step) / step}[timing]
+        years = {"yearly": math.floor(k * step), "yearly_end": math.ceil(round((k + 1) * step, 6)) - 1}
+        when = years[timing] / step if timing in years else k + {"start": 0, "middle": 0.5, "end": 1}[timing]
         result += step * (part * amounts[k] + (1 - part) * amounts[k + 1]) * factor(when * step)
     return result
 

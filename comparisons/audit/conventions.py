@@ -8,6 +8,7 @@ from attrs import field, frozen
 from comparisons.audit.short_years import counts_weeks_or_days
 from comparisons.base_case.solving import SolverRun
 from structures.model.conventions import COMPOUNDINGS
+from structures.model.model import Model
 from structures.submission.times import SHORT_YEARS
 
 _WITHIN_CYCLE = {
@@ -24,6 +25,7 @@ _TIMING = {
     "middle": "discounts each cycle at its middle",
     "end": "discounts each cycle at its end",
     "yearly": "discounts in steps of whole years",
+    "yearly_end": "discounts each cycle by the whole years completed just before it ends",
 }
 _COMPOUNDING = {"annual": "discounts by (1 + r)^-t", "continuous": "discounts by exp(-rt)"}
 _CROSSING = {
@@ -96,7 +98,7 @@ def alternatives(run: SolverRun, last_cycle: int, *, with_totals: bool) -> list[
     if with_totals:
         groups.append(_others("within_cycle", _WITHIN_CYCLE, model.within_cycle))
     if with_totals and (model.discount.costs or model.discount.effects):
-        groups.append(_others("discount.timing", _TIMING, model.discount.timing))
+        groups.append(_others("discount.timing", _timings(model), model.discount.timing))
         compoundings = {name: _COMPOUNDING[name] for name in COMPOUNDINGS}
         groups.append(_others("discount.compounding", compoundings, model.discount.compounding))
     if any(finding.code == "curves_cross" for finding in run.solution.findings):
@@ -109,6 +111,15 @@ def alternatives(run: SolverRun, last_cycle: int, *, with_totals: bool) -> list[
         lengths = sorted({last_cycle, last_cycle + 1} - (set() if short_units else {timeline.cycles}))
         groups.append(list(_horizons(lengths, timeline.cycle)))
     return groups
+
+
+def _timings(model: Model) -> Mapping[str, str]:
+    """The two yearly timings are the same where every year ends with a cycle, so only one is tried there."""
+    cycles = 1 / model.years(model.cycle)
+    twin = "yearly" if model.discount.timing == "yearly_end" else "yearly_end"
+    return {
+        name: words for name, words in _TIMING.items() if name != twin or abs(cycles - round(cycles)) > 1e-9
+    }
 
 
 def _others(setting: str, effects: Mapping[str, str], declared: str) -> list[Change]:

@@ -14,7 +14,8 @@ from structures.model.rewards.costs import RATES
 from structures.submission.times import SHORT_YEARS
 
 _SHORT = ("weeks", "days")
-_TIMED = ("strategies", "horizon", "cycle", "follow_up", "utilities", "curves", "costs", "adverse_events")
+_TIMED = ("strategies", "horizon", "cycle", "follow_up", "curves", "discount")
+_REWARDS = ("utilities", "time_to_death", "costs", "adverse_events")
 
 
 def counts_weeks_or_days(model: Model) -> bool:
@@ -26,7 +27,7 @@ def counts_weeks_or_days(model: Model) -> bool:
 def with_short_year(model: Model, year: str) -> Model:
     """The base case, with every week and every day a slightly larger part of the year."""
     stretcher = _Stretcher(model, SHORT_YEARS[year])
-    return attrs.evolve(model, **{key: stretcher(getattr(model, key)) for key in (*_TIMED, "discount")})
+    return attrs.evolve(model, **{key: stretcher(getattr(model, key)) for key in (*_TIMED, *_REWARDS)})
 
 
 @attrs.frozen

@@ -9,10 +9,13 @@ from collections.abc import Callable, Hashable
 import numpy as np
 from attrs import field, frozen
 
-from structures.core.arrays import Array
+from comparisons.base_case.payments import payments_of
+from structures.core.arrays import Array, interpolate, pick
 from structures.core.durations import YEARS_IN, Duration
-from structures.core.schedules import Schedule, mean_over_steps
+from structures.core.quantities import Reference
+from structures.core.schedules import Schedule, Varying, mean_over_steps
 from structures.core.values import Values
+from structures.model.conventions import TIMES_IN_CYCLE
 from structures.model.model import Model
 from structures.model.rewards.terms import RewardTerm, Weights
 from structures.model.timeline import Timeline
@@ -35,9 +38,11 @@ class Accrual:
     def priced(self, term: RewardTerm) -> tuple[Array, Array]:
         """A term's price in each draw, and its weights. The weights take in any change of price over time."""
         years = self.timeline.cycle if term.per == "cycle" else YEARS_IN[term.per]
-        price, changing = np.full((1, 1), term.sign), []
+        price, changing = np.full((1, 1), term.sign), list[Varying]()
         for factor in (each.value for each in term.price):
-            if isinstance(factor, Schedule):
+            if isinstance(factor, Schedule) or (
+                isinstance(factor, Reference) and self.values.changes(factor)
+            ):
                 changing.append(factor)
             else:
                 price = price * (
@@ -46,10 +51,12 @@ class Accrual:
         weigh = self.on_flows if term.share.reads == "flows" else self.on_occupancy
         return price[:, 0] / years, weigh(term.weights, *changing)
 
-    def on_occupancy(self, weights: Weights, *prices: Schedule) -> Array:
-        """The years that each time's occupancy stands for."""
+    def on_occupancy(self, weights: Weights, *prices: Varying) -> Array:
+        """The years, or the payments, that each time's occupancy stands for."""
         if weights.once:
             return np.eye(1, len(self.timeline.times))
+        if weights.at_set_times:
+            return self._remembered(weights, lambda: self._at_set_times(weights))
 
         def years() -> Array:
             start, end = (part * np.diff(self.timeline.times) for part in self._ends(weights, prices))
@@ -57,9 +64,34 @@ class Accrual:
 
         return self._remembered(("occupancy", weights, prices), years)
 
-    def on_flows(self, weights: Weights, *prices: Schedule) -> Array:
+    def on_flows(self, weights: Weights, *prices: Varying) -> Array:
         """What one move in each step counts for."""
         return self._remembered(("flows", weights, prices), lambda: np.add(*self._ends(weights, prices)))
+
+    def later(self, shares: Array, by: Duration) -> Array:
+        """`shares` at a time `by` after each time, or at the horizon if that comes first.
+
+        They are read in a straight line, or under `continuous` on the parabolas of Simpson's rule.
+        """
+        times = self.timeline.times
+        wanted = np.minimum(times + self.values.years(by), times[-1])
+        if self.model.within_cycle != "continuous":
+            return interpolate(wanted, times, shares)
+        pair = 2 * np.minimum(np.searchsorted(times[::2], wanted, side="right") - 1, len(times) // 2 - 1)
+        first, middle, last = (pick(shares, pair + step) for step in range(3))
+        x = (wanted - times[pair]) / (times[pair + 1] - times[pair])
+        return np.asarray(first + x * (middle - first) + x * (x - 1) / 2 * (first - 2 * middle + last))
+
+    def _at_set_times(self, weights: Weights) -> Array:
+        last = self.timeline.follow_up if self.observed_only else np.inf
+        total = np.zeros((1, len(self.timeline.times)))
+        for payments in payments_of(weights, self.timeline, self.values, last):
+            factor = self._discounted(weights, payments.years)
+            for index, part in payments.ends:
+                amounts = part * factor
+                total = total if len(total) >= len(amounts) else total.repeat(len(amounts), axis=0)
+                np.add.at(total, (np.arange(len(total))[:, None], index), amounts)
+        return total
 
     def _remembered(self, key: Hashable, make: Callable[[], Array]) -> Array:
         if key in self.constant:
@@ -70,23 +102,30 @@ class Accrual:
                 self.constant[key] = self._known[key]
         return self._known[key]
 
-    def _ends(self, weights: Weights, prices: tuple[Schedule, ...]) -> tuple[Array, Array]:
-        w, part, discount = self.timeline.start_weights, self._part_counted(weights), self.model.discount
+    def _ends(self, weights: Weights, prices: tuple[Varying, ...]) -> tuple[Array, Array]:
+        timeline, w, part = self.timeline, self.timeline.start_weights, self._part_counted(weights)
+        cycles = np.searchsorted(timeline.cycle_index, np.arange(1, len(timeline.times)))
         for price in prices:
-            part = part * mean_over_steps(price, self.timeline.times, self.values)
-        rate = getattr(discount, weights.discount) if weights.discount else 0.0
-        v0, v1 = (discount.factor(rate, time, self.values) for time in self._discount_times())
+            if isinstance(price, Schedule):
+                part = part * mean_over_steps(price, timeline.times, self.values)
+            else:
+                part = part * self.values.by_cycle(price, cycles, timeline.cycle)
+        timing = weights.discount_at or self.model.discount.timing
+        v0, v1 = (self._discounted(weights, time) for time in self._discount_times(timing, cycles))
         start, end = np.broadcast_arrays(w * v0 * part, (1 - w) * v1 * part)
         return start, end
 
-    def _discount_times(self) -> tuple[Array, Array]:
-        timeline, timing = self.timeline, self.model.discount.timing
+    def _discounted(self, weights: Weights, years: Array) -> Array:
+        rate = getattr(self.model.discount, weights.discount) if weights.discount else 0.0
+        return self.model.discount.factor(rate, years, self.values)
+
+    def _discount_times(self, timing: str, cycles: Array) -> tuple[Array, Array]:
+        """For the two ends of each step. `cycles` holds the cycle of each step, from 1."""
         if timing == "points":
-            return timeline.times[:-1], timeline.times[1:]
-        start = np.repeat(timeline.cycle_times[:-1], np.diff(timeline.cycle_index))
-        if timing == "yearly":
-            return (np.floor(start + 1e-9),) * 2
-        return (start + timeline.cycle * {"start": 0, "middle": 0.5, "end": 1}[timing],) * 2
+            return self.timeline.times[:-1], self.timeline.times[1:]
+        part, nudge = TIMES_IN_CYCLE[timing]
+        time = (cycles - 1 + part) * self.timeline.cycle
+        return (np.floor(time + nudge) if nudge else time,) * 2
 
     def _part_counted(self, weights: Weights) -> Array:
         times, values = self.timeline.times, self.values

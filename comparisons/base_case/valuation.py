@@ -10,7 +10,7 @@ from comparisons.base_case.accrual import Accrual
 from solvers.protocol import DetailedTrace, Trace
 from structures.core.arrays import Array
 from structures.core.durations import Duration
-from structures.core.errors import InputError, quoted
+from structures.core.errors import InputError, listed, quoted
 from structures.core.values import Values
 from structures.curves.curve import Curve
 from structures.curves.modified import resolve
@@ -103,6 +103,13 @@ def amounts_of(
     for term in terms:
         if term.share.reads == "flows" and not trace.flows:
             raise InputError(f"{quoted(term.name)} falls on a transition. Give the trace its flows.")
+        if term.share.reads == "time in state" and not (
+            isinstance(trace, DetailedTrace) and trace.entered_within
+        ):
+            raise InputError(
+                f"This solver does not give the time since entering {listed(term.share.states)}, which "
+                f"{term.title} needs. Remove its clock: reset, or use method: markov."
+            )
         price, weights = accrual.priced(term)
         for state, share in term.share.of(read):
             yield (
@@ -116,14 +123,11 @@ def arm_trace(arm: str, trace: Trace, accrual: Accrual) -> ArmTrace:
 
     @cache
     def entered_within(state: str, time: Duration | None) -> Array:
-        if not isinstance(trace, DetailedTrace) or trace.entered_within is None:
-            raise InputError(
-                f"A reward needs the time since entering {state}, which this solver does not give."
-            )
+        assert isinstance(trace, DetailedTrace) and trace.entered_within
         return trace.entered_within(state, values.years(time) if time else np.full((1, 1), np.inf))
 
     survival = partial(survival_of, model, arm, times=accrual.timeline.times, values=values)
-    return ArmTrace(model.structure, trace.occupancy, trace.flows, entered_within, survival)
+    return ArmTrace(model.structure, trace.occupancy, trace.flows, entered_within, survival, accrual.later)
 
 
 def survival_of(model: Model, arm: str, declared: Curve, times: Array, values: Values) -> Array:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 from attrs import evolve
 
@@ -26,11 +27,13 @@ def undiscounted(model: Model) -> Model:
 
 def in_full_health(model: Model) -> Model:
     """Utilities of 1, with nothing to lower them and no discounting of effects."""
+    none: dict[str, Any] = {"utilities": {}, "adverse_events": {}, "time_to_death": None}
     return evolve(
         model,
         utilities=dict.fromkeys(model.structure.living, 1.0),
-        strategies={n: evolve(s, utilities={}, adverse_events={}) for n, s in model.strategies.items()},
+        strategies={n: evolve(s, **none) for n, s in model.strategies.items()},
         adverse_events={},
+        time_to_death=None,
         age_adjustment=None,
         discount=evolve(model.discount, effects=0.0),
     )

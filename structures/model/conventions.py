@@ -14,7 +14,16 @@ from structures.core.schedules import Varying, as_schedule, read_varying
 from structures.core.values import Values
 
 WITHIN_CYCLE = ("trapezoid", "start", "end", "simpson", "continuous")
-TIMINGS = ("points", "start", "middle", "end", "yearly")
+# The part of the cycle gone at the time of discounting. If the second number is not 0, it is added to that
+# time, which is then rounded down to whole years.
+TIMES_IN_CYCLE = {
+    "start": (0, 0),
+    "middle": (0.5, 0),
+    "end": (1, 0),
+    "yearly": (0, 1e-9),
+    "yearly_end": (1, -1e-9),
+}
+TIMINGS = ("points", *TIMES_IN_CYCLE)
 COMPOUNDINGS = ("annual", "continuous")
 CROSSINGS = ("cap", "raise", "error")
 RATE = Range("an annual rate, from 0 to below 1", 0, 0.999999, fraction=True)

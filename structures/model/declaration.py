@@ -13,7 +13,6 @@ from structures.core.converters import as_mapping, as_text, build, described, ke
 from structures.core.durations import Duration, as_unit, positive_duration
 from structures.core.errors import InputError, Key, under
 from structures.core.quantities import NON_NEGATIVE, Number, as_float, non_negative
-from structures.core.schedules import Varying
 from structures.core.values import Values
 from structures.curves.combined import nested_curves
 from structures.curves.curve import Curve
@@ -31,7 +30,7 @@ from structures.model.landmarks import Landmark
 from structures.model.lookups import LookupTable, as_lookup_tables
 from structures.model.origin import Origin
 from structures.model.parameters import Joint, Parameter, SuppliedDraws, as_parameter
-from structures.model.rewards import AdverseEvent, AgeAdjustment, Cost
+from structures.model.rewards import AdverseEvent, AgeAdjustment, Cost, TimeToDeath, Utility, as_time_to_death
 from structures.model.strategy import Strategy, as_adverse_events, as_costs, as_curves, as_utilities
 from structures.model.traversal import NOT_IN_TRACE, Keys, walk
 
@@ -106,7 +105,7 @@ class Declaration:
     horizon: Duration | None = field(converter=_horizon)
     cycle: Duration = field(converter=positive_duration)
     threshold: Number = field(converter=non_negative, metadata=NOT_IN_TRACE)
-    utilities: Mapping[str, Varying] = field(factory=dict, converter=as_utilities, metadata=NOT_IN_TRACE)
+    utilities: Mapping[str, Utility] = field(factory=dict, converter=as_utilities, metadata=NOT_IN_TRACE)
     time_unit: str = field(default="years", converter=as_unit)
     title: str = field(default="", converter=_label, metadata=NOT_IN_TRACE)
     currency: str = field(default="", converter=_label, metadata=NOT_IN_TRACE)
@@ -116,6 +115,7 @@ class Declaration:
     adverse_events: Mapping[str, AdverseEvent] = field(
         factory=dict, converter=as_adverse_events, metadata=NOT_IN_TRACE
     )
+    time_to_death: TimeToDeath | None = field(default=None, converter=as_time_to_death, metadata=NOT_IN_TRACE)
     age_adjustment: AgeAdjustment | None = field(
         default=None, converter=optional(_age_adjustment), metadata=NOT_IN_TRACE
     )
@@ -244,7 +244,7 @@ class Declaration:
     def costs_of(self, strategy: str) -> Mapping[str, Cost]:
         return {**self.costs, **self.strategies[strategy].costs}
 
-    def utilities_of(self, strategy: str) -> Mapping[str, Varying]:
+    def utilities_of(self, strategy: str) -> Mapping[str, Utility]:
         return {**self.utilities, **self.strategies[strategy].utilities}
 
     def declared_curve(self, strategy: str, key: str) -> Curve | None:
@@ -297,7 +297,7 @@ class Declaration:
             *walk(merged, ("strategies",)),
         )
 
-    def _with_those_of_the_graph(self) -> Mapping[str, Varying]:
+    def _with_those_of_the_graph(self) -> Mapping[str, Utility]:
         with under("states"):
             on_nodes = as_utilities(self.structure.utilities)
         for state, utility in self.utilities.items():

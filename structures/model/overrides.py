@@ -13,7 +13,7 @@ from structures.model.declaration import Declaration
 from structures.model.graph import ARROW
 from structures.model.lookups import LookupFile
 from structures.model.parameters import SPREAD_KEYS, Parameter
-from structures.model.rewards import RATES
+from structures.model.rewards.costs import PRICES, RATES
 from structures.model.traversal import spelt
 
 _REPLACED_WHOLE = {("split",), ("start",), ("endpoints",), ("weights",)}
@@ -86,7 +86,7 @@ def _is_another_method(old: Mapping[str, Any], change: Mapping[str, Any]) -> boo
 
 def _displaced(given: Mapping[str, Any], path: tuple[Key, ...]) -> set[str]:
     """The keys that cannot stand beside those of `given`, such as another family or another unit of price."""
-    groups: list[set[str]] = []
+    groups, moves = list[set[str]](), ("transition", "entering")
     if "curves" in path[-2:-1] or path[-1] == "on_treatment":
         sources = sources_by_key()
         named = [key for key in given if key in sources]
@@ -95,7 +95,9 @@ def _displaced(given: Mapping[str, Any], path: tuple[Key, ...]) -> set[str]:
             own for key, source in sources.items() for own in (key, *companions_of(source)) if named
         } - kept
     if "costs" in path[-2:-1]:
-        groups = [{*RATES, "per_cycle", "amount", "upfront"}, {"state", "transition", "entering", "upfront"}]
+        groups = [set(PRICES), {"state", *moves, "upfront"}, {*RATES, "at", "every", "upfront"}]
+    elif "adverse_events" in path[-2:-1]:
+        groups = [{"probability", "state", *moves}, {"probability", "per_year", *moves}]
     elif "parameters" in path[-2:-1]:
         groups = [set(SPREAD_KEYS)]
     elif path[:-1] == ("tables",):

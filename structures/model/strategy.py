@@ -11,14 +11,13 @@ from structures.core.arrays import Array
 from structures.core.converters import as_flag, as_text, build, keyed, keys_set, mapping_of
 from structures.core.errors import InputError
 from structures.core.quantities import Number, any_number, probability
-from structures.core.schedules import Varying
 from structures.core.values import Values
 from structures.curves.curve import Curve
 from structures.model.background import as_background_keys
 from structures.model.conventions import Split, as_split
 from structures.model.curve_sources import as_curve
 from structures.model.graph import as_start
-from structures.model.rewards import AdverseEvent, Cost, as_utility
+from structures.model.rewards import AdverseEvent, Cost, TimeToDeath, Utility, as_time_to_death, as_utility
 from structures.model.traversal import NOT_IN_TRACE
 
 OUTCOMES = ("true_positive", "false_positive", "false_negative", "true_negative")
@@ -58,7 +57,7 @@ def as_costs(value: object) -> Mapping[str, Cost]:
     return mapping_of(partial(build, Cost), value)
 
 
-def as_utilities(value: object) -> Mapping[str, Varying]:
+def as_utilities(value: object) -> Mapping[str, Utility]:
     return mapping_of(as_utility, value)
 
 
@@ -85,10 +84,11 @@ class Strategy:
 
     curves: Mapping[str, Curve] = field(factory=dict, converter=as_curves)
     costs: Mapping[str, Cost] = field(factory=dict, converter=as_costs, metadata=NOT_IN_TRACE)
-    utilities: Mapping[str, Varying] = field(factory=dict, converter=as_utilities, metadata=NOT_IN_TRACE)
+    utilities: Mapping[str, Utility] = field(factory=dict, converter=as_utilities, metadata=NOT_IN_TRACE)
     adverse_events: Mapping[str, AdverseEvent] = field(
         factory=dict, converter=as_adverse_events, metadata=NOT_IN_TRACE
     )
+    time_to_death: TimeToDeath | None = field(default=None, converter=as_time_to_death, metadata=NOT_IN_TRACE)
     arm: str | None = field(default=None, converter=optional(as_text))
     test: Test | None = field(default=None, converter=optional(_test))
     compare: bool = field(default=True, converter=as_flag, metadata=NOT_IN_TRACE)

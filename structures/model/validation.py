@@ -80,12 +80,14 @@ def _check_names(model: Declaration, item: object) -> None:
                     f"at death write {{entering: {state}, amount: ...}}.",
                     "state",
                 )
-    if isinstance(item, Cost) and item.entering:
+    if isinstance(item, Cost | AdverseEvent) and item.transition:
+        with under("transition"):
+            structure.transition(item.transition)
+    if isinstance(item, Cost | AdverseEvent) and item.entering:
         require_known(item.entering, structure.states, "state", "entering")
         if not structure.entries(item.entering):
-            raise InputError(
-                "No transition enters this state. For a cost at the start use upfront.", "entering"
-            )
+            key = "upfront" if isinstance(item, Cost) else "probability"
+            raise InputError(f"No transition enters this state. For the start, use {key}.", "entering")
     if isinstance(item, Background):
         _check_background(model, item)
     if isinstance(item, Landmark) and item.strategy:
@@ -127,7 +129,7 @@ def _check_utilities(model: Declaration) -> None:
                 *path,
             )
     for arm in model.arms:
-        for state in structure.living:
+        for state in () if model.time_to_death or model.strategies[arm].time_to_death else structure.living:
             if state not in model.utilities_of(arm):
                 raise InputError(
                     f"The living state {quoted(state)} has no utility. Give it one.", "states", state

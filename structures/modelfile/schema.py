@@ -12,7 +12,7 @@ import attrs
 from structures.core.converters import key_of
 from structures.core.durations import YEARS_IN, Duration
 from structures.core.quantities import Number, Reference
-from structures.core.schedules import Schedule, Varying
+from structures.core.schedules import Schedule
 from structures.curves.curve import CLOCKS, MODIFIERS, Curve
 from structures.curves.spline import SCALES
 from structures.model.background import Background
@@ -22,6 +22,8 @@ from structures.model.file_keys import MODEL_KEYS
 from structures.model.grid import Grid
 from structures.model.model import Model
 from structures.model.parameters import Parameter
+from structures.model.rewards import Utility
+from structures.model.rewards.costs import DISCOUNT_AT
 from structures.model.strategy import Strategy
 from structures.modelfile.reading import FORMAT, REQUIRED
 
@@ -32,6 +34,7 @@ _CHOICES = {
     "within_cycle": WITHIN_CYCLE,
     "crossing": CROSSINGS,
     "timing": TIMINGS,
+    "discount_at": DISCOUNT_AT,
     "compounding": COMPOUNDINGS,
     "clock": CLOCKS,
     "scale": SCALES,
@@ -46,7 +49,7 @@ _SHORT_FORMS = {Parameter: _SCALAR, Grid: _SCALAR, Split: {"const": "equal_risk"
 def model_schema(methods: Mapping[str, type]) -> Schema:
     """`methods` are the solvers that a file can name."""
     hints = get_type_hints(Model)
-    state = _object({"utility": _of(Varying)})
+    state = _object({"utility": _of(Utility)})
     solvers = [
         _class(cls, method={"const": name}) | {"required": ["method"]} for name, cls in methods.items()
     ]

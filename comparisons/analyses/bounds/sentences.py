@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 
+import numpy as np
+
 from comparisons.analyses.bounds.death_shares import Profile
 from comparisons.analyses.bounds.ranges import Interval, Ranges
 from comparisons.analyses.bounds.splits import Splits
@@ -41,9 +43,9 @@ def findings(splits: Splits) -> Iterator[Finding]:
     if splits.inexact:
         yield Finding(
             "bounds_inexact",
-            f"The cost of {listed(splits.inexact)} runs by time since entering a state, so it has no exact "
-            "bounds. The range given is over the splits with the fewest and the most entries and the "
-            "cheapest and dearest transitions. Another split may fall outside it.",
+            f"There are no exact bounds, because time since entering a state sets {listed(splits.inexact)}. "
+            "The range given is over the splits with the fewest and the most entries and the cheapest and "
+            "dearest transitions. Another split may fall outside it.",
         )
 
 
@@ -51,7 +53,10 @@ def _spread(ranges: Ranges) -> str:
     model, best = ranges.run.problem.model, ranges.run.decision.best
     comparator, *others = model.compared
     if not others:
-        return f"the cost of {comparator} runs {from_to(ranges.of('cost', comparator), model.currency)}"
+        measure, word = (
+            ("nmb", "net benefit") if np.ptp(ranges.of("qalys", comparator)) > 1e-9 else ("cost", "cost")
+        )
+        return f"the {word} of {comparator} runs {from_to(ranges.of(measure, comparator), model.currency)}"
     closest = max((s for s in model.compared if s != best), key=lambda s: ranges.of("nmb", s, best)[1])
     subject, against = (best, closest) if closest == comparator else (closest, best)
     span = from_to(ranges.of("nmb", subject, against), model.currency)

@@ -27,7 +27,7 @@ from structures.model.rewards.terms import RewardTerm
 class Splits:
     """`solver` is the one whose curves these are, if it was among those compared.
 
-    `inexact` names the costs by time since entry. They are not linear in the flows, so with any of them the
+    `inexact` names the rewards by time since entry. They are not linear in the flows, so with any of them the
     ranges are those of some extreme splits, and other splits may fall outside.
     """
 
@@ -45,7 +45,7 @@ def splits_of(solved: Solved) -> Splits | None:
     structure = model.structure
     free = model.needs_flows and len(structure.transitions) > len(structure.living)
     options = ({arm: _extremes(run, arm)} for arm in model.arms if free)
-    inexact = dict.fromkeys(term.name for arm in model.arms for term in _not_linear(model, arm) if free)
+    inexact = dict.fromkeys(term.title for arm in model.arms for term in _not_linear(model, arm) if free)
     return Splits(Ranges.around(run, options), name, tuple(inexact))
 
 
@@ -73,12 +73,14 @@ def _not_linear(model: Model, arm: str) -> list[RewardTerm]:
 def _extremes(run: SolverRun, arm: str) -> Trace:
     """The arm's trace under its extreme splits and its own, one in each row."""
     model, course, trace = run.problem.model, course_of(run, arm), run.solution.traces[arm]
-    structure, prices = model.structure, _prices(run, arm, course)
+    structure = model.structure
+    cost, qalys = (_prices(run, arm, course, measure) for measure in ("cost", "qalys"))
     order = (*structure.partition.states, structure.partition.death)
     spans = [(order.index(source), order.index(target)) for source, target in structure.edges.values()]
     events = np.vstack(Partitioning(structure, course.mesh, curves_of(structure, course.occupancy)).events)
     timed = dict.fromkeys(s for t in _not_linear(model, arm) for s in t.share.states if structure.entries(s))
-    aims = [prices, *(_entries_into(state, course) for state in timed)]
+    aims = [cost, qalys, run.decision.threshold * qalys - cost] if qalys.any() else [cost]
+    aims += [_entries_into(state, course) for state in timed]
     found = np.array([cheapest_flows(spans, events, sign * aim) for aim in aims for sign in (1, -1)])
     flows = {e: np.vstack([found[:, i], course.flows[e]]) for i, e in enumerate(structure.transitions)}
     extreme = FineTrace(structure, course.mesh, course.occupancy, flows)
@@ -87,13 +89,15 @@ def _extremes(run: SolverRun, arm: str) -> Trace:
     return DetailedTrace(trace.occupancy, extreme.trace().flows, within)
 
 
-def _prices(run: SolverRun, arm: str, course: FineTrace) -> Array:
-    """`[transition, step]`: the discounted cost of one move in each step of the course's mesh."""
+def _prices(run: SolverRun, arm: str, course: FineTrace, measure: str) -> Array:
+    """`[transition, step]`: the discounted cost, or QALYs, of one move in each step of the course's mesh."""
     model, problem = run.problem.model, run.problem
     accrual = Accrual(model, problem.timeline, problem.values)
     prices = {edge: np.zeros(len(problem.times) - 1) for edge in model.structure.transitions}
     for term in model.terms[arm]:
-        for edge in term.share.transitions if isinstance(term.share, Moves) else ():
+        for edge in (
+            term.share.transitions if isinstance(term.share, Moves) and term.measure == measure else ()
+        ):
             prices[edge] += np.multiply(*accrual.priced(term))[0]
     return np.repeat(list(prices.values()), np.diff(course.mesh.wanted), axis=1)
 

@@ -63,10 +63,8 @@ def _prices(model: Model) -> list[Price]:
     """Those named under `grid`, or else each price that a strategy pays and the comparator does not."""
     payers: dict[tuple[str, str, float], list[str]] = {}
     for arm in model.arms:
-        for item, price in {
-            term.name: term.price[0] for term in model.terms[arm] if term.group == "costs"
-        }.items():
-            if isinstance(price.value, Number):
+        for item, price in {t.name: t.price[0] for t in model.terms[arm] if t.group == "costs"}.items():
+            if isinstance(price.value, Number) and not model.base.changes(price.value):
                 payers.setdefault((item, price.key, model.number(price.value)), []).append(arm)
     prices = [Price(item, tuple(arms), unit, amount) for (item, unit, amount), arms in payers.items()]
     for item in model.grid.price:

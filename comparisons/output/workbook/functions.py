@@ -82,6 +82,15 @@ def total(span: Formula) -> Formula:
     return call("SUM", np.nansum, span)
 
 
+def total_where(labels: Formula, label: Formula, span: Formula) -> Formula:
+    """The sum of the entries of `span` that have `label`, which is a whole number from 0."""
+
+    def add_up(labels: Any, label: Any, values: Any) -> Any:
+        return np.bincount(labels.astype(int), values, int(label.max()) + 1)[label.astype(int)]
+
+    return call("SUMIF", add_up, labels, label, span)
+
+
 def lowest(span: Formula) -> Formula:
     return call("MIN", np.nanmin, span)
 

@@ -12,12 +12,15 @@ from comparisons.base_case.valuation import arm_trace
 from comparisons.output.workbook.formulas import Formula, Key, Term
 from comparisons.output.workbook.functions import added, least
 from comparisons.output.workbook.inputs import TESTS, Inputs, in_unit
+from comparisons.output.workbook.payments import discounted_payments
 from comparisons.output.workbook.sheets import PENCE, SHARE, ColumnSheet, blocked, in_first_row
 from comparisons.output.workbook.traces import Traced, Tracer, occupancy_inputs
+from structures.core.converters import keys_set
+from structures.core.durations import Duration
 from structures.core.quantities import PROBABILITY
 from structures.core.schedules import Schedule
 from structures.model.rewards.shares import Everyone, Moves, OnTreatment
-from structures.model.rewards.terms import RewardTerm, Share
+from structures.model.rewards.terms import RewardInput, RewardTerm, Share
 
 MEASURES = {"life_years": "Life-years", "qalys": "QALYs", "cost": "Cost"}
 _BANDS = {"life_years": "Life-years, undiscounted", "qalys": "QALYs, discounted", "cost": "Costs, discounted"}
@@ -100,6 +103,7 @@ class Valuer:
     arm: str
     tracer: Tracer
     traced: Traced
+    _shares: dict[tuple[Key, Share], Formula] = field(init=False, factory=dict)
     _flows: dict[str, Formula] = field(init=False, factory=dict)
 
     def amounts(self) -> dict[Item, Amount]:
@@ -112,6 +116,9 @@ class Valuer:
             if term.weights.once:
                 first = in_first_row(share) if isinstance(share, Formula) else share
                 amounts[item] = Amount(known.each_step, (known.at_zero or 0.0) + price * first)
+            elif term.weights.at_set_times:
+                paid = price * share * discounted_payments(timing, key, term.weights)
+                amounts[item] = Amount(known.each_step + paid, (known.at_zero or 0.0) + in_first_row(paid))
             else:
                 units = timing.units(key, term.weights, share, moves=term.share.reads == "flows")
                 amounts[item] = Amount(known.each_step + price * units, known.at_zero)
@@ -124,8 +131,13 @@ class Valuer:
             if isinstance(each.value, Schedule):
                 steps = timing.inputs.steps(key.at(each.key), each.value, each.allowed)
                 price = price * timing.mean_over_step(key.at(each.key), steps)
+            elif isinstance(each.value, Duration):
+                price = price * timing.inputs.of(key, each)
             else:
-                price = price * timing.inputs.of(key, each, "" if each.allowed else timing.model.currency)
+                unit = "" if each.allowed else timing.model.currency
+                price = price * timing.by_cycle(
+                    key.at(each.label or each.key), each.value, each.allowed, unit
+                )
         return price / timing.cycle_length if term.per == "cycle" else in_unit(price, term.per)
 
     def _share(self, key: Key, term: RewardTerm) -> Term:
@@ -140,7 +152,9 @@ class Valuer:
             curve = partial(self.tracer.curves.on_treatment, self.arm, key.item, share.curve, key)
             treated = self.tracer.curve_sheet.survival(self.arm, key.item, "on treatment", curve)
             return self.grid.add(f"{key.item}: on treatment", least(treated, inside))
-        return self._pasted(key, share)
+        if (key, share) not in self._shares:
+            self._shares[key, share] = self._pasted(key, share)
+        return self._shares[key, share]
 
     def _pasted(self, key: Key, share: Share) -> Formula:
         """No input of the trace reaches it, nor any of the share's own."""
@@ -150,9 +164,12 @@ class Valuer:
         rests_on = tracer.flow_inputs
         if share.reads == "occupancy":
             rests_on = occupancy_inputs(tracer.name, tracer.run.solver, tracer.curves)
+        ends = "".join(
+            f", {k} {end.value}" for k, end in keys_set(share).items() if isinstance(end, RewardInput)
+        )
         missed = blocked(rests_on | inputs.inside(key, share), share.words)
         return self.grid.paste(
-            f"{key.item}: {share.words}", np.sum([rows[0] for _, rows in parts], axis=0), missed
+            f"{key.item}: {share.words}{ends}", np.sum([rows[0] for _, rows in parts], axis=0), missed
         )
 
     def _moves(self, moves: Moves) -> Formula:

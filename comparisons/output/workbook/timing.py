@@ -1,12 +1,12 @@
 """The sheet of times, discount factors and weights that every solver's valuation shares."""
 
 from collections.abc import Callable, Hashable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from comparisons.output.workbook.baselines import CYCLE
-from comparisons.output.workbook.formulas import Formula, Key, Term
+from comparisons.output.workbook.formulas import Formula, Key, Term, as_formula
 from comparisons.output.workbook.functions import exp, least, most, rounded_down
 from comparisons.output.workbook.inputs import COHORT, DECISION, PARAMETERS, SETTINGS, Inputs, StepValues
 from comparisons.output.workbook.lookups import age_table
@@ -15,7 +15,7 @@ from comparisons.output.workbook.translation import translated
 from structures.core.formulas.parsing import FormulaTree, Node
 from structures.core.quantities import ANY, Number, Range, Reference
 from structures.model.background import AGE
-from structures.model.conventions import RATE
+from structures.model.conventions import RATE, TIMES_IN_CYCLE
 from structures.model.rewards.terms import Weights
 from structures.model.timeline import Timeline
 
@@ -24,7 +24,6 @@ _NOTE = (
     "(occupancy at its start × start weight) + (occupancy at its end × end weight)."
 )
 _LONGEST_HEADING = 150
-_PART_OF_A_CYCLE = {"start": 1.0, "middle": 0.5, "end": 0.0}
 
 
 class Timing:
@@ -33,7 +32,7 @@ class Timing:
     def __init__(
         self, book: Book, inputs: Inputs, timeline: Timeline, survival_inputs: frozenset[Key]
     ) -> None:
-        self.book, self.inputs, self.model = book, inputs, inputs.model
+        self.book, self.inputs, self.model, self.timeline = book, inputs, inputs.model, timeline
         self.cycle_length = inputs.years(CYCLE, self.model.cycle)
         missed = blocked(self.cycle_length.inputs, "times")
         if self.model.horizon:
@@ -70,7 +69,15 @@ class Timing:
         if not moves:
             return part * ((share.before if isinstance(share, Formula) else share) * start + share * end)
         moved = Key("", "", f"A move, discounted as {weights.discount}")
-        return part * share * self._once(moved, "factor", lambda: (start + end) / self.step)
+        if timing := weights.discount_at:
+            factor = partial(self.discount_factor, weights.discount, self._discount_time(timing))
+            return part * share * self.column(moved, f"factor at the {timing} of its cycle", factor)
+        return part * share * self.column(moved, "factor", lambda: (start + end) / self.step)
+
+    @cached_property
+    def row(self) -> Formula:
+        self._grid.band = "Rewards over time"
+        return self._grid.paste("Row", np.arange(self._grid.rows), digits="0")
 
     def _window(self, key: Key, weights: Weights) -> Term:
         opens, closes = (self.inputs.of(key, end) if end else None for end in (weights.from_, weights.until))
@@ -78,7 +85,9 @@ class Timing:
             return 1.0
         start = most(self.years.before, opens) if opens else self.years.before
         end = least(self.years, closes) if closes else self.years
-        return self._once(key, "part of the step paid for", lambda: most(end - start, 0) / self.step, weights)
+        return self.column(
+            key, "part of the step paid for", lambda: most(end - start, 0) / self.step, weights
+        )
 
     def by_cycle(self, key: Key, number: Number, allowed: Range | None = None, unit: str = "") -> Formula:
         """A number's cell or, if it changes over time, a column of its value in the cycle of each row."""
@@ -119,7 +128,7 @@ class Timing:
         return changing or self.inputs.meaning(node, arguments)
 
     def mean_over_step(self, key: Key, steps: StepValues) -> Formula:
-        return self._once(key, f"mean {key.name}", lambda: steps.integral(self.years).rise / self.step)
+        return self.column(key, f"mean {key.name}", lambda: steps.integral(self.years).rise / self.step)
 
     @cached_property
     def ageing(self) -> Term:
@@ -130,15 +139,19 @@ class Timing:
         age = self.inputs.number(key, adjustment.age, AGE, "years")
         self.inputs.durations |= age.inputs
         table = age_table(self.book, "Utility by age", "Population utility", adjustment.norms)
-        return self._once(
+        return self.column(
             key, "multiplier", lambda: table.integral(age + self.years).rise / self.step / table.at(age)
         )
 
-    def _once(self, key: Key, what: str, formula: Callable[[], Formula], *more: Hashable) -> Formula:
+    def column(
+        self, key: Key, what: str, formula: Callable[[], Formula], *more: Hashable, every_row: bool = False
+    ) -> Formula:
+        """A column for each step, or for `every_row`. It is written the first time that it is needed."""
         if (key, what, more) not in self._columns:
-            self._grid.band = "Rewards over time"
+            content, self._grid.band = formula(), "Rewards over time"
+            add = self._grid.add if every_row else self._grid.add_steps
             label = ", ".join(filter(None, (key.item, key.strategy)))
-            self._columns[key, what, more] = self._grid.add_steps(f"{label}: {what}", formula())
+            self._columns[key, what, more] = add(f"{label}: {what}", content)
         return self._columns[key, what, more]
 
     def _weigh(self, band: str, at_start: Term, at_end: Term) -> tuple[Formula, Formula]:
@@ -150,23 +163,26 @@ class Timing:
 
     def _discounted(self, kind: str) -> tuple[Formula, Formula]:
         discount, grid = self.model.discount, self._grid
-        key = Key(DECISION, "", f"Discount rate for {kind}")
-        rates = self.inputs.steps(key, getattr(discount, kind), RATE, "a year")
         grid.band = f"Discounted as {kind}"
         if discount.timing == "points":
-            factor = grid.add("Discount factor", self._factor(rates, self.years))
+            factor = grid.add("Discount factor", self.discount_factor(kind, self.years))
             return self._weigh(grid.band, factor.before, factor)
-        time = grid.add_steps(f"Discounted at ({discount.timing})", self._discount_time(), YEARS)
-        factor = grid.add_steps("Discount factor", self._factor(rates, time))
+        time = grid.add_steps(
+            f"Discounted at ({discount.timing})", self._discount_time(discount.timing), YEARS
+        )
+        factor = grid.add_steps("Discount factor", self.discount_factor(kind, time))
         return self._weigh(grid.band, factor, factor)
 
-    def _discount_time(self) -> Formula:
-        timing = self.model.discount.timing
-        if timing == "yearly":
-            return rounded_down((self.cycle - 1) * self.cycle_length + 1e-9)
-        return (self.cycle - _PART_OF_A_CYCLE[timing]) * self.cycle_length
+    def _discount_time(self, timing: str) -> Formula:
+        part, nudge = TIMES_IN_CYCLE[timing]
+        time = (self.cycle - (1 - part)) * self.cycle_length
+        return rounded_down(time + nudge) if nudge else time
 
-    def _factor(self, rates: StepValues, years: Formula) -> Formula:
+    def discount_factor(self, kind: str | None, years: Formula) -> Formula:
+        if kind is None:
+            return as_formula(1)
+        key = Key(DECISION, "", f"Discount rate for {kind}")
+        rates = self.inputs.steps(key, getattr(self.model.discount, kind), RATE, "a year")
         if self.model.discount.compounding == "continuous":
             return exp(-rates.integral(years))
         first, *later = (

@@ -81,6 +81,9 @@ class SinceEntry(Share):
 def on_reset_clock(term: RewardTerm) -> Iterator[RewardTerm]:
     """The term with its window in time since entry. For those who start in the state, that is model time."""
     states, weights = term.share.states, term.weights
+    if not weights.from_ and not weights.until:
+        yield term
+        return
     yield evolve(term, share=SinceTheStart(states))
     at_any_time = evolve(weights, from_=None, until=None)
     yield evolve(term, share=SinceEntry(states, weights.from_, weights.until), weights=at_any_time)

@@ -18,13 +18,18 @@ ByState = Iterator[tuple[str, Array]]
 
 @frozen(eq=False)
 class ArmTrace:
-    """What a share is read from. `entered_within` takes a state and a duration, or None for any time."""
+    """What a share is read from.
+
+    `entered_within` takes a state and a duration, or None for any time. `later` reads a share that much
+    later than each time, or at the horizon if that comes first.
+    """
 
     structure: Structure
     occupancy: Mapping[str, Array]
     flows: Mapping[str, Array]
     entered_within: Callable[[str, Duration | None], Array]
     survival: Callable[[Curve], Array]
+    later: Callable[[Array, Duration], Array]
 
 
 @frozen
@@ -56,13 +61,23 @@ class RewardInput(Generic[T_co]):
 
 @frozen
 class Weights:
-    """When a term counts: in a window, or `once` at time zero. `discount` is "costs", "effects" or None."""
+    """When a term counts: all through a window, `at` set times, `every` so often, or `once` at time zero.
+
+    `discount` is "costs", "effects" or None. `discount_at` replaces the model's timing of discounting.
+    """
 
     discount: str | None = None
     from_: RewardInput[Duration] | None = None
     until: RewardInput[Duration] | None = None
     by_age: bool = False
     once: bool = False
+    at: tuple[RewardInput[Duration], ...] = ()
+    every: RewardInput[Duration] | None = None
+    discount_at: str | None = None
+
+    @property
+    def at_set_times(self) -> bool:
+        return bool(self.at or self.every)
 
 
 @frozen
@@ -82,3 +97,7 @@ class RewardTerm:
     group: str = ""
     strategy: str = ""
     name: str = ""
+
+    @property
+    def title(self) -> str:
+        return f"the {'cost' if self.measure == 'cost' else 'utility'} of {self.name}"

@@ -1,14 +1,20 @@
 """The utility of each state, and its adjustment for age."""
 
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TypeAlias
+
 from attrs import field, frozen
 
 from structures.core.arrays import Array
-from structures.core.converters import as_text, keyed
-from structures.core.errors import InputError
+from structures.core.converters import as_mapping, as_text, check_keys, keyed
+from structures.core.durations import Duration
+from structures.core.errors import InputError, under
 from structures.core.quantities import NON_NEGATIVE, Number, Range
-from structures.core.schedules import Varying, read_varying
+from structures.core.schedules import Schedule, Varying, read_schedule, read_varying
 from structures.core.values import Values
+from structures.curves.curve import as_clock
 from structures.model.background import as_age
+from structures.model.rewards.shares import on_reset_clock
 from structures.model.rewards.terms import RewardInput, RewardTerm, Share, Weights
 from structures.tables.by_age import ByAge, read_by_age
 from structures.tables.named_table import NamedTable
@@ -16,13 +22,44 @@ from structures.tables.named_table import NamedTable
 UTILITY = Range("at most 1 (full health), and no less than -2", -2, 1, fraction=True)
 
 
-def as_utility(value: object) -> Varying:
-    return read_varying(value, UTILITY)
+@frozen
+class ResetSchedule(Schedule):
+    """Utilities whose breaks are times since entering the state."""
+
+    clock: str
 
 
-def utility_terms(state: str, utility: Varying) -> list[RewardTerm]:
-    price = RewardInput("utility", utility, UTILITY)
-    return [RewardTerm("qalys", (price,), Weights("effects", by_age=True), Share((state,)))]
+Utility: TypeAlias = Varying | ResetSchedule
+Break: TypeAlias = RewardInput[Duration] | None
+
+
+def as_utility(value: object) -> Utility:
+    if not isinstance(value, Mapping):
+        return read_varying(value, UTILITY.by_cycle)
+    keys = as_mapping(value)
+    check_keys(keys, ["breaks", "values", "clock"])
+    with under("clock"):
+        clock = as_clock(keys.pop("clock", None) or "forward")
+    schedule = read_schedule(keys, UTILITY)
+    return ResetSchedule(schedule.breaks, schedule.values, clock) if clock == "reset" else schedule
+
+
+def bands(
+    breaks: Sequence[Duration], utilities: Sequence[Number]
+) -> Iterator[tuple[RewardInput[Number], Break, Break]]:
+    """Each utility, with the breaks before and after it."""
+    ends = [None, *(RewardInput(f"break {i}", time) for i, time in enumerate(breaks, 1)), None]
+    for i, utility in enumerate(utilities, 1):
+        yield RewardInput(f"utility {i}", utility, UTILITY), ends[i - 1], ends[i]
+
+
+def utility_terms(state: str, utility: Utility) -> Iterator[RewardTerm]:
+    priced = [(RewardInput[Varying]("utility", utility, UTILITY), None, None)]
+    for price, from_, until in (
+        bands(utility.breaks, utility.values) if isinstance(utility, ResetSchedule) else priced
+    ):
+        term = RewardTerm("qalys", (price,), Weights("effects", from_, until, by_age=True), Share((state,)))
+        yield from on_reset_clock(term)
 
 
 @frozen(kw_only=True, eq=False, field_transformer=keyed)

@@ -47,6 +47,13 @@ def test_conventions_of_valuation_are_found(conventions, expected):
     assert (result.verdict, result.explanations) == ("explained", [expected])
 
 
+def test_discounting_by_the_year_in_which_a_cycle_ends_is_found():
+    rows = traces(cycles=24, step=5 / 12)
+    reported = totals_of(rows, step=5 / 12, timing="yearly_end")
+    result = audit(declared(cycle="5 months"), long_table(rows), totals=reported)
+    assert result.explanations == [{"discount": {"timing": "yearly_end"}}]
+
+
 @pytest.mark.parametrize("rule", ["raise", "zero", "negative"])
 def test_crossing_rules_are_found(rule):
     rows = traces(os=CROSSING_OS, crossing=rule)

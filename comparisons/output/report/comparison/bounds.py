@@ -21,7 +21,9 @@ def section(comparison: ComparisonResult) -> Section | None:
     if bounds is None:
         return None
     found = bounds.to_dict()
-    wide = any(high - low >= 0.005 for low, high in (s["cost"] for s in found.get("strategies", {}).values()))
+    wide = any(
+        s[m][1] - s[m][0] >= 0.005 for s in found.get("strategies", {}).values() for m in ("cost", "nmb")
+    )
     blocks: list[Block] = [Text(_opening(solved, found, wide=wide)), *map(Text, bounds.summary)]
     blocks += [Text(finding.message, "warning") for finding in bounds.warnings]
     if wide:
@@ -45,11 +47,11 @@ def _opening(solved: Solved, found: Found, *, wide: bool) -> str:
     facts = "The endpoint curves fix how many are in each state, but not who moves where. "
     if wide:
         return (
-            facts + "Some costs here fall on those moves, so they have a range. QALYs and life-years do not."
+            facts + "Some costs or QALYs here depend on those moves, so they have a range. Life-years do not."
         )
     return (
         facts
-        + "No cost here turns on that, so every Markov model that reproduces the curves has the same results."
+        + "No result here depends on that, so every Markov model that reproduces the curves gives the same."
     )
 
 

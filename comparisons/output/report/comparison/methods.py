@@ -28,6 +28,7 @@ _WITHIN_CYCLE = {
 _TIMING = {
     "points": "at the two ends of each cycle",
     "yearly": "at the whole years completed when a cycle starts",
+    "yearly_end": "at the whole years completed just before a cycle ends",
     **{timing: f"at the {timing} of each cycle" for timing in ("start", "middle", "end")},
 }
 _CROSSING = {

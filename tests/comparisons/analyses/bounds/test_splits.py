@@ -139,3 +139,28 @@ def test_bounds_need_endpoint_curves_but_not_a_partitioned_solver():
     assert bounds(two_arms(), markov).incremental.equals(bounds(two_arms()).incremental)
     assert bounds(two_arms(TRANSITIONS), markov) is None
     assert bounds(two_arms(TRANSITIONS | ENDPOINTS | {"OS": weibull(2, 2)}, crossing="error"), markov) is None
+
+
+def test_an_adverse_event_on_a_move_gives_qalys_and_net_benefit_their_own_extremes():
+    """The cost falls after a year, and is then outweighed, so the dearest split is not the worst one."""
+    event = {"transition": "PF -> PD", "disutility": 0.1, "duration": 1}
+    costs = {"death": {"transition": "PF -> Dead", "amount": "if(years < 1, 9000, 1000)"}}
+    found = bounds(three_states(adverse_events={"event": event}, costs=costs)).to_dict()
+    times = np.linspace(0, 10, 120_001)
+    either = np.minimum(*(-np.diff(np.exp(-rate * times)) for rate in (0.5, 0.2)))
+    early, late = either[:12_000].sum(), either[12_000:].sum()
+    widths = {measure: np.ptp(span) for measure, span in found["strategies"]["A"].items()}
+    expected = {"cost": 9000 * early + 1000 * late, "qalys": 0.1 * (early + late), "life_years": 0}
+    assert widths == pytest.approx({**expected, "nmb": 6000 * early + 2000 * late}, rel=1e-4)
+    assert found["exact"]
+
+
+def test_a_utility_by_time_in_state_has_inexact_bounds_and_time_to_death_has_no_range():
+    model = three_states(utilities={"PF": 0.8, "PD": {"breaks": [1], "values": [0.3, 0.6], "clock": "reset"}})
+    found = bounds(model)
+    assert np.ptp(found.to_dict()["strategies"]["A"]["qalys"]) > 0.01
+    assert "the utility of PD" in found.warnings[0].message
+    assert "QALYs" in found.summary[0] or "net benefit" in found.summary[0]
+    near_death = bounds(model.changed(time_to_death={"breaks": [1], "utilities": [0.3, 0.8]})).to_dict()
+    assert near_death["exact"]
+    assert np.ptp(near_death["strategies"]["A"]["nmb"]) == 0

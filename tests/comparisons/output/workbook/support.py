@@ -145,6 +145,36 @@ def rewards(**settings):
     return three_states(**(defaults | settings))
 
 
+def timed_rewards(**settings):
+    """Doses, visits, events on moves, formulas of time, and utilities by time in a state and to death."""
+    drug = {
+        "time_to_death": {
+            "breaks": ["30 days", "band years"],
+            "utilities": [0.3, "utility - 0.1", "utility"],
+        },
+        "costs": {
+            "drug": {"amount": "ceil(weight / 20) * price", "every": "gap weeks"},
+            "visits": {"from": None, "amount": "price", "at": [0, 0.7, 2, 9]},
+            "work-up": {"amount": 900, "at": [1]},
+        },
+    }
+    changes = {
+        "strategies": {"Drug": drug},
+        "parameters": {"weight": 70, "gap": 3, "band": 1, "settles": 0.3},
+        "utilities": {
+            "PF": "utility - 0.01 * years",
+            "PD": {"breaks": ["settles"], "values": [0.4, "utility - 0.2"], "clock": "reset"},
+        },
+        "costs": {
+            "scan": {"amount": "price + cycle", "discount_at": "start"},
+            "care": {"per_month": "price * cycle"},
+        },
+        "adverse_events": {"fall": {"entering": "PD", "cost": "price", "disutility": 0.2, "duration": 0.1}},
+        "discount": {"timing": "yearly_end"},
+    }
+    return rewards(cycle="5 months").changed(**(changes | settings))
+
+
 def under_conventions(within_cycle, timing, compounding):
     rates = {"costs": {"breaks": [1.2], "values": ["discount", 0.01]}, "effects": "discount"}
     return three_states(

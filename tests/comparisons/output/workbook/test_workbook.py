@@ -53,6 +53,21 @@ def test_an_input_is_marked_for_exactly_the_solvers_that_it_moves(path):
     assert "puts forward and reset out of date" in support.input_row(book, "progression")["Note"].value
 
 
+def test_times_of_doses_and_bands_of_utility_are_pasted_and_their_prices_are_live(path):
+    model = support.timed_rewards()
+    book, base = support.written(model, path), totals(model)
+    for name, word in {
+        "weight": "yes",
+        "utility": "yes",
+        "discount": "yes",
+        "gap": "no",
+        "band": "no",
+        "settles": "no",
+    }.items():
+        assert reach(book, name) == dict.fromkeys(base, word), name
+    assert reach(book, "scale")["psm"] == "no"
+
+
 def test_fitted_parameters_and_a_ratio_on_a_kaplan_meier_curve_are_live(path):
     rows = support.values(support.written(support.fitted(), path), "Inputs")
     live = {row["Input"] for row in rows if row["Reaches psm?"] == "yes"}
