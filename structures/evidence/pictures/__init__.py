@@ -1,0 +1,1 @@
+"""Tracing Kaplan-Meier curves in a picture of a published figure."""
