@@ -43,7 +43,7 @@ def random_style(seed):
         **{"dpi": pick(75, 100, 100, 130, 220), "suffix": pick("png", "png", "jpg"), "quality": pick(60, 75, 90)},
         **{"line": pick(1, 1.5, 1.5, 2.2), "dashes": pick("-", "-", "-", "-", "--", ":", "-.")},
         **{"marks": pick(None, "|", "|", "+", "+", 2, "o"), "limits": pick(None, None, None, "band", "band", "dashed")},
-        **{"grid": pick(None, None, "lines", "dashed", "panel"), "labels": pick("legend", "legend", "ends")},
+        **{"grid": pick(None, None, "lines", "dashed", "panel"), "labels": pick("legend", "legend", "legend", "ends")},
         **{"median": pick(False, False, True), "frame": pick(False, True), "padded": pick(False, True)},
         **{"axis_end": pick(48, 60, 72), "ratio": pick(0.5, 0.65, 0.8, 0.95), "percent": pick(False, True)},
     }

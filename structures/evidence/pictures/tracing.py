@@ -21,6 +21,7 @@ SEEN, HIDDEN, BLANK = range(3)
 _LONGEST_DASH_GAP = 0.02
 _LONGEST_BREAK = 0.06
 _SHORTEST_LINE = 0.04
+_LONGEST_LABEL = 0.3
 _MARK = 0.012
 
 
@@ -81,11 +82,11 @@ class Tracer:
             paths = best_paths(right, -0.4 * cost - 0.01, self.start, through, self.slack)
             along_ink = best_paths(ink, ink, self.start, through, self.slack)
             cells = along_ink.to(paths.best_end(first, final))
-            route = self._trimmed(*cells, states[cells], first)
+            route = self._trimmed(*cells, self._states_along(*cells, states), first)
             if not (beyond := cells[1][len(route.rows) :][states[cells][len(route.rows) :] == SEEN]).size:
                 return route
             cells = along_ink.to(paths.best_end(first, max(beyond[0] - 2, first)))  # text drew it off early
-            return evolve(self._trimmed(*cells, states[cells], first), goes_on=route.goes_on)
+            return evolve(self._trimmed(*cells, self._states_along(*cells, states), first), goes_on=route.goes_on)
 
         if until is not None:
             return ending_in(min(until, last), min(until, last), self.through)
@@ -96,6 +97,17 @@ class Tracer:
             return route
         return ending_in(route.columns[-1], last, [*self.through, (route.rows[-1], route.columns[-1])])
 
+    def _states_along(self, rows: Array, columns: Array, states: Array) -> Array:
+        """Where a path only cuts a corner, between ink that is joined nearby, the line is not broken."""
+        along, reach = states[rows, columns], round(_MARK * self.plot.width)
+        for start, end in runs(along == BLANK):
+            if start and end < len(along) and 2 < end - start < 2 * reach:
+                top, left = max(rows[start] - reach, 0), max(columns[start] - reach, 0)
+                pieces, _ = ndimage.label(states[top : rows[end] + reach, left : columns[end] + reach] != BLANK)
+                before, after = pieces[rows[[start - 1, end]] - top, columns[[start - 1, end]] - left]
+                along[start:end] = HIDDEN if before == after else BLANK
+        return along
+
     def _trimmed(self, rows: Array, columns: Array, states: Array, known: int) -> Route:
         """Without what follows a break in the line, unless that is clearly more of it, or before `known`."""
         width, blanks = self.plot.width, runs(states == BLANK)
@@ -105,14 +117,14 @@ class Tracer:
         breaks = [(start, end) for start, end in blanks if end - start > gap]
         stop, thin = len(rows), self._is_thin(Route(rows, columns, states, gap))
         for (start, end), (following, _) in zip(breaks, [*breaks[1:], (stop, 0)], strict=False):
-            is_line = any(
+            is_line = following - end > _LONGEST_LABEL * width or any(
                 thin[end:limit].sum() > max(share * np.sum(states[end:limit] == SEEN), (end - start) / 3)
                 for limit, share in ((following, 0.2), (stop, 0.05))
             )
             if columns[start] >= known and not (is_line and end - start < _LONGEST_BREAK * width):
                 stop = start
                 break
-        goes_on = np.count_nonzero(thin[stop:]) > _SHORTEST_LINE * width
+        goes_on = np.count_nonzero(states[stop:] == SEEN) > _SHORTEST_LINE * width
         stop = 1 + np.flatnonzero((states[:stop] == SEEN) | (columns[:stop] <= known)).max(initial=0)
         return Route(rows[:stop], columns[:stop], states[:stop], gap, bool(goes_on))
 
