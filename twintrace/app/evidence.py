@@ -1,0 +1,145 @@
+"""Step 1: where the survival curves come from. Patient tables and published parameters are here."""
+
+import re
+from itertools import product
+from typing import Any
+
+from flask import Blueprint, g, url_for
+
+import twintrace as tt
+from twintrace.app.document import Document
+from twintrace.app.figures import BEST, Figure, fit_to_data
+from twintrace.app.forms import TABLES, Values, document, form, page, saves, upload
+
+pages = Blueprint("evidence", __name__)
+
+KINDS = {
+    "median": "14.5",
+    "hazard_ratio": "0.72",
+    "exponential": "rate=0.05",
+    "weibull": "shape=1.2 scale=20",
+    "weibull_ph": "shape=1.2 scale=0.03",
+    "gompertz": "shape=0.02 rate=0.04",
+    "loglogistic": "shape=1.5 scale=14",
+    "lognormal": "meanlog=2.6 sdlog=1.1",
+    "gamma": "shape=1.3 rate=0.07",
+    "gengamma": "mu=2.7 sigma=1 Q=0.4",
+}
+"""Each way to type a published curve, with an example."""
+
+
+@pages.get("/evidence")
+def show() -> str:
+    model = document()
+    figures = [Figure(model, index) for index in range(len(model.names("endpoints")))]
+    arms = form("arms", {"arms": "\n".join(model.names("strategies"))})
+    return page("evidence.html", figures=figures, arms=arms, problem=model.problem())
+
+
+@pages.get("/patients")
+def patients() -> str:
+    model = document()
+    saved = {key: model.text_at("data", key) for key in ("patients", "time_unit", "sheet", "event_value")}
+    saved |= {f"column {role}": model.text_at("data", "columns", role) for role in _roles(model)}
+    saved |= {f"arm {name}": arm for name, arm in model.arms.items()}
+    shown, trial, problem = form("patients", saved), None, None
+    try:
+        trial = _read(model, shown.values) if shown.values["patients"] else None
+    except tt.InputError as error:
+        problem = error
+    tables = g.folder.files(TABLES, model.beside("."))
+    return page("patients.html", form=shown, trial=trial, problem=problem, tables=tables, roles=_roles(model))
+
+
+@pages.post("/patients")
+@saves("patients", "evidence.patients")
+def save_patients(values: Values) -> str:
+    model = document()
+    values["patients"] = (uploaded := upload(TABLES)) or values.get("patients", "")
+    if not values["patients"]:
+        raise tt.InputError("Choose a table of patients.")
+    trial = _read(model, values)
+    arms = {name: values.get(f"arm {name}") for name in model.arms}
+    if uploaded or not values.get("time_unit") or not set(arms.values()) <= set(trial.arms):
+        raise tt.InputError("The table was read. Now choose its unit of time, and its arm for each strategy.")
+    model.set(("data", "curves"), None)
+    for key in ("patients", "time_unit", "sheet", "event_value"):
+        if not isinstance(model.get("data", key), list) or values.get(key):
+            model.set(("data", key), values.get(key, "").strip())
+    for role in _roles(model):
+        model.set(("data", "columns", role), values.get(f"column {role}", "").strip())
+    for name, arm in arms.items():
+        model.set(("strategies", name, "arm"), None if arm == name else arm)
+    for endpoint in model.names("endpoints"):
+        fit_to_data(model, endpoint)
+    own = {curve for name in arms for curve in model.names("strategies", name, "curves")}
+    for transition in map(str, model.get("transitions") or ()):
+        if transition not in own and model.get("curves", transition) is None:
+            model.set(("curves", transition), {"fit": BEST})
+    model.save_if_no_worse(model.edited())
+    return url_for("curves.show")
+
+
+def _roles(model: Document) -> list[str]:
+    return ["arm", *(f"{e.lower()}_{what}" for e in model.names("endpoints") for what in ("time", "event"))]
+
+
+def _read(model: Document, values: Values) -> tt.Patients:
+    columns = {role: own for role in _roles(model) if (own := values.get(f"column {role}", "").strip())}
+    options: dict[str, Any] = {key: values.get(key, "").strip() or None for key in ("sheet", "event_value")}
+    others = ("endpoints", "codes", "where", "cells", "decimal", "encoding")
+    options |= {"endpoints": model.names("endpoints")}
+    options |= {key: model.get("data", key) for key in others if model.get("data", key)}
+    path = g.folder.path(model.beside(values["patients"]))
+    return tt.Patients.read(path, columns=columns, **options)
+
+
+@pages.get("/published")
+def published() -> str:
+    model = document()
+    rows = list(product(model.names("endpoints"), model.arms))
+    return page("published.html", form=form("published", _typed_curves(model)), rows=rows, kinds=KINDS)
+
+
+@pages.post("/published")
+@saves("published", "evidence.published")
+def save_published(values: Values) -> str:
+    model = document()
+    saved, comparator = _typed_curves(model), next(iter(model.arms), "")
+    if values.get("time_unit", saved["time_unit"]) != saved["time_unit"]:
+        if re.search(r"\b(horizon|cycle|follow_up|from|until|duration|at|every): *[\d.]+ *([,}#]|$)", model.text or "", re.M):
+            raise tt.InputError("Some times in the model have no unit, so change `time_unit` in step 3.")
+        model.set(("time_unit",), values["time_unit"])
+    for endpoint, name in product(model.names("endpoints"), model.arms):
+        fields = [f"{part} {endpoint} {name}" for part in ("kind", "numbers")]
+        kind, numbers = typed = [values.get(field, "").strip() for field in fields]
+        if typed == [saved[field] for field in fields]:
+            continue
+        if kind not in KINDS or not numbers:
+            raise tt.InputError("Choose the kind of curve, and type its numbers.", endpoint, name)
+        curve: dict[str, Any] = {kind: numbers}
+        if kind == "hazard_ratio":
+            curve = {"like": comparator} | curve
+        elif kind != "median":
+            if not re.fullmatch(r"(\w+ *[=:] *[^\s,;]+[\s,;]*)+", numbers):
+                raise tt.InputError(f"Type the parameters like this: {KINDS[kind]}", endpoint, name)
+            curve = {kind: dict(re.findall(r"(\w+) *[=:] *([^\s,;]+)", numbers))}
+        model.set(("strategies", name, "curves", endpoint), curve)
+    model.save_if_no_worse(model.edited())
+    return url_for("curves.show")
+
+
+def _typed_curves(model: Document) -> Values:
+    """The form's values for each curve that is simple enough to show. The others are left blank."""
+    values = {"time_unit": model.text_at("time_unit")}
+    for endpoint, name in product(model.names("endpoints"), model.arms):
+        keys = ("strategies", name, "curves", endpoint)
+        own, kind, numbers = model.names(*keys), "", ""
+        if own == ["like", "hazard_ratio"] and model.text_at(*keys, "like") == next(iter(model.arms)):
+            own = ["hazard_ratio"]
+        if len(own) == 1 and own[0] in KINDS:
+            pairs = (f"{key}={model.text_at(*keys, *own, key)}" for key in model.names(*keys, *own))
+            numbers = model.text_at(*keys, *own) or " ".join(pairs)
+            kind = own[0] if numbers else ""
+        values |= {f"kind {endpoint} {name}": kind, f"numbers {endpoint} {name}": numbers}
+    return values
