@@ -1,6 +1,7 @@
 """Set up twintrace in .venv beside this file, then run one of its commands, or its tests.
 
 python run.py demo
+python run.py app
 python run.py test
 """
 
@@ -46,7 +47,7 @@ def main(arguments: list[str]) -> int:
     if arguments[:1] == ["test"]:
         install("[test]")
         return subprocess.call([str(PYTHON), "-m", "pytest", "-n", "auto", *arguments[1:]], cwd=ROOT)
-    install("")
+    install("[app]" if arguments[:1] == ["app"] else "")
     # -P keeps the current folder off the path, where a solvers.py of the user's would hide ours
     return subprocess.call([str(PYTHON), "-P", "-m", "twintrace", *arguments])
 

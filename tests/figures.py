@@ -40,10 +40,20 @@ def random_style(seed):
 
     return {
         **{"colours": pick(*PALETTES)[: pick(2, 2, 2, 3, 4)], "patients": pick(30, 80, 150, 300, 600)},
-        **{"dpi": pick(75, 100, 100, 130, 220), "suffix": pick("png", "png", "jpg"), "quality": pick(60, 75, 90)},
+        **{
+            "dpi": pick(75, 100, 100, 130, 220),
+            "suffix": pick("png", "png", "jpg"),
+            "quality": pick(60, 75, 90),
+        },
         **{"line": pick(1, 1.5, 1.5, 2.2), "dashes": pick("-", "-", "-", "-", "--", ":", "-.")},
-        **{"marks": pick(None, "|", "|", "+", "+", 2, "o"), "limits": pick(None, None, None, "band", "band", "dashed")},
-        **{"grid": pick(None, None, "lines", "dashed", "panel"), "labels": pick("legend", "legend", "legend", "ends")},
+        **{
+            "marks": pick(None, "|", "|", "+", "+", 2, "o"),
+            "limits": pick(None, None, None, "band", "band", "dashed"),
+        },
+        **{
+            "grid": pick(None, None, "lines", "dashed", "panel"),
+            "labels": pick("legend", "legend", "legend", "ends"),
+        },
         **{"median": pick(False, False, True), "frame": pick(False, True), "padded": pick(False, True)},
         **{"axis_end": pick(48, 60, 72), "ratio": pick(0.5, 0.65, 0.8, 0.95), "percent": pick(False, True)},
     }
@@ -56,7 +66,12 @@ def simulated_arm(random, patients, rate):
     time, event, at_risk = time[order], (events <= lost)[order], np.arange(patients, 0, -1)
     survival = np.cumprod(1 - event / at_risk)
     error = survival * np.sqrt(np.cumsum(event / at_risk / np.maximum(at_risk - 1, 1)))
-    time, survival, error, event = np.append(0, time), np.append(1, survival), np.append(0, error), np.append(True, event)
+    time, survival, error, event = (
+        np.append(0, time),
+        np.append(1, survival),
+        np.append(0, error),
+        np.append(True, event),
+    )
     return SimpleNamespace(time=time, survival=survival, error=error, event=event)
 
 
@@ -105,7 +120,9 @@ def _draw_arm(axes, name, arm, colour, style, dashes, top):
         median = arm.time[np.argmax(arm.survival <= 0.5)]
         axes.plot([0, median, median], [top / 2, top / 2, 0], color=colour, lw=0.8, ls="--")
     if style.labels == "ends" and arm.time[-1] < style.axis_end:
-        axes.annotate(name, (arm.time[-1], level[-1]), (7, 0), textcoords="offset points", color=colour, va="center")
+        axes.annotate(
+            name, (arm.time[-1], level[-1]), (7, 0), textcoords="offset points", color=colour, va="center"
+        )
 
 
 def _decorate(axes, style, top):
@@ -137,7 +154,9 @@ def errors(drawn, result):
         times = np.linspace(0, end, 52)[1:-1]
         read = survival_at(traced, times)
         outside = np.maximum(survival_at(arm, times + pixel) - read, read - survival_at(arm, times - pixel))
-        found.append([np.abs(read - survival_at(arm, times)).mean(), outside.max(), abs(traced.time[-1] / end - 1)])
+        found.append(
+            [np.abs(read - survival_at(arm, times)).mean(), outside.max(), abs(traced.time[-1] / end - 1)]
+        )
     return dict(zip(LIMITS, np.max(found, axis=0).tolist(), strict=True))
 
 
@@ -159,8 +178,10 @@ def main(seeds, folder):
         good, means = good + holds(found), [*means, found["mean"]]
         if not holds(found):
             result.write_overlay(Path(folder) / f"trace-{seed}.png")
-            print(seed, *(f"{k} {v:.4f}" for k, v in found.items()), {w.code for w in result.warnings}, special)
-    print(f"{good} of {len(seeds)} hold. Mean error: median {np.median(means):.4f}, worst {max(means):.4f}")
+            print(
+                seed, *(f"{k} {v:.4f}" for k, v in found.items()), {w.code for w in result.warnings}, special
+            )
+    print(f"{good} of {len(seeds)} hold. Error: median {np.median(means):.4f}, worst {max(means):.4f}")
 
 
 if __name__ == "__main__":

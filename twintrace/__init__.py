@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from comparisons.public.audit import audit as audit
     from comparisons.public.comparison import Comparison as Comparison
     from comparisons.public.comparison import compare as compare
+    from comparisons.public.preview import preview as preview
     from comparisons.public.study import Study as Study
     from comparisons.public.study import study as study
     from solvers.methods.calibrated import Calibrated as Calibrated
@@ -25,9 +26,12 @@ if TYPE_CHECKING:
     from solvers.protocol import Solver as Solver
     from solvers.protocol import Trace as Trace
     from structures.core.errors import InputError as InputError
+    from structures.core.files import confined_to as confined_to
     from structures.evidence.digitising.reconstruction import reconstruct as reconstruct
     from structures.evidence.fitting.ranking import fit as fit
     from structures.evidence.patients.patients import Patients as Patients
+    from structures.evidence.pictures.digitisation import digitise as digitise
+    from structures.evidence.pictures.reading import read_picture as read_picture
     from structures.model.graph import Structure as Structure
     from structures.model.model import Model as Model
     from twintrace.loading import load as load
@@ -51,8 +55,12 @@ _HOMES = {
     "audit": "comparisons.public.audit",
     "check": "comparisons.checks",
     "compare": "comparisons.public.comparison",
+    "confined_to": "structures.core.files",
+    "digitise": "structures.evidence.pictures.digitisation",
     "fit": "structures.evidence.fitting.ranking",
     "load": "twintrace.loading",
+    "preview": "comparisons.public.preview",
+    "read_picture": "structures.evidence.pictures.reading",
     "reconstruct": "structures.evidence.digitising.reconstruction",
     "study": "comparisons.public.study",
 }

@@ -11,6 +11,7 @@ from structures.core.errors import InputError, quoted
 
 FilePath = str | os.PathLike[str]
 
+_CONFINES: list[Path] = []
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -20,8 +21,30 @@ _MARKS = (
 )
 
 
+@contextmanager
+def confined_to(folder: FilePath) -> Iterator[None]:
+    """Inside this block, and in every thread, twintrace refuses any file that is not in `folder`."""
+    _CONFINES.append(root := Path(folder).resolve())
+    try:
+        yield
+    finally:
+        _CONFINES.remove(root)
+
+
+def _require_allowed(path: FilePath) -> None:
+    """The name is checked before any link is followed, so that a network path is never touched."""
+    name = os.fspath(path).replace("\0", "?")
+    for root in tuple(_CONFINES):
+        if not all(Path(full(name)).is_relative_to(root) for full in (os.path.abspath, os.path.realpath)):
+            raise InputError(
+                f"The file {quoted(Path(name).name)} is outside the folder {root}, and only files in that "
+                "folder can be used here. Copy the file into it, and give its new path."
+            )
+
+
 def read_bytes(path: FilePath, *, most: int = -1) -> bytes:
     """The start of a file, up to `most` bytes; by default all of it."""
+    _require_allowed(path)
     if Path(os.fspath(path).replace("\0", "?")).is_dir():
         raise InputError("This is a folder. Name a file in it.", file=str(path))
     try:
@@ -86,6 +109,7 @@ def _code_page(raw: bytes) -> str:
 @contextmanager
 def replacing(path: FilePath) -> Iterator[Path]:
     """Yield a temporary file, which replaces `path` if the block ends without an error."""
+    _require_allowed(path)
     target = Path(path).resolve()
     scratch = target.parent / f".{secrets.token_hex(6)}{target.suffix}"
     try:

@@ -36,7 +36,9 @@ def show() -> str:
     except tt.InputError as error:
         return page("curves.html", problem=error)
     rankings = {
-        endpoint: [rows.to_dict("records") for _, rows in families[families.endpoint == endpoint].groupby("rank")]
+        endpoint: [
+            rows.to_dict("records") for _, rows in families[families.endpoint == endpoint].groupby("rank")
+        ]
         for endpoint in endpoints
     }
     lacking = [endpoint for endpoint in endpoints if not _declared(model, endpoint)]
@@ -48,11 +50,15 @@ def show() -> str:
 @saves("curves", "curves.show")
 def save(values: Values) -> str:
     model = document()
-    changed = {e: values[e] for e in model.names("endpoints") if values.get(e) not in (None, "", _chosen(model, e))}
+    changed = {
+        e: values[e] for e in model.names("endpoints") if values.get(e) not in (None, "", _chosen(model, e))
+    }
     for endpoint, family in changed.items():
         for keys in _declared(model, endpoint, "fit"):
             others = [key for key in model.names(*keys) if key not in ("family", "same", "among", "by")]
-            choice = (BEST if family == "best" else {"family": family}) | {k: model.get(*keys, k) for k in others}
+            choice = (BEST if family == "best" else {"family": family}) | {
+                k: model.get(*keys, k) for k in others
+            }
             model.set(keys, choice if len(choice) > 1 else family)
     if changed:
         model.save_if_no_worse(model.edited())

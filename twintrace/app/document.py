@@ -65,7 +65,9 @@ class Document:
         with suppress(*_UNREADABLE):
             self.text = raw.decode("utf-8-sig").replace("\r\n", "\n")
             tree, plain = _yaml().load(self.text), YAML(typ="base")
-            if isinstance(tree, dict) and ("*" in self.text or plain.load(_dumped(tree)) == plain.load(self.text)):
+            if isinstance(tree, dict) and (
+                "*" in self.text or plain.load(_dumped(tree)) == plain.load(self.text)
+            ):
                 self.tree = tree
 
     def beside(self, file: str) -> str:
@@ -116,7 +118,9 @@ class Document:
     @property
     def arms(self) -> dict[str, str]:
         """Each strategy that is no mixture of others, and its arm in the data."""
-        own = [s for s in self.names("strategies") if not {"test", "branches"} & {*self.names("strategies", s)}]
+        own = [
+            s for s in self.names("strategies") if not {"test", "branches"} & {*self.names("strategies", s)}
+        ]
         return {name: self.text_at("strategies", name, "arm") or name for name in own}
 
     def load(self) -> tt.Model:

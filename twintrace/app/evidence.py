@@ -8,7 +8,7 @@ from flask import Blueprint, g, url_for
 
 import twintrace as tt
 from twintrace.app.document import Document
-from twintrace.app.figures import BEST, Figure, fit_to_data
+from twintrace.app.figures import BEST, EndpointFigure, fit_to_data
 from twintrace.app.forms import TABLES, Values, document, form, page, saves, upload
 
 pages = Blueprint("evidence", __name__)
@@ -31,7 +31,7 @@ KINDS = {
 @pages.get("/evidence")
 def show() -> str:
     model = document()
-    figures = [Figure(model, index) for index in range(len(model.names("endpoints")))]
+    figures = [EndpointFigure(model, index) for index in range(len(model.names("endpoints")))]
     arms = form("arms", {"arms": "\n".join(model.names("strategies"))})
     return page("evidence.html", figures=figures, arms=arms, problem=model.problem())
 
@@ -107,7 +107,11 @@ def save_published(values: Values) -> str:
     model = document()
     saved, comparator = _typed_curves(model), next(iter(model.arms), "")
     if values.get("time_unit", saved["time_unit"]) != saved["time_unit"]:
-        if re.search(r"\b(horizon|cycle|follow_up|from|until|duration|at|every): *[\d.]+ *([,}#]|$)", model.text or "", re.M):
+        if re.search(
+            r"\b(horizon|cycle|follow_up|from|until|duration|at|every): *[\d.]+ *([,}#]|$)",
+            model.text or "",
+            re.M,
+        ):
             raise tt.InputError("Some times in the model have no unit, so change `time_unit` in step 3.")
         model.set(("time_unit",), values["time_unit"])
     for endpoint, name in product(model.names("endpoints"), model.arms):

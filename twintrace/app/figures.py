@@ -20,9 +20,19 @@ pages = Blueprint("figures", __name__, url_prefix="/figure/<int:index>")
 
 BEST = {"family": "best", "same": True}
 PICTURES = (".png", ".jpg", ".jpeg", ".pdf")
-AXES = {"x1": "the first time", "x2": "the last time", "y1": "the lowest survival", "y2": "the highest survival"}
+AXES = {
+    "x1": "the first time",
+    "x2": "the last time",
+    "y1": "the lowest survival",
+    "y2": "the highest survival",
+}
 _AT_FIRST = {"x1 value": "0", "y1 value": "0", "y2 value": "1", "page": "1"}
-_IN_THE_FORM = {"`until`": '"Ends at"', "`through`": "more clicks", "`events`": '"Events"', "`page`": '"Page"'}
+_IN_THE_FORM = {
+    "`until`": '"Ends at"',
+    "`through`": "more clicks",
+    "`events`": '"Events"',
+    "`page`": '"Page"',
+}
 
 
 def fit_to_data(model: Document, endpoint: str) -> None:
@@ -34,7 +44,7 @@ def fit_to_data(model: Document, endpoint: str) -> None:
         model.set(("curves", endpoint), {"fit": BEST})
 
 
-class Figure:
+class EndpointFigure:
     """One endpoint's picture. Its `file`, the form's `values` and the `notes` are kept beside the model."""
 
     def __init__(self, model: Document, index: int) -> None:
@@ -56,7 +66,9 @@ class Figure:
 
     @property
     def is_used(self) -> bool:
-        points = [self.model.text_at("data", "curves", a, self.endpoint, "points") for a in self.model.arms.values()]
+        points = [
+            self.model.text_at("data", "curves", a, self.endpoint, "points") for a in self.model.arms.values()
+        ]
         return set(points) == {f"{self.stem}-points.csv"} and bool(self.kept.get("used"))
 
     def keep(self, kept: dict[str, Any]) -> None:
@@ -123,8 +135,8 @@ class Figure:
         others = {e for arm in model.names("data", "curves") for e in model.names("data", "curves", arm)}
         if others - {self.endpoint} and unit != (theirs := model.text_at("data", "time_unit")):
             raise tt.InputError(
-                f"The other figure is in {theirs}, and both need one unit. Choose {theirs} here, and type this "
-                f"figure's times in {theirs}."
+                f"The other figure is in {theirs}, and both need one unit. Choose {theirs} here, and type "
+                f"this figure's times in {theirs}."
             )
         model.set(("data", "time_unit"), unit)
         for arm, total in events.items():
@@ -167,7 +179,9 @@ def _numbers_at_risk(values: Values, arms: list[str]) -> pd.DataFrame:
 
 def _rebuild(points: pd.DataFrame, at_risk: pd.DataFrame, arm: str, events: str) -> Any:
     try:
-        return tt.reconstruct(points, at_risk=at_risk, arm=arm, events=whole(events, "events") if events else None)
+        return tt.reconstruct(
+            points, at_risk=at_risk, arm=arm, events=whole(events, "events") if events else None
+        )
     except tt.InputError as error:
         raise tt.InputError(error.message, arm) from None
 
@@ -184,7 +198,7 @@ def in_the_forms_words(message: str) -> str:
 
 @pages.get("")
 def show(index: int) -> str:
-    figure = Figure(document(), index)
+    figure = EndpointFigure(document(), index)
     shown = form(f"figure{index}", {"time_unit": document().text_at("data", "time_unit")} | figure.values)
     size, problem = None, None
     try:
@@ -198,7 +212,7 @@ def show(index: int) -> str:
 @pages.post("")
 @saves("figure{index}", "figures.show", checks_version=False)
 def save(values: Values, index: int) -> None:
-    figure = Figure(document(), index)
+    figure = EndpointFigure(document(), index)
     g.folder.path(figure.overlay).unlink(missing_ok=True)
     if "page" in request.form.getlist("do"):
         figure.keep({"file": figure.file, "values": values})
@@ -209,7 +223,7 @@ def save(values: Values, index: int) -> None:
 @pages.post("/upload")
 def add_picture(index: int) -> ResponseReturnValue:
     """The clicks belong to the old picture, but what was typed is kept."""
-    figure = Figure(document(), index)
+    figure = EndpointFigure(document(), index)
     if (file := upload(PICTURES)) and file != figure.file:
         values = form(f"figure{index}", figure.values).values
         typed = {k: v for k, v in values.items() if k not in (*AXES, "page") and not k.startswith("curve ")}
@@ -221,9 +235,9 @@ def add_picture(index: int) -> ResponseReturnValue:
 
 @pages.get("/picture.png")
 def picture(index: int) -> Response:
-    return Response(_png(Figure(document(), index).picture(request.args)), mimetype="image/png")
+    return Response(_png(EndpointFigure(document(), index).picture(request.args)), mimetype="image/png")
 
 
 @pages.get("/trace.png")
 def overlay(index: int) -> Response:
-    return Response(g.folder.read(Figure(document(), index).overlay) or abort(404), mimetype="image/png")
+    return Response(g.folder.read(EndpointFigure(document(), index).overlay) or abort(404), mimetype="image/png")

@@ -21,7 +21,21 @@ if TYPE_CHECKING:
 Values = dict[str, str]
 
 UNITS = ("days", "weeks", "months", "years")
-TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".xlsb", ".ods", ".xpt", ".sas7bdat", ".dta", ".sav", ".rds", ".rda")
+TABLES = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".xlsx",
+    ".xls",
+    ".xlsb",
+    ".ods",
+    ".xpt",
+    ".sas7bdat",
+    ".dta",
+    ".sav",
+    ".rds",
+    ".rda",
+)
 _CONTROLS = ("version", "do")
 
 
@@ -92,7 +106,10 @@ def saves(name: str, back: str, *, checks_version: bool = True) -> Callable[[Cal
                     raise ChangedOutside(g.name)
                 onward = save(values, **where)
             except tt.InputError as error:
-                draft |= {"error": g.folder.without_root(str(error)), "conflict": isinstance(error, ChangedOutside)}
+                draft |= {
+                    "error": g.folder.without_root(str(error)),
+                    "conflict": isinstance(error, ChangedOutside),
+                }
                 keep_draft(own, draft | {"line": error.line if error.file == g.name else None})
                 return redirect(url_for(back, **where, _anchor=own), 303)
             keep_draft(own, None, after=before)
@@ -110,7 +127,9 @@ def upload(suffixes: tuple[str, ...]) -> str | None:
         return None
     stem, dot, ending = sent.filename.rpartition(".")
     if (suffix := (dot + ending).lower()) not in suffixes:
-        raise tt.InputError(f"{sent.filename} cannot be used here. Choose a file of type {', '.join(suffixes)}.")
+        raise tt.InputError(
+            f"{sent.filename} cannot be used here. Choose a file of type {', '.join(suffixes)}."
+        )
     contents = sent.read()
     name = g.folder.free_name(document().beside(plain_name(stem, "upload")), suffix, contents)
     g.folder.write(name, contents)

@@ -89,7 +89,9 @@ def _calculate(job: Job, tell: Callable[..., None]) -> None:
             progress=lambda done, total: tell(stage="Running the draws", share=done / total),
             **job.options,
         )
-    outputs = {".html": "report", ".docx": "Word file"} | ({".xlsx": "workbook"} if job.kind == "report" else {})
+    outputs = {".html": "report", ".docx": "Word file"} | (
+        {".xlsx": "workbook"} if job.kind == "report" else {}
+    )
     for suffix, what in outputs.items():
         tell(stage=f"Writing the {what}", share=None)
         (result.write_excel if suffix == ".xlsx" else result.write_report)(job.output.with_suffix(suffix))

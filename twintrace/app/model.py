@@ -58,7 +58,9 @@ def _cost_fields(model: Document, group: str, keys: Keys) -> Iterator[Field]:
     for item in model.names(*keys):
         label, state = item[:1].upper() + item[1:], model.text_at(*keys, item, "state")
         for price in (key for key in model.names(*keys, item) if key in _PRICES):
-            yield Field(group, f"{label}, {_PRICES[price]}{f' in {state}' * bool(state)}", (*keys, item, price))
+            yield Field(
+                group, f"{label}, {_PRICES[price]}{f' in {state}' * bool(state)}", (*keys, item, price)
+            )
             if price.startswith("per_") and len(keys) > 1:
                 yield Field(group, f"{label} stops after", (*keys, item, "until"), "2 years (optional)")
 

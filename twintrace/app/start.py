@@ -9,7 +9,7 @@ from flask.typing import ResponseReturnValue
 
 import twintrace as tt
 from twintrace.app.document import Document
-from twintrace.app.figures import Figure
+from twintrace.app.figures import EndpointFigure
 from twintrace.app.folder import MODELS, plain_name
 from twintrace.app.forms import Values, document, keep_draft, saves
 
@@ -52,7 +52,7 @@ def example() -> ResponseReturnValue:
         model.set(tuple(keys), value)
     model.save(about["credit"] + model.edited())
     for index, (endpoint, given) in enumerate(about["figures"].items()):
-        figure = Figure(model, index)
+        figure = EndpointFigure(model, index)
         picture = (EXAMPLE / f"colon-{endpoint.lower()}.png").read_bytes()
         name = g.folder.free_name(f"{figure.stem}-figure", ".png", picture)
         g.folder.write(name, picture)
@@ -90,7 +90,9 @@ def save_arms(values: Values) -> None:
     model, names = document(), _arm_names(values.get("arms", ""))
     old = {name: model.get("strategies", name) for name in model.names("strategies")}
     renamed = dict(zip([n for n in old if n not in names], [n for n in names if n not in old], strict=False))
-    has_evidence = model.get("data") or any(Figure(model, i).file for i in range(len(model.names("endpoints"))))
+    has_evidence = model.get("data") or any(
+        EndpointFigure(model, i).file for i in range(len(model.names("endpoints")))
+    )
     for before in renamed if has_evidence else ():
         model.set(("strategies", before, "arm"), model.arms.get(before))
     kept = {renamed.get(name, name): model.get("strategies", name) for name in old}

@@ -13,7 +13,9 @@ from twintrace.app.jobs import Job
 
 pages = Blueprint("verdict", __name__)
 
-UNCHECKED = "# The utilities, costs and threshold are only starting values. Check them, and delete this line.\n"
+UNCHECKED = (
+    "# The utilities, costs and threshold are only starting values. Check them, and delete this line.\n"
+)
 DOWNLOADS = {"docx": "Word", "html": "HTML", "xlsx": "Excel"}
 _KIND = "<any(report, backtest):kind>"
 _REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'self'"

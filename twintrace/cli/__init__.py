@@ -14,7 +14,19 @@ from structures.core.version import VERSION
 from twintrace.cli.tables_read import saying_what_is_read
 from twintrace.cli.terminal import say, use_safe_streams
 
-COMMANDS = ("compare", "demo", "example", "check", "fit", "reconstruct", "audit", "study", "schema")
+COMMANDS = (
+    "app",
+    "compare",
+    "demo",
+    "example",
+    "check",
+    "fit",
+    "digitise",
+    "reconstruct",
+    "audit",
+    "study",
+    "schema",
+)
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None

@@ -11,7 +11,9 @@ from twintrace.cli.terminal import say
 
 
 def command(
-    folder: Annotated[Path, Argument(help="The folder to work in. It is made if it does not exist.")] = Path(),
+    folder: Annotated[
+        Path, Argument(help="The folder to work in. It is made if it does not exist.")
+    ] = Path(),
     browser: Annotated[bool, Option(help="Open the page, or only print its address.")] = True,
 ) -> None:
     """Open the workbench: from a paper's figures to a verdict, in your browser."""

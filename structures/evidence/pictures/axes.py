@@ -82,7 +82,9 @@ def _axis(points: Any, length: int, what: str) -> Axis:
     pairs = list(points.items() if hasattr(points, "items") else points) if np.iterable(points) else []
     if len(pairs) != 2:
         raise InputError(f"Give exactly two points on this axis, each as a pixel and its {what}.")
-    (a, low), (b, high) = sorted((number_pair(p, f"a pixel and its {what}") for p in pairs), key=lambda p: p[1])
+    (a, low), (b, high) = sorted(
+        (number_pair(p, f"a pixel and its {what}") for p in pairs), key=lambda p: p[1]
+    )
     for pixel in (a, b):
         if not -1 <= pixel <= length:
             raise InputError(f"Pixel {pixel:g} is outside the picture, which runs from 0 to {length - 1}.")

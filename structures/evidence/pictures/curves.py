@@ -12,7 +12,7 @@ from structures.core.errors import InputError, listed, quoted
 from structures.core.findings import Finding
 from structures.evidence.pictures.ink import Plot, colour_name
 from structures.evidence.pictures.paths import Cell, runs
-from structures.evidence.pictures.tracing import BLANK, HIDDEN, SEEN, Route, Tracer
+from structures.evidence.pictures.tracing import BLANK, HIDDEN, SEEN, Route, CurveTracer
 
 _ROUGH_HUE, _EXACT_HUE = 22, 17  # degrees, around the colour as given and as then measured
 _MARGIN = 0.1  # of the time axis, past its later point
@@ -73,7 +73,7 @@ def trace_curves(plot: Plot, wanted: Mapping[str, WantedCurve]) -> dict[str, Tra
         tracer = _tracer(plot, name, wanted, colours, _EXACT_HUE)
         if name in twins:  # the clearest curve of a colour keeps its line, which then can only hide others
             own, other = np.where(taken, 0, tracer.own), np.where(taken, 1, 0) * tracer.own + tracer.other
-            tracer = Tracer(plot, own, other, tracer.through)
+            tracer = CurveTracer(plot, own, other, tracer.through)
         traced[name], route = _traced(tracer, name, wanted[name], colours[name], is_twin=name in twins)
         if name in twins:
             line = np.ones_like(taken)
@@ -84,16 +84,18 @@ def trace_curves(plot: Plot, wanted: Mapping[str, WantedCurve]) -> dict[str, Tra
 
 def _tracer(
     plot: Plot, name: str, wanted: Mapping[str, WantedCurve], colours: Mapping[str, Array], tolerance: float
-) -> Tracer:
+) -> CurveTracer:
     others = [colour for other, colour in colours.items() if other != name]
     through: list[Cell] = [
         (round(plot.survival.pixel(survival)), round(plot.time.pixel(time)))
         for time, survival in wanted[name].through
     ]
-    return Tracer(plot, *plot.ink(colours[name], others, tolerance), through)
+    return CurveTracer(plot, *plot.ink(colours[name], others, tolerance), through)
 
 
-def _require_distinct(plot: Plot, wanted: Mapping[str, WantedCurve], colours: Mapping[str, Array]) -> set[str]:
+def _require_distinct(
+    plot: Plot, wanted: Mapping[str, WantedCurve], colours: Mapping[str, Array]
+) -> set[str]:
     """The curves that share their colour with another. Only points on each can tell them apart."""
     twins = set()
     for one, other in combinations(wanted, 2):
@@ -126,7 +128,7 @@ def _not_found(plot: Plot, name: str, colour: Array) -> InputError:
 
 
 def _traced(
-    tracer: Tracer, name: str, wanted: WantedCurve, colour: Array, *, is_twin: bool
+    tracer: CurveTracer, name: str, wanted: WantedCurve, colour: Array, *, is_twin: bool
 ) -> tuple[TracedCurve, Route]:
     plot, notes = tracer.plot, []
     route = tracer.route(None if wanted.until is None else round(plot.time.pixel(wanted.until)))
@@ -178,5 +180,7 @@ def _steps(time: Array, survival: Array, end: float, pixel: float, *, to_zero: b
     drops = np.flatnonzero(np.diff(survival) < 0)
     times = np.column_stack([time[drops] - pixel / 100, time[drops]]).ravel()
     levels = np.column_stack([survival[drops], survival[drops + 1]]).ravel()
-    times, first = np.unique(np.round([0, *times.clip(0), end], 3 - int(np.log10(pixel) // 1)), return_index=True)
+    times, first = np.unique(
+        np.round([0, *times.clip(0), end], 3 - int(np.log10(pixel) // 1)), return_index=True
+    )
     return times, np.round([1, *levels, survival[-1]], 5)[first]

@@ -47,7 +47,7 @@ class Route:
 
 
 @frozen(eq=False)
-class Tracer:
+class CurveTracer:
     """One curve's `own` ink and the `other` ink that may hide it. It must pass `through` some pixels."""
 
     plot: Plot
@@ -86,7 +86,9 @@ class Tracer:
             if not (beyond := cells[1][len(route.rows) :][states[cells][len(route.rows) :] == SEEN]).size:
                 return route
             cells = along_ink.to(paths.best_end(first, max(beyond[0] - 2, first)))  # text drew it off early
-            return evolve(self._trimmed(*cells, self._states_along(*cells, states), first), goes_on=route.goes_on)
+            return evolve(
+                self._trimmed(*cells, self._states_along(*cells, states), first), goes_on=route.goes_on
+            )
 
         if until is not None:
             return ending_in(min(until, last), min(until, last), self.through)
@@ -103,7 +105,9 @@ class Tracer:
         for start, end in runs(along == BLANK):
             if start and end < len(along) and 2 < end - start < 2 * reach:
                 top, left = max(rows[start] - reach, 0), max(columns[start] - reach, 0)
-                pieces, _ = ndimage.label(states[top : rows[end] + reach, left : columns[end] + reach] != BLANK)
+                pieces, _ = ndimage.label(
+                    states[top : rows[end] + reach, left : columns[end] + reach] != BLANK
+                )
                 before, after = pieces[rows[[start - 1, end]] - top, columns[[start - 1, end]] - left]
                 along[start:end] = HIDDEN if before == after else BLANK
         return along
@@ -134,8 +138,12 @@ class Tracer:
         offsets = np.arange(near, near + round(_MARK * self.plot.width))
         offsets, inked = np.append(offsets, -offsets), np.pad(self.own > 0.3, offsets[-1])
         rows, columns = (places[:, None] + offsets.max() for places in (route.rows, route.columns))
-        beside = np.where(route.moves_right[:, None], inked[rows + offsets, columns], inked[rows, columns + offsets])
-        return np.asarray((route.states == SEEN) & ~ndimage.maximum_filter1d(beside.any(axis=1), len(offsets)))
+        beside = np.where(
+            route.moves_right[:, None], inked[rows + offsets, columns], inked[rows, columns + offsets]
+        )
+        return np.asarray(
+            (route.states == SEEN) & ~ndimage.maximum_filter1d(beside.any(axis=1), len(offsets))
+        )
 
     def middle(self, route: Route) -> tuple[Array, Array, Array]:
         """Columns, the row of the line's middle after each, and whether another row would do as well."""

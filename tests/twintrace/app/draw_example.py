@@ -1,4 +1,4 @@
-"""Draws the workbench's two example figures from the colon trial: `python -m tests.twintrace.app.draw_example`."""
+"""Draws the example figures from the colon trial: `python -m tests.twintrace.app.draw_example`."""
 
 import json
 from pathlib import Path
