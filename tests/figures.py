@@ -146,7 +146,7 @@ def survival_at(curve, times):
 
 
 def errors(drawn, result):
-    """The worst over the arms of the mean error, the largest beyond one pixel of time, and that of the end."""
+    """The worst arm's mean error, its largest beyond one pixel of time, and the error of its end."""
     pixel, found = drawn.axis_end / (drawn.pixel(drawn.axis_end, 0)[0] - drawn.pixel(0, 0)[0]), []
     for name, traced in result.curves.items():
         arm = drawn.arms[name]

@@ -240,4 +240,6 @@ def picture(index: int) -> Response:
 
 @pages.get("/trace.png")
 def overlay(index: int) -> Response:
-    return Response(g.folder.read(EndpointFigure(document(), index).overlay) or abort(404), mimetype="image/png")
+    return Response(
+        g.folder.read(EndpointFigure(document(), index).overlay) or abort(404), mimetype="image/png"
+    )

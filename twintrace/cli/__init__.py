@@ -49,7 +49,8 @@ def _options(
 
 
 for _name in COMMANDS:
-    app.command(_name)(import_module(f"twintrace.cli.{_name}").command)
+    _module = "workbench" if _name == "app" else _name  # a module called app would replace `app` here
+    app.command(_name)(import_module(f"twintrace.cli.{_module}").command)
 
 
 def main() -> None:

@@ -12,7 +12,7 @@ from structures.core.errors import InputError, listed, quoted
 from structures.core.findings import Finding
 from structures.evidence.pictures.ink import Plot, colour_name
 from structures.evidence.pictures.paths import Cell, runs
-from structures.evidence.pictures.tracing import BLANK, HIDDEN, SEEN, Route, CurveTracer
+from structures.evidence.pictures.tracing import BLANK, HIDDEN, SEEN, CurveTracer, Route
 
 _ROUGH_HUE, _EXACT_HUE = 22, 17  # degrees, around the colour as given and as then measured
 _MARGIN = 0.1  # of the time axis, past its later point
