@@ -134,7 +134,7 @@ def _differing(used: Sequence[Use]) -> dict[str, dict[str, str]]:
 
 def _with_one_family(solved: Solved) -> Solved | None:
     def alike(source: object) -> object:
-        return evolve(source) if isinstance(source, FitTo) and source.family == "best" else source
+        return evolve(source, same=True) if isinstance(source, FitTo) and source.family == "best" else source
 
     wanted = (name for name in solved.runs if name == solved.reference or name in solved.structures)
     with suppress(InputError):  # no family may fit every arm

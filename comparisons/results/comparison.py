@@ -13,6 +13,8 @@ from comparisons.analyses.psa import Psa
 from comparisons.analyses.scenarios import Scenarios, scenarios_of
 from comparisons.analyses.tipping import Tipping, tipping_of
 from comparisons.analyses.verdict import Verdict, verdict_of
+from comparisons.backtest.result import BacktestResult
+from comparisons.backtest.running import run_backtest, samples_of
 from comparisons.base_case.findings import cautions
 from comparisons.base_case.solving import Solved
 from structures.core.findings import Finding
@@ -105,6 +107,15 @@ class ComparisonResult:
         from comparisons.analyses.likelihood import structure_likelihoods
 
         return structure_likelihoods(self.model)
+
+    @cached_property
+    def backtest_result(self) -> BacktestResult | None:
+        """The backtest of these solvers, for the report. None unless curves are fitted to data.
+
+        It raises InputError where the first half of the trial cannot support the reference solver.
+        """
+        solvers = {name: run.solver for name, run in self.solved.runs.items() if not run.traits.fixed}
+        return run_backtest(self.model, solvers) if solvers and samples_of(self.model) else None
 
     @cached_property
     def fingerprint(self) -> str:

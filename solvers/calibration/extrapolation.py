@@ -17,7 +17,6 @@ from structures.core.values import Values
 from structures.curves.modified import Modified, waned
 from structures.model.model import Model
 from structures.model.timeline import Timeline
-from structures.model.waning import declared_wanings
 
 
 @frozen(eq=False)
@@ -43,12 +42,7 @@ class Extrapolation:
 
     def breaks(self) -> list[float]:
         model, first = self.model, next(iter(self.model.structure.endpoints))
-        ends = [
-            t
-            for arm in model.arms
-            for waning in declared_wanings(model, arm, model.base)
-            for t in waning.breaks
-        ]
+        ends = [t for arm in model.arms for waning in model.wanings(arm, model.base) for t in waning.breaks]
         own = [time for arm in model.arms for time in model.curve(arm, first).breaks(model.base)]
         return [*own, *ends, *[self.timeline.follow_up] * bool(ends)]
 
@@ -79,7 +73,7 @@ class Extrapolation:
         self, arm: str, waning_to_it: tuple[str, ...] = ()
     ) -> tuple[FirstExits | None, dict[str, Hazard]]:
         first, later = self._as_fitted(arm)
-        for waning in declared_wanings(self.model, arm, self.values):
+        for waning in self.model.wanings(arm, self.values):
             too_late = max(waning.start.min(), self.timeline.follow_up) >= self.timeline.horizon
             if too_late or waning.towards in waning_to_it:
                 continue
@@ -114,9 +108,9 @@ def unseen_changes(model: Model, timeline: Timeline, *, first_is_fitted: bool) -
     """Changes of a hazard ratio after the follow-up that do not reach the fitted hazards."""
     late = []
     for arm in model.arms:
-        wanes = bool(declared_wanings(model, arm, model.base))
+        wanes = bool(model.wanings(arm, model.base))
         for endpoint in list(model.structure.endpoints)[not first_is_fitted :]:
-            curve = model.curve(arm, endpoint)
+            curve = model.unwaned_curve(arm, endpoint)
             changes = set(curve.ratio_changes(model.base) if isinstance(curve, Modified) else ())
             changes -= {tuple(map(model.years, own.wanes)) for own in model.lineage(arm, endpoint) if wanes}
             if any(start < timeline.horizon and end >= timeline.follow_up for start, end in changes):

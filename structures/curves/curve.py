@@ -23,7 +23,7 @@ def as_clock(value: object) -> str:
     return one_of(value, *CLOCKS)
 
 
-def _wanes(value: object) -> tuple[Duration, ...]:
+def as_wanes(value: object) -> tuple[Duration, ...]:
     times = tuple_of(duration, value)
     if len(times) != 2:
         raise InputError("Give two times, such as [2 years, 5 years]. Make them equal for a sudden stop.")
@@ -34,7 +34,7 @@ MODIFIERS: Mapping[str, Callable[[Any], Any]] = {
     "time_ratio": positive,
     "cure": probability,
     "hazard_ratio": partial(tuple_of, partial(read_varying, allowed=POSITIVE)),
-    "wanes": _wanes,
+    "wanes": as_wanes,
     "clock": as_clock,
 }
 
@@ -74,6 +74,10 @@ class Curve:
             raise InputError("Waning ends before it starts. Put the earlier time first.", "wanes")
 
     def faulty(self, values: Values) -> Array:
-        if not self.wanes:
-            return np.zeros(1, dtype=bool)
-        return np.asarray(values.years(self.wanes[0]) > values.years(self.wanes[1]) + 1e-12)[:, 0]
+        return ends_before_it_starts(self.wanes, values)
+
+
+def ends_before_it_starts(wanes: tuple[Duration, ...], values: Values) -> Array:
+    if not wanes:
+        return np.zeros(1, dtype=bool)
+    return np.asarray(values.years(wanes[0]) > values.years(wanes[1]) + 1e-12)[:, 0]

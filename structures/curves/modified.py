@@ -6,6 +6,7 @@ import numpy as np
 from attrs import evolve, frozen
 
 from structures.core.arrays import CERTAIN, Array, increments, locate, pick, running_total, side_by_side
+from structures.core.durations import Duration
 from structures.core.schedules import as_schedule
 from structures.core.values import Values
 from structures.curves.curve import Curve
@@ -105,5 +106,35 @@ def resolve(declared: Curve, slot: Slot) -> SurvivalCurve:
     return Modified(baseline, declared) if declared.is_modified else baseline
 
 
+@frozen(eq=False)
+class WanedTowards(SurvivalCurve):
+    """A hazard that moves in a straight line from that of `inner` to the comparator's, between two times."""
+
+    inner: SurvivalCurve
+    comparator: SurvivalCurve
+    times: tuple[Duration, ...]
+
+    def cumulative_hazard(self, years: Array, values: Values) -> Array:
+        years, (start, end) = np.atleast_2d(years), map(values.years, self.times)
+        nodes = side_by_side([np.zeros((1, 1)), start + np.maximum(end - start, 0) * RAMP])
+        last = locate(nodes, years)
+        whole = waned((nodes[:, 1:] + nodes[:, :-1]) / 2, start, end)
+        rest = waned((pick(nodes, last) + years) / 2, start, end)
+
+        def part(curve: SurvivalCurve, in_steps: Array, since: Array) -> Array:
+            at_nodes, now = (np.minimum(curve.cumulative_hazard(t, values), CERTAIN) for t in (nodes, years))
+            before = pick(running_total(in_steps * increments(at_nodes)), last)
+            return np.asarray(before + since * (now - pick(at_nodes, last)))
+
+        return np.asarray(part(self.inner, 1 - whole, 1 - rest) + part(self.comparator, whole, rest))
+
+    def breaks(self, values: Values) -> list[float]:
+        ends = (float(values.years(time)[0, 0]) for time in self.times)
+        return [*self.inner.breaks(values), *self.comparator.breaks(values), *ends]
+
+    def faulty(self, values: Values) -> Array:
+        return np.asarray(self.inner.faulty(values) | self.comparator.faulty(values))
+
+
 def unmodified(curve: SurvivalCurve) -> SurvivalCurve:
-    return unmodified(curve.inner) if isinstance(curve, Modified) else curve
+    return unmodified(curve.inner) if isinstance(curve, Modified | WanedTowards) else curve

@@ -1,5 +1,7 @@
 """A model's `data`: patients with linked endpoints, or separate curves for each arm."""
 
+import copy
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -14,7 +16,7 @@ from structures.evidence.patients.checks import refuse_idle_options
 from structures.evidence.patients.layout import Layout, PatientTable
 from structures.evidence.patients.patients import Patients
 from structures.evidence.patients.reading import records_in
-from structures.evidence.patients.records import as_unlinked
+from structures.evidence.patients.records import as_unlinked, censored
 from structures.evidence.store import Store
 from structures.tables.columns import as_names
 from structures.tables.named_table import as_source
@@ -51,6 +53,7 @@ class Data:
     encoding: str | None = field(default=None, converter=optional(as_text))
     where: Mapping[str, tuple[str, ...]] = field(factory=dict, converter=as_where)
     store: Store = field(init=False, repr=False)
+    cut: float = field(init=False, default=math.inf, repr=False)
 
     def __attrs_post_init__(self) -> None:
         if self.linked == any(self.curves.values()):
@@ -73,6 +76,13 @@ class Data:
         """The years in one unit of the data's time."""
         return YEARS_IN[self.time_unit]
 
+    def censored(self, cut: float) -> "Data":
+        """The data as if the trial had ended at `cut`, which is in their own unit of time."""
+        early = copy.copy(self)
+        object.__setattr__(early, "cut", cut)
+        object.__setattr__(early, "store", Store.of(digest([self.store.fingerprint, cut])))
+        return early
+
     def fingerprint(self) -> str:
         return digest([self.store.fingerprint, self.uncertainty])
 
@@ -80,7 +90,7 @@ class Data:
         """The last time in the data, in years."""
         if not self.linked:
             return self.unit * max(patients.follow_up for patients in self.separate().values())
-        return self.unit * self.store.keep("last", lambda: self.table().last_time())
+        return self.unit * self.store.keep("last", lambda: min(self.table().last_time(), self.cut))
 
     @property
     def arms(self) -> tuple[str, ...]:
@@ -111,7 +121,7 @@ class Data:
 
         def make() -> Patients:
             records = records_in(self.table(endpoints), states=states, numbered=numbered)
-            return Patients.of(records.linked(self.unlinked_deaths), states)
+            return Patients.of(censored(records, self.cut).linked(self.unlinked_deaths), states)
 
         return self.store.keep((endpoints, states, numbered), make)
 
@@ -120,6 +130,9 @@ class Data:
             for arm, curves in self.curves.items():
                 for endpoint, curve in curves.items():
                     with under("curves", arm, endpoint):
-                        yield (arm, endpoint), curve.patients(arm, endpoint, self.time_unit)
+                        yield (
+                            (arm, endpoint),
+                            censored(curve.patients(arm, endpoint, self.time_unit), self.cut),
+                        )
 
         return self.store.keep("separate", lambda: dict(read()))

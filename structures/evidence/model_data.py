@@ -2,10 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import combinations
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from structures.core.errors import InputError, listed, quoted, suggestion
 from structures.core.findings import Finding
@@ -76,6 +77,21 @@ class ModelData:
 
         return data.store.keep((patients, arm, endpoint), make)
 
+    def in_every_arm(self, slot: Slot, endpoint: str | None, *, needed: bool = True) -> list[ArmSample]:
+        """The same curve in each arm that a strategy uses. Unless it is `needed`, an arm may lack it."""
+        found = {}
+        for strategy, arm in self.arms.items():
+            if arm in self.data.arms:
+                with suppress(*() if needed else [InputError]):
+                    found[arm] = self.series(evolve(slot, strategy=strategy), endpoint)
+        return list(found.values())
+
+    def survival(self, slot: Slot) -> ArmSample:
+        """The sample for the outermost endpoint, whatever the slot's key."""
+        if self.endpoints:
+            return self.series(evolve(slot, key=list(self.endpoints)[-1]))
+        return self.series(slot, self._names()[-1])
+
     def findings(self) -> tuple[Finding, ...]:
         if not self.data.linked:
             return tuple(f for patients in self.data.separate().values() for f in patients.warnings)
@@ -98,7 +114,9 @@ class ModelData:
         """The stays of a multi-state table, where the model has no partition to turn them into endpoints."""
         if not (self.obstacle and self.data.linked and self.data.table().kind == MULTI_STATE):
             return None
-        return self.data.store.keep(("moves", self.states), lambda: moves_in(self.data.table(), self.states))
+        return self.data.store.keep(
+            ("moves", self.states), lambda: moves_in(self.data.table(), self.states).censored(self.data.cut)
+        )
 
     def _of_moves(self, moves: MultiStateTrial, slot: Slot, arm: str) -> ArmSample:
         size = int(np.count_nonzero(moves.arm == arm))

@@ -32,8 +32,8 @@ def as_criterion(value: object) -> str:
 class FitTo(CurveSource):
     """`fit:` a family, or the `best` of `among` by the criterion `by`.
 
-    `joint` fits every arm of the model at once. `endpoint` names the endpoint in the data, where the
-    curve's own key does not.
+    With `same`, all arms get the one family that is best over them together. `joint` fits every arm of the
+    model at once. `endpoint` names the endpoint in the data, where the curve's own key does not.
     """
 
     key, smooth, short_form = "fit", True, True
@@ -43,6 +43,7 @@ class FitTo(CurveSource):
     among: tuple[str, ...] = field(default=(), converter=_families)
     by: str = field(default="aic", converter=as_criterion)
     endpoint: str | None = field(default=None, converter=optional(as_text))
+    same: bool = field(default=False, converter=as_flag)
     excess = False
 
     def refitted(self, family: str) -> Self:
@@ -61,14 +62,16 @@ class FitTo(CurveSource):
         data, own = evidence.data, evidence.series(slot, self.endpoint)
         series = {own.arm: own}
         if self.joint:
-            others = (evolve(slot, strategy=name) for name, arm in evidence.arms.items() if arm in data.arms)
-            series = {s.arm: s for s in (evidence.series(other, self.endpoint) for other in others)}
+            series = {one.arm: one for one in evidence.in_every_arm(slot, self.endpoint)}
             if len(series) < 2:
                 raise InputError(
                     "A joint fit needs strategies with two arms of the data. Remove it.", "joint"
                 )
+        compared = self.same and self.family == "best" and not self.joint
+        others = evidence.in_every_arm(slot, self.endpoint, needed=False) if compared else []
+        beside = [one for one in others if one.arm != own.arm and one.sample.events]
         estimate = data.store.estimate(
-            tuple(series.values()), self.families, cure=self.cure, joint=self.joint, by=self.by
+            tuple(series.values()), self.families, cure=self.cure, joint=self.joint, by=self.by, beside=beside
         )
         return Fitted(estimate, list(series).index(own.arm), data.unit)
 

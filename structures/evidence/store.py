@@ -7,7 +7,7 @@ from attrs import define, evolve, field
 
 from structures.core.errors import InputError, listed, quoted
 from structures.evidence.fitted import ArmSample, ChosenFit
-from structures.evidence.fitting.maximum_likelihood import Fit, best_of, fit_family
+from structures.evidence.fitting.maximum_likelihood import Fit, best_in_all, best_of, fit_family
 
 T = TypeVar("T")
 
@@ -56,10 +56,22 @@ class Store:
         cure: bool = False,
         joint: str | None = None,
         by: str = "aic",
+        beside: Sequence[ArmSample] = (),
     ) -> ChosenFit:
-        """The best sound fit among `families`, or an error that says why there is none."""
+        """The best sound fit among `families`. With other arms `beside` it, the best over all of them."""
         fits = tuple(self.fit(series, family, cure=cure, joint=joint) for family in families)
         best = best_of(fits, by)
+        if best is not None and beside:
+            others = (
+                [self.fit((one,), family, cure=cure, joint=None) for family in families] for one in beside
+            )
+            common = best_in_all([fits, *others], by)
+            if common is None:
+                raise InputError(
+                    f"No one family fits {series[0].label} in every arm. Remove this, or add families.",
+                    "same",
+                )
+            best = fits[families.index(common)]
         if best is not None:
             return ChosenFit(best, series, fits)
         what = f"{series[0].label} in {listed(quoted(one.arm) for one in series)}"

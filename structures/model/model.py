@@ -8,7 +8,8 @@ from typing import Any
 from attrs import evolve, field, frozen
 
 from structures.core.errors import InputError, under
-from structures.curves.modified import resolve
+from structures.core.values import Values
+from structures.curves.modified import WanedTowards, resolve
 from structures.curves.source import Slot
 from structures.curves.survival_curve import SurvivalCurve
 from structures.evidence.model_data import SlotWithData
@@ -20,6 +21,7 @@ from structures.model.origin import Origin
 from structures.model.overrides import changed_keys
 from structures.model.rewards import RewardTerm, terms_of
 from structures.model.validation import check_model
+from structures.model.waning import WaningEffect, declared_wanings
 
 
 @frozen(eq=False, repr=False)
@@ -81,8 +83,19 @@ class Model(Declaration):
         return SlotWithData(*known, self.evidence) if self.evidence else Slot(*known)
 
     def curve(self, strategy: str, key: str, clock: str = "forward") -> SurvivalCurve:
-        """A strategy's curve with its modifiers, before background mortality."""
+        """A strategy's curve with its modifiers and its waning, before background mortality."""
+        own = self.unwaned_curve(strategy, key, clock)
+        if wanes := self.strategies[strategy].wanes:
+            return WanedTowards(own, self.curve(self.comparator_arm, key, clock), wanes)
+        return own
+
+    def unwaned_curve(self, strategy: str, key: str, clock: str = "forward") -> SurvivalCurve:
+        """The same without the `wanes` of the strategy itself."""
         return self._resolve(strategy, key, self.clock_of(strategy, key, clock))
+
+    def wanings(self, strategy: str, values: Values) -> list[WaningEffect]:
+        """How the strategy's calibrated hazards wane."""
+        return declared_wanings(self, strategy, values)
 
     def endpoint_curve(self, strategy: str, endpoint: str) -> SurvivalCurve:
         """A strategy's curve for an endpoint, with the background mortality of the first state."""

@@ -38,6 +38,6 @@ def observed_survival(model: Model, strategy: str) -> SurvivalSample | None:
     if model.evidence is None or strategy not in model.arms:
         return None
     try:
-        return model.evidence.series(model.slot(strategy, ""), model.evidence._names()[-1]).sample
+        return model.evidence.survival(model.slot(strategy, "")).sample
     except InputError:
         return None

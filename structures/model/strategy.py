@@ -9,10 +9,11 @@ from attrs.converters import optional
 
 from structures.core.arrays import Array
 from structures.core.converters import as_flag, as_text, build, keyed, keys_set, mapping_of
+from structures.core.durations import Duration
 from structures.core.errors import InputError
 from structures.core.quantities import Number, any_number, probability
 from structures.core.values import Values
-from structures.curves.curve import Curve
+from structures.curves.curve import Curve, as_wanes, ends_before_it_starts
 from structures.model.background import as_background_keys
 from structures.model.conventions import Split, as_split
 from structures.model.curve_sources import as_curve
@@ -69,6 +70,10 @@ def _branches(value: object) -> Mapping[str, Number]:
     return mapping_of(probability, value)
 
 
+def _wanes(value: object) -> tuple[Duration, ...]:
+    return as_wanes(value) if value else ()
+
+
 def _test(value: object) -> Test:
     return build(Test, value)
 
@@ -79,7 +84,7 @@ class Strategy:
 
     `arm` names its rows in the patient data. With `compare=False` it is only a part of a mixture,
     which is a `test` or has `branches`. Its `start` and `split` replace the model's, and the keys of its
-    `background` replace the model's one by one.
+    `background` replace the model's one by one. With `wanes`, all its hazards move to the comparator's.
     """
 
     curves: Mapping[str, Curve] = field(factory=dict, converter=as_curves)
@@ -96,6 +101,7 @@ class Strategy:
     start: Mapping[str, Number] = field(factory=dict, converter=as_start)
     split: Split | None = field(default=None, converter=optional(as_split), metadata=NOT_IN_TRACE)
     background: Mapping[str, Any] = field(factory=dict, converter=as_background_keys)
+    wanes: tuple[Duration, ...] = field(default=(), converter=_wanes)
 
     def __attrs_post_init__(self) -> None:
         if self.test and self.branches:
@@ -115,6 +121,13 @@ class Strategy:
                 "costs",
                 name,
             )
+
+    def check(self, values: Values) -> None:
+        if self.faulty(values)[0]:
+            raise InputError("Waning ends before it starts. Put the earlier time first.", "wanes")
+
+    def faulty(self, values: Values) -> Array:
+        return ends_before_it_starts(self.wanes, values)
 
     @property
     def is_mixture(self) -> bool:

@@ -101,6 +101,11 @@ def _check_strategies(model: Declaration) -> None:
         raise InputError("There is no strategy to compare. Declare at least one.", "strategies")
     mixtures: nx.DiGraph[str] = nx.DiGraph()
     for name, strategy in model.strategies.items():
+        if strategy.wanes and (name == model.compared[0] or model.compared[0] not in model.arms):
+            message = (
+                "A strategy wanes to the comparator, which must be another strategy with curves of its own."
+            )
+            raise InputError(f"{message} Put wanes on the curves instead.", "strategies", name, "wanes")
         for key, branch, _ in strategy.parts(lambda _, number: model.number(number)):
             place = "test" if strategy.test else "branches"
             require_known(branch, model.strategies, "strategy", "strategies", name, place, key)

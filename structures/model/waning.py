@@ -23,7 +23,7 @@ class WaningEffect:
 
 
 def declared_wanings(model: Declaration, arm: str, values: Values) -> list[WaningEffect]:
-    """That of the outermost endpoint, where it is like another strategy's and wanes."""
+    """The waning of the outermost endpoint if it is like another's, and that of the whole strategy."""
 
     def effect(towards: str, times: tuple[Duration, ...]) -> WaningEffect:
         return WaningEffect(
@@ -31,8 +31,9 @@ def declared_wanings(model: Declaration, arm: str, values: Values) -> list[Wanin
         )
 
     curve = model.declared_curve(arm, list(model.structure.endpoints)[-1])
-    return (
-        [effect(curve.baseline.strategy, curve.wanes)]
-        if curve and curve.wanes and isinstance(curve.baseline, Like)
-        else []
-    )
+    found = []
+    if curve and curve.wanes and isinstance(curve.baseline, Like):
+        found.append(effect(curve.baseline.strategy, curve.wanes))
+    if wanes := model.strategies[arm].wanes:
+        found.append(effect(model.comparator_arm, wanes))
+    return found

@@ -131,6 +131,7 @@ def command(
 
 def _show_summary(fits: "Fits") -> None:
     from comparisons.output.report.fit.tables import (
+        family_advice,
         hazard_ratio_rows,
         ranking_rows,
         ranking_title,
@@ -148,3 +149,5 @@ def _show_summary(fits: "Fits") -> None:
     if rows:
         say("\nCox hazard ratios, and the test that they are constant", style="bold")
         show_table(headers, rows, labels=2)
+    if advice := family_advice(fits):
+        say(f"\n{advice}")

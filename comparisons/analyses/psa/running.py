@@ -35,7 +35,7 @@ def run_psa(
     progress: Callable[[int, int], None] | None = None,
 ) -> "Psa":
     """Run every solver on the same draws. `progress(done, total)` is called on the way."""
-    count, seed = _option("draws", draws, 1, MOST_DRAWS), _option("seed", seed, 0, 2**53 - 1)
+    count, seed = draws_and_seed(draws, seed)
     threads = default_workers() if workers is None else _option("workers", workers, 1, _MOST_WORKERS)
     weights = weights_of(solved)
     drawn = draw(solved.model, count, seed, clocks_of(solved.solvers))
@@ -56,6 +56,10 @@ def run_psa(
             raise InputError(message, "solvers", name)
         tornadoes[name] = tornado_of(drawn, base, evaluate(name, base, one_way, threads, advance))
     return Psa(PsaResults(solved, drawn, seed, results, tornadoes, weights))
+
+
+def draws_and_seed(draws: object, seed: object) -> tuple[int, int]:
+    return _option("draws", draws, 1, MOST_DRAWS), _option("seed", seed, 0, 2**53 - 1)
 
 
 def _option(name: str, value: object, least: int, most: int) -> int:

@@ -39,8 +39,16 @@ class Curves:
     _life_tables: dict[bytes, StepTable] = field(init=False, factory=dict)
 
     def declared(self, arm: str, name: str, clock: str = "forward") -> LiveCurve:
-        """A strategy's curve with its modifiers, before background mortality."""
-        return self._on_clock(arm, name, self.model.clock_of(arm, name, clock))
+        """A strategy's curve before background mortality. It is pasted if the whole strategy wanes."""
+        live = self._on_clock(arm, name, self.model.clock_of(arm, name, clock))
+        if not (wanes := self.model.strategies[arm].wanes):
+            return live
+        ends = zip(("from", "until"), wanes, strict=True)
+        times = resting_on(*(self.inputs.years(Key(CURVES, arm, "Waning", end), time) for end, time in ends))
+        rests_on = live.inputs | self.declared(self.model.comparator_arm, name, clock).inputs | times.inputs
+        return self._held_to(
+            LiveCurve(f"{live.label}, waned", rests_on, None), self.model.curve(arm, name, clock)
+        )
 
     def endpoint(self, arm: str, name: str) -> LiveCurve:
         curve, first = self.declared(arm, name), self.model.structure.starting[0]
@@ -67,7 +75,7 @@ class Curves:
     def stated_probability(self, arm: str, transition: str, cycle: Formula) -> Formula | None:
         """The input that holds a transition's probability in a cycle, if no modifier stands between."""
         declared = self.model.declared_curve(arm, transition)
-        if declared is None or declared.is_modified:
+        if declared is None or declared.is_modified or self.model.strategies[arm].wanes:
             return None
         if isinstance(declared.baseline, Like):
             return self.stated_probability(declared.baseline.strategy, transition, cycle)

@@ -146,6 +146,13 @@ def best_of(fits: Iterable[Fit], by: str = "aic") -> Fit | None:
     return min((fit for fit in fits if fit.ok), key=lambda fit: getattr(fit, by), default=None)
 
 
+def best_in_all(by_arm: Sequence[Iterable[Fit]], by: str = "aic") -> str | None:
+    """Of the families that are sound in every arm, the one with the lowest summed 'aic' or 'bic'."""
+    scores = [{fit.shape.family: getattr(fit, by) for fit in fits if fit.ok} for fits in by_arm]
+    common = [family for family in scores[0] if all(family in own for own in scores)]
+    return min(common, key=lambda family: sum(own[family] for own in scores), default=None)
+
+
 def _fitted(
     shape: FitSpecification, samples: Sequence[SurvivalSample], unit: float, start: Array | None = None
 ) -> Fit:

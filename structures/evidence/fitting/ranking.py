@@ -6,7 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from attrs import evolve, field, frozen
+from attrs import asdict, evolve, field, frozen
 
 from structures.core.arrays import Z_95, Array
 from structures.core.converters import as_texts, one_of, tuple_of
@@ -14,7 +14,7 @@ from structures.core.durations import YEARS_IN, as_unit, duration
 from structures.core.errors import InputError, listed, quoted, require_known, under
 from structures.core.findings import Finding
 from structures.core.quantities import Range
-from structures.evidence.fitting.maximum_likelihood import Fit, fit_family, usual_families
+from structures.evidence.fitting.maximum_likelihood import Fit, best_in_all, fit_family, usual_families
 from structures.evidence.fitting.proportional_hazards import proportional_hazards
 from structures.evidence.fitting.specification import as_family, as_joint
 from structures.evidence.patients.layout import LONE_ENDPOINT
@@ -118,6 +118,13 @@ class Fits:
         test = ("statistic", "df", "p_value")
         return frame_of(hazard_ratios(self), "curve", "arm", "reference", "hazard_ratio", *_LIMITS, *test)
 
+    @property
+    def same_family(self) -> dict[str, str]:
+        """For each curve, the family that `same: true` would give all arms. Empty for joint fits."""
+        by_curve = {c: [r.fits for r in self if r.curve == c and r.sample.events] for c in self._curves()}
+        apart = {c: arms for c, arms in by_curve.items() if len(arms) > 1 and not arms[0][0].shape.joint}
+        return {curve: family for curve, arms in apart.items() if (family := best_in_all(arms, self.by))}
+
     def survival(self, times: Sequence[float | str] | None = None) -> "pd.DataFrame":
         """Survival under each sound fit at `times`, by default the landmarks."""
         with under("times"):
@@ -154,8 +161,9 @@ class Fits:
                 "landmarks": list(self.landmarks),
                 "ranked_by": self.by,
                 "arms": arms,
+                "same_family": self.same_family,
                 "proportional_hazards": hazard_ratios(self),
-                "warnings": [{"code": finding.code, "message": finding.message} for finding in self.warnings],
+                "warnings": [asdict(finding) for finding in self.warnings],
             }
         )
         return result

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from structures.core.arrays import Array
 from structures.core.errors import listed, quoted
@@ -116,6 +116,16 @@ class MultiStateTrial:
     arm: Array
     weight: Array
     warnings: tuple[Finding, ...]
+
+    def censored(self, cut: float) -> "MultiStateTrial":
+        """As if the trial had ended at `cut`."""
+        stays = self.stays
+        start, stop, to = (
+            np.minimum(stays.start, cut),
+            np.minimum(stays.stop, cut),
+            np.where(stays.stop > cut, -1, stays.to),
+        )
+        return evolve(self, stays=evolve(stays, start=start, stop=stop, to=to))
 
     def transition(self, arm: str, origin: int, to: int, clock: str) -> SurvivalSample:
         stays, members = self.stays, self.arm == arm

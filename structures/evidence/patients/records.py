@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from attrs import evolve, frozen
@@ -10,6 +11,8 @@ from structures.core.arrays import Array
 from structures.core.converters import one_of
 from structures.core.errors import under
 from structures.core.findings import Finding
+
+T = TypeVar("T")
 
 
 def as_unlinked(value: object) -> str:
@@ -58,6 +61,13 @@ class Records:
                 time[inner, unseen], event[inner, unseen] = time[-1, unseen], True
         findings = _unlinked(self.endpoints, int(deaths.sum()), int(others.sum()), count=count)
         return evolve(self, time=time, event=event, warnings=(*self.warnings, *findings))
+
+
+def censored(patients: T, cut: float) -> T:
+    """Records or Patients as they would be if the trial had ended at `cut`."""
+    own: Any = patients
+    time, entry = np.minimum(own.time, cut), np.minimum(own.entry, cut)
+    return cast(T, evolve(own, time=time, event=own.event & (own.time <= cut), entry=entry))
 
 
 def tied(time: Array) -> Array:

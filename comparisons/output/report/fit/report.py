@@ -15,6 +15,7 @@ from comparisons.output.report.blocks import (
 )
 from comparisons.output.report.fit.figures import arms_figure, fits_figure
 from comparisons.output.report.fit.tables import (
+    family_advice,
     hazard_ratio_rows,
     parameters_text,
     ranking_rows,
@@ -74,6 +75,7 @@ def _summary(fits: Fits) -> list[Block]:
             labels=4,
         ),
     ]
+    blocks += [Text(advice) for advice in [family_advice(fits)] if advice]
     headers, rows = hazard_ratio_rows(fits)
     if rows:
         caption = "Cox hazard ratios. A small p is evidence that a curve's ratios change over time."

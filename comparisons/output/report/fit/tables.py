@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from structures.core.errors import listed
 from structures.evidence.fitting.maximum_likelihood import Fit
 from structures.evidence.fitting.ranking import Fits, Ranking, hazard_ratios, parameter_rows
 from structures.evidence.patients.nonparametric import kaplan_meier
@@ -89,3 +90,16 @@ def parameters_text(fit: Fit) -> str:
 
 def _share(survival: float) -> str:
     return "-" if math.isnan(survival) else f"{survival:.3f}"
+
+
+def family_advice(fits: Fits) -> str:
+    """Which one family suits all arms, and how to ask for it. Empty for one arm, or for joint fits."""
+    if not fits.same_family:
+        return ""
+    families = listed(f"{family} for {curve}" for curve, family in fits.same_family.items())
+    return (
+        "Give all arms one family, because different families can make up a difference between the arms "
+        f"after the follow-up. By {fits.by.upper()} summed over the arms, that is {families}. "
+        "In the model, write "
+        "fit: {family: best, same: true}."
+    )
