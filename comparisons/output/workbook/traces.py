@@ -42,10 +42,9 @@ def occupancy_inputs(name: str, solver: Solver, curves: Curves) -> frozenset[Key
         own |= curves.inputs_of(structure.endpoints, "forward")
     if traits.reads != "endpoints":
         own |= curves.inputs_of(structure.transitions, traits.clock)
-    if traits.calibrates and model.follow_up:
+    if (traits.calibrates or traits.anchored) and model.follow_up:
         own |= inputs.years(Key(SETTINGS, "", "Follow-up"), model.follow_up).inputs
-    if traits.calibrates:
-        own |= inputs.named_in(Key(SETTINGS, "", name), traits.structure)
+    own |= inputs.named_in(Key(SETTINGS, "", name), traits.structure)
     return own | inputs.parameters if traits.reads == "any" and not traits.fixed else own
 
 
@@ -84,7 +83,7 @@ class Tracer:
         """What the moves between states rest on, which for two curves includes the split."""
         traits, inputs = self.run.traits, self.curves.inputs
         own = occupancy_inputs(self.name, self.run.solver, self.curves)
-        if traits.flows == "hazards":
+        if traits.flows == "hazards" and not traits.needs_split:
             return own
         if traits.split:
             return own | inputs.named_in(Key(SETTINGS, "", self.name, "split"), traits.split)

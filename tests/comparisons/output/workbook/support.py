@@ -175,6 +175,38 @@ def timed_rewards(**settings):
     return rewards(cycle="5 months").changed(**(changes | settings))
 
 
+def anchored():
+    """Each kind of anchored solver, with a parameter in every place that can move one."""
+    anchor = {"method": "calibrated", "anchor": True, "first_death": "hazard"}
+    model = rewards(
+        follow_up="seen years",
+        solvers={
+            "anchored": {**anchor, "death_share": "deaths", "later_death_ratio": {"Drug": "ratio"}},
+            "anchored reset": {**anchor, "death_share": 0.2, "clock": "reset"},
+            "tail": {"method": "markov", "anchor": True},
+            "cure": {"method": "markov", "anchor": "cured years", "clock": "reset"},
+        },
+        parameters={
+            "scale": 2,
+            "progression": 0.4,
+            "utility": 0.8,
+            "price": 100,
+            "stopping": 0.6,
+            "seen": 1.6,
+        }
+        | {
+            "opens": 0.7,
+            "prevalence": 0.3,
+            "discount": 0.035,
+            "share": 0.2,
+            "deaths": 0.2,
+            "ratio": 0.8,
+            "cured": 2.2,
+        },
+    )
+    return model.changed(costs={"second line": None})
+
+
 def under_conventions(within_cycle, timing, compounding):
     rates = {"costs": {"breaks": [1.2], "values": ["discount", 0.01]}, "effects": "discount"}
     return three_states(

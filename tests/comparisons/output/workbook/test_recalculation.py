@@ -39,6 +39,7 @@ MODELS = {
     "floor": (support.floored, {"scale": 30, "cure": 0.3, "stop": 0.93, "age": 66.3}),
     "rewards": (support.rewards, VALUATION | {"stopping": 0.2, "opens": 1.3, "prevalence": 0.6}),
     "timed rewards": (support.timed_rewards, VALUATION | {"weight": 95, "stopping": 0.2}),
+    "anchored": (support.anchored, VALUATION),
     "per cycle floor": (lambda: support.per_cycle("floor"), PER_CYCLE),
     "per cycle add": (lambda: support.per_cycle("add"), None),
     "formulas": (support.formulas, {"weight": 64, "age": 66}),

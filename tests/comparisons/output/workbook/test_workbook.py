@@ -68,6 +68,17 @@ def test_times_of_doses_and_bands_of_utility_are_pasted_and_their_prices_are_liv
     assert reach(book, "scale")["psm"] == "no"
 
 
+def test_no_input_of_a_trace_is_said_to_reach_an_anchored_solver(path):
+    model = support.anchored()
+    book, base = support.written(model, path), totals(model)
+    for name in ("scale", "progression", "seen", "share", "deaths", "ratio", "cured"):
+        moved = totals(model.changed(parameters={name: model.parameters[name].value * 0.9}))
+        marks = {solver: word for solver, word in reach(book, name).items() if word}
+        assert set(marks.values()) == {"no"}, name
+        assert marks.keys() >= {solver for solver in base if moved[solver] != base[solver]}, name
+    assert set(reach(book, "utility").values()) == {"yes"}
+
+
 def test_fitted_parameters_and_a_ratio_on_a_kaplan_meier_curve_are_live(path):
     rows = support.values(support.written(support.fitted(), path), "Inputs")
     live = {row["Input"] for row in rows if row["Reaches psm?"] == "yes"}
