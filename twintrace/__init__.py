@@ -11,6 +11,7 @@ from structures.core.version import VERSION
 if TYPE_CHECKING:
     from comparisons.checks import check as check
     from comparisons.public.audit import audit as audit
+    from comparisons.public.backtest import backtest as backtest
     from comparisons.public.comparison import Comparison as Comparison
     from comparisons.public.comparison import compare as compare
     from comparisons.public.preview import preview as preview
@@ -53,6 +54,7 @@ _HOMES = {
     "Submitted": "solvers.methods.submitted",
     "Trace": "solvers.protocol",
     "audit": "comparisons.public.audit",
+    "backtest": "comparisons.public.backtest",
     "check": "comparisons.checks",
     "compare": "comparisons.public.comparison",
     "confined_to": "structures.core.files",

@@ -79,14 +79,16 @@ class BacktestResult:
         return {name: self.incremental_error(name, strategy) or 0.0 for name in self.structures}, se
 
     def winner(self, strategy: str) -> str | None:
-        """The structure that is nearest to the truth, wherever in its 95% interval the truth lies."""
+        """The structure that is nearest by over a standard error, for any truth in its 95% margin."""
         errors, se = self.scored(strategy)
-        nearest = {
-            min(errors, key=lambda name: abs(errors[name] - truth)) for truth in (-Z_95 * se, Z_95 * se)
-        }
-        name = nearest.pop()
-        alone = all(abs(errors[name] - error) > 1e-4 for other, error in errors.items() if other != name)
-        return name if not nearest and alone and len(errors) > 1 else None
+        name = min(errors, key=lambda each: abs(errors[each]))
+        leads = [
+            abs(error - truth) - abs(errors[name] - truth)
+            for other, error in errors.items()
+            for truth in (-Z_95 * se, Z_95 * se)
+            if other != name
+        ]
+        return name if leads and min(leads) > se else None
 
     @property
     def subjects(self) -> list[str]:

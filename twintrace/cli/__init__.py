@@ -17,6 +17,7 @@ from twintrace.cli.terminal import say, use_safe_streams
 COMMANDS = (
     "app",
     "compare",
+    "backtest",
     "demo",
     "example",
     "check",
