@@ -50,6 +50,8 @@ def traces(**options):
 
 def row_weights(rule, cycles):
     """The textbook weight of each row, in cycles."""
+    if rule == "simpson_swapped_inside":
+        return [1 / 3, *row_weights("simpson_swapped", cycles)[1:-1], 1 / 3]
     inner = {"simpson": (4 / 3, 2 / 3), "simpson_swapped": (2 / 3, 4 / 3)}.get(rule, (1, 1))
     ends = {"start": (1, 0), "end": (0, 1), "simpson": (1 / 3, 1 / 3), "simpson_swapped": (2 / 3, 2 / 3)}
     first, last = ends.get(rule, (0.5, 0.5))

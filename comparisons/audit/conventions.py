@@ -1,9 +1,9 @@
 """The conventions in which a submission may depart from its own report."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from comparisons.audit.short_years import counts_weeks_or_days
 from comparisons.base_case.solving import SolverRun
@@ -17,6 +17,7 @@ _WITHIN_CYCLE = {
     "trapezoid": "applies the half-cycle correction",
     "simpson": "corrects cycles by Simpson's rule",
     "simpson_swapped": "uses Simpson's weights with 2/3 and 4/3 swapped, which is an error",
+    "simpson_swapped_inside": "weights its rows 1/3, 2/3, 4/3, ..., 1/3, and not by Simpson's 1/3, 4/3, 2/3",
     "continuous": "integrates in continuous time",
 }
 _TIMING = {
@@ -34,12 +35,10 @@ _CROSSING = {
     "zero": "sets a state to zero where curves cross, so that the states sum to more than 1",
     "negative": "lets a state go negative where curves cross",
 }
-_ROWS = (
-    ("one_cycle_early", (1,), "shows in each row the cohort of one cycle later"),
-    ("one_cycle_late", (-1,), "shows in each row the cohort of one cycle before"),
-    ("half_cycle_corrected", (-1, 0), "shows in each row the mean over the cycle that ends there"),
-    ("half_cycle_corrected", (0, 1), "shows in each row the mean over the cycle that starts there"),
-)
+_SHIFTED_ROWS = {
+    "one_cycle_early": (1, "shows in each row the cohort of one cycle later"),
+    "one_cycle_late": (-1, "shows in each row the cohort of one cycle before"),
+}
 
 
 @frozen
@@ -47,7 +46,8 @@ class Change:
     """One departure from the model file. `effect` completes the sentence 'The submission ...'.
 
     A row of a changed trace is the mean of the model's rows at `lags` from it, and `valued` says whether
-    the totals were worked out from those rows. `cycles` is the length of a changed horizon.
+    the totals were worked out from those rows. Rows that are half-cycle corrected count as whole cycles,
+    by the rule `within_cycle`. `cycles` is the length of a changed horizon.
     """
 
     setting: str
@@ -55,6 +55,7 @@ class Change:
     effect: str = field(eq=False)
     lags: tuple[int, ...] = (0,)
     valued: bool = True
+    within_cycle: str | None = None
     cycles: int | None = None
 
 
@@ -76,6 +77,11 @@ class Changes:
     def value(self, setting: str) -> str | None:
         return change.value if (change := self.of(setting)) else None
 
+    @property
+    def within_cycle(self) -> str | None:
+        rows = self.of("trace")
+        return (rows and rows.within_cycle) or self.value("within_cycle")
+
     def only(self, *settings: str) -> "Changes":
         return Changes(tuple(change for change in self.each if change.setting in settings))
 
@@ -88,6 +94,16 @@ class Changes:
         return settings
 
 
+CORRECTED_ROWS = tuple(
+    Change(
+        "trace",
+        "half_cycle_corrected",
+        f"shows in each row the mean over the cycle that {side}s there",
+        lags,
+        within_cycle=side,
+    )
+    for side, lags in (("end", (-1, 0)), ("start", (0, 1)))
+)
 ON_THE_TOTALS = ("within_cycle", "discount.timing", "discount.compounding")
 ON_THE_TRACE = ("crossing", "trace", "year")
 
@@ -109,7 +125,7 @@ def alternatives(run: SolverRun, last_cycle: int, *, with_totals: bool) -> list[
     if with_totals:
         timeline = run.problem.timeline
         lengths = sorted({last_cycle, last_cycle + 1} - (set() if short_units else {timeline.cycles}))
-        groups.append(list(_horizons(lengths, timeline.cycle)))
+        groups.append([horizon_of(cycles, timeline.cycle) for cycles in lengths])
     return groups
 
 
@@ -127,15 +143,20 @@ def _others(setting: str, effects: Mapping[str, str], declared: str) -> list[Cha
 
 
 def _row_changes(with_totals: bool) -> Iterator[Change]:
-    for value, lags, effect in _ROWS:
-        if with_totals:
-            yield Change("trace", value, f"{effect} (its totals are not affected)", lags, valued=False)
-        yield Change(
-            "trace", value, effect + " (its totals treat those rows as the trace)" * with_totals, lags
+    shifted = (Change("trace", value, effect, (lag,)) for value, (lag, effect) in _SHIFTED_ROWS.items())
+    for change in (*shifted, *CORRECTED_ROWS):
+        if not with_totals:
+            yield change
+            continue
+        effect, corrected = change.effect, change.within_cycle
+        yield evolve(
+            change, effect=f"{effect} (its totals are not affected)", valued=False, within_cycle=None
         )
+        if corrected:
+            yield evolve(change, effect=f"{effect} (its totals count each row as a whole cycle)")
+        use = "correct those rows a second time" if corrected else "treat those rows as the trace"
+        yield evolve(change, effect=f"{effect} (its totals {use})", within_cycle=None)
 
 
-def _horizons(lengths: Iterable[int], cycle: float) -> Iterator[Change]:
-    for cycles in lengths:
-        effect = f"adds up {cycles:,} cycles"
-        yield Change("horizon", f"{cycles * cycle:.6g} years", effect, cycles=cycles)
+def horizon_of(cycles: int, cycle: float) -> Change:
+    return Change("horizon", f"{cycles * cycle:.6g} years", f"adds up {cycles:,} cycles", cycles=cycles)

@@ -2,25 +2,46 @@
 
 from attrs import evolve
 
-from comparisons.audit.conventions import Changes
+from comparisons.audit.conventions import CORRECTED_ROWS, Changes, horizon_of
 from comparisons.audit.recalculation import Traces
 from comparisons.audit.search import Search
-from comparisons.audit.totals import valued
+from comparisons.audit.totals import ValuedTotals, valued
 from comparisons.audit.traces import as_submitted
 from comparisons.base_case.decisions import Decision, Totals
 from solvers.methods.submitted import evened, with_flows
 from solvers.protocol import Problem, Trace
 
 
-def from_trace(search: Search) -> Decision | None:
-    """The submitted rows under the model's own rewards and conventions; None unless they cover every arm."""
-    problem, traces = search.run.problem, search.run.solution.traces
-    moved = as_submitted(search.declared.trace, traces, problem.times / problem.timeline.cycle)
-    if moved is None:
+def from_trace(search: Search) -> ValuedTotals | None:
+    """The submitted rows under the model's own rewards and conventions; None unless they cover every arm.
+
+    Rows that are half-cycle corrected count as whole cycles.
+    If an arm is cut short, each arm ends at its own last row.
+    """
+    problem, lasts = search.run.problem, search.last_rows
+    shown = {change.lags for attempt in search.trace_explanations for change in attempt.changes.each}
+    corrected = tuple(change for change in CORRECTED_ROWS if change.lags in shown)[:1]
+    if not search.cut_short:
+        return _valued_rows(search, Changes(corrected))
+    totals, years = {}, {}
+    for name in problem.model.compared:
+        ends = {lasts.get(arm) for arm in problem.model.mixture(name, problem.values)}
+        if len(ends) > 1 or not (end := ends.pop()):
+            return None
+        if not (own := _valued_rows(search, Changes((*corrected, horizon_of(end, problem.timeline.cycle))))):
+            return None
+        totals[name], years[name] = own.decision.totals[name], own.discounted_years[name]
+    return ValuedTotals(Decision(totals, search.run.decision.threshold), years)
+
+
+def _valued_rows(search: Search, changes: Changes) -> ValuedTotals | None:
+    accrual, traces = search.recalculation.accrual(changes), search.recalculation.valued(changes)
+    model, timeline = accrual.model, accrual.timeline
+    if (moved := as_submitted(search.match(changes), traces, timeline.times / timeline.cycle)) is None:
         return None
-    if problem.model.needs_flows and not problem.model.structure.obstacle:
-        moved = _with_moved_flows(problem, traces, moved)
-    return valued(moved, search.recalculation.accrual(Changes())).decision
+    if model.needs_flows and not model.structure.obstacle:
+        moved = _with_moved_flows(Problem(model, timeline, model.base), traces, moved)
+    return valued(moved, accrual)
 
 
 def from_totals(search: Search) -> Decision | None:

@@ -31,8 +31,25 @@ def leads(search: Search, attempt: Attempt) -> Iterator[str]:
         if rows is None or search.totals is None:
             return
         traces, figures = rows, match_totals(search.totals, valued(rows, accrual), search.rounding_margins)
-    totals = [f for f in figures if not f.against and f.measure in _CAUSES]
+    scales = {measure: scale for measure in ("cost", "icer") if (scale := _scale(figures, measure))}
+    for measure, scale in scales.items():
+        yield (
+            f"The {MEASURES[measure]} may be in {scale}, although its heading does not say so. If it is, say "
+            f"that with `names` (--name 'HEADING={measure} in {scale}')."
+        )
+    totals = [f for f in figures if not f.against and f.measure in _CAUSES and f.measure not in scales]
     yield from _Slips(traces, accrual, totals).sentences()
+
+
+def _scale(figures: Sequence[Figure], measure: str) -> str | None:
+    """'thousands' or 'millions', if each figure of a measure is about that many times too small."""
+    ratios = [f.model / f.submitted for f in figures if f.measure == measure and f.submitted and f.model]
+    fitting = (
+        word
+        for word, size in (("thousands", 1e3), ("millions", 1e6))
+        if all(0.8 < r / size < 1.25 for r in ratios)
+    )
+    return next(fitting, None) if ratios else None
 
 
 @frozen(eq=False)
@@ -56,7 +73,7 @@ class _Slips:
 
     def _total(self, figure: Figure, **changes: object) -> float:
         model = evolve(self.accrual.model, **changes)  # type: ignore[arg-type]
-        outcomes = value(self.traces, Accrual(model, self.accrual.timeline, model.base))
+        outcomes = value(self.traces, evolve(self.accrual, model=model, values=model.base, constant={}))
         return float(outcomes[figure.strategy].total(figure.measure)[0])
 
     def _is_undiscounted(self, figure: Figure) -> bool:

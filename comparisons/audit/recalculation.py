@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from attrs import evolve, field, frozen
 
-from comparisons.audit.conventions import ON_THE_TOTALS, ON_THE_TRACE, Changes
+from comparisons.audit.conventions import ON_THE_TRACE, Change, Changes
 from comparisons.audit.short_years import with_short_year
 from comparisons.base_case.accrual import Accrual
 from comparisons.base_case.solving import SolverRun
@@ -15,12 +15,27 @@ from solvers.protocol import DetailedTrace, Problem, Trace
 from solvers.running import run
 from structures.core.arrays import Array
 from structures.core.errors import InputError
+from structures.core.schedules import Varying
 from structures.model.conventions import CROSSINGS
 from structures.model.cycles import cycle_count
 from structures.model.model import Model
+from structures.model.rewards.terms import Weights
 from structures.model.timeline import Timeline, timeline_of
 
 Traces = Mapping[str, Trace]
+
+_NEAREST_RULE = {"simpson_swapped": "simpson", "simpson_swapped_inside": "trapezoid"}
+
+
+class _SwappedInside(Accrual):
+    """Rows weigh 1/3, then 2/3 and 4/3 in turn, and 1/3 for the last: the trapezoid's weights, scaled."""
+
+    def on_occupancy(self, weights: Weights, *prices: Varying) -> Array:
+        factors = np.resize([4 / 3, 2 / 3], len(self.timeline.times))
+        factors[[0, -1]] = 2 / 3
+        return super().on_occupancy(weights, *prices) * (
+            1 if weights.once or weights.at_set_times else factors
+        )
 
 
 @frozen(eq=False)
@@ -36,7 +51,10 @@ class Recalculation:
     _solved: dict[object, Traces] = field(init=False, factory=dict)
 
     def model(self, changes: Changes) -> Model:
-        changes = changes.only("year", "crossing", *ON_THE_TOTALS)
+        rule = [Change("within_cycle", changes.within_cycle, "")] if changes.within_cycle else []
+        changes = Changes(
+            (*changes.only("year", "crossing", "discount.timing", "discount.compounding").each, *rule)
+        )
         if changes not in self._models:
             self._models[changes] = _changed(self.declared.problem.model, changes)
         return self._models[changes]
@@ -50,7 +68,9 @@ class Recalculation:
     def accrual(self, changes: Changes) -> Accrual:
         model = self.model(changes)
         timeline = self._timeline(model, self.cycles(changes))
-        if changes.value("within_cycle") == "simpson_swapped":
+        if changes.within_cycle == "simpson_swapped_inside":
+            return _SwappedInside(model, timeline, model.base)
+        if changes.within_cycle == "simpson_swapped":
             timeline = evolve(timeline, start_weights=1 - timeline.start_weights)
         return Accrual(model, timeline, model.base)
 
@@ -64,7 +84,11 @@ class Recalculation:
         shift, model = changes.of("trace"), self.model(changes)
         lags = shift.lags if shift and shift.valued else (0,)
         if model.within_cycle != "continuous":
-            return self._by_cycle(changes, lags)
+            traces = self._by_cycle(changes, lags)
+            if not (shift and shift.within_cycle):
+                return traces
+            plain = self._by_cycle(changes, (0,))  # a cycle's moves need no correction
+            return {arm: evolve(trace, flows=plain[arm].flows) for arm, trace in traces.items()}
         if lags != (0,):
             raise InputError("Rows of a table cannot be valued in continuous time.")
         relevant = changes.only("year", "crossing", "within_cycle", "horizon")
@@ -102,10 +126,10 @@ def _changed(model: Model, changes: Changes) -> Model:
         return model
     if year := changes.value("year"):
         model = with_short_year(model, year)
-    crossing = changes.value("crossing") or model.crossing
+    crossing, rule = changes.value("crossing") or model.crossing, changes.within_cycle or model.within_cycle
     return evolve(
         model,
-        within_cycle=(changes.value("within_cycle") or model.within_cycle).removesuffix("_swapped"),
+        within_cycle=_NEAREST_RULE.get(rule, rule),
         crossing=crossing if crossing in CROSSINGS else "cap",
         discount=evolve(model.discount, **changes.to_dict().get("discount", {})),
     )

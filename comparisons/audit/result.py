@@ -11,6 +11,8 @@ from comparisons.audit.figure import Figure
 from comparisons.audit.hazard_ratios import HazardRatio, hazard_ratios
 from comparisons.audit.search import Search
 from comparisons.audit.soundness import trace_checks, unsummed
+from comparisons.audit.tolerances import added
+from comparisons.audit.totals import ValuedTotals, match_totals
 from comparisons.base_case.decisions import Decision
 from comparisons.base_case.solving import Solved, solve
 from comparisons.checks.outcome import Checked
@@ -90,11 +92,23 @@ class AuditResult:
         return frame_of_records(Checked, self.trace_checks)
 
     @cached_property
+    def valued_trace(self) -> ValuedTotals | None:
+        return effects.from_trace(self.search)
+
+    @property
+    def totals_follow_rows(self) -> bool:
+        search, rows = self.search, self.valued_trace
+        margins = added(search.rounding_margins, search.accuracy.of_flows)
+        return bool(
+            search.totals and rows and all(f.agrees for f in match_totals(search.totals, rows, margins))
+        )
+
+    @cached_property
     def decisions(self) -> Mapping[str, Decision]:
         search = self.search
         found = {
             "model": search.run.decision,
-            "trace": effects.from_trace(search),
+            "trace": self.valued_trace and self.valued_trace.decision,
             "totals": effects.from_totals(search),
         }
         return {source: decision for source, decision in found.items() if decision}

@@ -23,16 +23,17 @@ Figures = tuple[Figure, ...]
 
 @frozen(eq=False)
 class Attempt:
-    """The submission compared with the model under some changes."""
+    """The submission compared with the model under some changes. Nothing fits if an arm is `cut_short`."""
 
     changes: Changes
     trace: TraceMatch
     valued: ValuedTotals
     figures: Figures
+    cut_short: bool
 
     @property
     def fits(self) -> bool:
-        return self.trace.agrees and all(figure.agrees for figure in self.figures)
+        return self.trace.agrees and not self.cut_short and all(figure.agrees for figure in self.figures)
 
 
 @frozen(eq=False)
@@ -52,7 +53,24 @@ class Search:
 
     @cached_property
     def declared(self) -> Attempt:
-        return self._attempt(Changes(), self._match(Changes()))
+        return self._attempt(Changes(), self.match(Changes()))
+
+    @cached_property
+    def last_rows(self) -> dict[str, int]:
+        """The cycle of each strategy's last row, or the horizon if that comes first."""
+        horizon = self.run.problem.timeline.cycles
+        return {name: min(int(rows.cycles[-1]), horizon) for name, rows in self.trace.strategies.items()}
+
+    @cached_property
+    def cut_short(self) -> dict[str, float]:
+        """The share alive at the last row of each arm that stops before another does, if it is over 1%."""
+        living, longest = self.run.problem.model.structure.living, max(self.last_rows.values())
+        alive = {name: float(rows.total(living)[0][-1]) for name, rows in self.trace.strategies.items()}
+        return {
+            name: alive[name]
+            for name, last in self.last_rows.items()
+            if last < longest and alive[name] > 0.01
+        }
 
     @cached_property
     def options(self) -> list[list[Change]]:
@@ -61,7 +79,7 @@ class Search:
     @cached_property
     def explanations(self) -> tuple[Attempt, ...]:
         """Every smallest set of changes that fits. There are none if the model fits as it is."""
-        return () if self.declared.fits else self._fewest(self.options, whole=True)
+        return () if self.declared.fits or self.cut_short else self._fewest(self.options, whole=True)
 
     @property
     def best(self) -> Attempt:
@@ -138,20 +156,20 @@ class Search:
     def _fitting(self, changes: Changes) -> TraceMatch | None:
         if changes not in self._matches:
             try:
-                match = self._match(changes)
+                match = self.match(changes)
                 self._matches[changes] = match if match.agrees else None
             except InputError:
                 self._matches[changes] = None
         return self._matches[changes]
 
-    def _match(self, changes: Changes) -> TraceMatch:
+    def match(self, changes: Changes) -> TraceMatch:
         return match_trace(self.trace, self.recalculation.rows(changes), self.accuracy)
 
     def _attempt(self, changes: Changes, match: TraceMatch) -> Attempt:
         accrual, traces = self.recalculation.accrual(changes), self.recalculation.valued(changes)
         own = valued(traces, accrual)
         if self.totals is None:
-            return Attempt(changes, match, own, ())
+            return Attempt(changes, match, own, (), bool(self.cut_short))
         timeline, accuracy = accrual.timeline, self.accuracy
         extra = [accuracy.of_quadrature] * (accrual.model.within_cycle == "continuous")
         figures = match_totals(self.totals, own, added(accuracy.of_totals, *extra))
@@ -160,7 +178,7 @@ class Search:
             figures = self._with_own_rows(
                 figures, valued(rows, accrual), added(accuracy.of_flows, *extra), unseen
             )
-        return Attempt(changes, match, own, figures)
+        return Attempt(changes, match, own, figures, bool(self.cut_short))
 
     def _with_own_rows(
         self, figures: Figures, rows: ValuedTotals, margins: Margins, unseen: Margins

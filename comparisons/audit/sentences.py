@@ -19,7 +19,7 @@ from comparisons.base_case.wording import fixed, icer_text, money
 from structures.core.errors import listed, quoted
 from structures.core.findings import Finding
 from structures.model.model import Model
-from structures.submission.layout import other_columns
+from structures.submission.parts import other_columns
 
 _BESIDE_THE_POINT = ("alive_at_horizon", "unused_parameter")
 _COARSE = 1e-3
@@ -27,22 +27,50 @@ _LOOSE_ICER = 0.02
 
 
 def headline(audit: AuditResult) -> str:
+    """The verdict, and what a reader must know before relying on it."""
+    totals, remarks = audit.search.totals, [_verdict(audit)]
+    if totals is None:
+        remarks += ["No totals were checked."] * (audit.verdict == "reproduced")
+    elif missing := _missing_totals(audit.search):
+        remarks.append(f"No {listed(missing, 'or')} could be read from the totals.")
+    if totals and totals.unread:
+        remarks.append(f"Not read, and so not checked: {listed(map(quoted, totals.unread), most=4)}.")
+    if failed := sum(check.status == "failed" for check in audit.trace_checks):
+        remarks.append(f"The trace fails {failed} of the checks on any cohort.")
+    return " ".join(remarks)
+
+
+def _verdict(audit: AuditResult) -> str:
     search = audit.search
     what = "trace and totals" if search.totals else "trace"
-    failed = sum(check.status == "failed" for check in audit.trace_checks)
-    unsound = f" The trace fails {failed} of the checks on any cohort." * bool(failed)
     if audit.verdict == "reproduced":
         part = "" if search.covers(search.run.problem.timeline.cycles) else ", in the rows given"
-        untested = "" if search.totals else " No totals were checked."
-        return f"Reproduced: the model file gives the submitted {what}{part}.{untested}{unsound}"
+        return f"Reproduced: the model file gives the submitted {what}{part}."
     if audit.verdict == "explained":
         options = "; or with ".join(str(attempt.changes) for attempt in search.explanations[:3])
         more = f"; or in {len(search.explanations) - 3} more ways" * (len(search.explanations) > 3)
-        return f"Explained: the model file gives the submitted {what} only with {options}{more}.{unsound}"
+        return f"Explained: the model file gives the submitted {what} only with {options}{more}."
+    if search.cut_short:
+        return f"Differs: {_arms_cut_short(search)}."
     gap = search.declared.trace.first_gap
     if gap is None or search.trace_explanations:
-        return f"Differs: the trace can be reproduced, but no convention tried gives the totals.{unsound}"
-    return f"Differs: the trace of {gap.strategy} parts from the model at {_when(gap, audit.model)}.{unsound}"
+        return "Differs: the trace can be reproduced, but no convention tried gives the totals."
+    return f"Differs: the trace of {gap.strategy} parts from the model at {_when(gap, audit.model)}."
+
+
+def _missing_totals(search: Search) -> list[str]:
+    reported = {figure.measure for figure in search.declared.figures}
+    return [MEASURES[measure] for measure in ("cost", "qalys") if measure not in reported]
+
+
+def _arms_cut_short(search: Search) -> str:
+    lasts = search.last_rows
+    longest = max(lasts, key=lasts.__getitem__)
+    stops = (
+        f"{name} stops at cycle {lasts[name]} with {alive:.1%} alive"
+        for name, alive in search.cut_short.items()
+    )
+    return f"the trace of {listed(stops)}, while that of {longest} goes on to cycle {lasts[longest]}"
 
 
 def details(audit: AuditResult) -> Iterator[str]:
@@ -99,7 +127,7 @@ def limits(search: Search) -> Iterator[Finding]:
             "No totals were given, so costs, utilities, discounting and cycle correction were not tested."
         )
         yield Finding("no_totals", message)
-    elif missing := [MEASURES[measure] for measure in ("cost", "qalys") if measure not in reported]:
+    elif missing := _missing_totals(search):
         yield Finding("no_totals", f"The totals give no {listed(missing, 'or')}, so less was tested.")
     rounded = {key: figure.rounding for key, figure in search.totals.figures.items()} if search.totals else {}
     icers = _icer_margins(best, {**search.rounding_margins, **rounded})
@@ -108,7 +136,13 @@ def limits(search: Search) -> Iterator[Finding]:
         message = "The figures are rounded so coarsely that real errors could hide. Ask for more digits."
         yield Finding("coarse_rounding", message)
     cycles = search.recalculation.cycles(best.changes)
-    if not search.covers(cycles):
+    if search.cut_short:
+        message = (
+            f"An arm is cut short: {_arms_cut_short(search)}. Each arm was valued to its own last row. If "
+            "rows were only left out of this file, add them."
+        )
+        yield Finding("arm_cut_short", message)
+    elif not search.covers(cycles):
         given = min(
             int(((r.cycles > 0) & (r.cycles <= cycles)).sum()) for r in search.trace.strategies.values()
         )
@@ -189,6 +223,9 @@ def _differences(audit: AuditResult) -> Iterator[str]:
         return
     for attempt in search.trace_explanations:
         yield f"The trace fits with {attempt.changes}."
+    if search.cut_short and not all(figure.agrees for figure in closest.figures) and audit.totals_follow_rows:
+        yield "The totals follow from the rows given, so they too leave out the rest of the short arm."
+        return
     wrong = [figure for figure in closest.figures if not figure.agrees]
     for figure in (figure for figure in wrong if not _said_elsewhere(audit, figure, wrong)):
         submitted, own = amounts(figure, currency)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from attrs import asdict
 
@@ -26,9 +26,6 @@ from structures.model.model import Model
 from structures.submission import TraceOptions, TraceSource, read_totals, read_trace
 from structures.tables import Source
 
-if TYPE_CHECKING:
-    pass
-
 
 def audit(
     model: Model,
@@ -38,6 +35,8 @@ def audit(
     solver: str | Solver | None = None,
     sheet: str | Sequence[str] | None = None,
     cells: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    where: Mapping[str, Any] | None = None,
     totals_sheet: str | None = None,
     totals_cells: str | None = None,
     names: Mapping[str, str] | None = None,
@@ -48,19 +47,22 @@ def audit(
     """Say whether a model gives a submitted trace and totals, and if not, why not.
 
     `trace` is a CSV file, a workbook or a DataFrame, or a dictionary with one for each strategy. `sheet`
-    (one or several) and `cells` (such as "B4:H60") say where it is. `names` maps labels in the files to
-    the model's names. `solver` is the structure that the submission claims: by default the model's first.
+    (one or several) and `cells` (such as "B4:H60") say where it is. `columns` gives each strategy's
+    columns, such as "E:I", and `where` keeps only the rows with some value in a column. `names` maps labels
+    in the files to the model's names. `solver` is the claimed structure: by default the model's first.
     """
     if not isinstance(model, Model):
         raise InputError(f"Expected a Model, not {described(model)}. Read a model file with load().")
-    shared: dict[str, Any] = {"names": names, "decimal": decimal, "encoding": encoding}
-    rows = read_trace(model, trace, TraceOptions(sheet=sheet, cells=cells, cohort=cohort, **shared))
+    shared: dict[str, Any] = {"names": names, "where": where, "decimal": decimal, "encoding": encoding}
+    options = TraceOptions(sheet=sheet, cells=cells, columns=columns, cohort=cohort, **shared)
+    rows = read_trace(model, trace, options)
     if totals is None and (totals_sheet or totals_cells):
         if not isinstance(trace, str | PathLike):
             raise InputError("A sheet or range of totals is given, but no file. Name it with `totals`.")
         totals = trace
-    where = TraceOptions(sheet=totals_sheet, cells=totals_cells, **shared)
-    reported = None if totals is None else read_totals(model, totals, where)
+    for_totals = TraceOptions(sheet=totals_sheet, cells=totals_cells, **shared)
+    reported = None if totals is None else read_totals(model, totals, for_totals)
+    options.refuse_unused(rows.options_used | (reported.options_used if reported else set()))
     if solver is None or isinstance(solver, str):
         solved = solve(model, [solver or next(iter(declared_solvers(model)))])
     else:

@@ -39,6 +39,8 @@ class Submitted:
         *,
         sheet: str | Sequence[str] | None = None,
         cells: str | None = None,
+        columns: Mapping[str, str] | None = None,
+        where: Mapping[str, object] | None = None,
         names: Mapping[str, str] | None = None,
         cohort: float | None = None,
         decimal: str | None = None,
@@ -46,7 +48,14 @@ class Submitted:
     ) -> None:
         self._source = trace
         self._reading = TraceOptions(
-            sheet=sheet, cells=cells, names=names, cohort=cohort, decimal=decimal, encoding=encoding
+            sheet=sheet,
+            cells=cells,
+            columns=columns,
+            where=where,
+            names=names,
+            cohort=cohort,
+            decimal=decimal,
+            encoding=encoding,
         )
         self._read: dict[object, SubmittedTrace] = {}
 
@@ -94,7 +103,9 @@ class Submitted:
     def _trace(self, model: Model) -> SubmittedTrace:
         key = (model.structure.states, tuple(model.strategies), model.years(model.cycle), model.time_unit)
         if key not in self._read:
-            self._read[key] = read_trace(model, self._source, self._reading)
+            trace = read_trace(model, self._source, self._reading)
+            self._reading.refuse_unused(trace.options_used)
+            self._read[key] = trace
         return self._read[key]
 
 

@@ -4,9 +4,10 @@ import re
 from collections.abc import Sequence
 from itertools import zip_longest
 
-from attrs import frozen
+from attrs import evolve, field, frozen
 
 from structures.submission.labels import MEASURES, Labels, Words, words
+from structures.submission.scales import without_scale
 from structures.tables.cells import Cell, text_of
 from structures.tables.numerals import is_number
 
@@ -19,6 +20,7 @@ _SPELLINGS = {
 _FILLER = {"total", "discounted", "mean", "expected", "per", "patient", "person", "gbp", "usd", "eur", "inr"}
 _INCREMENT = {"inc", "incr", "increment", "increments", "incremental", "difference", "diff", "extra", "δ"}
 _VERSUS = {"vs", "versus", "minus", "against"}
+_OTHER_ICERS = {"pfs", "os", "dfs", "efs", "rfs", "progression", "undiscounted", "probabilistic", "psa"}
 _PER_LIFE_YEAR = {"ly", "lys", "lyg", "life"}
 _MONEY_PER_QALY = re.compile(r"\(?([$£€¥₹]|gbp|usd|eur|inr) ?(/|per) ?qaly( gained)?\)?")
 _FOOTNOTES = "*†‡§¹²³\u02b0-\u02b8\u1d2c-\u1dbf\u2070-\u2079"
@@ -45,19 +47,33 @@ class Pair:
 
 @frozen
 class TotalsHeading:
-    """The measure that a heading names. `pair` is None for a total, and set for an increment or an ICER."""
+    """The measure that a heading names. `pair` is None for a total, and set for an increment or an ICER.
+
+    The figures under the heading are to be multiplied by `scale`.
+    """
 
     measure: str
     pair: Pair | None = None
+    scale: float = field(default=1, eq=False)
+    text: str = field(default="", eq=False)
 
 
 def heading(cell: Cell, labels: Labels) -> TotalsHeading | None:
-    """Read a heading such as 'Total QALYs', 'Inc. costs' or 'ICER vs usual care'."""
-    cell = re.sub(f"[{_FOOTNOTES}]", "", text_of(labels.renamed(cell)))
+    """Read a heading such as 'Total QALYs', 'Inc. costs (£000)' or 'ICER vs usual care'."""
+    meant, scale = without_scale(re.sub(f"[{_FOOTNOTES}]", "", text_of(labels.renamed(cell))))
+    found = _unscaled_heading(meant, labels)
+    return found and evolve(
+        found, scale=scale or without_scale(text_of(cell))[1] or 1, text=text_of(cell).strip()
+    )
+
+
+def _unscaled_heading(cell: str, labels: Labels) -> TotalsHeading | None:
     said = words(cell)
     before, after = _sides(said)
     if _MONEY_PER_QALY.fullmatch(cell.casefold()) or _measure(before) == "icer":
         if _PER_LIFE_YEAR.intersection(before) and not {"qaly", "qalys", "quality"}.intersection(before):
+            return None
+        if _is_another_icer(cell, labels):
             return None
         along_the_frontier = {"icer", "incremental"} <= set(said)
         unnamed = Pair(basis=NEXT_BEST if along_the_frontier else None)
@@ -71,22 +87,39 @@ def heading(cell: Cell, labels: Labels) -> TotalsHeading | None:
 def headings_in(row: Sequence[Cell], above: Sequence[Cell], labels: Labels) -> dict[int, TotalsHeading]:
     """The heading of each column. It may take two rows, with a merged cell in the upper one."""
     found = {at: own for at, cell in enumerate(row) if (own := heading(cell, labels))}
-    if sum(cell != "" for cell in above) < 2 or any(map(is_number, (*above, *row))):
+    if sum(cell != "" for cell in above) < 2 or any(map(_is_figure, (*above, *row))):
         return found
     spanning: Cell = ""
     for at, (upper, lower) in enumerate(zip_longest(above, row, fillvalue="")):
         spanning = upper or spanning
         joined = heading(f"{spanning} {lower}", labels) if lower else None
-        if joined and (upper or joined.measure != "icer") and found.get(at, joined).measure == joined.measure:
+        if joined and (
+            upper if joined.measure == "icer" else found.get(at, joined).measure == joined.measure
+        ):
             found[at] = joined
         elif at not in found and (alone := heading(upper, labels)):
-            found[at] = alone
+            found[at] = evolve(alone, scale=without_scale(text_of(lower))[1] or alone.scale)
+        if at in found and found[at].measure == "icer" and _is_another_icer(f"{spanning} {lower}", labels):
+            del found[at]
     return found
+
+
+def _is_another_icer(text: str, labels: Labels) -> bool:
+    """Whether an ICER's heading names an endpoint, or says in another way that it is not the base case's."""
+    said = f" {' '.join(word for word in words(text) if word not in labels.naming_words)} "
+    others = (*_OTHER_ICERS, *(" ".join(words(name)) for name in labels.model.structure.endpoints))
+    return any(f" {other} " in said for other in others)
 
 
 def states_an_amount(cell: Cell, labels: Labels) -> bool:
     """Whether a cell holds a number, a sum of money in a sentence, or a claim of dominance."""
-    return is_number(cell) or bool(_AMOUNT.search(text_of(cell)[:300]) or dominance(cell, labels))
+    in_words = _AMOUNT.search(without_scale(text_of(cell))[0])
+    return _is_figure(cell) or bool(in_words or dominance(cell, labels))
+
+
+def _is_figure(cell: Cell) -> bool:
+    """'£000' is a unit, and no number."""
+    return is_number(cell) and not re.fullmatch(r"\D*000\D*", text_of(cell))
 
 
 def compared_in_row(label: Cell, labels: Labels) -> Pair | None:

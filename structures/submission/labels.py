@@ -16,6 +16,7 @@ T = TypeVar("T")
 Words = tuple[str, ...]
 
 MEASURES = ("cost", "qalys", "life_years", "icer")
+SCALED = tuple(f"{measure} in {scale}" for measure in ("cost", "icer") for scale in ("thousands", "millions"))
 _FILLER = frozenset(
     ("arm", "cohort", "health", "in", "markov", "membership", "model", "n", "no", "number", "occupancy")
     + ("of", "patients", "proportion", "share", "state", "states", "strategy", "the", "trace")
@@ -82,9 +83,18 @@ class Labels:
     names: Mapping[str, str]
 
     def __attrs_post_init__(self) -> None:
-        known = [*self.model.structure.states, *self.model.strategies, "cycle", "time", *YEARS_IN]
         for label, meaning in self.names.items():
-            require_known(meaning, [*known, *_ROLES, *MEASURES], "state or strategy", "names", label)
+            require_known(
+                meaning, self.trace_meanings + self.totals_meanings, "state or strategy", "names", label
+            )
+
+    @property
+    def trace_meanings(self) -> list[str]:
+        return [*self.model.structure.states, *self.model.strategies, "cycle", "time", *YEARS_IN, *_ROLES]
+
+    @property
+    def totals_meanings(self) -> list[str]:
+        return [*self.model.strategies, *MEASURES, *SCALED, "strategy"]
 
     def strategy(self, cell: Cell) -> str | None:
         """The strategy whose name is the whole of this cell."""

@@ -1,58 +1,19 @@
 """Finding the traces on a sheet: in long form, side by side, or one under another."""
 
-from collections.abc import Iterator, Sequence
-from functools import cached_property
+import re
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
-from attrs import evolve, field, frozen
+from attrs import evolve, frozen
 
-from structures.core.arrays import Array
 from structures.core.errors import InputError, listed, quoted
 from structures.core.findings import Finding
+from structures.submission.columns import TraceHeaders
 from structures.submission.labels import Labels, words
+from structures.submission.parts import NAMING, TraceColumn, TracePart, cell_at
 from structures.tables import Cell, CellGrid, Table
 from structures.tables.cells import SEARCHED_ROWS, filled, text_of
 from structures.tables.numerals import is_number
-
-NAMING = "If the file has other names, say what they mean with `names` (--name 'IN FILE=IN MODEL')."
-_TITLE_ROWS = 4
-
-
-@frozen(eq=False)
-class TraceColumn:
-    header: str
-    numbers: Array
-    decimals: Array
-
-    def at(self, rows: Array) -> "TraceColumn":
-        return TraceColumn(self.header, self.numbers[rows], self.decimals[rows])
-
-
-@frozen(eq=False)
-class TracePart:
-    """Rows of one strategy's trace. `clocks` are keyed by 'cycle', 'time' or a unit of time.
-
-    `unread` are the headers of the other columns of numbers.
-    """
-
-    strategy: str
-    grid: CellGrid
-    rows: Array
-    clocks: dict[str, TraceColumn]
-    states: dict[str, TraceColumn]
-    unread: tuple[str, ...] = ()
-
-
-def other_columns(unread: Sequence[str]) -> str:
-    """Advice for when the states may have been read from the wrong columns."""
-    return (
-        f"These columns of numbers were not read: {listed(map(quoted, unread), most=20)}. If the states are "
-        "among them, say which with `names` (--name 'IN FILE=IN MODEL')."
-    )
-
-
-def cell_at(row: Sequence[Cell], column: int) -> Cell:
-    return row[column] if column < len(row) else ""
 
 
 def holds_trace(grid: CellGrid, labels: Labels) -> bool:
@@ -60,16 +21,21 @@ def holds_trace(grid: CellGrid, labels: Labels) -> bool:
 
 
 def trace_parts(
-    grid: CellGrid, labels: Labels, strategy: str | None, decimal: str | None, findings: list[Finding]
+    grid: CellGrid,
+    labels: Labels,
+    strategy: str | None,
+    spans: Mapping[str, range],
+    decimal: str | None,
+    findings: list[Finding],
 ) -> Iterator[TracePart]:
-    """Every trace in the grid. `strategy` is used if the grid itself names none."""
+    """Every trace in the grid. `strategy` is used if neither `spans` nor the grid itself names one."""
     starts = [index for index, row in enumerate(grid.cells) if _is_header(row, labels)]
     if not starts:
         raise _no_header(grid, labels)
     for start, end in zip(starts, [*starts[1:], len(grid.cells)], strict=True):
-        block = _TraceBlock(grid, labels, start, end, strategy, decimal)
-        yield from block.pieces()
-        findings += block.findings
+        yield from _TraceBlock(TraceHeaders(grid, labels, start, spans), end, decimal, findings).parts(
+            strategy
+        )
 
 
 def _is_header(row: Sequence[Cell], labels: Labels) -> bool:
@@ -106,174 +72,67 @@ def _no_header(grid: CellGrid, labels: Labels) -> InputError:
     )
 
 
-def _refuse_early_end(table: Table, headers: Sequence[str], unread: Sequence[str]) -> None:
-    """Refuse columns that lack their last row: they may be half-cycle-corrected copies of the trace."""
-    if short := [
-        header for header in headers if np.isnan(table.numbers(header, allow_missing=True)[-1:]).any()
-    ]:
-        raise table.error(
-            f"The states were read from {listed(map(quoted, headers))}, but the numbers in "
-            f"{listed(map(quoted, short))} end early, as half-cycle-corrected ones do. "
-            f"{other_columns(unread)} Otherwise fill in the missing numbers.",
-            rows=table.rows[-1:],
-        )
-
-
 @frozen(eq=False)
 class _TraceBlock:
-    """A row of headers at `start`, the titles above it, and the rows below it up to `end`."""
+    """The rows below some headers, up to `end`."""
 
-    grid: CellGrid
-    labels: Labels
-    start: int
+    headers: TraceHeaders
     end: int
-    strategy: str | None
     decimal: str | None
-    findings: list[Finding] = field(factory=list)
+    findings: list[Finding]
 
-    def pieces(self) -> Iterator[TracePart]:
-        long = {"state", "share"} <= set(self._roles)
-        columns = {} if long else self._state_columns()
-        used = [self._roles["share"]] if long else [c for own in columns.values() for c in own.values()]
-        table = self._table(used)
-        owners = self._owners(table)
-        known = {*used, *self._clocks, *(self._roles.get(role) for role in ("strategy", "state"))}
-        unread = {i: text_of(h) for i, h in enumerate(self._headers) if h != "" and i not in known}
-        numeric = (h for i, h in unread.items() if any(map(is_number, table.cells(self._name(i)))))
+    def parts(self, default: str | None) -> Iterator[TracePart]:
+        headers, roles = self.headers, self.headers.roles
+        long = {"state", "share"} <= set(roles)
+        if long and headers.spans:
+            raise headers.error(
+                "This table has its states in rows, so `columns` has no effect. Leave it out."
+            )
+        columns = {} if long else headers.state_columns()
+        used = [roles["share"]] if long else [c for own in columns.values() for c in own.values()]
+        table = self._table([roles["state"], *used] if long else used)
+        owners = [] if columns and None not in columns else self._owners(table)
+        known = {*used, *headers.clocks, *(roles.get(role) for role in ("strategy", "state"))}
+        unread = {i: text_of(h) for i, h in enumerate(headers.cells) if h != "" and i not in known}
+        numeric = (h for i, h in unread.items() if any(map(is_number, table.cells(headers.name(i)))))
         others = tuple(dict.fromkeys(numeric))
         for strategy, own in ({None: {}} if long else columns).items():
             for name in dict.fromkeys(owners) if strategy is None else [strategy]:
-                mine = np.array([strategy is not None or owner == name for owner in owners])
-                part, name = table.only(mine), name or self._titled()
-                yield self._from_long(name, part) if long else self._from_wide(name, part, own, others)
+                rows = table if strategy else table.only(np.array([owner == name for owner in owners]))
+                name = name or default or headers.titled()
+                yield self._from_long(name, rows) if long else self._from_wide(name, rows, own, others)
         self.findings.extend(table.findings)
-        if headers := listed(dict.fromkeys(unread.values())):
-            message = f"{self.grid.place}: these columns were not read: {headers}."
+        if names := listed(dict.fromkeys(unread.values())):
+            message = f"{headers.grid.place}: these columns were not read: {names}."
             self.findings.append(Finding("columns_not_read", message))
 
-    @cached_property
-    def _titles(self) -> list[Sequence[Cell]]:
-        """The rows of text just above the headers, nearest first."""
-        titles = []
-        for row in self.grid.cells[max(self.start - _TITLE_ROWS, 0) : self.start][::-1]:
-            if sum(is_number(cell) and not self.labels.strategy(cell) for cell in row) > 1:
-                break
-            titles.append(row)
-        return titles
-
-    @cached_property
-    def _headers(self) -> list[Cell]:
-        """Each column's header. One that is merged over two rows is taken from the upper row."""
-        row, above = self.grid.cells[self.start], self._titles[0] if self._titles else ()
-        lifted = [c if self.labels.clock(c) or self.labels.role(c) else "" for c in above]
-        return [
-            cell_at(lifted, i) if cell_at(row, i) == "" else row[i] for i in range(max(len(row), len(above)))
-        ]
-
-    @cached_property
-    def _roles(self) -> dict[str | None, int]:
-        others = [(i, h) for i, h in enumerate(self._headers) if not self.labels.state(h)[1]]
-        return {self.labels.role(h): i for i, h in reversed(others) if not self._holds_amounts(i)}
-
-    def _holds_amounts(self, column: int) -> bool:
-        """Whether a column called 'Treatment' or the like is one of costs, and not of names."""
-        first = cell_at(self.grid.cells[min(self.start + 1, self.end - 1)], column)
-        named = self.labels.role(self._headers[column]) == "strategy"
-        return named and is_number(first) and not self.labels.strategy(first)
-
-    @cached_property
-    def _clocks(self) -> dict[int, str]:
-        kinds = {i: self.labels.clock(h) for i, h in enumerate(self._headers) if not self.labels.state(h)[1]}
-        if clocks := {index: kind for index, kind in kinds.items() if kind}:
-            return clocks
-        raise self._error(f"There is no column of times. Head one 'cycle', 'time' or 'years'. {NAMING}")
-
-    def _state_columns(self) -> dict[str | None, dict[str, int]]:
-        """Each state's column, by strategy. One given in `names` wins; one under 'Costs' comes last."""
-        found: dict[str | None, dict[str, list[tuple[tuple[bool, int], int]]]] = {}
-        for index, header in enumerate(self._headers):
-            strategy, state = self.labels.state(header)
-            if state:
-                above, doubt = (strategy, 0) if strategy or "strategy" in self._roles else self._above(index)
-                unnamed = self.labels.renamed(header) == header
-                found.setdefault(above, {}).setdefault(state, []).append(((unnamed, doubt), index))
-        for strategy, own in found.items():
-            for state, options in own.items():
-                if sum(doubt == min(options)[0] for doubt, _ in options) > 1:
-                    raise self._error(
-                        f"Several columns hold {quoted(state)}{f' for {quoted(strategy)}' * bool(strategy)}. "
-                        f"Put each strategy's name above its columns, or give a range with `cells`. {NAMING}"
-                    )
-        return {who: {state: min(options)[1] for state, options in own.items()} for who, own in found.items()}
-
-    def _above(self, column: int) -> tuple[str | None, int]:
-        """The strategy named above a column, and the number of other headings (such as 'Costs') there."""
-        doubt = 0
-        for row in self._titles:
-            heading = next((c for c in row[: column + 1][::-1] if c != "" and not self.labels.clock(c)), "")
-            named = [(i, s) for i, c in enumerate(row) if c != "" and (s := self.labels.strategy(c))]
-            if len(named) > 1 and (centred := self._group_heading(column, named)):
-                return centred, doubt
-            if strategy := self.labels.strategy_within(heading):
-                return strategy, doubt + (self.labels.strategy(heading) is None)
-            doubt += heading != "" and not self.labels.is_generic(heading)
-        return None, doubt
-
-    def _group_heading(self, column: int, named: list[tuple[int, str]]) -> str | None:
-        """The strategy named anywhere above this column's group of states, as a centred title is."""
-        runs: list[dict[str, int]] = [{}]
-        for index, header in enumerate(self._headers):
-            if state := self.labels.state(header)[1]:
-                if state in runs[-1]:
-                    runs.append({})
-                runs[-1][state] = index
-        run = next(list(own.values()) for own in runs if column in own.values())
-        inside = {strategy for index, strategy in named if run[0] <= index <= run[-1]}
-        return inside.pop() if len(inside) == 1 else None
-
-    def _titled(self) -> str:
-        model, titles = self.labels.model, (cell for row in self._titles for cell in row if cell != "")
-        named = set(filter(None, map(self.labels.strategy_within, titles)))
-        only = model.arms[0] if len(model.arms) == 1 else None
-        if strategy := self.strategy or (named.pop() if len(named) == 1 else only):
-            return strategy
-        raise self._error(
-            "Nothing says whose trace this is. Add a column called strategy, or put the strategy's name "
-            f"above its columns or in the name of its sheet. {NAMING}"
-        )
-
     def _table(self, used: list[int]) -> Table:
-        """The rows that have a time and an occupancy, with the columns numbered."""
-        below = range(self.start + 1, self.end)
-        cells, rows = self.grid.cells, self.grid.rows
-        timed = {i for i in below if any(is_number(cell_at(cells[i], c)) for c in self._clocks)}
-        timed -= {i for i in timed if _is_summary(cells[i], self.labels)}
+        """The rows that have a time and an occupancy."""
+        headers, grid = self.headers, self.headers.grid
+        below, cells, rows = range(headers.start + 1, self.end), grid.cells, grid.rows
+        timed = {i for i in below if any(is_number(cell_at(cells[i], c)) for c in headers.clocks)}
+        timed -= {i for i in timed if _is_summary(cells[i], headers.labels)}
         body = [i for i in below if i in timed and any(cell_at(cells[i], c) != "" for c in used)]
         if not body:
-            raise self._error("There are no rows with a time and an occupancy under these column names.")
+            raise headers.error("There are no rows with a time and an occupancy under these column names.")
         if left := [rows[i] for i in below if i not in timed and any(map(is_number, cells[i]))]:
-            message = f"{self.grid.place}: totals and rows with no time were not read ({listed(left)})."
+            message = f"{grid.place}: totals and rows with no time were not read ({listed(left)})."
             self.findings.append(Finding("rows_not_read", message))
-        width = max(len(self._headers), len(cells[self.start]))
-        names = [self._name(index) for index in range(width)]
-        grid = evolve(self.grid, cells=[names, *(cells[i] for i in body)], rows=[0, *(rows[i] for i in body)])
+        names = [headers.name(index) for index in range(len(headers.cells))]
+        grid = evolve(grid, cells=[names, *(cells[i] for i in body)], rows=[0, *(rows[i] for i in body)])
         return Table.from_grid(grid, decimal=self.decimal, header=0)
-
-    def _name(self, column: int) -> str:
-        header = text_of(self._headers[column])
-        alone = header and [text_of(other) for other in self._headers].count(header) == 1
-        return header if alone else f"{header} (column {self.grid.first_column + column + 1})".strip()
 
     def _owners(self, table: Table) -> list[str | None]:
         """Each row's strategy. An empty cell continues the one above, as a merged cell does."""
-        if "strategy" not in self._roles:
+        headers, labels = self.headers, self.headers.labels
+        if "strategy" not in headers.roles:
             return [None] * len(table)
-        column, owners = self._name(self._roles["strategy"]), list[str | None]()
-        texts = table.texts(column, allow_missing=True)
-        known = {text: self.labels.strategy(text) for text in set(texts)}
+        column, owners = headers.name(headers.roles["strategy"]), list[str | None]()
+        texts = table.labels(column, allow_missing=True)
+        known = {text: labels.strategy(text) for text in set(texts)}
         for row, text in zip(table.rows, texts, strict=True):
             if not known[text] and (text or not owners):
-                options = listed(map(quoted, self.labels.model.strategies))
+                options = listed(map(quoted, labels.model.strategies))
                 message = f"{quoted(text)} is not a strategy of the model, which has {options}. {NAMING}"
                 raise table.error(message, rows=[row], column=column)
             owners.append(known[text] or owners[-1])
@@ -282,40 +141,48 @@ class _TraceBlock:
     def _from_wide(
         self, strategy: str, table: Table, columns: dict[str, int], unread: tuple[str, ...]
     ) -> TracePart:
-        texts = [table.texts(self._name(index), allow_missing=True) for index in columns.values()]
+        texts = [table.texts(self.headers.name(index), allow_missing=True) for index in columns.values()]
         table = table.only(np.array([any(row) for row in zip(*texts, strict=True)]))
-        if unread:
-            _refuse_early_end(table, [self._name(index) for index in columns.values()], unread)
         states = {state: self._column(table, index) for state, index in columns.items()}
         clocks = self._times(table, min(columns.values()))
-        return TracePart(strategy, self.grid, table.rows, clocks, states, unread)
+        repeats = _repeats(table, list(zip(*(c.numbers for c in clocks.values()), strict=True)), states)
+        return TracePart(strategy, self.headers.grid, table.rows, clocks, states, unread, repeats)
 
     def _from_long(self, strategy: str, table: Table) -> TracePart:
-        column = self._name(self._roles["state"])
-        named = np.array([self.labels.state(text)[1] or "" for text in table.texts(column)])
+        """A state that has no row for some time is blank there."""
+        headers, roles = self.headers, self.headers.roles
+        column = headers.name(roles["state"])
+        named = np.array([headers.labels.state(text)[1] or "" for text in table.labels(column)])
         table.refuse(named == "", f"This is not a state of the model. {NAMING}", column)
-        clocks, shares = self._times(table, self._roles["share"]), self._column(table, self._roles["share"])
-        keys = np.array([clock.numbers for clock in clocks.values()])
-        order = np.lexsort(keys)
-        rows = {str(state): order[named[order] == state] for state in dict.fromkeys(named)}
-        first = next(iter(rows.values()))
-        for state, own in rows.items():
-            if not np.array_equal(keys[:, own], keys[:, first], equal_nan=True):
-                raise table.error(f"In {strategy}, {quoted(state)} has other times than the first state.")
-        states = {state: shares.at(own) for state, own in rows.items()}
+        clocks, shares = self._times(table, roles["share"]), self._column(table, roles["share"])
+        times = np.nan_to_num([clock.numbers for clock in clocks.values()], nan=-1).T
+        _, first, moment = np.unique(times, axis=0, return_index=True, return_inverse=True)
+        keys = list(zip(moment.ravel(), named, strict=True))
+        if len(set(keys)) < len(keys):
+            advice = _repeats(table, keys, {"share": shares}) or "Keep one trace for each strategy."
+            raise table.error(f"{strategy} has more than one row for a state at one time. {advice}")
+        states = {}
+        for state in dict.fromkeys(named):
+            own, cells = named == state, np.full((2, len(first)), np.nan)
+            cells[:, moment.ravel()[own]] = shares.numbers[own], shares.decimals[own]
+            states[str(state)] = TraceColumn(shares.header, *cells)
         return TracePart(
-            strategy, self.grid, table.rows[first], {k: c.at(first) for k, c in clocks.items()}, states
+            strategy, headers.grid, table.rows[first], {k: c.at(first) for k, c in clocks.items()}, states
         )
 
     def _times(self, table: Table, near: int) -> dict[str, TraceColumn]:
         """One column for each kind of time: the nearest on the left, or else the nearest on the right."""
-        order = sorted(self._clocks, key=lambda index: (index > near, abs(index - near)), reverse=True)
-        chosen = {self._clocks[index]: index for index in order}
-        return {kind: self._column(table, i, gaps=len(chosen) > 1) for kind, i in chosen.items()}
+        clocks = self.headers.clocks
+        order = sorted(clocks, key=lambda index: (index > near, abs(index - near)), reverse=True)
+        chosen = {clocks[index]: index for index in order}
+        return {kind: self._column(table, i, blanks=len(chosen) > 1) for kind, i in chosen.items()}
 
-    def _column(self, table: Table, index: int, *, gaps: bool = False) -> TraceColumn:
-        name = self._name(index)
-        return TraceColumn(name, table.numbers(name, allow_missing=gaps), table.decimals(name))
+    def _column(self, table: Table, index: int, *, blanks: bool = True) -> TraceColumn:
+        name = self.headers.name(index)
+        return TraceColumn(name, table.numbers(name, allow_missing=blanks), table.decimals(name))
 
-    def _error(self, message: str) -> InputError:
-        return self.grid.error(message, rows=[self.grid.rows[self.start]])
+
+def _repeats(table: Table, keys: Sequence[object], read: Mapping[str, TraceColumn]) -> str:
+    """If keys are repeated, advice on how to keep one row for each, in Python and on the command line."""
+    advice = table.separating(keys, [c.header for c in read.values()]) if len(set(keys)) < len(keys) else ""
+    return re.sub(r'`where: \{"?(.+?)"?: "?(.+?)"?\}`', r"`where` (--where '\1=\2')", advice)

@@ -10,15 +10,15 @@ from structures.core.errors import listed, quoted
 from structures.core.findings import Finding
 from structures.model.cycles import MOST_CYCLES
 from structures.model.model import Model
-from structures.submission.layout import TraceColumn, TracePart
+from structures.submission.parts import TraceColumn, TracePart
 from structures.submission.rounding import half_units
 
 SHORT_YEARS = {"52 weeks": 365.25 / 364, "365 days": 365.25 / 365}
 """How much longer a week or a day is, as a part of the year, when a year is taken to be this."""
 
 
-def cycles_of(piece: TracePart, model: Model, findings: list[Finding]) -> tuple[Array, bool]:
-    """Each row's cycle, and whether that came from cycle numbers, which may count from 0 or from 1."""
+def cycles_of(piece: TracePart, model: Model, findings: list[Finding]) -> tuple[Array, str]:
+    """Each row's cycle, and the kind of time that it came from."""
     kinds = sorted(piece.clocks, key=lambda kind: kind == "cycle")
     for tried, kind in enumerate(kinds):
         for cycles, remark in _readings(piece.clocks[kind], kind, model):
@@ -31,12 +31,12 @@ def cycles_of(piece: TracePart, model: Model, findings: list[Finding]) -> tuple[
                     f"placed by {quoted(piece.clocks[kind].header)}. Check the length of a cycle."
                 )
                 findings.append(Finding("trace_times", message))
-            return cycles, kind == "cycle"
+            return cycles, kind
     column = piece.clocks[kinds[-1]]
     values, counts = np.unique(column.numbers, return_counts=True)
     if counts.max() > 1:
-        twice = values[counts.argmax()]
-        message = f"{piece.strategy} has more than one row for {twice:g}. Keep one trace for each strategy."
+        twice, advice = values[counts.argmax()], piece.repeats or "Keep one trace for each strategy."
+        message = f"{piece.strategy} has more than one row for {twice:g}. {advice}"
         raise piece.grid.error(message, rows=piece.rows[column.numbers == twice], column=column.header)
     raise piece.grid.error(
         f"The times of {piece.strategy} ({listed((f'{t:g}' for t in values), most=4)}) are not the ends of "

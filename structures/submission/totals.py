@@ -1,8 +1,7 @@
 """The totals that a submission reports, with strategies down the side or along the top."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import zip_longest
+from itertools import compress, zip_longest
 
 import numpy as np
 from attrs import evolve, frozen
@@ -14,11 +13,14 @@ from structures.model.model import Model
 from structures.submission import headings
 from structures.submission.headings import Pair, TotalsHeading
 from structures.submission.labels import Labels
-from structures.submission.layout import NAMING, cell_at
+from structures.submission.options import TraceOptions, Used
+from structures.submission.parts import NAMING, cell_at
 from structures.submission.rounding import half_units
-from structures.submission.trace import TraceOptions
+from structures.submission.scales import scale_in_note, without_suffix
+from structures.submission.unread import not_checked, unread_figures
 from structures.tables import Cell, CellGrid, Source, Table, read_grid
-from structures.tables.cells import SEARCHED_ROWS, text_of
+from structures.tables.cells import SEARCHED_ROWS, filled
+from structures.tables.notes import say_read
 
 _EXPECTED = ("strategy", "cost", "costs", "total cost", "total costs", "qalys", "total qalys", "icer")
 
@@ -46,12 +48,17 @@ class Claim:
 
 @frozen(eq=False)
 class SubmittedTotals:
-    """`figures` is keyed by strategy and measure, in the order of the table."""
+    """`figures` is keyed by strategy and measure, in the order of the table.
+
+    `unread` are the labels of figures that were not read, and that may be the cost, the QALYs or the ICER.
+    """
 
     place: str
     figures: Mapping[tuple[str, str], ReportedNumber]
     claims: tuple[Claim, ...]
     findings: tuple[Finding, ...]
+    unread: tuple[str, ...]
+    options_used: Used
 
     @property
     def strategies(self) -> list[str]:
@@ -79,16 +86,25 @@ def read_totals(model: Model, source: Source, reading: TraceOptions) -> Submitte
     sheet = reading.sheet[0] if reading.sheet else None
     expect = [*_EXPECTED, *reading.names]
     grid = read_grid(source, expect=expect, sheet=sheet, cells=reading.cells, encoding=reading.encoding)
-    entries = _entries_either_way(grid, labels)
+    used, grid = reading.used_in(grid, labels.totals_meanings), reading.kept_rows(grid)
+    entries = list(_scaled(grid, _entries_either_way(grid, labels), reading.names))
     _refuse_gaps_and_repeats(grid, entries, model)
-    findings = [*grid.findings, *_unread(grid, entries, labels)]
+    findings, read = (
+        list(grid.findings),
+        {e.at for e in entries if e.cell != "#N/A" or e.strategy == model.compared[0]},
+    )
     if not (entries := _filled_in(entries, model)):
         raise grid.error("The totals hold no numbers. Fill them in.")
     said = {e: word for e in entries if e.column == "icer" and (word := headings.dominance(e.cell, labels))}
     numbers = dict(_numbers(grid, [e for e in entries if e not in said], reading.decimal, findings))
     figures = {(e.strategy, e.heading.measure): numbers[e] for e in entries if not e.heading.pair}
     claims = tuple(_claim(e, e.heading.pair, numbers.get(e), said.get(e)) for e in entries if e.heading.pair)
-    return SubmittedTotals(grid.place, figures, claims, tuple(dict.fromkeys(findings)))
+    complete = {"cost", "qalys", "icer"} <= {entry.column for entry in entries}
+    if unread := list(unread_figures(grid, read, labels, complete=complete)):
+        findings.append(not_checked(grid.place, unread))
+    say_read(f"the totals from {grid.place}", {e.column: e.heading.text for e in entries})
+    headlines = tuple(dict.fromkeys(figure.label for figure in unread if figure.headline))
+    return SubmittedTotals(grid.place, figures, claims, tuple(dict.fromkeys(findings)), headlines, used)
 
 
 def _entries_either_way(grid: CellGrid, labels: Labels) -> list[_TotalsCell]:
@@ -125,12 +141,12 @@ def _entries(cells: Sequence[Sequence[Cell]], labels: Labels) -> list[_TotalsCel
 
 def _lone_icer(index: int, row: Sequence[Cell], labels: Labels) -> list[_TotalsCell]:
     """A row under the table that holds only the word ICER and its value."""
-    filled = [at for at, cell in enumerate(row) if not headings.is_left_empty(cell)]
-    named = headings.heading(row[filled[0]], labels) if len(filled) == 2 else None
-    if not named or named.measure != "icer" or not headings.states_an_amount(row[filled[1]], labels):
+    given = [at for at, cell in enumerate(row) if not headings.is_left_empty(cell)]
+    named = headings.heading(row[given[0]], labels) if len(given) == 2 else None
+    if not named or named.measure != "icer" or not headings.states_an_amount(row[given[1]], labels):
         return []
     if (pair := headings.both_named(named.pair or Pair(), labels)) and pair.new:
-        return list(_in_row(pair.new, {filled[1]: TotalsHeading("icer", pair)}, index, row))
+        return list(_in_row(pair.new, {given[1]: evolve(named, pair=pair)}, index, row))
     return []
 
 
@@ -149,8 +165,9 @@ def _refuse_gaps_and_repeats(grid: CellGrid, entries: Sequence[_TotalsCell], mod
     for strategy, measure in totals:
         if totals.count((strategy, measure)) > 1:
             raise grid.error(
-                f"There is more than one figure for the {measure} of {quoted(strategy)}. Keep one, or "
-                "give the range that holds the base case with `totals_cells`."
+                f"There is more than one figure for the {measure} of {quoted(strategy)}. Give the range "
+                "that holds the base case with `totals_cells`, or keep its rows with `where` "
+                "(--where COLUMN=VALUE)."
             )
     given = {strategy for strategy, _ in totals} or {entry.strategy for entry in entries}
     if missing := [name for name in model.compared if name not in given]:
@@ -176,27 +193,18 @@ def _claim(
     return Claim(entry.strategy, entry.heading.measure, pair, entry.group, number, reading)
 
 
-def _unread(grid: CellGrid, entries: Sequence[_TotalsCell], labels: Labels) -> Iterator[Finding]:
-    read = {entry.at for entry in entries}
-    others = [
-        _shortened(cell)
-        for r, row in enumerate(grid.cells)
-        for c, cell in enumerate(row)
-        if (r, c) not in read and cell != "" and headings.states_an_amount(cell, labels)
-    ]
-    if others:
-        message = (
-            f"{grid.place}: other figures beside the totals were not checked ({listed(others, most=4)})."
-        )
-        yield Finding("totals_not_read", message)
-
-
-def _shortened(cell: Cell) -> str:
-    """A cell's text, with a long number rounded for display."""
-    text = text_of(cell)
-    if not re.fullmatch(r"-?\d+\.\d{5,}", text):
-        return text
-    return format(float(text), ",.0f" if abs(float(text)) >= 1000 else ".4g")
+def _scaled(
+    grid: CellGrid, entries: Sequence[_TotalsCell], names: Mapping[str, str]
+) -> Iterator[_TotalsCell]:
+    """A suffix such as 'k' outranks a heading's scale, which outranks that of a note about the costs."""
+    alone = (cell for row in grid.cells if filled(row) == 1 for cell in row)
+    stated = [meaning for meaning in names.values() if meaning.startswith("cost in")]
+    notes = set(filter(None, map(scale_in_note, stated or alone)))
+    for entry in entries:
+        cell, suffix = without_suffix(entry.cell)
+        noted = next(iter(notes)) if len(notes) == 1 and entry.heading.measure == "cost" else 1
+        scale = suffix or (noted if entry.heading.scale == 1 else entry.heading.scale)
+        yield evolve(entry, cell=cell, heading=evolve(entry.heading, scale=scale))
 
 
 def _numbers(
@@ -211,8 +219,8 @@ def _numbers(
     table = Table.from_grid(
         evolve(grid, cells=[["row", "column", *columns], *body], rows=rows), decimal=decimal, header=0
     )
-    for column in columns:
-        mine = np.array([entry.column == column for entry in entries])
+    for column, scale in dict.fromkeys((entry.column, entry.heading.scale) for entry in entries):
+        mine = np.array([(entry.column, entry.heading.scale) == (column, scale) for entry in entries])
         numbers = table.numbers(column, allow_missing=True)
         table.refuse(mine & np.isnan(numbers), "A number is missing. Fill it in.", column)
         rounding = half_units(numbers[mine], table.decimals(column)[mine])
@@ -220,8 +228,14 @@ def _numbers(
             rounding = np.full(len(rounding), unit / 2)
             message = f"{grid.place}: every {column} was taken as rounded to the nearest {unit:,}."
             findings.append(Finding("round_totals", message))
-        figures = (ReportedNumber(float(n), float(r)) for n, r in zip(numbers[mine], rounding, strict=True))
-        yield from zip((entry for entry in entries if entry.column == column), figures, strict=True)
+        if scale != 1:
+            message = f"{grid.place}: the {column} was multiplied by {scale:,.10g}, as the table says."
+            findings.append(Finding("scaled_totals", message))
+        figures = (
+            ReportedNumber(float(n * scale), float(r * scale))
+            for n, r in zip(numbers[mine], rounding, strict=True)
+        )
+        yield from zip(compress(entries, mine), figures, strict=True)
     findings += table.findings
 
 

@@ -5,45 +5,24 @@ from collections.abc import Iterator, Mapping
 from typing import TypeAlias
 
 import numpy as np
-from attrs import evolve, field, frozen
-from attrs.converters import optional
+from attrs import evolve, frozen
 
 from structures.core.arrays import Array
-from structures.core.converters import as_text, as_texts, keyed, mapping_of
 from structures.core.errors import InputError, listed, quoted, require_known
 from structures.core.findings import Finding
-from structures.core.quantities import POSITIVE, as_float
 from structures.model.model import Model
 from structures.submission.labels import Labels
-from structures.submission.layout import NAMING, TraceColumn, TracePart, holds_trace, trace_parts
+from structures.submission.layout import holds_trace, trace_parts
+from structures.submission.options import TraceOptions, Used
+from structures.submission.parts import NAMING, TraceColumn, TracePart, other_columns
 from structures.submission.rounding import SEVERAL, half_units
 from structures.submission.times import cycles_of
 from structures.tables import CellGrid, Source, read_grid, sheet_names
-from structures.tables.numerals import as_decimal_mark
+from structures.tables.notes import say_read
 
 TraceSource: TypeAlias = "Source | Mapping[str, Source]"
 
 _ROWS_TO_SHOW_A_REMAINDER = 8
-
-
-def _names(value: object) -> Mapping[str, str]:
-    return mapping_of(as_text, value)
-
-
-def _cohort(value: object) -> float:
-    return POSITIVE.check(as_float(value))
-
-
-@frozen(kw_only=True, eq=False, field_transformer=keyed)
-class TraceOptions:
-    """Where a table is in its file, and what its labels and numbers mean."""
-
-    sheet: tuple[str, ...] = field(default=(), converter=as_texts)
-    cells: str | None = field(default=None, converter=optional(as_text))
-    names: Mapping[str, str] = field(default=None, converter=_names)
-    cohort: float | None = field(default=None, converter=optional(_cohort))
-    decimal: str | None = field(default=None, converter=optional(as_decimal_mark))
-    encoding: str | None = field(default=None, converter=optional(as_text))
 
 
 @frozen(eq=False)
@@ -78,6 +57,7 @@ class Rows:
 class SubmittedTrace:
     strategies: Mapping[str, Rows]
     findings: tuple[Finding, ...]
+    options_used: Used
 
     @property
     def place(self) -> str:
@@ -97,15 +77,21 @@ def read_trace(model: Model, source: TraceSource, reading: TraceOptions) -> Subm
     """`source` is a file, a DataFrame, or one of those for each strategy."""
     labels, findings = Labels(model, reading.names), list[Finding]()
     pieces: dict[str, list[TracePart]] = {}
-    for grid, strategy in _grids(source, labels, reading):
-        for piece in trace_parts(grid, labels, strategy, reading.decimal, findings):
+    for name in reading.columns:
+        require_known(name, model.strategies, "strategy", "columns")
+    grids = list(_grids(source, labels, reading))
+    for grid, strategy in grids:
+        apart = strategy and len(grids) > 1
+        spans = {name: span for name, span in reading.columns.items() if name == strategy or not apart}
+        for piece in trace_parts(reading.kept_rows(grid), labels, strategy, spans, reading.decimal, findings):
             pieces.setdefault(piece.strategy, []).append(piece)
     if not (pieces.keys() >= set(model.arms) or pieces.keys() >= set(model.compared)):
         missing = listed(quoted(name) for name in model.arms if name not in pieces)
         raise grid.error(f"There is no trace for {missing}. Give one for every strategy. {NAMING}")
     in_order = [_joined(pieces[name]) for name in model.strategies if name in pieces]
     strategies = {piece.strategy: _rows(piece, model, reading, findings) for piece in in_order}
-    return SubmittedTrace(strategies, tuple(dict.fromkeys(findings)))
+    used = frozenset().union(*(reading.used_in(grid, labels.trace_meanings) for grid, _ in grids))
+    return SubmittedTrace(strategies, tuple(dict.fromkeys(findings)), used)
 
 
 def _grids(
@@ -164,14 +150,21 @@ def _rows(piece: TracePart, model: Model, reading: TraceOptions, findings: list[
         raise piece.grid.error(f"{piece.strategy} has no column for {listed(map(quoted, missing))}. {NAMING}")
     if len(piece.rows) < 2:
         raise piece.grid.error(f"{piece.strategy} has fewer than two rows. Give the whole trace.")
-    cycles, numbered = cycles_of(piece, model, findings)
+    cycles, clock = cycles_of(piece, model, findings)
     order = np.argsort(cycles)
-    columns = {state: piece.states[state].at(order) for state in structure.states if state in piece.states}
+    given = {state: piece.states[state].at(order) for state in structure.states if state in piece.states}
+    columns = {s: TraceColumn(c.header, *np.nan_to_num([c.numbers, c.decimals])) for s, c in given.items()}
     cohort = reading.cohort or _cohort_of(piece, columns, model, from_zero=cycles.min() == 0)
     shares = {state: column.numbers / cohort for state, column in columns.items()}
     rounding = {state: half / cohort for state, half in _rounding(columns, cohort).items()}
     headers = {state: column.header for state, column in columns.items()}
     rows = Rows(place, piece.rows[order], cycles[order], shares, rounding, cohort, headers, piece.unread)
+    findings += _blanks(piece, rows, given, cohort_is_given=bool(reading.cohort))
+    read = {"time": piece.clocks[clock].header} | (
+        headers if len(set(headers.values())) > 1 else {"shares": headers[needed[0]]}
+    )
+    unit = {"time": model.time_unit, "cycle": f"cycles of {model.cycle}"}.get(clock, clock)
+    say_read(f"the trace of {piece.strategy} from {place}", read, unit=unit, rows=len(cycles))
     if cohort != 1:
         findings.append(
             Finding("cohort_size", f"{place}: the numbers were read as a cohort of {cohort:,.10g}.")
@@ -179,13 +172,40 @@ def _rows(piece: TracePart, model: Model, reading: TraceOptions, findings: list[
     if len(columns) < len(structure.states):
         message = f"{place}: there is no column for {structure.deaths[0]}, so it is what the living leave."
         findings.append(Finding("no_death_column", message))
-    if numbered and cycles.min() == 1 and is_at_start(rows, model):
+    if clock == "cycle" and cycles.min() == 1 and is_at_start(rows, model):
         message = (
             f"{place}: cycle 1 holds the starting cohort, so each row was read as the start of its cycle."
         )
         findings.append(Finding("cycles_from_one", message))
         return evolve(rows, cycles=rows.cycles - 1)
     return rows
+
+
+def _blanks(
+    piece: TracePart, rows: Rows, given: Mapping[str, TraceColumn], *, cohort_is_given: bool
+) -> Iterator[Finding]:
+    """A blank is 0 where the rest of its row sums to the cohort, and is refused anywhere else."""
+    blank = np.isnan([column.numbers for column in given.values()])
+    if not blank.any():
+        return
+    total, gaps = rows.total(tuple(given))[0], blank.sum(axis=0) > 0
+    rounding = (np.array(list(rows.rounding.values())) * ~blank).sum(axis=0)
+    wrong = gaps & (np.abs(total - 1) > rounding + 1e-9)
+    if gaps[0] and not cohort_is_given and (total > 1.02).any():  # the first row gave too small a cohort
+        wrong[0] = True
+    if wrong.any():
+        at = int(wrong.argmax())
+        short = [column.header for column in given.values() if np.isnan(column.numbers[at])]
+        message = "A number is missing, and the rest of its row does not sum to the cohort. Fill it in."
+        if piece.unread and at == len(wrong) - 1:
+            message = (
+                f"The states were read from {listed(map(quoted, rows.headers.values()))}, but the numbers in "
+                f"{listed(map(quoted, short))} end early, as half-cycle-corrected ones do. "
+                f"{other_columns(piece.unread)} Otherwise fill in the missing numbers."
+            )
+        raise piece.grid.error(message, rows=rows.rows[wrong], column=short[0])
+    message = f"{rows.place}: blanks were read as 0, since the rest of each row sums to the cohort."
+    yield Finding("blanks_as_zero", message)
 
 
 def is_at_start(rows: Rows, model: Model) -> bool:

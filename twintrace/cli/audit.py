@@ -14,8 +14,12 @@ from twintrace.cli.options import (
     Renamings,
     ReportFile,
     TraceCells,
+    TraceColumns,
     TraceSheets,
+    Where,
     check_outputs,
+    column_ranges,
+    conditions,
     renamings,
     write_outputs,
 )
@@ -27,7 +31,7 @@ if TYPE_CHECKING:
 
 def command(
     model: Annotated[Path, Argument(help="The model file, with the inputs that the submission reports.")],
-    trace: Annotated[Path, Argument(help="The submitted trace: a CSV file or a workbook.")],
+    trace: Annotated[Path, Argument(help="The submitted trace: a CSV file, a workbook or a data file.")],
     totals: Annotated[
         Path | None, Option(metavar="TABLE", help="The reported cost and QALYs of each strategy.")
     ] = None,
@@ -36,6 +40,8 @@ def command(
     ] = None,
     sheet: TraceSheets = None,
     cells: TraceCells = None,
+    columns: TraceColumns = None,
+    where: Where = None,
     totals_sheet: Annotated[
         str | None,
         Option(metavar="NAME", help="The totals' sheet; without --totals, in the trace's workbook."),
@@ -62,6 +68,8 @@ def command(
         solver=solver,
         sheet=sheet,
         cells=cells,
+        columns=column_ranges(columns),
+        where=conditions(where),
         totals_sheet=totals_sheet,
         totals_cells=totals_cells,
         names=renamings(name),

@@ -33,6 +33,10 @@ TraceSheets = Annotated[
     Option(metavar="NAME", help="The submitted trace's sheet. Repeat if each strategy has one."),
 ]
 TraceCells = Annotated[str | None, Option(metavar="B4:H60", help="The trace's range, with its headings.")]
+TraceColumns = Annotated[
+    list[str] | None,
+    Option(metavar="STRATEGY=E:I", help="The columns that hold a strategy's states. Repeat for each."),
+]
 Renamings = Annotated[
     list[str] | None,
     Option(metavar="'IN FILE=IN MODEL'", help="What a label in a submitted file means. Repeat for more."),
@@ -81,6 +85,14 @@ def conditions(written: Iterable[str] | None) -> dict[str, list[str]]:
     for column, value in dict.fromkeys(pairs(written, "--where", "ITTFL=Y", free_left=False)):
         allowed.setdefault(column, []).append(value)
     return allowed
+
+
+def column_ranges(written: Iterable[str] | None) -> dict[str, str]:
+    """The columns that `--columns` gives for each strategy."""
+    ranges = pairs(written, "--columns", "New drug=E:I")
+    if len(dict(ranges)) < len(ranges):
+        raise InputError("A strategy is given twice. Keep one --columns for each.")
+    return dict(ranges)
 
 
 def renamings(written: Iterable[str] | None) -> dict[str, str]:

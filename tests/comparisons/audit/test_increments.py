@@ -67,7 +67,7 @@ def test_a_false_icer_in_words_differs(layout, icer):
     assert "ICER" in result.details[0]
 
 
-@pytest.mark.parametrize("cells", [("#REF!", "-", "-"), ("-", "-", "£29k"), ("-", "-", "#DIV/0!")])
+@pytest.mark.parametrize("cells", [("#REF!", "-", "-"), ("-", "-", "over £29,000"), ("-", "-", "#DIV/0!")])
 def test_other_text_is_refused(cells):
     with pytest.raises(InputError, match="is not a number"):
         audit(MODEL, TRACE, totals=in_columns(totals_of(traces()), *cells))

@@ -62,7 +62,7 @@ def increments_table(audit: AuditResult) -> ReportTable:
     ]
     caption = (
         f"Each strategy against {audit.model.compared[0]}. The submitted trace is valued with the model "
-        "file's costs, utilities and conventions."
+        "file's costs, utilities and conventions, and half-cycle-corrected rows are not corrected again."
     )
     headers = ["Strategy", "From", "Extra cost", "Extra QALYs", "ICER"]
     return ReportTable("incremental", caption, headers, rows, labels=2, data=lambda: audit.incremental)
