@@ -126,3 +126,11 @@ def test_the_partitioned_likelihood_against_a_calculation_in_r(family, expected)
     endpoints = {key: {"fit": family} for key in ("PFS", "OS")}
     found = structure_likelihoods(example("colon").changed(curves=endpoints))
     assert found.rows[0].loglik == pytest.approx(expected, abs=1e-4)
+
+
+def test_the_teaching_model_of_green_and_others_against_their_workbook():
+    """Green and others (2022), doi 10.1007/s40273-022-01199-7."""
+    decision = run(example("formulas"), tt.Markov()).decision
+    assert [t.cost for t in decision.totals.values()] == pytest.approx([9264.897, 16155.44], abs=0.01)
+    assert decision.totals["No drug"].qalys == pytest.approx(7.755952, abs=5e-7)
+    assert decision.increments["Drug"].icer == pytest.approx(7931.231, abs=0.01)

@@ -12,9 +12,9 @@ from structures.core.errors import InputError, quoted
 from structures.core.findings import Finding
 from structures.core.formulas.operations import FUNCTIONS
 from structures.core.quantities import ANY, Number, any_number, as_float
+from structures.tables.by_age import age_in
 from structures.tables.named_table import NamedTable
-
-_RISE = "The keys must rise from first to last. Keep one row for each, in order."
+from structures.tables.numerals import is_number
 
 
 def _keys(value: object) -> tuple[float, ...]:
@@ -37,12 +37,14 @@ class LookupList:
             message = f"There are {len(self.keys)} keys and {len(self.values)} values. Give a value for each."
             raise InputError(message, "values")
         if (np.diff(self.keys) <= 0).any():
-            raise InputError(_RISE, "keys")
+            raise InputError(
+                "The keys must rise from first to last. Sort them, and keep one of each.", "keys"
+            )
 
 
 @frozen(kw_only=True, eq=False, field_transformer=keyed)
 class LookupFile(NamedTable):
-    """The same, from the columns `key` and `column` of a table."""
+    """The same, from the columns `key` and `column` of a table. Keys may be ages such as 65-74 or 100+."""
 
     key: str = field(converter=as_text)
     column: str = field(converter=as_text)
@@ -52,8 +54,14 @@ class LookupFile(NamedTable):
 
     def __attrs_post_init__(self) -> None:
         table = self.read(self.key, self.column)
-        keys, values = table.numbers(self.key), table.numbers(self.column)
-        table.refuse(np.append(False, np.diff(keys) <= 0), _RISE, self.key)
+        labels = table.texts(self.key)
+        ages = np.array([age_in(label) for label in labels])
+        keys = table.numbers(self.key) if all(map(is_number, labels)) or np.isnan(ages).any() else ages
+        keys, first, counts = np.unique(keys, return_index=True, return_counts=True)
+        if len(keys) < len(table):
+            advice = table.separating(labels, (self.key, self.column)) or "Keep one row for each."
+            raise table.error(f"The key {keys[counts > 1][0]:g} is repeated. {advice}", column=self.key)
+        values = table.numbers(self.column)[first]
         for name, found in (("keys", keys), ("values", values), ("findings", table.findings)):
             object.__setattr__(self, name, found)
 

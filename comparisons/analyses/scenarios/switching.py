@@ -6,6 +6,7 @@ one, at which another strategy overtakes the best.
 
 from collections.abc import Iterator, Mapping
 
+import numpy as np
 from attrs import evolve, frozen
 
 from comparisons.analyses.scenarios.inputs import distinct
@@ -16,7 +17,6 @@ from comparisons.base_case.valuation import amounts_of
 from solvers.protocol import Trace
 from structures.core.errors import require_known
 from structures.core.quantities import Number
-from structures.model.model import Model
 
 
 @frozen
@@ -36,12 +36,16 @@ class Switch:
 
 @frozen
 class Price:
-    """A cost item in the `strategies` that pay the same `amount` for it. `unit` is the key of its price."""
+    """A cost item in the `strategies` that pay the same `amount` for it. `unit` is the key of its price.
+
+    If the price `changes` over time, `amount` is its highest, and the whole schedule moves in proportion.
+    """
 
     item: str
     strategies: tuple[str, ...]
     unit: str
     amount: float
+    changes: bool = False
 
 
 def thresholds_of(solved: Solved) -> dict[str, Switch]:
@@ -55,23 +59,35 @@ def thresholds_of(solved: Solved) -> dict[str, Switch]:
 
 
 def prices_of(solved: Solved) -> dict[Price, dict[str, Switch]]:
-    prices = _prices(solved.model)
+    prices = _prices(solved)
     return {price: dict(_by_solver(solved, price)) for price in prices if len(solved.model.compared) > 1}
 
 
-def _prices(model: Model) -> list[Price]:
+def _prices(solved: Solved) -> list[Price]:
     """Those named under `grid`, or else each price that a strategy pays and the comparator does not."""
-    payers: dict[tuple[str, str, float], list[str]] = {}
+    model = solved.model
+    payers: dict[tuple[str, str, Number], list[str]] = {}
     for arm in model.arms:
         for item, price in {t.name: t.price[0] for t in model.terms[arm] if t.group == "costs"}.items():
-            if isinstance(price.value, Number) and not model.base.changes(price.value):
-                payers.setdefault((item, price.key, model.number(price.value)), []).append(arm)
-    prices = [Price(item, tuple(arms), unit, amount) for (item, unit, amount), arms in payers.items()]
+            if isinstance(number := price.value, Number):
+                number = number if model.base.changes(number) else model.number(number)
+                payers.setdefault((item, price.key, number), []).append(arm)
+    prices = [
+        _price(solved, item, tuple(arms), unit, number) for (item, unit, number), arms in payers.items()
+    ]
     for item in model.grid.price:
         require_known(item, dict.fromkeys(price.item for price in prices), "cost", "grid", "price")
     if model.grid.price:
         return [price for price in prices if price.item in model.grid.price]
     return [price for price in prices if model.comparator_arm not in price.strategies and price.amount >= 0]
+
+
+def _price(solved: Solved, item: str, arms: tuple[str, ...], unit: str, number: Number) -> Price:
+    if isinstance(number, float):
+        return Price(item, arms, unit, number)
+    cycles = np.arange(1, solved.timeline.cycles + 1)
+    amounts = solved.model.base.by_cycle(number, cycles, solved.timeline.cycle)[0]
+    return Price(item, arms, f"{unit} at its highest", float(max(amounts, key=abs)), changes=True)
 
 
 def _by_solver(solved: Solved, price: Price) -> Iterator[tuple[str, Switch]]:
@@ -81,11 +97,12 @@ def _by_solver(solved: Solved, price: Price) -> Iterator[tuple[str, Switch]]:
 
     def units(arm: str, trace: Trace) -> float:
         terms = (
-            evolve(t, price=t.price[1:])
+            evolve(t, price=t.price if price.changes else t.price[1:])
             for t in model.terms[arm]
             if (t.group, t.name) == ("costs", price.item)
         )
-        return sum(float(amount[0]) for _, amount in amounts_of(terms, arm, trace, accrual))
+        paid = sum(float(amount[0]) for _, amount in amounts_of(terms, arm, trace, accrual))
+        return paid / price.amount if price.changes and price.amount else paid
 
     for name in distinct(solved):
         run = solved.runs[name]

@@ -211,3 +211,45 @@ def test_a_covariance_on_other_scales_than_flexsurvs_gets_a_warning(distribution
 def test_an_empty_log_confirms_the_scale_and_survives_a_change():
     model = lognormal_fit(distribution="normal", log=[])
     assert not draw(model.changed(joint={"fit": {"distribution": "normal"}}), 1, 0).findings
+
+
+def test_the_keys_of_a_file_may_be_bands_of_age_in_any_order_but_may_not_repeat():
+    rows = pd.DataFrame({"sex": [*"fffm"], "age": ["75+", "<1", "1-74", "75+"], "u": [0.6, 0.9, 0.8, 0.5]})
+    table = {"table": rows, "key": "age", "column": "u"}
+    model = with_drug("u(80) / u(74.9)", tables={"u": {**table, "where": {"sex": "f"}}})
+    assert totals(model, strategy="B") == totals(with_drug(0.6 / 0.8), strategy="B")
+    with pytest.raises(tt.InputError, match=r"75 is repeated.*sex"):
+        with_drug("u(80)", tables={"u": table})
+
+
+def test_a_fault_in_a_parameter_that_changes_over_time_names_the_cycle():
+    with pytest.raises(tt.InputError, match=r"character 3 .* zero in cycle 7.* parameter 'u'"):
+        with_drug(1, parameters={"u": "1 / (cycle - 7)^2"}, utilities={"PF": "u / 2", "PD": 0.5})
+    with pytest.raises(tt.InputError, match=r"not 1.01.*'0.9 \+ cycle / 100' in cycle 11"):
+        with_drug(1, utilities={"PF": "0.9 + cycle / 100", "PD": 0.5})
+
+
+def test_a_changed_table_behind_a_probability_by_cycle_is_solved_again_in_a_scenario():
+    def model(late, **settings):
+        tables = {"q": {"keys": [0, 4], "values": [0.1, late]}}
+        strategies = {"A": {"curves": {"Alive -> Dead": {"probability": "p"}}}}
+        return two_states(
+            None, strategies=strategies, parameters={"p": "q(years)"}, tables=tables, **settings
+        )
+
+    named = tt.compare(
+        model(0.2, scenarios={"worse": {"tables": {"q": {"values": [0.1, 0.5]}}}})
+    ).scenarios.named
+    assert named["qalys"][0] == pytest.approx(totals(model(0.5), tt.Markov()).qalys)
+
+
+def test_the_switching_price_of_a_price_that_changes_scales_it_in_every_cycle():
+    def priced(highest):
+        cost = {"per_year": f"{highest} * if(years < 2, 1, 0.4)"}
+        return with_drug(0.7).changed(strategies={"B": {"costs": {"drug": cost}}})
+
+    (row,) = tt.compare(priced(7000), ["psm"]).scenarios.prices.itertuples()
+    assert (row.value, row.unit) == (7000, "per_year at its highest")
+    assert results(priced(row.high))["solvers"]["psm"]["incremental"]["B"]["nmb"] == pytest.approx(
+        0, abs=1e-6
+    )

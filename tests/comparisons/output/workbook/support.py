@@ -256,6 +256,7 @@ def formulas():
         "truths": "((age < 70) > 0.5) + (age <= 62) + (age == 62) + if(age > 99, 1 / 0, max(1, 2, age / 30))",
         "infinite on the way": "1 - exp(log(0) * lost)",
         "lost": 2,
+        "now": "age + years",
     }
     return three_states(
         {"PFS": exponential("2 * rate"), "OS": exponential("rate")},
@@ -264,7 +265,7 @@ def formulas():
             "deaths": {"table": LIFE_TABLE, "key": "age", "column": "rate"},
             "norm": {"keys": [0, 65], "values": [0.8, "min(0.7, weight / 100)"]},
         },
-        utilities={"PF": "norm(age)", "PD": "1/2"},
+        utilities={"PF": "norm(now + 1) * if(cycle <= 2, 0.9, 1)", "PD": "1/2"},
         costs={
             "drug": {"state": "PF", "per_year": "vials * truths * `infinite on the way`", "until": "age / 30"}
         },
