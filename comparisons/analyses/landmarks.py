@@ -1,4 +1,4 @@
-"""Each solver held against the outside figures that the model states."""
+"""Each solver compared with landmarks: figures from outside the trial that the model states."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -53,7 +53,7 @@ class Landmarks(Analysis):
     """`table` has a row for each landmark and solver."""
 
     held: Mapping[str, LandmarkCheck]
-    _structures: Sequence[str]
+    _solved: Solved
 
     def __repr__(self) -> str:
         return f"Landmarks({' '.join(self.summary)!r})"
@@ -83,11 +83,13 @@ class Landmarks(Analysis):
                 message = f"The landmark {quoted(name)} lies beyond the horizon, so it was not checked."
                 yield Finding("landmark_beyond_horizon", message)
             if held.missed_by:
-                shares = listed(f"{held.solvers[s].share:.1%} under {s}" for s in held.missed_by)
+                shares = listed(
+                    f"{held.solvers[s].share:.1%} under {self._solved.called(s)}" for s in held.missed_by
+                )
                 yield Finding(
                     "landmark_missed",
-                    f"The landmark {quoted(name)} states {held}, and accepts {held.low:.1%} to "
-                    f"{held.high:.1%}. The model gives {shares}.",
+                    f"The landmark {quoted(name)} is missed. It expects {held}, and accepts "
+                    f"{held.low:.1%} to {held.high:.1%}. The model gives {shares}.",
                 )
 
     @property
@@ -97,23 +99,25 @@ class Landmarks(Analysis):
             return ()
         few = {1: f"the landmark {quoted(next(iter(checked)))}", 2: "both landmarks"}
         what = few.get(len(checked), f"all {len(checked)} landmarks")
-        meeting = [s for s in self._structures if all(h.solvers[s].within for h in checked.values())]
-        if len(meeting) == len(self._structures):
-            return (f"Every structure meets {what}.",)
-        if not meeting:
-            return (f"No structure meets {what}.",)
-        return (f"Only {listed(meeting)} meet{'s' * (len(meeting) == 1)} {what}.",)
+        structures = self._solved.structures
+        meeting = [s for s in structures if all(h.solvers[s].within for h in checked.values())]
+        if len(meeting) in (0, len(structures)):
+            return (f"{'Every' if meeting else 'No'} structure agrees with {what}.",)
+        names = (
+            listed(map(self._solved.called, meeting)) if len(meeting) < 3 else f"{len(meeting)} structures"
+        )
+        return (f"Only {names} agree{'s' * (len(meeting) == 1)} with {what}.",)
 
     @property
     def next_steps(self) -> Sequence[str]:
         if not any(held.missed_by for held in self.held.values()):
             return ()
-        return ("Check the missed landmarks, and whether their sources describe the same patients.",)
+        return ("Check whether the sources of the missed landmarks describe the same kind of patients.",)
 
 
 def landmarks_of(solved: Solved) -> Landmarks | None:
     held = {name: _held(solved, landmark) for name, landmark in solved.model.landmarks.items()}
-    return Landmarks(held, solved.structures) if held else None
+    return Landmarks(held, solved) if held else None
 
 
 def _held(solved: Solved, landmark: Landmark) -> LandmarkCheck:

@@ -24,11 +24,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 ASSUMPTION = (
-    "Endpoint curves give no likelihood for a patient's whole path. To get one, a constant share of those "
-    "who leave the first state is taken to die (the share observed in the arm, counted as a parameter), "
-    "up to all deaths at that time. The other deaths fall evenly on the later states, whenever they were "
-    "entered. The endpoint curves were fitted one at a time and do not maximise this likelihood. Every "
-    "curve is taken as fitted, before modifiers and background mortality."
+    "Survival curves give no likelihood for a patient's whole path, so the PSM needs two assumptions. First, "
+    "a constant share of first events are deaths, as far as the curves allow. That share is the one observed "
+    "in the arm, and it counts as a parameter. Second, the other deaths fall evenly on the later states, "
+    "however long a patient has been there. The survival curves were fitted one at a time, so they do not "
+    "maximise this likelihood. Every curve is taken as fitted, before modifiers and background mortality."
 )
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
@@ -224,10 +224,11 @@ def _impossible(row: StructureLikelihood, everyone: int) -> Finding:
     if row.structure == "psm":
         name, why = (
             "partitioned model",
-            "they were in a state, or made a move, when its curves allow nobody to",
+            "they were in a state, or made a move, at a time when its curves do not allow it",
         )
     return Finding(
         "impossible_patients",
-        f"The {name} finds {row.impossible:,} of {everyone:,} patients impossible: {why}. Likelihoods and "
-        f"AIC are for the {row.patients:,} whom every structure allows, which favours it.",
+        f"{row.impossible:,} of {everyone:,} patients are impossible under the {name}, because {why}. The "
+        f"likelihoods and AIC use the {row.patients:,} patients who are possible under every structure. That "
+        f"favours the {name}.",
     )

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from structures.core.errors import InputError
+from twintrace.cli.blocks import show_blocks
 from twintrace.cli.options import (
     HTML,
     AsJson,
@@ -22,7 +23,7 @@ from twintrace.cli.options import (
     renamings,
     write_outputs,
 )
-from twintrace.cli.terminal import print_json, progress_bar, say, show_table, warn
+from twintrace.cli.terminal import print_json, progress_bar, warn
 
 if TYPE_CHECKING:
     from comparisons.public.comparison import Comparison
@@ -95,16 +96,6 @@ def command(
 
 
 def _show_summary(result: "Comparison") -> None:
-    from comparisons.output.report.comparison.results import results_rows
+    from comparisons.output.report.comparison.first_page import for_the_terminal
 
-    say(result.verdict.headline, style="bold")
-    say()
-    headers, rows = results_rows(result.solved)
-    show_table(headers, rows, labels=2)
-    say()
-    for sentence in result.verdict.details:
-        say(f"- {sentence}")
-    if result.verdict.next_steps:
-        say("\nWhat to check next", style="bold")
-    for step in result.verdict.next_steps:
-        say(f"- {step}")
+    show_blocks(for_the_terminal(result))

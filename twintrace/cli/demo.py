@@ -10,7 +10,7 @@ from twintrace.cli.example import EXAMPLES
 
 
 def command(
-    report: Annotated[Path, Option(metavar="FILE.html", help="Where to write the report.")] = Path(
+    report: Annotated[Path, Option(metavar="FILE", help="The report: .html, or .docx for Word.")] = Path(
         "twintrace-demo.html"
     ),
 ) -> None:

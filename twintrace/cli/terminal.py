@@ -69,21 +69,23 @@ def say(text: str = "", *, style: str | None = None, stderr: bool = False) -> No
 
 
 def warn(findings: "Iterable[Finding]") -> None:
-    for finding in findings:
+    """Notes are left to the JSON and the report."""
+    for finding in (each for each in findings if each.severity != "note"):
         say(f"Warning ({finding.code}): {finding.message}", style="yellow", stderr=True)
 
 
-def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]], *, labels: int = 1) -> None:
-    """The first `labels` columns are text, and the rest are numbers, set to the right."""
+def show_table(
+    headers: Sequence[str], rows: Iterable[Sequence[str]], *, labels: int = 1, remarks: int = 0
+) -> None:
+    """The first `labels` columns and the last `remarks` are text. The rest are numbers, set to the right."""
     from rich import box
     from rich.table import Table
     from rich.text import Text
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for index, header in enumerate(headers):
-        table.add_column(
-            Text(printable(header)), justify="left" if index < labels else "right", overflow="fold"
-        )
+        numbers = labels <= index < len(headers) - remarks
+        table.add_column(Text(printable(header)), justify="right" if numbers else "left", overflow="fold")
     for row in rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
     console().print(table)

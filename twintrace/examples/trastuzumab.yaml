@@ -57,3 +57,10 @@ solvers:
   semi-markov: {method: calibrated, family: weibull, clock: reset, death_share: 0.25}
   # Every rate is constant.
   constant rates: {method: calibrated, first_exit: fitted, death_share: 0.25}
+  # The anchored models follow the PSM for the whole follow-up, and their own transitions after it.
+  # The effect after progression goes on as the curves suggest.
+  anchored: {method: calibrated, first_death: hazard, anchor: true}
+  # There is no effect after progression.
+  anchored shared: {method: calibrated, first_death: hazard, anchor: true, shared: [PD -> Dead]}
+  # The risk of death depends on the time since progression.
+  anchored reset: {method: calibrated, first_death: hazard, anchor: true, family: weibull, clock: reset}

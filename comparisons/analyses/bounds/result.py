@@ -22,13 +22,14 @@ _RANGE = ("strategy", "measure", "low", "high")
 
 def bounds_of(solved: Solved) -> "Bounds | None":
     splits, profiles = splits_of(solved), profiles_of(solved)
-    return Bounds(splits, profiles) if splits or profiles else None
+    return Bounds(solved, splits, profiles) if splits or profiles else None
 
 
 @frozen(eq=False, repr=False)
 class Bounds(Analysis):
     """The range of results over every split of deaths, and over the shares that a calibration allows."""
 
+    _solved: Solved
     _splits: Splits | None
     _profiles: Mapping[str, Profile]
 
@@ -98,7 +99,7 @@ class Bounds(Analysis):
     @property
     def summary(self) -> Sequence[str]:
         over_splits = sentences.over_splits(self._splits) if self._splits else None
-        return tuple(filter(None, [over_splits, sentences.over_shares(self._profiles)]))
+        return tuple(filter(None, [over_splits, sentences.over_shares(self._solved, self._profiles)]))
 
     @property
     def doubts(self) -> Sequence[str]:

@@ -7,6 +7,8 @@ import numpy as np
 from comparisons.analyses.bounds.death_shares import Profile
 from comparisons.analyses.bounds.ranges import Interval, Ranges
 from comparisons.analyses.bounds.splits import Splits
+from comparisons.analyses.phrases import in_state
+from comparisons.base_case.solving import Solved
 from comparisons.base_case.wording import money
 from structures.core.errors import listed
 from structures.core.findings import Finding
@@ -20,22 +22,24 @@ def over_splits(splits: Splits) -> str | None:
     ranges = splits.ranges
     if not ranges.has_width:
         return None
-    which = "the extreme splits of deaths" if splits.inexact else "every split of deaths"
+    which = "the extreme splits" if splits.inexact else "every possible split"
     return (
-        f"Over {which} that the curves allow, {_spread(ranges)}{_outcome(ranges, exact=not splits.inexact)}."
+        "The curves do not show how deaths are split between the states, and some results depend on it. "
+        f"Over {which}, {_spread(ranges)}.{_outcome(ranges, exact=not splits.inexact)}"
     )
 
 
-def over_shares(profiles: Mapping[str, Profile]) -> str | None:
+def over_shares(solved: Solved, profiles: Mapping[str, Profile]) -> str | None:
     """Only where a share that fits as well would change a solver's choice."""
-    open_ = [name for name, profile in profiles.items() if profile.ranges.rivals]
-    if not open_:
+    undecided = [name for name, profile in profiles.items() if profile.ranges.rivals]
+    if not undecided:
         return None
-    name = min(open_, key=lambda each: profiles[each].rms)
-    which = f"under {name}, " * (len(open_) > 1)
+    name = min(undecided, key=lambda each: profiles[each].rms)
+    more = f", and under {len(undecided) - 1} more of the structures" * (len(undecided) > 1)
     return (
-        f"Death shares that fit about as well as the best can change the choice under {listed(open_)}: "
-        f"{which}{_spread(profiles[name].ranges)}."
+        "The choice depends on how many patients die "
+        f"{in_state(solved.model, solved.model.structure.living[0])} under {solved.called(name)}{more}. "
+        f"Over the shares that fit about equally well, {_spread(profiles[name].ranges)}."
     )
 
 
@@ -43,9 +47,10 @@ def findings(splits: Splits) -> Iterator[Finding]:
     if splits.inexact:
         yield Finding(
             "bounds_inexact",
-            f"There are no exact bounds, because time since entering a state sets {listed(splits.inexact)}. "
-            "The range given is over the splits with the fewest and the most entries and the cheapest and "
-            "dearest transitions. Another split may fall outside it.",
+            "There are no exact bounds, because the time since entering a state sets "
+            f"{listed(splits.inexact)}. The range covers four extreme splits of deaths: those with the "
+            "fewest and the most entries, and with the lowest and highest cost of transitions. Another "
+            "split may fall outside it.",
         )
 
 
@@ -68,5 +73,5 @@ def _outcome(ranges: Ranges, *, exact: bool) -> str:
     if len(decision.totals) == 1:
         return ""
     if ranges.rivals:
-        return f", so {listed(ranges.rivals, 'or')} could be preferred to {decision.best}"
-    return f", so {decision.best} is chosen under {'any split' if exact else 'each of them'}"
+        return f" So {listed(ranges.rivals, 'or')} could be preferred to {decision.best}."
+    return f" {decision.best} is chosen under {'any split' if exact else 'each of them'}."

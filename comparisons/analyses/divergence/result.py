@@ -50,7 +50,7 @@ class Divergence(Analysis):
     _gains: Mapping[tuple[str, str], QalyGain]
 
     def __repr__(self) -> str:
-        return f"Divergence({' '.join(self.summary) or 'No solver parts from the reference.'!r})"
+        return f"Divergence({' '.join(self.summary) or 'No solver differs from the reference.'!r})"
 
     @property
     def gaps(self) -> "pd.DataFrame":
@@ -125,6 +125,10 @@ class Divergence(Analysis):
     @property
     def warnings(self) -> Sequence[Finding]:
         return tuple(sentences.findings(self._solved, self._gaps))
+
+    @property
+    def headline(self) -> str:
+        return sentences.headline(self._solved, self._gaps)
 
     @property
     def summary(self) -> Sequence[str]:

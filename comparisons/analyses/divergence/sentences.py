@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from comparisons.analyses.divergence.by_state import comparator_of
 from comparisons.analyses.divergence.by_transition import SPLIT, UNEXPLAINED
 from comparisons.analyses.divergence.gap import NetBenefitGap
+from comparisons.analyses.phrases import risk_of
 from comparisons.base_case.solving import Solved
-from comparisons.base_case.wording import money
-from solvers.calibration.result import POOR_FIT
-from structures.core.findings import Finding
+from comparisons.base_case.wording import capitalised, money
+from structures.core.findings import NOTE, Finding
 from structures.model.model import Model
 
 _STANDARD_ERRORS = 3
@@ -20,61 +20,72 @@ def measure_of(model: Model) -> str:
 
 
 def largest(solved: Solved, gaps: Sequence[NetBenefitGap]) -> NetBenefitGap | None:
-    """Of the gaps that neither the solvers' accuracy nor a simulation's noise can account for."""
+    """The largest gap that is more than numerical error or noise. Solvers that count come first."""
     own = (gap for gap in gaps if not (solved.runs[gap.solver].errors and gap.solver in solved.identities))
     real = (gap for gap in own if abs(gap.nmb) > gap.allowance + _STANDARD_ERRORS * _noise(solved, gap))
-    return max(real, key=lambda gap: abs(gap.nmb), default=None)
+    return max(real, key=lambda gap: (gap.solver in solved.counted, abs(gap.nmb)), default=None)
+
+
+def headline(solved: Solved, gaps: Sequence[NetBenefitGap]) -> str:
+    if (gap := largest(solved, gaps)) is None:
+        return f"No structure differs from {solved.called(solved.reference)} in {measure_of(solved.model)}"
+    if (cause := _main_cause(gap)) == UNEXPLAINED:
+        return "The largest difference between structures cannot be traced to a transition"
+    return f"The main cause of the largest difference is {_in_words(solved.model, cause)}"
 
 
 def summary(solved: Solved, gaps: Sequence[NetBenefitGap]) -> tuple[str, ...]:
-    gap, model = largest(solved, gaps), solved.model
-    if gap is None:
+    if (gap := largest(solved, gaps)) is None:
         return ()
-    misfit = _misfit(solved, gap)
-    first = (
-        f"The largest gap is under {gap.solver}, where the {measure_of(model)} of {gap.strategy} is "
-        f"{_higher_or_lower(gap.nmb, model)} than under {solved.reference}"
-        + (f"; note that {misfit} fits the curves poorly." if misfit else ".")
-    )
-    return first, _why(solved, gap)
+    solver, reference = capitalised(solved.called(gap.solver)), solved.called(solved.reference)
+    amount = f"{money(abs(gap.nmb), solved.model.currency)} {'more' if gap.nmb > 0 else 'less'}"
+    sentences = [
+        f"{solver} differs most from {reference}: it gives {gap.strategy} {amount} net benefit.",
+        _why(solved, gap),
+        _when(solved, gap),
+    ]
+    if misfit := _misfit(solved, gap):
+        sentences.append(f"Part of it is misfit, because {solved.called(misfit)} fits the curves poorly.")
+    return (" ".join(filter(None, sentences)),)
 
 
 def next_steps(solved: Solved, gaps: Sequence[NetBenefitGap]) -> tuple[str, ...]:
     gap = largest(solved, gaps)
-    if gap is None or (cause := _main_cause(gap)) in (SPLIT, UNEXPLAINED):
+    if gap is None or (cause := _main_cause(gap)) in (SPLIT, UNEXPLAINED) or _misfit(solved, gap):
         return ()
-    when = " beyond the follow-up" * _mostly_extrapolated(gap)
+    term = " long-term" * _mostly_extrapolated(gap)
     return (
-        f"Check {_in_words(solved.model, cause)}{when} against outside evidence: it adds most to the gap "
-        f"between {gap.solver} and {solved.reference}.",
+        f"Look for{term} evidence on {_in_words(solved.model, cause)}, from a registry or another trial.",
     )
 
 
 def findings(solved: Solved, gaps: Sequence[NetBenefitGap]) -> Iterator[Finding]:
     currency = solved.model.currency
     for solver in dict.fromkeys(gap.solver for gap in gaps):
-        own = [gap for gap in gaps if gap.solver == solver]
+        own, called = [gap for gap in gaps if gap.solver == solver], solved.called(solver)
         left = max(own, key=lambda gap: abs(gap.causes.parts.get(UNEXPLAINED, 0)))
         if amount := left.causes.parts.get(UNEXPLAINED):
             yield Finding(
                 "gap_unexplained",
-                f"{solver}: {money(amount, currency, signed=True)} of the gap for {left.strategy} cannot be "
-                f"put down to any transition, because {_unexplained_because(solved, left)}.",
+                f"Under {called}, {money(amount, currency, signed=True)} of the gap for {left.strategy} "
+                f"cannot be traced to a transition. The reason is that {_unexplained_because(solved, left)}.",
             )
         if coarse := [
             abs(g.causes.stepping_error) for g in own if abs(g.causes.stepping_error) > g.allowance
         ]:
             yield Finding(
                 "gap_coarse",
-                f"{solver}: The split of the gap by transition was found on longer steps than the results, "
-                f"and its parts share an error of up to {money(max(coarse), currency)}.",
+                f"The gap of {called} was split by transition on longer time steps than the results use. "
+                f"Its parts share an error of up to {money(max(coarse), currency)}.",
+                NOTE,
             )
         if errors := [error for gap in own for error in (gap.causes.errors or {}).values()]:
             yield Finding(
                 "orders_sampled",
-                f"{solver}: {len(own[0].causes.errors or ())} transitions differ, so the split of the gap by "
-                f"transition averages {own[0].causes.orders} sampled orders. Its parts have standard errors "
-                f"of up to {money(max(errors), currency)}.",
+                f"{len(own[0].causes.errors or ())} transitions differ under {called}, which is too many to "
+                f"try in every order. Its gap was split by transition over {own[0].causes.orders} sampled "
+                f"orders. The parts have standard errors of up to {money(max(errors), currency)}.",
+                NOTE,
             )
 
 
@@ -82,22 +93,18 @@ def _why(solved: Solved, gap: NetBenefitGap) -> str:
     model, cause = solved.model, _main_cause(gap)
     rest = sum(abs(other) for name, other in gap.causes.parts.items() if name != cause) / abs(gap.nmb)
     if cause == UNEXPLAINED:
-        why = f"{'Much of it' if rest else 'It'} cannot be put down to any transition"
-    elif rest < _NEARLY_ALL:
-        why = f"{'Nearly all' if rest > 1e-6 else 'All'} of it comes from {_in_words(model, cause)}"
-    else:
-        size = money(abs(gap.causes.parts[cause]), model.currency)
-        why = f"Its main cause is {_in_words(model, cause)}, which accounts for {size}"
+        return f"{'Much of that' if rest else 'That'} cannot be traced to a transition."
+    if rest < _NEARLY_ALL:
+        return f"{'Nearly all' if rest > 1e-6 else 'All'} of that comes from {_in_words(model, cause)}."
+    return f"The main cause is {_in_words(model, cause)}."
+
+
+def _when(solved: Solved, gap: NetBenefitGap) -> str:
     if solved.timeline.follow_up >= solved.timeline.horizon * (1 - 1e-9):
-        return f"{why}."
-    observed, extrapolated = (_higher_or_lower(part, model) for part in gap.by_period.values())
-    return f"{why}; the result is {observed} over the follow-up and {extrapolated} beyond it."
-
-
-def _higher_or_lower(amount: float, model: Model) -> str:
-    if abs(amount) < 0.005:
-        return "the same"
-    return f"{money(abs(amount), model.currency)} {'higher' if amount > 0 else 'lower'}"
+        return ""
+    later = gap.by_period["extrapolated"] / gap.nmb
+    share = "arises" if max(later, 1 - later) > 1 - _NEARLY_ALL else "arises mostly"
+    return f"The difference {share} {'after follow-up ends' if later > 0.5 else 'during the follow-up'}."
 
 
 def _main_cause(gap: NetBenefitGap) -> str:
@@ -110,16 +117,11 @@ def _mostly_extrapolated(gap: NetBenefitGap) -> bool:
 
 
 def _in_words(model: Model, cause: str) -> str:
-    if cause == SPLIT:
-        return "how deaths are split between the states"
-    source, target = model.structure.ends(cause)
-    if model.structure.deaths == (target,):
-        return f"the risk of death in {source}"
-    return f"the rate of moving from {source} to {target}"
+    return "how deaths are split between the states" if cause == SPLIT else risk_of(model, cause)
 
 
 def _noise(solved: Solved, gap: NetBenefitGap) -> float:
-    """A simulation's standard error in the gap, or a little more."""
+    """An upper limit for a simulation's standard error in the gap."""
     errors = [
         run.errors[gap.strategy] for n in (gap.solver, solved.reference) if (run := solved.runs[n]).errors
     ]
@@ -129,14 +131,15 @@ def _noise(solved: Solved, gap: NetBenefitGap) -> float:
 
 
 def _misfit(solved: Solved, gap: NetBenefitGap) -> str | None:
-    fits = {name: solved.runs[name].solution.calibration for name in (gap.solver, solved.reference)}
-    return next((name for name, fit in fits.items() if fit and fit.miss.gap > POOR_FIT), None)
+    return next(
+        (n for n in (gap.solver, solved.reference) if solved.runs[n].reports("poor_calibration")), None
+    )
 
 
 def _unexplained_because(solved: Solved, gap: NetBenefitGap) -> str:
     for name in (gap.solver, solved.reference):
         if not all(trace.flows for trace in solved.runs[name].solution.traces.values()):
-            return f"{name} gives no flows between states"
+            return f"{solved.called(name)} does not say who moves between states"
     if solved.model.pays_by_time_in_state:
-        return "a cost rests on the time spent in a state, which hazards read from a trace do not give"
-    return "no hazards could be found that lead from one trace to the other"
+        return "a cost depends on the time spent in a state, and a trace does not show that time"
+    return "no hazards were found that turn one trace into the other"

@@ -1,4 +1,4 @@
-"""Whether the direction of a treatment's effect after progression rests on the split, shown at one time."""
+"""Whether a treatment raises or lowers the risk after progression, with an example at one time."""
 
 from collections.abc import Iterator
 
@@ -7,18 +7,20 @@ from attrs import frozen
 
 from comparisons.analyses.implied.flags import above, forced, when_in_words
 from comparisons.analyses.implied.hazards import ImpliedHazards
+from comparisons.analyses.phrases import after_first_state, in_state
 from structures.core.arrays import Array
 
 
 @frozen
 class Direction:
-    """`index` is the time, among the survey's, at which the example is given."""
+    """`claim` is a short sentence without its full stop, and `example` gives the numbers at time `index`."""
 
     strategy: str
     transition: str
     index: int
     rests_on_split: bool
-    message: str
+    claim: str
+    example: str
 
 
 def directions_of(survey: ImpliedHazards) -> list[Direction]:
@@ -48,32 +50,33 @@ def _direction(survey: ImpliedHazards, arm: str) -> Iterator[Direction]:
     }
     signs = {label: int(above(a, b)) - int(above(b, a)) for label, (a, b) in pairs.items()}
     (low, high), (old_low, old_high) = ([limit[index] for limit in r.limits[edge]] for r in (new, old))
-    used = pairs[survey.in_use]
-    facts = (
-        f"{when_in_words(survey.times[[index]])} the implied death rate in {state} is {used[0]:.3f} a year "
-        f"with {arm} and {used[1]:.3f} with {survey.comparator} under "
-        + _at(survey, survey.in_use, arm, index)
+    risk = f"the risk of death {in_state(survey.model, state)}"
+    example = (
+        f"Suppose that {_at(survey, survey.in_use, arm, index)}. Then {when_in_words(survey.times[[index]])} "
+        f"the death rate {in_state(survey.model, state)} is {pairs[survey.in_use][0]:.3f} a year with {arm}, "
+        f"and {pairs[survey.in_use][1]:.3f} with {survey.comparator}."
     )
     opposite = [label for label, sign in signs.items() if sign and sign != signs[survey.in_use]]
     if above(high, old_low) and above(old_high, low):
-        other = f"but splits allow {low:.3f} to {high:.3f} and {old_low:.3f} to {old_high:.3f}"
+        other = f"Other splits of deaths give {low:.3f} to {high:.3f}, and {old_low:.3f} to {old_high:.3f}."
         if opposite:
-            other = "but {:.3f} and {:.3f} under ".format(*pairs[opposite[0]]) + _at(
-                survey, opposite[0], arm, index
+            rates = "{:.3f} and {:.3f}".format(*pairs[opposite[0]])
+            other = (
+                f"Suppose instead that {_at(survey, opposite[0], arm, index)}. Then the rates are {rates}."
             )
-        claim = f"Whether {arm} raises or lowers the risk of death in {state} rests on the split of deaths"
-        yield Direction(
-            arm, edge, index, True, f"{claim}: {facts}, {other}." + _settled_elsewhere(survey, arm, edge)
-        )
+        claim = f"The curves do not show whether {arm} raises or lowers {risk}"
+        if settled := _settled_elsewhere(survey, arm, edge):
+            claim += f" {when_in_words(survey.times[[index]])}"
+        yield Direction(arm, edge, index, True, claim, f"{example} {other}{settled}")
         return
     for times, verb in zip(forced(survey, arm, edge), ("raises", "lowers"), strict=True):
         if times[index]:
-            claim = f"The curves imply that {arm} {verb} the risk of death in {state}, at least for a time"
-            yield Direction(arm, edge, index, False, f"{claim}: {facts}, and no split reverses that.")
+            claim = f"The curves imply that {arm} {verb} {risk}, at least for a time"
+            yield Direction(arm, edge, index, False, claim, f"{example} No split of deaths reverses that.")
 
 
 def _at(survey: ImpliedHazards, label: str, arm: str, index: int) -> str:
-    """A split in words, saying so where the curves cut short its deaths in the first state at this time."""
+    """A split in words, with a remark if the curves do not allow it in full at this time."""
     edge = survey.rates[arm].deaths.get(survey.model.structure.partition.states[0])
     clipped = edge is not None and any(
         survey.hazards[label][own][edge][index] >= survey.rates[own].limits[edge][1][index] * (1 - 1e-6)
@@ -85,15 +88,18 @@ def _at(survey: ImpliedHazards, label: str, arm: str, index: int) -> str:
 def _settled_elsewhere(survey: ImpliedHazards, arm: str, edge: str) -> str:
     ways = zip(forced(survey, arm, edge), ("higher", "lower"), strict=True)
     settled = [f"{way} {when_in_words(survey.times[times])}" for times, way in ways if times.any()]
-    return f" Under every split, though, it is {' and '.join(settled)}." if settled else ""
+    return f" Under every split, the rate with {arm} is {' and '.join(settled)}." if settled else ""
 
 
 def in_words(survey: ImpliedHazards, label: str) -> str:
-    """A split as a phrase that can follow 'under'."""
+    """A split as a clause that can follow 'suppose that'."""
     split, model = survey.splits[label][survey.comparator], survey.model
     first = model.structure.partition.states[0]
     if label.startswith("share") and split.share is not None:
-        return f"a split in which {100 * model.number(split.share):.3g}% of exits from {first} are deaths"
+        return f"{100 * model.number(split.share):.3g}% of first events are deaths"
     if label.startswith("hazard") and split.hazard_ratio is not None:
-        return f"a split with {model.number(split.hazard_ratio):.3g} times the risk after {first}"
-    return f"the {label} of deaths" if label.startswith("observed") else label
+        times = f"{model.number(split.hazard_ratio):.3g} times"
+        return f"the risk of death {after_first_state(model)} is {times} the risk {in_state(model, first)}"
+    if label.startswith("observed"):
+        return "deaths are split between the states as they were in the trial"
+    return "the risk of death is the same in every living state"

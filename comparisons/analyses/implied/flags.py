@@ -10,6 +10,7 @@ import numpy as np
 from attrs import frozen
 
 from comparisons.analyses.implied.hazards import ImpliedHazards
+from comparisons.analyses.phrases import in_state, risk_of
 from solvers.engine.crossing import survival_curves
 from structures.core.arrays import Array
 
@@ -72,13 +73,16 @@ def _flag(
     if not len(times):
         return
     if when.every.any():
-        scope = "No split avoids this."
+        scope = "No split of deaths avoids this."
     elif in_use.any():
-        scope = f"This holds under the split in use ({survey.in_use}), but another split avoids it."
+        scope = f"The split of deaths in use ({survey.in_use}) gives this. Another split avoids it."
     else:
-        scope = f"This does not hold under the split in use ({survey.in_use}), only under some others."
+        scope = f"The split of deaths in use ({survey.in_use}) avoids this, but some other splits do not."
     named = tuple(label for label, mask in when.named.items() if mask.any())
-    holds, message = EVERY if when.every.any() else SOME, f"In {arm}, {fact} {when_in_words(times)}. {scope}"
+    holds, message = (
+        EVERY if when.every.any() else SOME,
+        f"With {arm}, {fact} {when_in_words(times)}. {scope}",
+    )
     yield PlausibilityFlag(
         code, arm, subject, holds, bool(in_use.any()), named, float(times[0]), float(times[-1]), message
     )
@@ -119,7 +123,7 @@ def _below_population(survey: ImpliedHazards, arm: str) -> Iterator[Plausibility
     least = (population - _TINY_HAZARD) / _MARGIN
     every = rates.cannot_reach({state: least * survey.matters(arm, state) for state in rates.deaths})
     when = _Times(every, in_any_state({edge: low for edge, (low, _) in rates.limits.items()}), named)
-    fact = "the death rate in at least one state is below the population's"
+    fact = "patients in at least one state die less often than the general population"
     yield from _flag(survey, "death_below_population", arm, "any state", when, fact)
 
 
@@ -133,7 +137,9 @@ def _safer_later(survey: ImpliedHazards, arm: str) -> Iterator[PlausibilityFlag]
         counts = survey.matters(arm, first) & survey.matters(arm, state)
         named = {label: above(h[arm][early], h[arm][edge]) & counts for label, h in survey.hazards.items()}
         some = above(rates.limits[early][1], rates.limits[edge][0]) & counts
-        fact = f"the risk of death is lower in {state} than in {first}"
+        fact = (
+            f"the risk of death is lower {in_state(survey.model, state)} than {in_state(survey.model, first)}"
+        )
         when = _Times(np.zeros_like(some), some, named)
         yield from _flag(survey, "lower_risk_after_progression", arm, edge, when, fact)
 
@@ -162,5 +168,5 @@ def _later_effect(survey: ImpliedHazards, arm: str) -> Iterator[PlausibilityFlag
         way = "higher or lower" if higher.any() and lower.any() else "higher" if higher.any() else "lower"
         named = {label: up | down for label, (up, down) in signs.items()}
         when = _Times(certain[0] | certain[1], possible[0] | possible[1], named)
-        fact = f"the hazard of {edge} is {way} than in {survey.comparator} (an undeclared effect)"
+        fact = f"the curves make {risk_of(survey.model, edge)} {way} than with {survey.comparator}"
         yield from _flag(survey, "effect_after_progression", arm, edge, when, fact)

@@ -10,6 +10,7 @@ from comparisons.analyses.analysis import FIND_DEATH_SHARE, Analysis
 from comparisons.analyses.implied.direction import Direction
 from comparisons.analyses.implied.flags import EVERY, PlausibilityFlag
 from comparisons.analyses.implied.hazards import ImpliedHazards
+from comparisons.analyses.phrases import after_first_state
 from structures.core.arrays import Array
 from structures.core.errors import listed
 from structures.core.findings import Finding
@@ -75,19 +76,22 @@ class Implied(Analysis):
 
     @property
     def summary(self) -> Sequence[str]:
-        return [direction.message for direction in self.directions[:1]]
+        return [
+            f"{each.claim}." + " It depends on how deaths are split between the states." * each.rests_on_split
+            for each in self.directions[:1]
+        ]
 
     @property
     def next_steps(self) -> Sequence[str]:
-        first = self.survey.model.structure.partition.states[0]
         steps = []
         data = self.survey.model.data
         if any(direction.rests_on_split for direction in self.directions) and not (data and data.linked):
             steps.append(FIND_DEATH_SHARE)
         if arms := dict.fromkeys(flag.strategy for flag in self._unavoidable("effect_after_progression")):
             steps.append(
-                f"Ask whether an effect of {listed(arms)} after {first} is credible: at some times the "
-                "curves imply one under every split."
+                f"Ask a clinician whether {listed(arms)} can have an effect "
+                f"{after_first_state(self.survey.model)}. The curves imply one at some times, however "
+                "deaths are split."
             )
         return steps
 

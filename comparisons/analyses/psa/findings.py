@@ -11,9 +11,10 @@ from comparisons.analyses.psa.evaluating import DrawResults
 from comparisons.analyses.psa.results import PsaResults
 from comparisons.analyses.psa.sample import ROUNDING, PsaSample
 from comparisons.base_case.findings import MANY_ALIVE
+from comparisons.base_case.merging import by_cause
 from structures.core.arrays import Z_95
 from structures.core.errors import listed
-from structures.core.findings import Finding
+from structures.core.findings import NOTE, Finding
 from structures.model.cycles import cycle_count
 
 _NOTICEABLY_ALIVE = 1e-4
@@ -23,12 +24,8 @@ _FEW_DRAWS = 100
 def cautions(analyses: PsaResults) -> Iterator[Finding]:
     yield from analyses.draws.findings
     yield from _about_the_run(analyses)
-    raised_by: dict[Finding, list[str]] = {}
-    for name in analyses.results:
-        for finding in (*_about_counts(analyses, name), *_about_estimates(analyses, name)):
-            raised_by.setdefault(finding, []).append(name)
-    for finding, names in raised_by.items():
-        yield Finding(finding.code, f"{listed(names)}: {finding.message}")
+    found = {n: [*_about_counts(analyses, n), *_about_estimates(analyses, n)] for n in analyses.results}
+    yield from by_cause(analyses.solved, found)
     yield from _outliving(analyses)
     yield from _about_comparison(analyses)
 
@@ -46,14 +43,14 @@ def _about_the_run(analyses: PsaResults) -> Iterator[Finding]:
     if not draws.sources:
         yield Finding(
             "nothing_uncertain",
-            "The model has no uncertain parameter, so every draw is the base case and the intervals mean "
-            "nothing. Give parameters a distribution.",
+            "The model has no uncertain parameter, so every draw is the base case. The intervals mean "
+            "nothing until you give parameters a distribution.",
         )
     elif draws.count < _FEW_DRAWS:
         yield Finding(
             "few_draws",
-            f"With only {draws.count} draw{'s' * (draws.count > 1)}, intervals, probabilities and their "
-            "Monte Carlo errors are unreliable. Use 1,000 or more.",
+            f"Intervals and probabilities are unreliable with only {draws.count} "
+            f"draw{'s' * (draws.count > 1)}. Use 1,000 or more.",
         )
     fitted = any(name not in draws.model.parameters for name in draws.parameters)
     several = len(draws.model.structure.living) > 1
@@ -63,7 +60,9 @@ def _about_the_run(analyses: PsaResults) -> Iterator[Finding]:
             if data.linked
             else "Separate curves do not show how they are correlated."
         )
-        message = f"The fitted curves are drawn independently, though they share their patients. {remedy}"
+        message = (
+            f"The fitted curves are drawn independently, although they come from the same patients. {remedy}"
+        )
         yield Finding("fits_independent", message)
 
 
@@ -72,21 +71,22 @@ def _about_counts(analyses: PsaResults, solver: str) -> Iterator[Finding]:
     if lost := total - analyses.samples[solver].count:
         yield Finding(
             "draws_set_aside",
-            f"{_of(lost, total)} were set aside and not drawn again: {reasons(results)}. The results are for "
-            "the rest, which no longer follow the declared distributions exactly.",
+            f"{_of(lost, total)} were set aside and not drawn again: {reasons(results)}. The results use the "
+            "other draws, which do not follow the declared distributions exactly.",
         )
     for code, count in counts(results.flagged).items():
         if code == "curves_cross":
             rule = analyses.solved.model.crossing
             message = (
-                f"The curves cross in {_of(count, total)}. Those draws are kept, under crossing: {rule}."
+                f"The curves cross in {_of(count, total)}. Those draws are kept, and corrected by the rule "
+                f"{rule}."
             )
             yield Finding("curves_cross_in_draws", message)
         else:
-            yield Finding("draws_flagged", f"{_of(count, total)} are marked {code}, and are kept.")
+            yield Finding("draws_flagged", f"{_of(count, total)} raise the warning {code}. They are kept.")
     if unsolved := analyses.tornadoes[solver].unsolved:
         message = (
-            f"The model cannot be solved at a 95% limit of {listed(unsolved)}, so the tornado lacks that end."
+            f"The model cannot be solved at a 95% limit of {listed(unsolved)}. The tornado lacks that end."
         )
         yield Finding("tornado_incomplete", message)
 
@@ -95,14 +95,14 @@ def _about_estimates(analyses: PsaResults, solver: str) -> Iterator[Finding]:
     if solver not in analyses.following:
         yield Finding(
             "fixed_trace",
-            "This trace is the same in every draw, and only its costs and utilities vary. Its intervals are "
-            "too narrow, and it is left out of the comparisons across structures.",
+            "The trace is the same in every draw, and only costs and utilities vary. So its intervals are "
+            "too narrow. It is left out of the comparisons between structures.",
         )
     if analyses.solved.traits[solver].patients:
         yield Finding(
             "simulation_error",
-            "Every draw simulates the same patients, so the simulation's own error, which the base case "
-            "shows, does not shrink with more draws and is not in their Monte Carlo errors.",
+            "Every draw simulates the same patients. So more draws do not reduce the simulation's own error, "
+            "and their Monte Carlo errors leave it out. The base case shows its size.",
         )
     if lacking := [name for name, own in analyses.evppi[solver].items() if math.isnan(own.value)]:
         yield Finding("evppi_not_estimated", f"There are too few draws for the EVPPI of {listed(lacking)}.")
@@ -110,7 +110,7 @@ def _about_estimates(analyses: PsaResults, solver: str) -> Iterator[Finding]:
         yield Finding(
             "choice_within_error",
             f"The lead of {analyses.samples[solver].choice.best} over {listed(close)} in mean net benefit is "
-            "within Monte Carlo error. Use more draws.",
+            "too small to tell from Monte Carlo error. Use more draws.",
         )
 
 
@@ -141,11 +141,14 @@ def _about_comparison(analyses: PsaResults) -> Iterator[Finding]:
     across = analyses.across
     if across is None:
         if len(analyses.following) > 1:
-            yield Finding("no_common_draws", "No draw was kept by every solver, so they cannot be compared.")
+            yield Finding(
+                "no_common_draws", "No draw was kept by every structure, so they cannot be compared."
+            )
         return
     if any(analyses.samples[name].count > across.count for name in across.samples):
         message = (
-            f"Comparisons across structures use the {_of(across.count, analyses.draws.count)} that all kept."
+            f"The structures are compared in the {_of(across.count, analyses.draws.count)} that all of them "
+            "kept."
         )
-        yield Finding("common_draws", message)
+        yield Finding("common_draws", message, NOTE)
     yield from across.weights.findings

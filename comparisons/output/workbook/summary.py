@@ -114,7 +114,7 @@ def _put_live_state(page: _Page, answers: Mapping[str, Answer], changed: Formula
 
 def put_analyses(book: Book, comparison: ComparisonResult, changed: Formula) -> None:
     """The report's other tables, a sheet for each of its sections."""
-    for section in report_of(comparison).sections:
+    for section in report_of(comparison).sections[1:]:
         tables = [b for b in section.blocks if isinstance(b, ReportTable) and b.name not in _SHOWN_ELSEWHERE]
         if not tables:
             continue

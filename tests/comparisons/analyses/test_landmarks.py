@@ -36,9 +36,9 @@ def test_the_structure_that_misses_is_named():
     markov = math.exp(-2.5) + 0.8 * (math.exp(-2.5) - math.exp(-5))
     assert result.table.share.tolist() == pytest.approx([math.exp(-1), markov], abs=1e-4)
     assert result.table.within.tolist() == [True, False]
-    assert result.summary == ("Only psm meets the landmark 'registry'.",)
+    assert result.summary == ("Only the PSM agrees with the landmark 'registry'.",)
     (finding,) = result.warnings
-    assert finding.code == "landmark_missed" and "14.2% under markov" in finding.message
+    assert finding.code == "landmark_missed" and "14.2% under the " in finding.message
     assert held({"time": 5, "value": 0.36, "interval": [0.1, 0.4]}).warnings == ()
 
 

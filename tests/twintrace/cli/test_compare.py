@@ -20,10 +20,9 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 def test_the_summary_opens_with_the_verdict():
     done = twintrace("compare --solver psm --solver twin --solver 'known share'", TRASTUZUMAB)
     assert done.status == 0
-    assert done.out.splitlines()[0].startswith(
-        "Both structures choose Trastuzumab at ₹170,000 per QALY, with an ICER from ₹112,006"
-    )
-    assert "identity" in done.out
+    assert done.out.startswith("The PSM chooses Trastuzumab at ₹170,000 per QALY.")
+    assert "Partitioned survival (PSM) ₹166,202 1.484 ₹112,006 ₹86,055" in " ".join(done.out.split())
+    assert "The Markov copy of the PSM does not count: it restates the PSM." in done.out
     assert "poor_calibration" in done.err
 
 
@@ -79,7 +78,7 @@ def test_names_stay_as_typed_on_a_stream_that_cannot_encode_them(tmp_path):
         command, capture_output=True, env={**os.environ, "PYTHONIOENCODING": "cp1252"}, check=True
     )
     assert name in done.stdout.decode()
-    assert "₹729,011" in done.stdout.decode()
+    assert "₹112,006" in done.stdout.decode()
 
 
 def test_figures_and_tables_are_exported(tmp_path):

@@ -32,9 +32,14 @@ def section(comparison: ComparisonResult) -> Section | None:
         blocks += [Heading("Death shares that fit about equally well"), *_over_shares(solved, bounds, found)]
     if wide or found["calibrated"]:
         what = "incremental net benefit" if len(solved.model.compared) > 1 else "net benefit"
-        caption = f"The range of {what} that the curves leave open. Dots are the solvers' own results."
+        caption = f"The range of {what} that the curves allow. Each mark is a structure's own result."
         blocks.append(Picture("bounds", caption, partial(result_ranges, solved, found, over_splits=wide)))
-    return Section("What the curves cannot settle", blocks)
+    effect = "could change" if bounds.doubts else "does not change"
+    finding = f"The split of deaths between states {effect} the decision"
+    if len(solved.model.compared) == 1 or not (wide or found["calibrated"]):
+        effect = "changes" if wide or found["calibrated"] else "does not change"
+        finding = f"The split of deaths between states {effect} the results"
+    return Section("What the curves cannot settle", blocks, finding)
 
 
 def _opening(solved: Solved, found: Found, *, wide: bool) -> str:
@@ -43,16 +48,13 @@ def _opening(solved: Solved, found: Found, *, wide: bool) -> str:
         why = structure.obstacle or "the curves cross"
         return f"There are no exact bounds over the splits of deaths, because {why}."
     if len(structure.transitions) == len(structure.living):
-        return "Each state has one way out, so the curves fix every flow and there is no split to choose."
-    facts = "The endpoint curves fix how many are in each state, but not who moves where. "
-    if wide:
         return (
-            facts + "Some costs or QALYs here depend on those moves, so they have a range. Life-years do not."
+            "Each state has one way out, so the curves fix every move. There is no split of deaths to choose."
         )
-    return (
-        facts
-        + "No result here depends on that, so every Markov model that reproduces the curves gives the same."
-    )
+    facts = "The survival curves fix how many patients are in each state, but not who moves where. "
+    if wide:
+        return facts + "Some costs or QALYs here depend on those moves, so they have a range."
+    return facts + "No result here depends on that. So every Markov model that reproduces the curves agrees."
 
 
 def _over_splits(solved: Solved, bounds: Bounds, found: Found) -> ReportTable:
@@ -65,7 +67,7 @@ def _over_splits(solved: Solved, bounds: Bounds, found: Found) -> ReportTable:
             [strategy, span(map(amount, own["cost"])), span(map(fixed, own["qalys"])), *increments * several]
         )
     which = "every Markov model that reproduces" if found["exact"] else "the extreme splits that reproduce"
-    curves = f"the curves of {found['solver']}" if found["solver"] else "the declared curves"
+    curves = f"the curves of {solved.called(found['solver'])}" if found["solver"] else "the declared curves"
     return ReportTable(
         "bounds",
         f"The lowest and highest results over {which} {curves}. Each arm may have its own split.",
@@ -78,14 +80,16 @@ def _over_splits(solved: Solved, bounds: Bounds, found: Found) -> ReportTable:
 def _over_shares(solved: Solved, bounds: Bounds, found: Found) -> list[Block]:
     return [
         Text(
-            "Each calibrated solver was refitted with the share of first exits that are deaths held at "
-            "values from 0 to 1, in each arm. A share fits about as well if its misfit, the root mean "
-            f"square gap from the curves, is within {AS_GOOD:g} of the least. This is not a confidence "
-            "interval. Solvers that differ only in their death share have the same range."
+            "The death share is the share of first events that are deaths. Each calibrated structure was "
+            "fitted again in each arm, with that share fixed at values from 0 to 1. The misfit is the root "
+            "mean square distance from the curves. A share fits about as well as the best if its misfit is "
+            f"at most {AS_GOOD:g} larger. This is not a confidence interval. Structures that differ only in "
+            "their death share have the same range."
         ),
         Picture(
             "death_shares",
-            "The misfit at each death share. The line is thick where a share fits about as well as the best.",
+            "The misfit at each death share. The line is thick where the share fits about as well as the "
+            "best one.",
             partial(misfit_by_share, solved, found["calibrated"]),
         ),
         ReportTable(
@@ -121,7 +125,7 @@ def _calibrated_results(solved: Solved, bounds: Bounds, calibrated: Found) -> Re
             )
     return ReportTable(
         "calibrated_ranges",
-        "The results over the death shares that fit about equally well, beside each solver's own misfit.",
+        "The results over the death shares that fit about equally well.",
         [
             "Solver",
             "Strategy",

@@ -15,8 +15,10 @@ from comparisons.output.report.rows import money_rows
 
 
 def result_ranges(solved: Solved, found: Mapping[str, Any], *, over_splits: bool) -> Figure:
-    model, styles = solved.model, figure_style.structure_styles(solved.runs)
-    rows = [(name, own, styles[name]["color"], [name]) for name, own in found["calibrated"].items()]
+    model, styles = solved.model, figure_style.structure_styles(solved.titles)
+    rows = [
+        (solved.titles[name], own, styles[name]["color"], [name]) for name, own in found["calibrated"].items()
+    ]
     on_curves = _on_the_same_curves(solved, found["solver"]) if over_splits else []
     if over_splits:
         rows.insert(
@@ -25,7 +27,6 @@ def result_ranges(solved: Solved, found: Mapping[str, Any], *, over_splits: bool
     x, several = measure_of(model).capitalize(), len(model.compared) > 1
     figure, axes = money_rows(subjects_of(model), [row[0] for row in rows], x, model.currency)
     results = {name: benefits(model, run.outcomes)[0] for name, run in solved.runs.items()}
-    dot: dict[str, Any] = {"marker": "o", "markersize": 7, "linestyle": "none", "markeredgecolor": "white"}
     for subject, (panel, strategy) in enumerate(zip(axes, subjects_of(model), strict=True)):
         if several:
             panel.axvline(0, color=figure_style.GREY, linewidth=0.9)
@@ -33,10 +34,10 @@ def result_ranges(solved: Solved, found: Mapping[str, Any], *, over_splits: bool
             low, high = own["incremental" if several else "strategies"][strategy]["nmb"]
             panel.barh(place, high - low, left=low, height=0.66, color=colour, alpha=0.35)
             for name, offset in zip(solvers, np.linspace(-0.35, 0.35, len(solvers) + 2)[1:-1], strict=True):
-                panel.plot(results[name][subject], place + offset, color=styles[name]["color"], **dot)
+                panel.plot(results[name][subject], place + offset, **figure_style.as_point(styles[name]))
     if on_curves:
         figure_style.legend(
-            figure, {n: figure_style.line_key(color=styles[n]["color"], **dot) for n in on_curves}
+            figure, figure_style.structure_keys(figure_style.as_point(styles[n]) for n in on_curves)
         )
     return figure
 
@@ -47,9 +48,9 @@ def _on_the_same_curves(solved: Solved, solver: str | None) -> list[str]:
 
 
 def misfit_by_share(solved: Solved, calibrated: Mapping[str, Any]) -> Figure:
-    arms, styles = solved.model.arms, figure_style.structure_styles(solved.runs)
+    arms, styles = solved.model.arms, figure_style.structure_styles(solved.titles)
     figure, axes = figure_style.panels(
-        arms, x="Share of first exits that are deaths", y="Misfit (share of cohort)", height=2.2
+        arms, x="Share of first events that are deaths", y="Misfit (share of cohort)", height=2.2
     )
     alike: dict[str, list[str]] = {}
     for name, own in calibrated.items():
@@ -65,6 +66,10 @@ def misfit_by_share(solved: Solved, calibrated: Mapping[str, Any]) -> Figure:
             least = max(least, rms.min())
     axes[0].set_ylim(0, 1.5 * least + 5 * AS_GOOD)
     figure_style.legend(
-        figure, {", ".join(names): figure_style.line_key(**styles[names[0]]) for names in alike.values()}
+        figure,
+        {
+            "; ".join(map(solved.titles.__getitem__, names)): figure_style.line_key(**styles[names[0]])
+            for names in alike.values()
+        },
     )
     return figure

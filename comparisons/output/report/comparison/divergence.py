@@ -1,4 +1,4 @@
-"""Where each solver parts from the reference, and why."""
+"""Where each structure differs from the reference, and why."""
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
@@ -29,12 +29,11 @@ def section(comparison: ComparisonResult) -> Section | None:
     moving = {n: own for n, own in entries.items() if any(map(_has_parts, own.values()))}
     blocks: list[Block] = [Text(_opening(solved, divergence, list(moving)))]
     if parting:
-        blocks += [Heading("Where the cohorts part"), *_in_occupancy(solved, divergence, entries, parting)]
+        blocks += [Heading("Where the cohorts differ"), *_in_occupancy(solved, divergence, entries, parting)]
     if moving:
         blocks += [Heading("Why the results differ"), *_in_benefit(solved, divergence, moving)]
-    return Section(
-        "Causes", [*blocks, Heading("What the QALYs rest on"), _gains(solved, divergence, entries)]
-    )
+    blocks += [Heading("Where the QALYs come from"), _gains(solved, divergence, entries)]
+    return Section("Causes", blocks, divergence.headline)
 
 
 def _has_parts(entry: Mapping[str, Any]) -> bool:
@@ -43,11 +42,11 @@ def _has_parts(entry: Mapping[str, Any]) -> bool:
 
 def _opening(solved: Solved, divergence: Divergence, moving: list[str]) -> str:
     measure = measure_of(solved.model)
-    sentences = [f"A gap is a solver's {measure} less that of {solved.reference}, the reference."]
+    sentences = [f"A gap is a structure's {measure} minus that of {solved.called(solved.reference)}."]
     if still := [name for name in list(solved.runs)[1:] if name not in moving]:
-        sentences.append(f"There is none under {listed(still)}.")
+        sentences.append(f"There is no gap under {listed(map(solved.called, still))}.")
     if moving and not divergence.summary:
-        sentences.append("No gap is larger than the solvers' accuracy, or a simulation's noise, allows for.")
+        sentences.append("No gap is larger than numerical error or a simulation's noise.")
     return " ".join([*sentences, *divergence.summary])
 
 
@@ -78,13 +77,14 @@ def _in_occupancy(
     return [
         Picture(
             "occupancy_gap",
-            f"The widest gap from {solved.reference} in any state's occupancy, at the end of each cycle.",
+            f"The largest difference from {solved.called(solved.reference)} in the share of any state.",
             partial(gaps_over_time, solved, parting),
         ),
         ReportTable(
             "departures",
-            f"Each solver's peak gap in occupancy, and when a gap first passes {TOLERANCE:g} of the cohort.",
-            ["Solver", "Peak is for", "In", "Peak", "At (years)", f"First past {TOLERANCE:g} (years)"],
+            f"The largest difference in a state's share, and when one first exceeds {TOLERANCE:g} of the "
+            "cohort.",
+            ["Solver", "Strategy", "State", "Largest", "At (years)", f"First over {TOLERANCE:g} (years)"],
             rows,
             labels=3,
             data=divergence.departures,
@@ -109,13 +109,13 @@ def _in_benefit(solved: Solved, divergence: Divergence, entries: Entries) -> lis
     return [
         Picture(
             "gap_by_transition",
-            "Each gap split by transition. Parts on the left lower the result; those on the right raise it.",
+            "Each gap split by transition. Parts on the left lower the result. Parts on the right raise it.",
             partial(gaps_by_transition, solved, entries),
         ),
         table(
             "transition",
-            "What each transition's hazard adds to the gap, averaged over the orders of swapping them in. "
-            "Split is the part due to a partitioned model dividing deaths otherwise than the other solver."
+            "What each transition adds to the gap (its Shapley value). The part called Split arises when the "
+            "two structures divide deaths differently between the states."
             + _shared_error(entries, solved.model.currency),
             lambda parts: {name if " -> " in name else name.capitalize(): x for name, x in parts.items()},
         ),
@@ -123,7 +123,11 @@ def _in_benefit(solved: Solved, divergence: Divergence, entries: Entries) -> lis
         if extrapolates
         else Text("The follow-up reaches the horizon, so no part of any gap is extrapolated.", "note"),
         table("state", "Each gap split by state. An amount on a transition belongs to the state entered."),
-        table("item", "Each gap split by item, in net benefit: a higher cost counts below zero.", _items),
+        table(
+            "item",
+            "Each gap split by item. A higher cost lowers net benefit, so it is negative here.",
+            _items,
+        ),
     ]
 
 
@@ -179,10 +183,10 @@ def _gains(solved: Solved, divergence: Divergence, entries: Entries) -> ReportTa
     comparator = comparator_of(solved.model)
     caption = (
         f"The gain in discounted QALYs over {comparator}" if comparator else "Discounted QALYs"
-    ) + ", and the shares that fall after the follow-up and after progression."
+    ) + ", and the shares of it that come after the follow-up and after progression."
     if any(not 0 <= (part or 0) <= 1 + 1e-9 for gain in gains.values() for part in list(gain.values())[1:]):
         caption += (
-            " A share is below zero where QALYs move against the total, and above 100% where the rest do."
+            " A share can be below 0% or above 100%, if QALYs are gained in one part and lost in another."
         )
     headers = [
         "Solver",

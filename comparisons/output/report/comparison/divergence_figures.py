@@ -26,7 +26,7 @@ _SUM: dict[str, Any] = {
 
 
 def gaps_over_time(solved: Solved, solvers: Sequence[str]) -> Figure:
-    strategies, styles = solved.model.compared, figure_style.structure_styles(solved.runs)
+    strategies, styles = solved.model.compared, figure_style.structure_styles(solved.titles)
     figure, axes = figure_style.panels(strategies, x="Years", y="Gap (share of cohort)", height=2.2)
     times = solved.timeline.cycle_times
     keep, tolerance = figure_style.thinned(len(times)), {"color": figure_style.GREY, "linewidth": 0.7}
@@ -36,7 +36,7 @@ def gaps_over_time(solved: Solved, solvers: Sequence[str]) -> Figure:
             widest = np.abs(list(occupancy_gaps(solved, name, strategy).values())).max(axis=0)
             panel.plot(times[keep], widest[keep], **styles[name])
     axes[0].set_ylim(0, max(axes[0].get_ylim()[1], 1.2 * TOLERANCE))
-    keys = {name: figure_style.line_key(**styles[name]) for name in solvers}
+    keys = figure_style.structure_keys(styles[name] for name in solvers)
     marks = {f"Tolerance of {TOLERANCE:g}": figure_style.line_key(**tolerance)}
     figure_style.legend(figure, {**keys, **marks, **figure_style.over_time(axes, solved)})
     return figure
@@ -45,7 +45,9 @@ def gaps_over_time(solved: Solved, solvers: Sequence[str]) -> Figure:
 def gaps_by_transition(solved: Solved, entries: Mapping[str, Mapping[str, Mapping[str, Any]]]) -> Figure:
     model, rows = solved.model, range(len(entries))
     x = f"Gap in {measure_of(model)}"
-    figure, axes = money_rows(subjects_of(model), list(entries), x, model.currency)
+    figure, axes = money_rows(
+        subjects_of(model), [solved.titles[name] for name in entries], x, model.currency
+    )
     looks = _looks([entry["by_transition"] for own in entries.values() for entry in own.values()])
     for panel, strategy in zip(axes, subjects_of(model), strict=True):
         below, above = np.zeros(len(rows)), np.zeros(len(rows))
@@ -63,7 +65,7 @@ def gaps_by_transition(solved: Solved, entries: Mapping[str, Mapping[str, Mappin
 
 
 def _looks(splits: list[Mapping[str, float]]) -> dict[str, tuple[str, list[str]]]:
-    """Each label's colour and the parts that it stands for. Past the palette, the smallest are merged."""
+    """Each label's colour and its parts. If there are too few colours, the smallest parts are merged."""
     names = dict.fromkeys(name for parts in splits for name in parts)
     sizes = {name: max(abs(parts.get(name, 0)) for parts in splits) for name in names}
     edges = [name for name, size in sizes.items() if size >= 0.005 and name not in _NOT_TRANSITIONS]

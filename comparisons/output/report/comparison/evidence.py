@@ -1,53 +1,27 @@
 """Each structure against the data: what was observed, what was fitted, and how likely each makes it."""
 
-from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve
 from matplotlib.figure import Figure
 
 from comparisons.analyses.likelihood import StructureLikelihoods
-from comparisons.base_case.solving import Solved, SolverRun
+from comparisons.base_case.solving import Solved
 from comparisons.base_case.wording import fixed
 from comparisons.output.report import figure_style
 from comparisons.output.report.blocks import Block, Picture, ReportTable, Section, Text
+from comparisons.output.report.comparison.observed import ObservedShare, observed_shares
 from comparisons.output.report.fit.figures import steps
 from comparisons.output.report.fit.tables import parameters_text
 from comparisons.results.comparison import ComparisonResult
-from solvers.engine.fine_trace import finest
-from structures.core.arrays import Array
-from structures.core.errors import InputError, listed, quoted
+from structures.core.errors import listed, quoted
 from structures.evidence.data import Data
 from structures.evidence.fitted import KaplanMeierCurve
-from structures.evidence.model_data import ModelData
-from structures.evidence.patients.nonparametric import kaplan_meier
 from structures.model.fits import Use, estimates, uses
 from structures.model.model import Model
 
-_OBSERVED: dict[str, Any] = {"color": "#b9c0c6", "linewidth": 3.2}
-_STRUCTURES = {"psm": "Partitioned", "forward": "Forward clock", "reset": "Reset clock"}
-
-
-@frozen(eq=False)
-class _Observed:
-    """The share of a strategy's arm in `states`, from each of `years` on."""
-
-    strategy: str
-    name: str
-    states: tuple[str, ...]
-    years: Array
-    share: Array
-
-    def modelled(self, run: SolverRun) -> tuple[Array, Array]:
-        """The same share under a solver, over the same time."""
-        times, occupancy = finest(run.trace(self.strategy), run.problem.times)
-        years = np.linspace(0, min(self.years[-1], times[-1]), 400)
-        return years, np.interp(years, times, np.sum([occupancy[state][0] for state in self.states], axis=0))
-
-    def mean(self, limit: float) -> float:
-        return float(self.share @ np.diff(np.minimum(self.years, limit), append=limit))
+_STRUCTURES = {"psm": "Partitioned survival", "forward": "Markov", "reset": "Semi-Markov"}
 
 
 def section(comparison: ComparisonResult) -> Section | None:
@@ -56,9 +30,11 @@ def section(comparison: ComparisonResult) -> Section | None:
         return None
     data = evidence.data
     blocks: list[Block] = [Text(_provenance(solved.model, data))]
-    if observed := list(_observed(solved.model, evidence)):
+    if observed := list(observed_shares(solved.model)):
         method = "Aalen-Johansen" if evidence.trial() else "Kaplan-Meier"
-        caption = f"Each structure over what was observed ({method} estimates), for the length of the data."
+        caption = (
+            f"Each structure against what was observed ({method} estimates), for as long as the data last."
+        )
         blocks += [
             Picture("observed", caption, partial(_overlay, solved, observed)),
             _means(solved, observed),
@@ -66,7 +42,22 @@ def section(comparison: ComparisonResult) -> Section | None:
     blocks += _fits(solved, data)
     if comparison.likelihoods:
         blocks += _likelihoods(comparison.likelihoods)
-    return Section("Evidence", blocks)
+    return Section("Evidence", blocks, _finding(solved, observed))
+
+
+def _finding(solved: Solved, observed: list[ObservedShare]) -> str:
+    gaps = [
+        np.abs(share - each.share[np.searchsorted(each.years, years, side="right") - 1]).mean()
+        for each in observed
+        for name in solved.counted or solved.runs
+        for years, share in [each.modelled(solved.runs[name])]
+    ]
+    if not gaps:
+        return "The curves are fitted to data"
+    which = "The structures that count" if 0 < len(solved.counted) < len(solved.runs) else "The structures"
+    return (
+        f"{which} follow each observed curve to within {np.ceil(100 * max(gaps)):.0f}% of patients on average"
+    )
 
 
 def _provenance(model: Model, data: Data) -> str:
@@ -77,24 +68,8 @@ def _provenance(model: Model, data: Data) -> str:
     return text + (f" No strategy uses {listed(map(quoted, unused))}." if unused else "")
 
 
-def _observed(model: Model, evidence: ModelData) -> Iterator[_Observed]:
-    data, patients = evidence.data, evidence.trial()
-    for strategy in (name for name in model.arms if model.arm(name) in data.arms):
-        if patients:
-            time, shares = patients.observed(model.arm(strategy))
-            for state, share in zip(patients.states, shares, strict=True):
-                yield _Observed(strategy, state, (state,), time * data.unit, share)
-            continue
-        for endpoint, states in model.structure.endpoints.items():
-            try:
-                curve = kaplan_meier(evidence.series(model.slot(strategy, endpoint)).sample)
-            except InputError:  # the model has this endpoint from elsewhere
-                continue
-            yield _Observed(strategy, endpoint, states, curve.time * data.unit, curve.survival)
-
-
-def _overlay(solved: Solved, observed: list[_Observed]) -> Figure:
-    names, styles = {each.name for each in observed}, figure_style.structure_styles(solved.runs)
+def _overlay(solved: Solved, observed: list[ObservedShare]) -> Figure:
+    names, styles = {each.name for each in observed}, figure_style.structure_styles(solved.titles)
     figure, axes = figure_style.panels(
         [f"{each.strategy}: {each.name}" for each in observed],
         x="Years",
@@ -104,7 +79,7 @@ def _overlay(solved: Solved, observed: list[_Observed]) -> Figure:
         share_y=False,
     )
     for panel, each in zip(axes, observed, strict=True):
-        steps(panel, each.years, each.share, **_OBSERVED)
+        steps(panel, each.years, each.share, **figure_style.OBSERVED)
         for name, run in solved.runs.items():
             panel.plot(*each.modelled(run), linewidth=1.2, **styles[name])
         panel.set_xlim(0, min(each.years[-1], solved.timeline.horizon) or 1)
@@ -113,14 +88,15 @@ def _overlay(solved: Solved, observed: list[_Observed]) -> Figure:
         top = max(panel.get_ylim()[1] for panel in alike)
         for panel in alike:
             panel.set_ylim(0, top)
-    keys = {"Observed in the data": _OBSERVED, **styles}
-    figure_style.legend(figure, {name: figure_style.line_key(**style) for name, style in keys.items()})
+    data = {**figure_style.OBSERVED, "label": "Observed in the data"}
+    figure_style.legend(figure, figure_style.structure_keys([data, *styles.values()]))
     return figure
 
 
-def _means(solved: Solved, observed: list[_Observed]) -> ReportTable:
+def _means(solved: Solved, observed: list[ObservedShare]) -> ReportTable:
     rows, previous = [], None
-    for each in (each for each in observed if each.states[0] in solved.model.structure.living):
+    living = [each for each in observed if each.states[0] in solved.model.structure.living]
+    for each in living:
         limit = min(each.years[-1], solved.timeline.horizon)
         curves = (each.modelled(run) for run in solved.runs.values())
         means = [each.mean(limit), *(float(np.trapezoid(share, years)) for years, share in curves)]
@@ -128,9 +104,12 @@ def _means(solved: Solved, observed: list[_Observed]) -> ReportTable:
         rows.append([label, each.name, fixed(limit, 1), *(fixed(mean, 2) for mean in means)])
         previous = each.strategy
     headers = ["Strategy", "Time in", "Up to year", "Observed", *solved.runs]
-    return ReportTable(
+    table = ReportTable(
         "observed_means", "Mean years within the data, observed and modelled.", headers, rows, labels=2
     )
+    curves_across = ["Solver", *(f"{each.strategy}: {each.name}" for each in living)]
+    solvers_down = list(zip(headers, *rows, strict=True))[2:]
+    return evolve(table, headers=curves_across, rows=solvers_down, labels=1, data=table.frame)
 
 
 def _fits(solved: Solved, data: Data) -> list[Block]:
@@ -176,7 +155,8 @@ def _likelihoods(likelihoods: StructureLikelihoods) -> list[Block]:
     ]
     caption = (
         f"Each structure's likelihood on the same {likelihoods.rows[0].patients:,} patients of "
-        f"{listed(likelihoods.arms)}. A lower AIC is a better fit to the data, not a better extrapolation."
+        f"{listed(likelihoods.arms)}. A lower AIC means a better fit to the data. It says nothing "
+        "of the extrapolation."
     )
     headers = ["Structure", "Parameters", "Patients impossible", "Log-likelihood", "AIC", "Above the lowest"]
     return [

@@ -2,13 +2,22 @@
 
 import io
 import json
+from collections.abc import Iterator
 from pathlib import Path
 
 from ruamel.yaml import YAML
 
+from comparisons.analyses.psa.sentences import WEIGHTED
 from comparisons.base_case.solving import Solved
 from comparisons.base_case.wording import money
-from comparisons.output.report.blocks import Listing, ReportTable, Section, Text
+from comparisons.output.report.blocks import (
+    Block,
+    Listing,
+    ReportTable,
+    Section,
+    Text,
+    methods_paragraph,
+)
 from comparisons.results.comparison import ComparisonResult
 from structures.core.errors import listed
 from structures.core.schedules import Varying, as_schedule
@@ -40,27 +49,72 @@ _CROSSING = {
 
 def section(comparison: ComparisonResult) -> Section:
     solved = comparison.solved
+    solvers = [(solved.titles[name], name, solved.description(name)) for name in solved.runs]
+    caption = "What each structure assumes, and its name in the model file. The first is the reference."
+    blocks: list[Block] = [
+        Text(
+            "Every structure takes the same inputs, and gives the share of the cohort in each state on the "
+            "same time grid. One valuation turns each of these traces into costs and QALYs. So a difference "
+            "between structures never comes from the arithmetic. A trace from hazards is within 0.0001 of "
+            "the solution in continuous time."
+        ),
+        ReportTable("solvers", caption, ["Structure", "Solver", "What it assumes"], solvers, labels=3),
+        ReportTable(
+            "conventions",
+            "The conventions in force.",
+            ["Convention", "Setting"],
+            conventions(solved),
+            labels=2,
+        ),
+        *methods_paragraph(" ".join(_paragraph(comparison))),
+        Listing("The inputs, as the model holds them", _inputs(solved)),
+        Text(f"Made by twintrace {VERSION}. SHA-256 of the inputs: {comparison.fingerprint}", "note"),
+    ]
     return Section(
-        "Methods and inputs",
-        [
-            Text(
-                "Every solver takes the same inputs and gives the share of the cohort in each state on "
-                "the same time grid. One valuation then turns each trace into costs and QALYs, so a "
-                "difference between solvers is one of structure and never one of arithmetic. Solvers step "
-                "inside each cycle until a trace from hazards is within 0.0001 of the continuous-time "
-                "solution."
-            ),
-            ReportTable(
-                "conventions",
-                "The conventions in force.",
-                ["Convention", "Setting"],
-                conventions(solved),
-                labels=2,
-            ),
-            Listing("The inputs, as the model holds them", _inputs(solved)),
-            Text(f"Made by twintrace {VERSION}. SHA-256 of the inputs: {comparison.fingerprint}", "note"),
-        ],
+        "Methods and inputs", blocks, "Every structure uses the same inputs and the same arithmetic"
     )
+
+
+def _paragraph(comparison: ComparisonResult) -> Iterator[str]:
+    solved, model, timeline = comparison.solved, comparison.model, comparison.solved.timeline
+    (comparator, *others), discount = model.compared, model.discount
+    yield f"We assessed structural uncertainty with twintrace {VERSION}."
+    subject = f"compared {listed(others, most=99)} with {comparator}" if others else f"described {comparator}"
+    yield f"The model had the states {listed(model.structure.states, most=99)}, and {subject}."
+    yield (
+        f"It ran for {timeline.horizon:.4g} years, in cycles of {_cycle(model)}. Costs and QALYs were "
+        f"accrued on {_WITHIN_CYCLE[model.within_cycle]}. Costs were discounted at "
+        f"{_rates(model, discount.costs)}, and QALYs at {_rates(model, discount.effects)}."
+    )
+    if model.background:
+        yield "Background mortality came from a life table."
+    yield f"The same inputs were solved under {listed(map(solved.called, solved.runs), most=99)}."
+    if any(own.calibrates for own in solved.traits.values()):
+        yield (
+            "The hazards of the calibrated models were fitted to the survival curves by least squares, over "
+            f"the first {timeline.follow_up:.3g} years."
+        )
+    if any(own.anchored for own in solved.traits.values()):
+        yield (
+            "Anchored models followed the partitioned survival model at first, and their own transitions "
+            "afterwards."
+        )
+    for name in solved.runs:
+        if reason := solved.why_not_counted(name):
+            yield f"We did not count {solved.called(name)}, because it {reason}."
+    if others:
+        threshold = money(solved.threshold, model.currency)
+        yield (
+            f"Under each structure, we chose the strategy with the highest net benefit at {threshold} per "
+            "QALY."
+        )
+    if psa := comparison.psa:
+        yield (
+            f"Every structure was also run on the same {psa.draws:,} draws of the parameters (seed "
+            f"{psa.seed})."
+        )
+        if rivals := psa.analyses.rivals:
+            yield f"The draws were pooled over structures with {WEIGHTED[rivals.weights.basis]}."
 
 
 def conventions(solved: Solved) -> list[tuple[str, str]]:
@@ -121,7 +175,7 @@ def _background(model: Model) -> str:
 
 
 def _inputs(solved: Solved) -> str:
-    """Tables appear by their file names alone, so that a report gives no folder away."""
+    """Tables appear by file name only, so that the report does not show the user's folders."""
     keys = {**document(solved.model), "solvers": spelt(solved.solvers)}
     keys = json.loads(
         json.dumps(keys, default=lambda v: v.name if isinstance(v, Path) else f"a {type(v).__name__}")

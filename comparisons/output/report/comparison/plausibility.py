@@ -22,7 +22,7 @@ _FLAGS = {
     "curves_cross": "Curves cross",
     "death_below_population": "Death rate below the population's",
     "lower_risk_after_progression": "Lower risk of death than in the first state",
-    "effect_after_progression": "Undeclared treatment effect",
+    "effect_after_progression": "Treatment effect after the first state",
 }
 
 
@@ -32,29 +32,41 @@ def section(comparison: ComparisonResult) -> Section | None:
         blocks += [*_hazards(comparison, comparison.implied), *_flags(comparison.implied)]
     if comparison.landmarks:
         blocks += _landmarks(comparison.landmarks)
-    return Section("Plausibility", blocks) if blocks else None
+    return Section("Plausibility", blocks, _finding(comparison)) if blocks else None
+
+
+def _finding(comparison: ComparisonResult) -> str:
+    implied, landmarks = comparison.implied, comparison.landmarks
+    if landmarks and landmarks.summary:
+        return landmarks.summary[0].removesuffix(".")
+    if implied is None:
+        return "No landmark could be checked"
+    if implied.directions:
+        return implied.directions[0].claim
+    flagged = any(flag.in_use for flag in implied.raised)
+    return f"The curves imply {'some' if flagged else 'no'} doubtful transition rates"
 
 
 def _hazards(comparison: ComparisonResult, implied: Implied) -> Iterator[Block]:
     survey, solved = implied.survey, comparison.solved
     yield Heading("What the curves imply")
     yield Text(_introduction(survey))
-    yield from (Text(direction.message) for direction in implied.directions[:_MOST_IN_WORDS])
+    yield from (Text(f"{each.claim}. {each.example}") for each in implied.directions[:_MOST_IN_WORDS])
     if implied.directions:
         yield evolve(_example(implied), folded=len(implied.directions) > _MOST_IN_WORDS)
     kind = f"averaged over {survey.window:.2g} years" if survey.window else "instantaneous"
     caption = f"The implied hazards ({kind})"
     if len(survey.splits) > 1:
-        caption += f" under {in_words(survey, survey.in_use)}. Shading covers every other split"
-    caption += ". A line stops where its state is all but empty, and the axes cut off extreme values."
+        caption += f", if {in_words(survey, survey.in_use)}. The shading covers every other split of deaths"
+    caption += ". A line stops when its state is nearly empty. Extreme values are cut off."
     if len(survey.transitions) > figures.MOST_PANELS:
         caption += f" Only the first {figures.MOST_PANELS} transitions are drawn."
     yield Picture("implied_hazards", caption, partial(figures.hazards, survey, solved))
     if pairs := figures.ratio_panels(survey):
         caption = (
             f"The implied hazard ratio against {survey.comparator} under each split. Above 1, the strategy "
-            "makes that transition more likely. Where lines fall on both sides of 1, the direction rests on "
-            "the split."
+            "makes that transition more likely. If lines lie on both sides of 1, the curves do not show "
+            "the direction of the effect."
         )
         if len(pairs) > figures.MOST_PANELS:
             caption += f" Only the first {figures.MOST_PANELS} panels are drawn."
@@ -68,9 +80,9 @@ def _introduction(survey: ImpliedHazards) -> str:
         return f"{opening} Only one state leads to death here, so the curves fix them."
     first = survey.model.structure.partition.states[0]
     return (
-        f"{opening} The curves fix how many die, and not from which state, so each split of deaths gives "
-        f"other hazards and the same trace. Below, a share is the part of the exits from {first} that are "
-        f"deaths, and a split's hazard ratio is the risk of death after {first} over the risk in it."
+        f"{opening} The curves fix how many patients die, but not in which state. Each split of deaths "
+        f"between the states gives the same trace and different hazards. A split is named by the share of "
+        f"exits from {first} that are deaths, or by the hazard ratio for death after {first} against in it."
     )
 
 
@@ -89,8 +101,8 @@ def _example(implied: Implied) -> ReportTable:
         spans = (survey.rates[own].limits[edge] for own in (arm, survey.comparator))
         rows.append(["", "any split", *(f"{low[index]:.3f} to {high[index]:.3f}" for low, high in spans), ""])
     caption = (
-        f"The implied hazard of {edge}, for one patient in a year. A split that the curves do not allow at "
-        "this time is clipped to the nearest that they do."
+        f"The implied hazard of {edge}, per patient-year. If the curves do not allow a split at this time, "
+        "the nearest split that they allow is used."
     )
     headers = ["Strategy", "Split", "With the strategy", f"With {survey.comparator}", "Hazard ratio"]
     return ReportTable(
@@ -108,7 +120,7 @@ def _all_hazards(implied: Implied) -> Iterator[ReportTable]:
         for position, (arm, own) in enumerate(by_arm.items())
     ]
     headers = ["Split", "Strategy", *survey.transitions]
-    caption = f"Every implied hazard, for one patient in a year, {when}"
+    caption = f"Every implied hazard, per patient-year, {when}"
     yield ReportTable(
         "implied_hazards", caption, headers, rows, labels=2, folded=True, data=lambda: implied.hazards
     )
@@ -126,15 +138,15 @@ def _span(low: float, high: float) -> str:
 
 def _flags(implied: Implied) -> Iterator[Block]:
     survey = implied.survey
-    yield Heading("Flags")
+    yield Heading("Doubtful rates")
     pressing = [flag for flag in implied.raised if flag.in_use]
     if pressing:
         shown, rest = pressing[: 2 * _MOST_IN_WORDS], len(pressing) - 2 * _MOST_IN_WORDS
         yield Bullets([flag.message for flag in shown] + [f"The table holds {rest} more."] * (rest > 0))
     else:
-        yield Text("Nothing is flagged under the split in use.")
+        yield Text("No rate is doubtful under the split of deaths in use.")
     if implied.raised:
-        headers = ["Flag", "Strategy", "Of", "Holds under", "From (years)", "To (years)"]
+        headers = ["Flag", "Strategy", "Concerns", "Holds under", "From (years)", "To (years)"]
         rows = [
             [_FLAGS[f.code], f.strategy, f.subject, _scope(survey, f), f"{f.start:.3g}", f"{f.end:.3g}"]
             for f in implied.raised
@@ -148,13 +160,14 @@ def _flags(implied: Implied) -> Iterator[Block]:
     ]
     if len(survey.splits) > 1:
         notes.append(
-            "A flag that holds only under splits that are not in use says little: an extreme split gives "
-            "almost any curves a state in which nobody dies. For the same reason, a lower risk after "
-            "progression never holds under every split."
+            "A flag says little if it holds only under splits that are not in use. An extreme split gives "
+            "almost any curves a state in which nobody dies. For the same reason, some split always avoids "
+            "a lower risk after progression."
         )
     if survey.model.background is None:
         notes.append(
-            "Death rates were not held against the population's, because the model has no background."
+            "Death rates were not compared with the population's, because the model has no background "
+            "mortality."
         )
     yield Text(" ".join(notes), "note")
 
@@ -178,6 +191,6 @@ def _landmarks(landmarks: Landmarks) -> Iterator[Block]:
             rows.append([*(["", ""] if position else stated), solver, verdict, *numbers])
     yield Heading("Landmarks")
     yield from map(Text, landmarks.summary)
-    caption = "Each solver against the outside figures. In brackets is the range that counts as agreement."
+    caption = "Each structure against the outside figures. The range in brackets counts as agreement."
     headers = ["Landmark", "Stated", "Solver", "Result", "Model", "Gap (points)"]
     yield ReportTable("landmarks", caption, headers, rows, labels=4, data=lambda: landmarks.table)

@@ -1,8 +1,5 @@
 """The implied hazards and their ratios over time."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -23,7 +20,7 @@ def hazards(survey: ImpliedHazards, solved: Solved) -> Figure:
     structure, edges = survey.model.structure, survey.transitions[:MOST_PANELS]
     figure, axes = figure_style.panels(edges, x="Years", y="Hazard (a year)", height=2.2, share_y=False)
     styles, keep, population = (
-        _styles(list(survey.rates)),
+        figure_style.other_styles(list(survey.rates)),
         figure_style.thinned(len(survey.times)),
         population_hazard(survey),
     )
@@ -63,7 +60,11 @@ def ratios(survey: ImpliedHazards, solved: Solved) -> Figure:
     pairs = ratio_panels(survey)[:MOST_PANELS]
     titles = [edge if len(survey.others) == 1 else f"{arm}: {edge}" for arm, edge in pairs]
     figure, axes = figure_style.panels(titles, x="Years", y="Hazard ratio", height=2.2)
-    styles, keep, drawn = _styles(list(survey.splits)), figure_style.thinned(len(survey.times)), []
+    styles, keep, drawn = (
+        figure_style.other_styles(list(survey.splits)),
+        figure_style.thinned(len(survey.times)),
+        [],
+    )
     styles[survey.in_use] |= {"linewidth": 2.4}
     for panel, (arm, edge) in zip(axes, pairs, strict=True):
         panel.axhline(1, color=figure_style.GREY, linewidth=0.9)
@@ -83,23 +84,10 @@ def ratios(survey: ImpliedHazards, solved: Solved) -> Figure:
     return figure
 
 
-def _styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
-    colours, dashes = figure_style.other_colours(names), figure_style.DASHES
-    return {
-        name: {"color": colours[name], "linestyle": dashes[i % len(dashes)]} for i, name in enumerate(names)
-    }
-
-
 def _over_time(axes: list[Axes], survey: ImpliedHazards, solved: Solved) -> dict[str, Artist]:
     """The axis ends where hardly anyone is left."""
-    key = figure_style.over_time(axes, solved)
-    end = (
-        max(float(survey.times[survey.matters(arm)].max(initial=0)) for arm in survey.rates)
-        or solved.timeline.horizon
-    )
-    for panel in axes:
-        panel.set_xlim(0, end)
-    return key if solved.timeline.follow_up < end else {}
+    end = max(float(survey.times[survey.matters(arm)].max(initial=0)) for arm in survey.rates)
+    return figure_style.over_time(axes, solved, min(end, figure_style.years_to_show(solved)))
 
 
 def _quantile(series: Array, level: float) -> float:

@@ -4,51 +4,52 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from comparisons.base_case.solving import Solved, SolverRun
-from comparisons.base_case.wording import fixed, icer_text, in_currency, money
+from comparisons.base_case.wording import fixed, icer_text, in_currency, money, span
 from comparisons.output import frames
 from comparisons.output.report.blocks import Block, Picture, ReportTable, Section, Text
+from comparisons.output.report.comparison.first_page import between, closest_pair
 from comparisons.results.comparison import ComparisonResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def totals_table(solved: Solved) -> ReportTable:
-    caption = (
-        "Results under each solver. Costs and QALYs are discounted; life-years are not. The ICER and the "
-        f"incremental net benefit (INMB) are against {solved.model.compared[0]}. * marks the strategy of "
-        "highest net benefit."
-    )
-    return ReportTable("totals", caption, *results_rows(solved), labels=2, data=lambda: frames.totals(solved))
-
-
 def section(comparison: ComparisonResult) -> Section:
-    solved, blocks = comparison.solved, list[Block]()
+    solved = comparison.solved
+    caption = (
+        "Results under each structure. Costs and QALYs are discounted, and life-years are not. The ICER and "
+        f"the incremental net benefit (INMB) are against {solved.model.compared[0]}. * marks the strategy "
+        "with the highest net benefit."
+    )
+    totals = ReportTable(
+        "totals", caption, *_total_rows(solved), labels=2, data=partial(frames.totals, solved)
+    )
+    blocks: list[Block] = [totals]
     if len(solved.model.compared) > 1:
         caption = (
-            "Incremental net benefit under each solver. Right of the line, the strategy is worth its cost "
-            "against the comparator. A hollow mark restates another solver."
+            "Incremental net benefit under each structure. To the right of the line, the strategy is worth "
+            "its cost against the comparator. A structure with a hollow mark does not count."
         )
         blocks.append(Picture("nmb", caption, partial(_net_benefit_figure, solved)))
     if any(run.errors for run in solved.runs.values()):
-        blocks.append(Text("After ± stands the Monte Carlo standard error of a simulation.", "note"))
-    descriptions = [(name, solved.description(name)) for name in solved.runs]
-    blocks.append(
-        ReportTable(
-            "solvers",
-            "The solvers. The first is the reference.",
-            ["Solver", "What it assumes"],
-            descriptions,
-            labels=2,
-        )
-    )
+        blocks.append(Text("The number after ± is the Monte Carlo standard error of a simulation.", "note"))
     if len(solved.model.compared) > 2:
         blocks.append(_frontier_table(comparison))
-    return Section("Results", [*blocks, *_breakdowns(comparison)])
+    return Section("Results", [*blocks, *_breakdowns(comparison)], _finding(solved))
 
 
-def results_rows(solved: Solved) -> tuple[list[str], list[list[str]]]:
-    """The headers and rows of the main table, for the terminal and the page alike."""
+def _finding(solved: Solved) -> str:
+    runs, compared = [solved.runs[name] for name in solved.counted or solved.runs], solved.model.compared
+    new, old = closest_pair(solved) if len(compared) > 1 else (compared[0], None)
+    gains = sorted(between(run, new, old).qalys if old else run.decision.totals[new].qalys for run in runs)
+    if old and gains[0] < 0 < gains[-1]:
+        return f"The structures disagree on whether {new} gives more QALYs than {old}"
+    amount = span(fixed(gain, 2) for gain in sorted(map(abs, gains)))
+    what = f"{'fewer' if gains[0] < 0 else 'more'} QALYs than {old}" if old else "QALYs"
+    return f"{new} gives {amount} {what}" + ", depending on the structure" * (" to " in amount)
+
+
+def _total_rows(solved: Solved) -> tuple[list[str], list[list[str]]]:
     currency, several = solved.model.currency, len(solved.model.compared) > 1
     rows = []
     for name, run in solved.runs.items():
@@ -87,7 +88,7 @@ def _frontier_table(comparison: ComparisonResult) -> ReportTable:
         for index, (strategy, own) in enumerate(run.decision.frontier.items())
     ]
     caption = "The frontier, in order of cost. Each ICER is against the strategy before it on the frontier."
-    headers = ["Solver", "Strategy", "Standing", "Against", "ICER"]
+    headers = ["Solver", "Strategy", "Status", "Against", "ICER"]
     return ReportTable(
         "frontier", caption, headers, rows, labels=4, data=partial(frames.frontier, comparison.solved)
     )
@@ -148,7 +149,7 @@ def _net_benefit_figure(solved: Solved) -> "Figure":
     from comparisons.output.report.rows import label_rows
 
     model, names = solved.model, list(solved.runs)
-    labels = [figure_style.wrapped(name, 26) for name in names]
+    labels = [figure_style.wrapped(title, 46) for title in solved.titles.values()]
     height = 0.7 + len(names) * (0.1 + 0.14 * max(label.count("\n") + 1 for label in labels))
     x = in_currency("Incremental net benefit", model.currency)
     figure, axes = figure_style.panels(
@@ -159,10 +160,8 @@ def _net_benefit_figure(solved: Solved) -> "Figure":
         panel.axvline(0, color=figure_style.GREY, linewidth=0.9)
         for row, (name, run) in enumerate(solved.runs.items()):
             colour, benefit = styles[name]["color"], run.decision.increments[strategy].nmb
-            fill = "white" if name in solved.identities else colour
-            panel.plot(
-                [0, benefit], [row, row], color=colour, marker="o", markevery=[1], markerfacecolor=fill
-            )
+            panel.plot([0, benefit], [row, row], color=colour, linewidth=1)
+            panel.plot(benefit, row, **figure_style.as_point(styles[name], hollow=name not in solved.counted))
         figure_style.with_separators(panel.xaxis)
         label_rows(panel, labels)
     return figure

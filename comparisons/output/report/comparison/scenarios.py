@@ -13,7 +13,7 @@ from comparisons.output.report.blocks import Block, Heading, ReportTable, Sectio
 from comparisons.output.report.comparison.scenarios_grid import grid_blocks
 from comparisons.output.report.comparison.scenarios_table import cell_table
 from comparisons.results.comparison import ComparisonResult
-from structures.core.errors import listed
+from structures.core.errors import listed, quoted
 
 
 def section(comparison: ComparisonResult) -> Section | None:
@@ -21,7 +21,19 @@ def section(comparison: ComparisonResult) -> Section | None:
     blocks = [*_named(solved, scenarios), *grid_blocks(solved, scenarios)]
     if scenarios.threshold_switches:
         blocks += [Heading("Where the decision changes"), _thresholds(solved, scenarios), _prices(scenarios)]
-    return Section("Scenarios", blocks) if blocks else None
+    return Section("Scenarios", blocks, _finding(solved, scenarios)) if blocks else None
+
+
+def _finding(solved: Solved, scenarios: Scenarios) -> str:
+    if len(solved.model.compared) == 1:
+        return "The results change with the survival family and other assumptions"
+    if scenarios.doubts:
+        return f"The decision depends on {listed(scenarios.doubts)}"
+    if changing := [cell.labels["scenario"] for cell in scenarios.named_cells if cell.changes_decision]:
+        return f"The scenario {quoted(changing[0])} changes the decision"
+    if scenarios.named_cells or scenarios.grid_cells:
+        return "No scenario that fits the evidence changes a structure's decision"
+    return "Another threshold or price could change the decision"
 
 
 def _named(solved: Solved, scenarios: Scenarios) -> Iterator[Block]:
@@ -32,8 +44,8 @@ def _named(solved: Solved, scenarios: Scenarios) -> Iterator[Block]:
     yield Heading("Named scenarios")
     yield from map(Text, named_sentence(ranked, solved))
     caption = (
-        "The named scenarios, largest effect first. The change in net benefit is from the same solver's base "
-        "case. Misfit is against the scenario's own curves or data."
+        "The named scenarios, largest effect first. The change in net benefit is from the base case of "
+        "the same structure. Misfit is the distance from the scenario's own curves or data."
     )
     yield evolve(cell_table("scenarios", caption, cells, solved.model), data=lambda: scenarios.named)
     notes = [
@@ -43,7 +55,7 @@ def _named(solved: Solved, scenarios: Scenarios) -> Iterator[Block]:
         if text
     ]
     if notes:
-        caption = "Why a scenario has no result, and warnings that the base case does not have."
+        caption = "Warnings that only a scenario raises, and the reasons why a scenario has no result."
         yield ReportTable(
             "scenario_notes", caption, ["Scenario", "Solver", "Note"], notes, labels=3, folded=True
         )
@@ -67,11 +79,12 @@ def _prices(scenarios: Scenarios) -> Block:
         for position, (name, own) in enumerate(by_solver.items()):
             rows.append(["" if position else label, name, *_switch(own, currency)])
     if not rows:
-        text = "No strategy has a price that the comparator lacks. For a switching price, set grid > price."
+        text = (
+            "No strategy has a cost that the comparator lacks. To find the price that changes the decision, "
+            "name a cost under price in the model's grid."
+        )
         return Text(text, "note")
-    caption = (
-        "The price, of zero or more, at which each structure changes its decision. Other prices are held."
-    )
+    caption = "The price at which each structure changes its decision, if the other prices stay the same."
     headers = ["Price", "Solver", "Chooses", "Changes to"]
     return ReportTable("switching_prices", caption, headers, rows, labels=4, data=lambda: scenarios.prices)
 

@@ -5,6 +5,7 @@ from functools import partial
 
 from attrs import evolve
 
+from comparisons.analyses.phrases import under
 from comparisons.analyses.scenarios import Scenarios
 from comparisons.analyses.scenarios.cells import ScenarioResult, benefits
 from comparisons.analyses.scenarios.misfit import DATA
@@ -30,11 +31,11 @@ def grid_blocks(solved: Solved, scenarios: Scenarios) -> Iterator[Block]:
     if cautions := [*grid_gaps(cells), *_cautions(solved, cells)]:
         yield Bullets(cautions, "warning")
     what = "Incremental net benefit" if len(model.compared) > 1 else "Net benefit"
-    caption = f"{what} under each structure, family and waning. A hollow mark fits poorly."
+    caption = f"{what} under each structure, family and waning. A hollow mark is a poor fit."
     if len(model.compared) > MOST_PANELS + 1:
         caption += f" Only the first {MOST_PANELS} strategies are drawn."
     yield Picture("grid", caption, partial(grid_figure, solved, cells))
-    order = f"by the gap in net benefit from the base case of {solved.reference}."
+    order = f"ordered by the gap in net benefit from the base case of {solved.called(solved.reference)}."
     if fitting := [cell for cell in cells if cell.decision and not cell.poor_fit][:_LEADING]:
         yield cell_table(
             "grid_leading", f"The first combinations that fit acceptably, {order}", fitting, model
@@ -62,7 +63,9 @@ def _spreads(solved: Solved, cells: Sequence[ScenarioResult]) -> Iterator[str]:
             spans.append(f"{money(span, solved.model.currency)} with the {words}")
     if spans:
         what = "incremental net benefit" if len(solved.model.compared) > 1 else "net benefit"
-        yield f"Changing one at a time, and leaving out poor fits, the {what} varies by {listed(spans)}."
+        yield (
+            f"The {what} varies by {listed(spans)}. Each was changed on its own, and poor fits are left out."
+        )
 
 
 def _cautions(solved: Solved, cells: Sequence[ScenarioResult]) -> Iterator[str]:
@@ -71,23 +74,23 @@ def _cautions(solved: Solved, cells: Sequence[ScenarioResult]) -> Iterator[str]:
         for finding in cell.warnings:
             raised.setdefault(finding.message, []).append(cell.solver)
     for message, solvers in raised.items():
-        names = listed(name for name in solved.runs if name in solvers)
-        yield f"In {len(solvers)} of the combinations, under {names}: {message[0].lower()}{message[1:]}"
+        names = under(solved, [name for name in solved.runs if name in solvers])
+        yield f"{message} This concerns {len(solvers)} of the combinations, under {names}."
 
 
 def _notes(solved: Solved, scenarios: Scenarios) -> Iterator[str]:
     yield (
-        "A fitted curve is refitted to the data in each family, a declared one is replaced by the family's "
-        "nearest curve over the follow-up, and probabilities per cycle stay as they are. Waning moves each "
-        "curve's hazard to the comparator's."
+        "A fitted curve is fitted to the data again in each family. A declared curve is replaced by the "
+        "family's nearest curve over the follow-up. Probabilities per cycle stay as they are. Waning moves "
+        "each curve's hazard to the comparator's."
     )
     noise = ", or the noise in the data if that is more" if DATA in scenarios.fit_against else ""
     yield (
-        f"Misfit is the widest gap from {listed(scenarios.fit_against, 'or')} over the follow-up, and is "
-        f"poor above {POOR_FIT}{noise}. A good fit does not make an extrapolation right, and a count of "
-        "combinations is no probability."
+        f"Misfit is the widest gap from {listed(scenarios.fit_against, 'or')} during the follow-up. It is "
+        f"poor above {POOR_FIT}{noise}. A good fit does not make an extrapolation right. A count of "
+        "combinations is not a probability."
     )
     if any(cell.aic is not None for cell in scenarios.grid_cells):
-        yield "Compare AIC only between families of the same solver."
+        yield "Compare AIC only between families under the same structure."
     if evidence_end(solved.model) is None:
-        yield "With no follow_up, each family is matched over the whole horizon and extrapolates nothing."
+        yield "The model gives no follow-up, so each family is matched over the whole horizon."

@@ -10,7 +10,7 @@ from structures.model.model import Model
 
 
 def cell_table(name: str, caption: str, cells: Sequence[ScenarioResult], model: Model) -> ReportTable:
-    """A scenario's effect is its change from the same solver; the grid's is its gap from the reference."""
+    """A scenario is compared with the same solver's base case, and the grid with the reference's."""
     count, is_named = len(model.compared), "scenario" in cells[0].labels
     which = count > 2 or any(
         cell.decision and tuple(cell.decision.totals) != model.compared for cell in cells
@@ -29,7 +29,7 @@ def cell_table(name: str, caption: str, cells: Sequence[ScenarioResult], model: 
     if count > 1:
         whose = "the strategy that moves most" if which else model.compared[1]
         caption += (
-            f" The ICER and INMB are those of {whose}. * marks a change from that solver's own decision."
+            f" The ICER and INMB are those of {whose}. * marks a change from that structure's base case."
         )
     keys = [*map(str.capitalize, cells[0].labels), "Solver"]
     return ReportTable(name, caption, [*keys, *columns], rows, labels=len(keys) + len(words))

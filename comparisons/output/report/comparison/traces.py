@@ -1,21 +1,20 @@
 """The graph, the curves and the cohort over time."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from comparisons.base_case.solving import Solved, SolverRun
-from comparisons.base_case.wording import fixed
+from comparisons.base_case.wording import fixed, span
 from comparisons.output import frames
 from comparisons.output.report import figure_style
 from comparisons.output.report.blocks import Block, Picture, ReportTable, Section
+from comparisons.output.report.comparison.first_page import closest_pair
 from comparisons.output.report.comparison.graph_figure import graph_figure
 from comparisons.output.report.rows import label_rows
 from comparisons.results.comparison import ComparisonResult
-from solvers.calibration.result import POOR_FIT
 from solvers.engine.crossing import survival_curves
 from solvers.engine.fine_trace import finest
 from solvers.requirements import missing_endpoints
@@ -27,21 +26,19 @@ _MOST_PANELS = 36
 
 def section(comparison: ComparisonResult) -> Section:
     solved = comparison.solved
-    source = (
-        f"under {solved.reference}"
-        if missing_endpoints(solved.model)
-        else "as declared, before any crossing rule"
-    )
+    reference = solved.called(solved.reference)
+    source = f"under {reference}" if missing_endpoints(solved.model) else "before any crossing is corrected"
     blocks: list[Block] = [
         Picture(
             "graph",
-            "The states and transitions. The cohort starts in a heavy outline, and grey is death.",
+            "The states and transitions. The cohort starts in the state with a heavy outline. Grey states "
+            "are death.",
             partial(graph_figure, solved.model.structure),
         ),
         Picture("survival", f"The survival curves of each strategy, {source}.", partial(_survival, solved)),
         Picture(
             "occupancy",
-            f"Where the cohort is under {solved.reference}, the reference.",
+            f"The share of the cohort in each state, under {reference}.",
             partial(_occupancy, solved),
         ),
     ]
@@ -51,7 +48,7 @@ def section(comparison: ComparisonResult) -> Section:
         blocks.append(
             Picture(
                 "traces",
-                f"The share in each living state under every solver.{cut}",
+                f"The share in each living state under each structure.{cut}",
                 partial(_overlaid, solved),
             )
         )
@@ -60,11 +57,19 @@ def section(comparison: ComparisonResult) -> Section:
     )
     if any(run.solution.calibration for run in solved.runs.values()):
         blocks += _calibration_tables(comparison)
-    return Section("Traces", blocks)
+    return Section("Traces", blocks, _finding(solved))
+
+
+def _finding(solved: Solved) -> str:
+    strategy = closest_pair(solved)[0] if len(solved.model.compared) > 1 else solved.model.compared[0]
+    years = sorted(solved.runs[n].decision.totals[strategy].life_years for n in solved.counted or solved.runs)
+    return (
+        f"Mean survival with {strategy} is {span(fixed(each, 1) for each in years)} years, up to the horizon"
+    )
 
 
 def occupancy_to_draw(run: SolverRun, strategy: str) -> tuple[Array, dict[str, Array]]:
-    """Times and occupancy, from inside the cycles too where the solver stepped there."""
+    """Times and occupancy. They include the steps inside each cycle, if the solver took any."""
     times, occupancy = finest(run.trace(strategy), run.problem.times)
     keep = figure_style.thinned(len(times))
     return times[keep], {state: occupancy[state][0, keep] for state in run.problem.model.structure.states}
@@ -74,10 +79,7 @@ def _survival(solved: Solved) -> Figure:
     model = solved.model
     endpoints = dict(model.structure.endpoints) or {"Alive": model.structure.living}
     figure, axes = figure_style.panels(list(endpoints), x="Years", y="Share free of the event", height=2.3)
-    colours = figure_style.other_colours(model.arms)
-    styles: dict[str, Any] = {
-        a: {"color": colours[a], "linestyle": figure_style.DASHES[i % 5]} for i, a in enumerate(model.arms)
-    }
+    styles = figure_style.other_styles(model.arms)
     for arm in model.arms:
         if missing_endpoints(model):
             times, occupancy = occupancy_to_draw(solved.runs[solved.reference], arm)
@@ -118,7 +120,7 @@ def _overlaid_states(solved: Solved) -> tuple[str, ...]:
 
 
 def _overlaid(solved: Solved) -> Figure:
-    states, styles = _overlaid_states(solved), figure_style.structure_styles(solved.runs)
+    states, styles = _overlaid_states(solved), figure_style.structure_styles(solved.titles)
     cells = [(strategy, state) for strategy in solved.model.compared for state in states]
     titles = [f"{strategy}: {state}" for strategy, state in cells]
     columns = len(states) if 1 < len(states) <= 4 else None
@@ -136,14 +138,14 @@ def _overlaid(solved: Solved) -> Figure:
         top = max(panel.get_ylim()[1] for panel in own)
         for panel in own:
             panel.set_ylim(0, top)
-    keys = {name: figure_style.line_key(**style) for name, style in styles.items()}
+    keys = figure_style.structure_keys(styles.values())
     figure_style.legend(figure, {**keys, **figure_style.over_time(axes, solved)})
     return figure
 
 
 def _life_years(solved: Solved) -> Figure:
     model, colours = solved.model, _state_colours(solved)
-    labels = [figure_style.wrapped(name, 26) for name in solved.runs]
+    labels = [figure_style.wrapped(title, 46) for title in solved.titles.values()]
     height = 0.6 + len(labels) * (0.1 + 0.14 * max(label.count("\n") + 1 for label in labels))
     figure, axes = figure_style.panels(
         model.compared, x="Life-years", y="", height=height, columns=min(len(model.compared), 2)
@@ -195,8 +197,8 @@ def _calibration_tables(comparison: ComparisonResult) -> list[ReportTable]:
     return [
         ReportTable(
             "misfit",
-            "How closely each calibrated solver follows the declared curves over the follow-up. A gap "
-            f"over {POOR_FIT} is poor.",
+            "How closely each calibrated structure's own hazards follow the curves during the follow-up. "
+            "Gaps are shares of the cohort.",
             ["Solver", "Widest gap is for", "At (years)", "Widest gap", "Root mean square"],
             misfit,
             labels=2,

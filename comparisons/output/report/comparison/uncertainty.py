@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from comparisons.analyses.psa import Psa
 from comparisons.analyses.psa.results import PsaResults
+from comparisons.analyses.psa.sentences import headline
 from comparisons.base_case.wording import money
 from comparisons.output.report.blocks import Block, Heading, Picture, Section, Text
 from comparisons.output.report.comparison import uncertainty_tables as tables
@@ -22,14 +23,14 @@ def section(comparison: ComparisonResult) -> Section | None:
     if psa is None:
         return None
     if not psa.analyses.draws.sources:
-        return Section(TITLE, [Text("The model has no uncertain parameter, so every draw is the base case.")])
+        return Section(TITLE, [Text("Every draw is the base case.")], "The model has no uncertain parameter")
     method = (
-        f"Every solver ran on the same {psa.draws:,} draw{'s' * (psa.draws > 1)}, with seed {psa.seed}. "
-        "After ± stands a Monte Carlo standard error, which more draws would shrink."
+        f"Every structure ran on the same {psa.draws:,} draw{'s' * (psa.draws > 1)}, with seed {psa.seed}. "
+        "A number after ± is a Monte Carlo standard error. More draws would make it smaller."
     )
     method += f" Amounts in the tables are in {currency}." if (currency := comparison.model.currency) else ""
-    opening = [Text(" ".join(psa.summary)), Text(method, "note")]
-    return Section(TITLE, [*opening, *_each_structure(psa), *_what_matters(psa), *_across_structures(psa)])
+    blocks = [*map(Text, psa.summary), Text(method, "note"), *_each_structure(psa), *_what_matters(psa)]
+    return Section(TITLE, [*blocks, *_across_structures(psa)], headline(psa.analyses))
 
 
 def _each_structure(psa: Psa) -> Iterator[Block]:
@@ -44,16 +45,16 @@ def _each_structure(psa: Psa) -> Iterator[Block]:
     yield _picture(
         analyses,
         "plane",
-        f"The cost-effectiveness plane, against {analyses.solved.model.compared[0]}. Each structure has a "
-        "sample of its draws, its mean, and the ellipse that would hold 95% of normal draws. Below the line "
+        f"The cost-effectiveness plane, against {analyses.solved.model.compared[0]}. It shows some of each "
+        "structure's draws, their mean, and a 95% ellipse that takes them to be normal. Below the line, "
         f"the strategy is worth its cost at {at} per QALY.",
     )
     yield _picture(
         analyses,
         "acceptability",
         "The probability that each strategy has the highest net benefit, with a band of two Monte Carlo "
-        "errors. The thick line is the frontier: the strategy of highest mean net benefit, which need not be "
-        "the most probable.",
+        "errors. The thick line is the frontier: the strategy with the highest mean net benefit. That may "
+        "not be the most probable one.",
     )
     yield tables.acceptability(psa)
 
@@ -67,9 +68,9 @@ def _what_matters(psa: Psa) -> Iterator[Block]:
         yield _picture(
             analyses,
             "information",
-            "What it is worth, for one patient, to know every parameter (EVPI) or just one (EVPPI, at the "
-            "model's threshold) before choosing. Bars are two Monte Carlo errors. Only the largest EVPPIs "
-            "above 0 are shown, and they do not add up to the EVPI.",
+            "The value for one patient of knowing every parameter (EVPI), or just one (EVPPI, at the "
+            "model's threshold). Bars are two Monte Carlo errors. Only the largest EVPPIs are shown. They "
+            "do not add up to the EVPI.",
         )
         yield tables.evppi(psa)
     if any(own.swings[analyses.contender] for own in analyses.tornadoes.values()):
@@ -77,8 +78,8 @@ def _what_matters(psa: Psa) -> Iterator[Block]:
         yield _picture(
             analyses,
             "tornado",
-            f"{measure} of {analyses.contender}, with one parameter at a time at its 95% limits; those that "
-            "move it most are shown. Parameters that are drawn together move together.",
+            f"{measure} of {analyses.contender}, with one parameter at a time at its 95% limits. The largest "
+            "effects are shown. Parameters that are drawn together move together.",
         )
     yield tables.tornado(psa)
 
@@ -88,7 +89,7 @@ def _across_structures(psa: Psa) -> Iterator[Block]:
     yield Heading("Structure against parameters")
     if analyses.across is None or analyses.rivals is None:
         several = len(analyses.weights.shares) > 1
-        why = "No draw was kept by every solver" if several else "Only one structure follows the draws"
+        why = "No draw was kept by every structure" if several else "Only one structure follows the draws"
         yield Text(f"{why}, so structure cannot be weighed against parameters.")
     if analyses.across is None:
         return
@@ -99,8 +100,9 @@ def _across_structures(psa: Psa) -> Iterator[Block]:
         yield _picture(
             analyses,
             "gaps",
-            f"The gap from {analyses.across.reference} in each draw: the middle 95% (thin), the middle half "
-            "(thick) and the mean. A gap that keeps one sign is a systematic effect of structure.",
+            f"The gap from {analyses.solved.called(analyses.across.reference)} in each draw: the middle 95% "
+            "(thin), the middle half (thick) and the mean. A gap that keeps one sign is a systematic "
+            "effect of structure.",
         )
     yield tables.variance(psa, analyses.rivals)
     if analyses.has_choice:

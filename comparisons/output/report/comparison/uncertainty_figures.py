@@ -14,15 +14,13 @@ from comparisons.analyses.psa.results import PsaResults
 from comparisons.analyses.psa.sample import Choice
 from comparisons.base_case.wording import in_currency
 from comparisons.output.report import figure_style
-from comparisons.output.report.rows import label_rows
+from comparisons.output.report.rows import label_rows, same_x
 from structures.core.arrays import Array
 
 _MOST_POINTS = 1500
 _MOST_PARAMETERS = 10
 _RADIUS_95 = np.sqrt(-2 * np.log(0.05))
 _LIMITS = {"Parameter at its lower limit": "#88CCEE", "Parameter at its upper limit": "#332288"}
-_MARK: dict[str, Any] = {"color": figure_style.GREY, "linewidth": 0.9, "linestyle": (0, (1, 2))}
-_MARKERS = "osD^vPX"
 
 
 def plane(analyses: PsaResults) -> Figure:
@@ -42,9 +40,13 @@ def plane(analyses: PsaResults) -> Figure:
         panel.axhline(0, color=figure_style.GREY, linewidth=0.7)
         panel.axvline(0, color=figure_style.GREY, linewidth=0.7)
         panel.set(xlim=panel.get_xlim(), ylim=panel.get_ylim())
-        panel.axline((0, 0), slope=analyses.solved.threshold, **_MARK)
+        panel.axline((0, 0), slope=analyses.solved.threshold, **figure_style.DOTTED)
         figure_style.with_separators(panel.yaxis)
-    figure_style.legend(figure, _keys(styles) | {"Threshold": figure_style.line_key(**_MARK)})
+    figure_style.legend(
+        figure,
+        figure_style.structure_keys(styles.values())
+        | {"Threshold": figure_style.line_key(**figure_style.DOTTED)},
+    )
     return figure
 
 
@@ -56,35 +58,40 @@ def _cloud(panel: Axes, points: Array, shown: int, style: Mapping[str, Any]) -> 
     turn = np.linspace(0, 2 * np.pi, 90)
     circle = _RADIUS_95 * np.sqrt(np.maximum(sizes, 0))[:, None] * [np.cos(turn), np.sin(turn)]
     panel.plot(*(centre + scale * (directions @ circle)), **style)
-    panel.plot(*centre, "o", color=colour, markersize=6, markeredgecolor="white", zorder=3)
+    panel.plot(*centre, **figure_style.as_point(style), zorder=3)
 
 
 def acceptability(analyses: PsaResults) -> Figure:
-    curves = [(name, analyses.acceptability[name]) for name in analyses.solved.structures]
+    curves = [
+        (analyses.solved.titles[name], analyses.acceptability[name]) for name in analyses.solved.structures
+    ]
     curves += [("Averaged over structures", analyses.averaged_acceptability)] if analyses.rivals else []
     x = _in_money(analyses, "Threshold per QALY")
     figure, axes = figure_style.panels([name for name, _ in curves], x=x, y="Probability best", height=2.1)
-    colours = figure_style.other_colours(analyses.solved.model.compared)
+    styles = figure_style.other_styles(analyses.solved.model.compared)
     for panel, (_, choices) in zip(axes, curves, strict=True):
-        for strategy, colour in colours.items():
-            _acceptability_curve(panel, analyses.thresholds, choices, strategy, colour)
+        for strategy, style in styles.items():
+            _acceptability_curve(panel, analyses.thresholds, choices, strategy, style)
         _over_thresholds(panel, analyses, 4 if len(axes) in (1, 2, 4) else 3)
         panel.set_ylim(-0.03, 1.03)
-    keys: dict[str, Artist] = {name: figure_style.line_key(color=colour) for name, colour in colours.items()}
+    keys: dict[str, Artist] = {name: figure_style.line_key(**style) for name, style in styles.items()}
     keys["On the frontier"] = figure_style.line_key(color=figure_style.GREY, linewidth=3.2)
-    figure_style.legend(figure, keys | {"The model's threshold": figure_style.line_key(**_MARK)})
+    figure_style.legend(
+        figure, keys | {"The model's threshold": figure_style.line_key(**figure_style.DOTTED)}
+    )
     return figure
 
 
 def _acceptability_curve(
-    panel: Axes, x: Array, choices: Sequence[Choice], strategy: str, colour: str
+    panel: Axes, x: Array, choices: Sequence[Choice], strategy: str, style: Mapping[str, Any]
 ) -> None:
+    colour = style["color"]
     chance, se = np.array(
         [(c.probability_best[strategy].value, c.probability_best[strategy].se) for c in choices]
     ).T
     low, high = np.clip([chance - 2 * se, chance + 2 * se], 0, 1)
     panel.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
-    panel.plot(x, chance, color=colour, linewidth=1)
+    panel.plot(x, chance, **style, linewidth=1.2)
     panel.plot(
         x, np.where([c.best == strategy for c in choices], chance, np.nan), color=colour, linewidth=3.2
     )
@@ -106,7 +113,7 @@ def information(analyses: PsaResults) -> Figure:
             [own.value for _, own in found],
             [row + 0.7 * ((place + 0.5) / len(styles) - 0.5) for row, _ in found],
             xerr=[2 * own.se for _, own in found],
-            fmt=_MARKERS[place % len(_MARKERS)],
+            fmt=style["marker"],
             color=style["color"],
             markersize=3.5,
             elinewidth=0.8,
@@ -120,10 +127,10 @@ def information(analyses: PsaResults) -> Figure:
     if not names:
         partial.set_axis_off()
         partial.text(0.5, 0.5, "No EVPPI above 0 was found.", ha="center", transform=partial.transAxes)
-    keys: dict[str, Artist] = {
-        name: figure_style.line_key(**style) for place, (name, style) in enumerate(styles.items())
-    }
-    figure_style.legend(figure, keys | {"The model's threshold": figure_style.line_key(**_MARK)})
+    keys = figure_style.structure_keys(styles.values())
+    figure_style.legend(
+        figure, keys | {"The model's threshold": figure_style.line_key(**figure_style.DOTTED)}
+    )
     return figure
 
 
@@ -139,7 +146,9 @@ def tornado(analyses: PsaResults) -> Figure:
     }
     names = _largest([{n: np.nansum(np.abs(ends)) for n, ends in own.items()} for own in bars.values()])
     labels = [figure_style.wrapped(name, 32) for name in names]
-    figure, axes = _panels_of_rows(list(found), _gain_label(analyses), _height(labels))
+    figure, axes = _panels_of_rows(
+        [analyses.solved.titles[name] for name in found], _gain_label(analyses), _height(labels)
+    )
     for panel, (solver, own) in zip(axes, bars.items(), strict=True):
         base = found[solver].base[strategy]
         for row, name in enumerate(names):
@@ -150,10 +159,14 @@ def tornado(analyses: PsaResults) -> Figure:
         panel.use_sticky_edges = False
         _rows(panel, labels, 4)
         if analyses.has_choice:
-            panel.axvline(0, **_MARK)
-    _same_x(axes)
+            panel.axvline(0, **figure_style.DOTTED)
+    same_x(axes)
     keys: dict[str, Artist] = {label: Patch(color=colour) for label, colour in _LIMITS.items()}
-    even = {"Equal to the comparator": figure_style.line_key(**_MARK)} if analyses.has_choice else {}
+    even = (
+        {"Equal to the comparator": figure_style.line_key(**figure_style.DOTTED)}
+        if analyses.has_choice
+        else {}
+    )
     figure_style.legend(figure, keys | even)
     return figure
 
@@ -162,10 +175,13 @@ def gaps(analyses: PsaResults) -> Figure:
     across = analyses.across
     assert across is not None
     styles, by_solver = (
-        figure_style.structure_styles(analyses.solved.runs),
+        figure_style.structure_styles(analyses.solved.titles),
         {n: across.gaps(n) for n in across.parting},
     )
-    labels, strategies = [figure_style.wrapped(name, 26) for name in by_solver], list(across.averaged.gains())
+    labels, strategies = (
+        [figure_style.wrapped(analyses.solved.titles[name], 46) for name in by_solver],
+        list(across.averaged.gains()),
+    )
     x = f"Gap in {_gain_label(analyses)[0].lower()}{_gain_label(analyses)[1:]}"
     figure, axes = _panels_of_rows(strategies, x, _height(labels, 0.15))
     for panel, strategy in zip(axes, strategies, strict=True):
@@ -180,12 +196,8 @@ def gaps(analyses: PsaResults) -> Figure:
 
 
 def _styles(analyses: PsaResults) -> dict[str, dict[str, Any]]:
-    styles = figure_style.structure_styles(analyses.solved.runs)
+    styles = figure_style.structure_styles(analyses.solved.titles)
     return {name: styles[name] for name in analyses.solved.structures}
-
-
-def _keys(styles: Mapping[str, Mapping[str, Any]]) -> dict[str, Artist]:
-    return {name: figure_style.line_key(**style) for name, style in styles.items()}
 
 
 def _in_money(analyses: PsaResults, label: str) -> str:
@@ -221,16 +233,8 @@ def _rows(panel: Axes, labels: Sequence[str], ticks: int) -> None:
     figure_style.with_separators(panel.xaxis)
 
 
-def _same_x(axes: Sequence[Axes]) -> None:
-    for panel in axes:
-        panel.autoscale_view(scaley=False)
-    limits = np.array([panel.get_xlim() for panel in axes])
-    for panel in axes:
-        panel.set_xlim(limits.min(), limits.max())
-
-
 def _over_thresholds(panel: Axes, analyses: PsaResults, ticks: int) -> None:
-    panel.axvline(analyses.solved.threshold, **_MARK)
+    panel.axvline(analyses.solved.threshold, **figure_style.DOTTED)
     panel.set_xlim(0, analyses.thresholds[-1])
     panel.xaxis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
     figure_style.with_separators(panel.xaxis)

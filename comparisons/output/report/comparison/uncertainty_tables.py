@@ -153,7 +153,15 @@ def evppi(psa: Psa) -> ReportTable:
         for source in psa.analyses.draws.sources
     ]
     caption = "The EVPPI of each parameter, joint group and fitted curve, for one patient, by regression."
-    return _table(psa, "evppi", caption, ["Parameter", *values], rows, 1, folded=True)
+    return _table(
+        psa,
+        "evppi",
+        caption,
+        ["Parameter", *(psa.analyses.solved.titles[name] for name in values)],
+        rows,
+        1,
+        folded=True,
+    )
 
 
 def tornado(psa: Psa) -> ReportTable:
@@ -183,9 +191,9 @@ def tornado(psa: Psa) -> ReportTable:
 
 
 def divergence(psa: Psa, across: ModelAveraging) -> ReportTable:
-    restating = psa.analyses.solved.identities
+    solved = psa.analyses.solved
     groups = {
-        solver + f" (restates {restating.get(solver)})" * (solver in restating): [
+        solver: [
             [
                 strategy,
                 *_mean_and_interval(gap, _money),
@@ -196,10 +204,10 @@ def divergence(psa: Psa, across: ModelAveraging) -> ReportTable:
         for solver, gaps in across.gap_spreads.items()
     }
     caption = (
-        f"Each solver's {_measure(psa)} less that of {across.reference}, in {across.count:,} draws, and the "
-        f"share of them in which it chooses another strategy than {across.reference}."
+        f"Each structure's {_measure(psa)} minus that of {solved.called(across.reference)}, in "
+        f"{across.count:,} draws. The last column is the share of draws in which the two choose differently."
     )
-    headers = ["Solver", "Strategy", "Mean gap", *_INTERVAL, "Chooses otherwise"]
+    headers = ["Solver", "Strategy", "Mean gap", *_INTERVAL, "Chooses differently"]
     return _table(psa, "divergence", caption, headers, _grouped(groups), 2)
 
 
@@ -208,9 +216,10 @@ def variance(psa: Psa, across: ModelAveraging) -> ReportTable:
         [strategy, _money(math.sqrt(own["total"].value)), *(_with_error(own[p], percent) for p in PARTS)]
         for strategy, own in across.variance.items()
     ]
+    weights = in_words({psa.analyses.solved.titles[name]: w for name, w in across.weights.shares.items()})
     caption = (
         f"Where the variance of {_measure(psa)} comes from, with {WEIGHTED[across.weights.basis]} "
-        f"({in_words(across.weights.shares)}). The interaction is the part of the gap that varies by draw."
+        f"({weights}). The interaction is the part of the gap that varies by draw."
     )
     headers = ["Strategy", "Standard deviation", *(part.capitalize() for part in PARTS)]
     return _table(psa, "variance", caption, headers, rows, 1)

@@ -59,7 +59,7 @@ def test_arms_take_their_shares_apart_unless_they_share_a_hazard():
 
 def test_a_choice_that_turns_on_the_share_is_reported_without_unsettling_the_curves():
     bounds = tt.compare(two_arms(ENDPOINTS, 0.97, costs={}, threshold=150000), {"c": tt.Calibrated()}).bounds
-    assert "can change the choice under c" in bounds.summary[0]
+    assert "how many patients die before progression under the calibrated" in bounds.summary[0]
     assert bounds.next_steps
     assert not bounds.unsettled
 

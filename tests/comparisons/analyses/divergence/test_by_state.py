@@ -60,10 +60,10 @@ def test_a_tolerance_must_be_a_share(halved, tolerance):
 
 
 def test_the_summary_names_the_cause(halved):
-    size = f"£{halved.gaps.nmb_gap[0]:,.0f} higher"
-    assert f"the net benefit of A is {size} than under a" in halved.summary[0]
-    assert halved.summary[1].startswith("All of it comes from the risk of death in Alive")
-    assert "beyond the follow-up" in halved.next_steps[0]
+    (finding,) = halved.summary
+    assert f"it gives A £{halved.gaps.nmb_gap[0]:,.0f} more net benefit" in finding
+    assert "All of that comes from the risk of death in the state Alive" in finding
+    assert "long-term evidence" in halved.next_steps[0]
 
 
 def test_the_shares_of_a_qaly_gain_in_closed_form():
@@ -113,7 +113,7 @@ def test_noise_is_not_given_a_cause_and_one_solver_has_no_divergence():
 
 def test_a_poor_fit_is_named_beside_its_gap():
     divergence = tt.compare(example("trastuzumab"), ["psm", "known share"]).divergence
-    assert "known share fits the curves poorly" in divergence.summary[0]
+    assert "a known death share fits the curves poorly" in divergence.summary[0]
     assert (
         json.loads(json.dumps(divergence.to_dict()))["known share"]["Trastuzumab"]["against"]
         == "Chemotherapy"

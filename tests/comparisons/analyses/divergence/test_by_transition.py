@@ -197,7 +197,7 @@ def test_ways_back_and_several_deaths():
     assert abs(gap(model, tt.Markov(), Borrowed(reset, gives="flows"), "A")["stepping_error"]) < 0.01
     blind = tt.compare(model, {"a": tt.Markov(), "b": Borrowed(reset, gives="occupancy")}).divergence
     assert blind.to_dict()["b"]["A"]["by_transition"]["unexplained"] == pytest.approx(found["nmb_gap"])
-    assert "b gives no flows" in blind.warnings[0].message
+    assert "'b' does not say who moves" in blind.warnings[0].message
 
 
 def test_a_large_graph_samples_orders_and_says_so():

@@ -40,8 +40,8 @@ def test_the_direction_after_progression_rests_on_the_split_in_trastuzumab(split
     at = f"split == '{split}' and transition == 'PD -> Dead' and time == 5"
     assert result.hazards.query(at).hazard.tolist() == pytest.approx([control, drug], abs=5e-4)
     assert result.hazard_ratios.query(at).hazard_ratio.item() == pytest.approx(drug / control, rel=0.01)
-    assert "rests on the split" in result.summary[0]
-    assert f"{drug}" in result.summary[0] and f"{control}" in result.summary[0]
+    assert "do not show whether" in result.summary[0]
+    assert f"{drug}" in result.directions[0].example and f"{control}" in result.directions[0].example
     (effect,) = result.flags.query("code == 'effect_after_progression'").to_dict("records")
     assert (effect["holds"], effect["in_use"]) == ("some splits", True)
 
@@ -100,7 +100,7 @@ def test_an_effect_holds_under_every_split_once_the_ranges_part():
     t = np.linspace(0.01, 5, 5000)
     free, old, new = (np.exp(-rate * t) for rate in (2.0, 0.6, 0.2))
     parted = (0.6 * old - 2 * free) / (old - free) > 1.01 * 0.2 * new / (new - free)
-    assert flag["holds"] == "every split" and "lower than in Old" in flag["message"]
+    assert flag["holds"] == "every split" and "lower than with Old" in flag["message"]
     assert flag["start"] == pytest.approx(t[parted][0], abs=0.02)
 
 

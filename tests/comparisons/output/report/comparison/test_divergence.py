@@ -28,7 +28,7 @@ def test_the_page_shows_each_part_and_exports_it(tmp_path):
 
 def test_an_identity_has_no_figures():
     _, found = report(two_arms(), {"psm": tt.Partitioned(), "twin": tt.Equivalent()})
-    assert "There is none under twin" in found.sections[0].blocks[0].text
+    assert "There is no gap under the Markov copy" in found.sections[0].blocks[0].text
     assert not found.pictures
     assert divergence.section(tt.compare(two_arms(), {"psm": tt.Partitioned()})) is None
 

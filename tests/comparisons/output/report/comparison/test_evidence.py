@@ -26,7 +26,7 @@ def test_the_colon_example_reproduces_psm3mkv_and_is_drawn_over_its_patients():
     np.testing.assert_allclose(observed.get_ydata(), steps.at(observed.get_xdata() * 365.25 + 1e-6))
     assert len(modelled) == 3
     tables = {table.name: table for table in page.tables}
-    assert tables["observed_means"].rows[0][3] == f"{steps.restricted_mean(3214) / 365.25:.2f}"
+    assert tables["observed_means"].rows[1][1] == f"{steps.restricted_mean(3214) / 365.25:.2f}"
     assert (len(tables["fits"].rows), len(tables["likelihoods"].frame())) == (12, 3)
 
 
@@ -38,7 +38,7 @@ def test_two_published_figures_lead_to_a_calibrated_comparison():
     comparison = compare(model_with(fits, {"curves": {"Obs": curves}, "time_unit": "months"}))
     means, used = report(comparison).tables
     assert "calibrated" in {solver.method for solver in comparison.solved.solvers.values()}
-    for row in means.rows:
+    for row in means.frame().to_numpy().tolist():
         assert [float(cell) for cell in row[4:]] == pytest.approx([float(row[3])] * len(row[4:]), rel=0.03)
     assert used.rows[1][2] == "Kaplan-Meier to 60, then exponential"
 

@@ -15,7 +15,7 @@ def test_the_section_brings_out_that_the_direction_rests_on_the_split():
     landmarks = {"<b>registry</b>": {"time": 5, "value": 0.66}}
     own = report(example("trastuzumab").changed(landmarks=landmarks), ["psm"])
     text = page(own)
-    for words in ("rests on the split", "0.342", "has no background", "&lt;b&gt;registry", "too high"):
+    for words in ("do not show whether", "0.342", "has no background", "&lt;b&gt;registry", "too high"):
         assert words in text
     at_five = [
         np.interp(5, *line.get_data()) for line in own.figures["implied_hazard_ratios"].axes[2].lines[1:3]

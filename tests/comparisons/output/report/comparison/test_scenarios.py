@@ -13,10 +13,10 @@ def test_the_section_shows_results_poor_fits_and_failures():
     result = tt.compare(model, ["psm", "markov"])
     report = Report("", "", [scenarios.section(result)])
     text = page(report)
-    for words in ("$x_1$ &lt;i&gt;", "no result", "poor: 0.034", "Chemotherapy below ₹112,006", "does less"):
+    for words in ("$x_1$ &lt;i&gt;", "no result", "poor: 0.034", "Chemotherapy below ₹112,006"):
         assert words in text
     drawn = np.concatenate(
-        [marks.get_offsets()[:, 0] for marks in report.figures["grid"].axes[0].collections]
+        [line.get_xdata() for panel in report.figures["grid"].axes for line in panel.lines[:-1]]
     )
     np.testing.assert_allclose(np.sort(drawn), np.sort(result.scenarios.grid.nmb.dropna()))
     assert all(len(row) == len(table.headers) for table in report.tables for row in table.rows)

@@ -44,7 +44,7 @@ def test_tables_and_figures_show_the_numbers_of_the_json(rivals):
 
 def test_the_verdict_says_where_the_variance_comes_from(rivals):
     shares = rivals[0].variance.set_index("source")["share"]
-    assert f"structure for {shares['structure']:.1%}" in rivals[0].summary[1]
+    assert f"Structure explains {shares['structure']:.1%}" in rivals[0].summary[1]
 
 
 def test_one_strategy_has_no_decision_and_set_aside_draws_have_a_table():
@@ -65,7 +65,7 @@ def test_what_does_not_apply_is_said_plainly():
         return " ".join(block.text for block in blocks if isinstance(block, Text))
 
     assert section(tt.compare(linear_model(), RIVALS)) is None
-    assert "no uncertain parameter" in sentences(linear_model(parameters={"price": 1, "running": 1}))
+    assert "Every draw is the base case" in sentences(linear_model(parameters={"price": 1, "running": 1}))
     clear = sentences(linear_model(parameters={"price": lognormal(10, 0.1), "running": -1000}))
     assert "best in every draw" in clear
     assert "Only one structure" in clear
