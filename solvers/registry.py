@@ -16,7 +16,6 @@ from solvers.requirements import declares_any, has_probabilities, missing_endpoi
 from structures.core.converters import as_mapping, as_texts, build, described, one_of
 from structures.core.errors import InputError, listed, quoted, require_known, under
 from structures.core.quantities import probability
-from structures.curves.parametric import Parametric
 from structures.model.cycles import cycle_count
 from structures.model.model import Model
 from structures.model.parameter_checks import check_references
@@ -176,9 +175,9 @@ def too_large_to_calibrate(model: Model) -> bool:
 
 def _clock_matters(model: Model) -> bool:
     def is_constant(arm: str, edge: str) -> bool:
-        *_, root = curves = list(model.lineage(arm, edge))
-        plain = all(not c.wanes and c.cure is None and "Schedule" not in repr(c.hazard_ratio) for c in curves)
-        return plain and isinstance(root.baseline, Parametric) and root.baseline.family == "exponential"
+        curves = list(model.lineage(arm, edge))
+        plain = all(not curve.changes_over_time and curve.cure is None for curve in curves)
+        return plain and all(curve.source in ("like", "exponential") for curve in curves)
 
     return any(
         model.clock_of(arm, edge, "forward") != model.clock_of(arm, edge, "reset")

@@ -36,7 +36,18 @@ def missing_transitions(model: Model) -> str | None:
 
 
 def is_per_cycle(model: Model, arm: str, transition: str) -> bool:
-    return any(isinstance(curve.baseline, Probabilities) for curve in model.lineage(arm, transition))
+    return any(curve.baseline.per_cycle for curve in model.lineage(arm, transition))
+
+
+def tunnel_length(model: Model, arm: str, transition: str, clock: str) -> int:
+    """The length of a list of probabilities on the reset clock with formulas of time in it; or else 0."""
+    if not model.can_reset(transition) or model.clock_asked(arm, transition, clock) != "reset":
+        return 0
+    *_, source = (curve.baseline for curve in model.lineage(arm, transition))
+    length = (
+        len(source.probability) if isinstance(source, Probabilities) and source.own_clock(model.base) else 0
+    )
+    return length if length > 1 else 0
 
 
 def has_probabilities(model: Model) -> bool:

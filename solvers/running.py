@@ -94,7 +94,8 @@ def _with_flows(solution: Solution, problem: Problem) -> Solution:
     has_flows = all(trace.flows for trace in solution.traces.values())
     if model.structure.obstacle or (has_flows and not model.pays_by_time_in_state):
         return solution
-    split, mesh = model.split or Split(), Mesh(problem.times, problem.times, problem.timeline.cycle)
+    mesh = Mesh(problem.times, problem.times, problem.timeline.cycle)
+    splits = {arm: model.split_of(arm) or Split() for arm in model.arms}
     traces = {}
     for arm, trace in solution.traces.items():
         curves = Partitioning(model.structure, mesh, curves_of(model.structure, trace.occupancy))
@@ -102,12 +103,13 @@ def _with_flows(solution: Solution, problem: Problem) -> Solution:
             model.structure,
             mesh,
             trace.occupancy,
-            trace.flows or curves.course(split, problem.values)[0].flows,
+            trace.flows or curves.course(splits[arm], problem.values)[0].flows,
         )
         course = evolve(course, stays=as_markov(course).stays)
         traces[arm] = DetailedTrace(course.occupancy, course.flows, course.entered_within)
     findings = []
     if not has_flows:
+        split = listed(dict.fromkeys(map(str, splits.values())), "or")
         message = f"The solver gives no flows, so they were worked out from its trace, with {split}."
         findings.append(Finding("flows_from_split", message))
     if model.pays_by_time_in_state:

@@ -57,8 +57,8 @@ class Traits:
         return self.flows == "split" or (self.anchored and not self.calibrates)
 
     def split_for(self, model: Model, arm: str) -> Split:
-        """The solver's own split, or else the model's, or the share seen in linked data, or equal risk."""
-        if chosen := self.split or model.split:
+        """The solver's split, the strategy's, the model's, the share in the data, equal risk."""
+        if chosen := self.split or model.split_of(arm):
             return chosen
         observed = model.evidence.observed_death_share(arm) if model.evidence else None
         return Split() if observed is None else Split(share=observed)

@@ -25,7 +25,7 @@ def trace_checks(model: Model, trace: SubmittedTrace) -> Iterator[Checked]:
     found = []
     for strategy, rows in trace.strategies.items():
         found.append(cohort_faults(model, strategy, rows))
-        if model.background:
+        if model.background_of(strategy):
             found[-1]["population_mortality"] = mortality_fault(model, strategy, rows)
     for check in TITLES:
         if faults := [own[check] for own in found if check in own]:

@@ -14,6 +14,7 @@ from solvers.protocol import DetailedTrace, Trace
 from solvers.requirements import has_probabilities
 from structures.core.arrays import Array
 from structures.curves.curve import Curve
+from structures.curves.hazard_formula import HazardFormula
 from structures.evidence.sources import FitTo, KaplanMeierWithTail
 
 ARITHMETIC = 1e-8
@@ -41,9 +42,12 @@ class Tolerances:
         if traits.partitions_curves:
             curves = [item for _, item in model.declarations if isinstance(item, Curve)]
             stepped = any(
-                isinstance(c.baseline, FitTo | KaplanMeierWithTail) or len(set(c.wanes)) > 1 for c in curves
+                isinstance(c.baseline, FitTo | KaplanMeierWithTail | HazardFormula) or len(set(c.wanes)) > 1
+                for c in curves
             )
-            exact = not stepped and not (model.background and model.background.rule == "floor")
+            exact = not stepped and not any(
+                own and own.rule == "floor" for own in map(model.background_of, model.arms)
+            )
         else:
             exact = traits.method == "markov" and has_probabilities(model)
         return ARITHMETIC if exact else PROMISED

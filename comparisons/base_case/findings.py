@@ -80,7 +80,7 @@ def _calibration_left_out(solved: Solved) -> Iterator[Finding]:
 def _assumed_split(solved: Solved) -> Iterator[Finding]:
     model = solved.model
     unchosen = {n: t for n, t in solved.traits.items() if t.needs_split and t.split is None}
-    if unchosen and model.split is None and model.depends_on_split:
+    if unchosen and not all(map(model.split_of, model.arms)) and model.depends_on_split:
         solver = next(iter(unchosen.values()))
         by_arm = {arm: str(solver.split_for(model, arm)) for arm in model.arms}
         splits = set(by_arm.values())

@@ -28,7 +28,7 @@ def cohort(bench: Bench) -> Faults:
         shares = {state: rows[0] for state, rows in trace.occupancy.items()}
         breaches = {"the states do not sum to 1": np.abs(np.sum(list(shares.values()), axis=0) - 1)}
         for state, own in shares.items():
-            start = model.number(model.structure.start.get(state, 0.0))
+            start = model.number(model.start_of(arm).get(state, 0.0))
             breaches[f"{state} is negative"] = -own
             breaches[f"{state} is not the share that starts there"] = np.abs(own[:1] - start)
             if state in model.structure.deaths:

@@ -42,16 +42,16 @@ class Histories:
 class Risks:
     """One arm's true hazards as tables, which can be sent to another process.
 
-    `background` names, for each state that the `population` table acts on, the transition that it adds to.
+    `background` gives, for each state that it acts on, the transition that it adds to and its table.
+    It is a floor in the states of `floors`.
     """
 
     structure: Structure
     curves: Mapping[str, Tabulated]
     on_reset: frozenset[str]
     start: Mapping[str, float]
-    population: Tabulated | None
-    background: Mapping[str, str]
-    is_floor: bool
+    background: Mapping[str, tuple[str, Tabulated]]
+    floors: frozenset[str]
     keeps_total: str | None
 
     @classmethod
@@ -63,15 +63,18 @@ class Risks:
             rises = increments(np.atleast_2d(cumulative(times)))
             return Tabulated(times, running_total(rises if share is None else rises * share))
 
-        structure, population = hazards.structure, hazards.population
+        structure, natural = hazards.structure, hazards.population
         return cls(
             structure,
             {edge: tabulated(h.cumulative, h.share) for edge, h in hazards.by_transition.items()},
             frozenset(edge for edge, h in hazards.by_transition.items() if h.clock == "reset"),
             {state: float(share[0, 0]) for state, share in hazards.start.items()},
-            tabulated(population.cumulative) if population else None,
-            {state: edge for state in structure.living if (edge := hazards.extra_death(state))},
-            population is not None and population.rule == "floor",
+            {s: (e, tabulated(natural.cumulative, natural.ratios[s])) for s, e in natural.edges.items()}
+            if natural
+            else {},
+            frozenset(state for state, rule in natural.rules.items() if rule == "floor")
+            if natural
+            else frozenset(),
             hazards.keeps_total,
         )
 
@@ -114,16 +117,15 @@ class _Stay:
 
     def next_move(self, random: np.random.Generator) -> tuple[Array, Array]:
         """Each patient's next state, and when. -1 is an event that thinning rejects, so nobody moves."""
-        structure, population = self.risks.structure, self.risks.population
+        structure = self.risks.structure
         edges = list(structure.exits(self.state))
         times = [self._event(self.risks.curves[e], self._origin(e), self._factor(e), random) for e in edges]
         if natural := self.risks.background.get(self.state):
-            assert population is not None
-            times.append(self._event(population, 0.0, 1.0, random))
-            edges.append(natural)
+            times.append(self._event(natural[1], 0.0, 1.0, random))
+            edges.append(natural[0])
         first, time = np.argmin(times, axis=0), np.min(times, axis=0)
         target = np.array([structure.states.index(structure.ends(edge)[1]) for edge in edges])[first]
-        if natural and self.risks.is_floor:
+        if self.state in self.risks.floors:
             target[random.random(len(time)) >= self._chance_of_keeping(first, time)] = -1
         return target, time
 
@@ -144,13 +146,13 @@ class _Stay:
     def _chance_of_keeping(self, first: Array, time: Array) -> Array:
         """The chance of keeping each event, so that background mortality acts only as a floor (thinning)."""
         risks, exits = self.risks, self.risks.structure.exits(self.state)
-        assert risks.population is not None
-        time = np.minimum(time, risks.population.times[-1])
+        population = risks.background[self.state][1]
+        time = np.minimum(time, population.times[-1])
         rates = np.array(
             [self._factor(e) * risks.curves[e].at(_ONLY_DRAW, time - self._origin(e))[1] for e in exits]
         )
         deadly = np.array([risks.structure.is_death(edge) for edge in exits])
-        natural = risks.population.at(_ONLY_DRAW, time)[1]
+        natural = population.at(_ONLY_DRAW, time)[1]
         extra = np.maximum(natural - rates[deadly].sum(axis=0), 0)
         chance = np.where(first == len(exits), extra / np.maximum(natural, 1e-100), 1.0)
         if self.state == risks.keeps_total:

@@ -29,7 +29,7 @@ _NOBODY = np.zeros((1, 1))
 
 def later_deaths(structure: Structure) -> list[str]:
     """The transitions that a dependence acts on: deaths from any state but the first."""
-    first = next(iter(structure.start))
+    first = structure.starting[0]
     return [e for e, (source, _) in structure.edges.items() if structure.is_death(e) and source != first]
 
 

@@ -34,13 +34,13 @@ def with_endpoints(structure: Structure) -> Structure:
     """The structure with an endpoint for each living state, or with none if it cannot be partitioned."""
     if structure.endpoints and not structure.obstacle:
         return structure
-    bare = Structure(structure.graph, start=structure.start)
+    bare = Structure(structure.graph, start=structure.start).starting_in(structure.starting)
     if bare.obstacle:
         return bare
     states = bare.partition.states
     inner = ["PFS", *(f"PFS{line}" for line in range(2, len(states)))][: len(states) - 1]
     endpoints = {name: states[: index + 1] for index, name in enumerate([*inner, "OS"])}
-    return Structure(structure.graph, endpoints, start=structure.start)
+    return Structure(structure.graph, endpoints, start=structure.start).starting_in(structure.starting)
 
 
 def without_curves(model: Model) -> Model:
@@ -52,7 +52,10 @@ def without_curves(model: Model) -> Model:
     return evolve(
         model,
         structure=with_endpoints(model.structure),
-        strategies={name: evolve(strategy, curves={}) for name, strategy in model.strategies.items()},
+        strategies={
+            name: evolve(own, curves={}, background={k: v for k, v in own.background.items() if k != "rule"})
+            for name, own in model.strategies.items()
+        },
         curves={},
         background=model.background and evolve(model.background, rule="floor"),
         data=model.data if fits_treatment else None,
@@ -97,7 +100,7 @@ class _SplitAsSeen(Partitioned):
     shares: Mapping[str, float]
 
     def split_for(self, model: Model, arm: str) -> Split:
-        return model.split or Split(share=self.shares[arm])
+        return model.split_of(arm) or Split(share=self.shares[arm])
 
 
 @frozen(eq=False)

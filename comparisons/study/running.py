@@ -42,7 +42,7 @@ def design_cautions(model: Model, solvers: Mapping[str, Solver]) -> Iterator[Fin
     yield from model_findings(model, options_of(solvers))
     if obstacle := with_endpoints(model.structure).obstacle:
         yield Finding("no_partition", f"No partitioned survival model is fitted, because {obstacle}.")
-    if model.background and model.background.rule == "add":
+    if any(own and own.rule == "add" for own in map(model.background_of, model.arms)):
         yield Finding(
             "background_as_floor",
             "The simulated deaths include background mortality, so adding it to the fitted curves would "

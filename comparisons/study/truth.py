@@ -107,4 +107,4 @@ def _implied_hazards(course: FineTrace) -> Hazards:
             by_transition[edge] = Hazard(
                 partial(interpolate, known_times=course.mesh.points, known=totals[None, :])
             )
-    return Hazards(structure, by_transition, {state: np.ones((1, 1)) for state in structure.start})
+    return Hazards(structure, by_transition, {state: np.ones((1, 1)) for state in structure.starting})

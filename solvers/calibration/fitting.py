@@ -130,7 +130,7 @@ class CalibrationFit:
 def fit_afresh(unknowns: Unknowns, values: Values, *, after_crossing: bool) -> CalibrationFit:
     """Fit from several starting points. Then shorten the steps until the fit stops changing."""
     fit = _from_several_starts(CalibrationTarget(unknowns, values, _FEWEST_CELLS, after_crossing))
-    slow = unknowns.clock == "reset" and unknowns.model.background is not None
+    slow = unknowns.clock == "reset" and any(map(unknowns.model.background_of, unknowns.arms))
     while fit.target.cells < (_MOST_TWO_CLOCK_CELLS if slow else _MOST_CELLS):
         finer = evolve(fit, target=evolve(fit.target, cells=2 * fit.target.cells))
         change = np.abs(finer.gaps[:, :, ::2] - fit.gaps).max()

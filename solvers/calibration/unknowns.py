@@ -54,7 +54,7 @@ class Unknowns:
 
     @cached_property
     def first(self) -> str:
-        return next(iter(self.model.structure.start))
+        return self.model.structure.starting[0]
 
     @cached_property
     def divided(self) -> tuple[str, ...]:
@@ -145,7 +145,7 @@ class Unknowns:
     ) -> Hazards:
         model = self.model
         exits = first.hazards(self.first_clock(arm)) if first else {}
-        start, population = start_of(model, values), population_of(model, values)
+        start, population = start_of(model, arm, values), population_of(model, arm, values)
         return Hazards(
             model.structure,
             exits | dict(later),

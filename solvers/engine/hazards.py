@@ -1,6 +1,6 @@
 """One strategy's transition hazards, and the chances of moving that they give over a step."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from attrs import field, frozen
@@ -10,9 +10,8 @@ from solvers.engine.mesh import Mesh
 from structures.core.arrays import TINY, Array, increments, ratio, running_total
 from structures.core.errors import InputError, quoted
 from structures.core.values import Values
-from structures.model.graph import Structure, transition_name
+from structures.model.graph import Structure
 from structures.model.model import Model
-from structures.model.validation import background_death
 
 Cumulative = Callable[[Array], Array]
 ByStep = Callable[[Array], Array]  # from rising times to a value for each step between them
@@ -32,10 +31,25 @@ class Hazard:
     share: Array | None = None
     per_cycle: bool = False
     parts: "tuple[tuple[ByStep, Hazard], ...]" = ()
+    by_stay: tuple[ByStep, ...] = ()
 
     @property
     def weighted(self) -> "tuple[tuple[ByStep, Hazard], ...]":
         return self.parts or ((lambda _: _ONE, self),)
+
+
+def tunnel(whole: Cumulative, by_stay: Sequence[Cumulative], cycle: float) -> Hazard:
+    """Probabilities for the first, second and later cycles in a state, each changing over model time."""
+
+    def rises(cumulative: Cumulative) -> ByStep:
+        return lambda points: increments(cumulative(points))
+
+    def during(first: int, cycles: float) -> Hazard:
+        return Hazard(lambda years: np.clip(years / cycle - first, 0, cycles), "reset")
+
+    last, weights = len(by_stay) - 1, tuple(map(rises, by_stay))
+    parts = tuple((weight, during(k, 1 if k < last else np.inf)) for k, weight in enumerate(weights))
+    return Hazard(whole, "reset", per_cycle=True, parts=parts, by_stay=weights)
 
 
 def blend(own: Hazard, other: Hazard, weight: ByStep, factor: Array = _ONE) -> Hazard:
@@ -65,23 +79,28 @@ def blend(own: Hazard, other: Hazard, weight: ByStep, factor: Array = _ONE) -> H
 
 @frozen(eq=False)
 class Population:
-    """Background mortality, and the death state that it leads to."""
+    """Background mortality. Each state that it acts on has a transition, a mortality ratio and a rule."""
 
     cumulative: Cumulative
-    rule: str
-    into: str
+    edges: Mapping[str, str]
+    ratios: Mapping[str, Array]
+    rules: Mapping[str, str]
 
 
-def population_of(model: Model, values: Values) -> Population | None:
-    if (background := model.background) is None:
+def population_of(model: Model, arm: str, values: Values) -> Population | None:
+    if (background := model.background_of(arm)) is None:
         return None
+    by_state = model.background_edges(arm).items()
     return Population(
-        lambda t: background.cumulative_hazard(t, values), background.rule, background_death(model)
+        lambda t: background.cumulative_hazard(t, values),
+        {state: edge for state, (edge, _) in by_state},
+        {state: values[own.ratio] for state, (_, own) in by_state},
+        {state: own.rule for state, (_, own) in by_state},
     )
 
 
-def start_of(model: Model, values: Values) -> dict[str, Array]:
-    return {state: values[share] for state, share in model.structure.start.items()}
+def start_of(model: Model, arm: str, values: Values) -> dict[str, Array]:
+    return {state: values[share] for state, share in model.start_of(arm).items()}
 
 
 @frozen(eq=False)
@@ -89,7 +108,7 @@ class Hazards:
     """With `discrete`, a patient makes at most one move in a step.
 
     In the state `keeps_total`, deaths that the floor adds replace other exits, since its hazard of leaving
-    is an endpoint's.
+    is an endpoint's. With `discrete`, the `fixed_stays` take only those who make no other move.
     """
 
     structure: Structure
@@ -98,6 +117,7 @@ class Hazards:
     population: Population | None = None
     discrete: bool = field(default=False, kw_only=True)
     keeps_total: str | None = field(default=None, kw_only=True)
+    fixed_stays: frozenset[str] = field(default=frozenset(), kw_only=True)
 
     def clocks(self, state: str) -> set[str]:
         """The clocks that the risks in a state run on."""
@@ -109,8 +129,7 @@ class Hazards:
 
     def extra_death(self, state: str) -> str | None:
         """The transition out of a state that background mortality adds to."""
-        edge = transition_name(state, self.population.into) if self.population else None
-        return edge if edge in self.structure.edges else None
+        return self.population.edges.get(state) if self.population else None
 
     def over_steps(self, state: str, points: Array) -> dict[str, Array]:
         """The hazard of each exit over each step, for a patient who has been in the state since zero."""
@@ -124,7 +143,7 @@ class Hazards:
     def population_over_steps(self, state: str, points: Array) -> Array | None:
         if self.population is None or not self.extra_death(state):
             return None
-        return increments(self.population.cumulative(points))
+        return increments(self.population.cumulative(points) * self.population.ratios[state])
 
     def steps(self, state: str, mesh: Mesh) -> ForwardSteps:
         if steps := self._steps_in_fixed_shares(state, mesh):
@@ -173,10 +192,13 @@ class Hazards:
 
     def declared_probabilities(self, rises: Mapping[str, Array]) -> dict[str, Array]:
         """Those given per cycle as they stand; hazards compete with each other over the cycle."""
-        moves = {edge: -np.expm1(-rise) for edge, rise in rises.items() if self.by_transition[edge].per_cycle}
-        if others := {edge: rise for edge, rise in rises.items() if edge not in moves}:
+        free = {edge: rise for edge, rise in rises.items() if edge not in self.fixed_stays}
+        moves = {edge: -np.expm1(-rise) for edge, rise in free.items() if self.by_transition[edge].per_cycle}
+        if others := {edge: rise for edge, rise in free.items() if edge not in moves}:
             total, shares = _total_and_shares(others)
             moves |= {edge: -np.expm1(-total) * share for edge, share in shares.items()}
+        for edge in (edge for edge in rises if edge not in free):
+            moves[edge] = -np.expm1(-rises[edge]) * np.maximum(1 - sum(moves.values()), 0)
         return moves
 
     def _deaths(self, amounts: Mapping[str, Array]) -> Array:
@@ -188,7 +210,7 @@ class Hazards:
         edge = self.extra_death(state)
         if population is None or self.population is None or edge is None:
             return rises
-        if self.population.rule == "add":
+        if self.population.rules[state] == "add":
             return {**rises, edge: rises[edge] + population}
         extra = np.maximum(population - self._deaths(rises), 0)
         result = {**rises, edge: rises[edge] + extra}
@@ -205,7 +227,9 @@ class Hazards:
             return moves
         dying, natural = np.minimum(self._deaths(moves), 1), -np.expm1(-population)
         of_the_rest = (
-            natural if self.population.rule == "add" else ratio(np.maximum(natural - dying, 0), 1 - dying)
+            natural
+            if self.population.rules[state] == "add"
+            else ratio(np.maximum(natural - dying, 0), 1 - dying)
         )
         moves = {e: p if self.structure.is_death(e) else p * (1 - of_the_rest) for e, p in moves.items()}
         return {**moves, edge: moves[edge] + (1 - dying) * of_the_rest}
@@ -215,13 +239,19 @@ class Hazards:
 
         With two clocks, each cycle is paired with the worst time in the state that can be reached by then.
         """
-        moves = self.declared_probabilities(self.over_steps(state, points))
-        on = {edge: self.by_transition[edge].clock for edge in moves}
-        reset, forward = (
-            sum((moves[e] for e in on if on[e] == c), np.zeros((1, len(points) - 1)))
-            for c in ("reset", "forward")
-        )
-        total = np.maximum.accumulate(reset, axis=1) + forward
+        rises = {e: rise for e, rise in self.over_steps(state, points).items() if e not in self.fixed_stays}
+        tunnels = {edge: own for edge in rises if (own := self.by_transition[edge].by_stay)}
+        on = {edge: "forward" if edge in tunnels else self.by_transition[edge].clock for edge in rises}
+        last, total = max(map(len, tunnels.values()), default=1) - 1, np.zeros((1, len(points) - 1))
+        for stay in range(min(last + 1, total.shape[1])):
+            now = {edge: own[min(stay, len(own) - 1)](points) for edge, own in tunnels.items()}
+            moves, reached = self.declared_probabilities(rises | now), np.arange(total.shape[1]) >= stay
+            reset, forward = (
+                reached * sum((moves[e] for e in on if on[e] == c), np.zeros((1, 1)))
+                for c in ("reset", "forward")
+            )
+            worst = np.maximum.accumulate(reset, axis=1) if stay == last else reached * reset[:, [stay]]
+            total = np.maximum(total, worst + forward)
         cycle = np.argmax(total > 1 + 1e-9, axis=1)
         return total[np.arange(len(total)), cycle], cycle + 1
 

@@ -10,10 +10,11 @@ from functools import cached_property
 import numpy as np
 from attrs import evolve, frozen
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import special
 
 from solvers.engine.forward_clock import ForwardSteps
 from solvers.engine.reset_clock import Sojourn
-from structures.core.arrays import Array, ratio
+from structures.core.arrays import Array, ratio, running_total
 from structures.core.errors import InputError, listed
 from structures.model.graph import Structure
 
@@ -137,15 +138,31 @@ class TwoClockSojourn(Sojourn):
     @cached_property
     def _exposure(self) -> Array:
         """The part of a cell that an entrant is at risk for: in the cell of entry, half of it or none."""
+        if not self.hazards.discrete and self.hazards.fixed_stays & set(self._reset_rises):
+            return _reversed(self._exposure_in_fixed_stay())
         exposure = np.ones((1, len(self.mesh.lattice) - 1))
         exposure[0, 0] = 0 if self.hazards.discrete else 0.5
         return _reversed(exposure)
 
+    def _exposure_in_fixed_stay(self) -> Array:
+        """The true time at risk at each lag, over what a constant hazard within the cell would give."""
+        mesh, survival = self.mesh, np.exp(-running_total(np.asarray(sum(self._reset_rises.values()))))
+        start = self._cell_means(survival)
+        before = np.pad(start[:, :-1], ((0, 0), (1, 0)), constant_values=1)
+        area = running_total((survival[:, 1:] + survival[:, :-1]) * mesh.widths / 2)
+        at_risk = np.diff(self._cell_means(area), prepend=0) / mesh.step
+        hazard = np.diff(-np.log(np.maximum(start, 1e-300)), prepend=0)
+        return np.clip(ratio(at_risk, before * special.exprel(-hazard)), 0, 1000)
+
+    @cached_property
+    def _reset_rises(self) -> Mapping[str, Array]:
+        rises = self.hazards.over_steps(self.state, self.mesh.points)
+        return {e: rise for e, rise in rises.items() if self.hazards.by_transition[e].clock == "reset"}
+
     @cached_property
     def _by_lag(self) -> Mapping[str, Array]:
         """The hazards on the reset clock that give the right mean survival at each lag."""
-        rises = self.hazards.over_steps(self.state, self.mesh.points)
-        rises = {e: rise for e, rise in rises.items() if self.hazards.by_transition[e].clock == "reset"}
+        rises = self._reset_rises
         if self.hazards.discrete or not rises:
             return {edge: _reversed(np.pad(rise[:, :-1], ((0, 0), (1, 0)))) for edge, rise in rises.items()}
         total = np.asarray(sum(rises.values()))

@@ -117,7 +117,7 @@ class Calibrated(BuiltIn):
 
     def label(self, model: Model) -> Label:
         structure, kind = model.structure, clock_in_short(self.clock)
-        later = {edge for edge in structure.transitions if structure.ends(edge)[0] not in structure.start}
+        later = {edge for edge in structure.transitions if structure.ends(edge)[0] not in structure.starting}
         if self.later_death_ratio:
             feature = "a set effect after progression"
         elif self.shared:
@@ -153,8 +153,8 @@ class Calibrated(BuiltIn):
 
     def _first_state_refusal(self, model: Model, shared: set[str]) -> str | None:
         structure = model.structure
-        first = next(iter(structure.start))
-        alone = next(iter(structure.endpoints.values())) == (first,) and len(structure.start) == 1
+        first = structure.starting[0]
+        alone = next(iter(structure.endpoints.values())) == (first,) and len(structure.starting) == 1
         if self.first_exit == "curve" and (not alone or structure.entries(first)):
             back = structure.entries(first)
             why = (
@@ -176,7 +176,7 @@ class Calibrated(BuiltIn):
 
     def _death_share_refusal(self, model: Model) -> str | None:
         structure = model.structure
-        first = next(iter(structure.start))
+        first = structure.starting[0]
         kinds = {structure.is_death(edge) for edge in structure.exits(first)}
         if isinstance(self.death_share, str):
             if not (model.evidence and model.evidence.trial()):

@@ -8,7 +8,7 @@ import numpy as np
 from attrs import evolve, field, frozen
 
 from solvers.engine.fine_trace import follow_hazards, needs_two_clocks
-from solvers.engine.hazards import Hazard, Hazards, population_of, start_of
+from solvers.engine.hazards import Hazard, Hazards, population_of, start_of, tunnel
 from solvers.engine.mesh import Mesh
 from solvers.methods.anchor import (
     Anchor,
@@ -20,12 +20,14 @@ from solvers.methods.anchor import (
 )
 from solvers.protocol import Problem, Solution, Solver
 from solvers.refinement import refined
-from solvers.requirements import has_probabilities, is_per_cycle, missing_transitions
+from solvers.requirements import has_probabilities, is_per_cycle, missing_transitions, tunnel_length
 from solvers.traits import BuiltIn, Label, Traits, clock_in_short, clock_in_words
 from structures.core.converters import keyed
 from structures.core.errors import listed, under
 from structures.core.findings import Finding
 from structures.curves.curve import as_clock
+from structures.curves.fixed_stay import FixedStay
+from structures.curves.probabilities import in_stay
 from structures.model.model import Model
 
 
@@ -88,29 +90,42 @@ class Markov(BuiltIn):
         else:
             curves = [model.curve(arm, e, self.clock) for arm in model.arms for e in model.structure.edges]
             breaks = [time for curve in curves for time in curve.breaks(model.base)]
+            stays = (part for curve in curves for part in curve.components() if isinstance(part, FixedStay))
+            breaks += [time for stay in stays for time in stay.breaks(problem.values)]
             solution = solve_hazards(problem, hazards, breaks, self.traits, self.anchor)
         return evolve(solution, findings=(*solution.findings, *clock_findings(model, self.clock)))
 
 
 def declared_hazards(problem: Problem, arm: str, clock: str) -> Hazards:
     model, values = problem.model, problem.values
-    by_transition = {
-        edge: Hazard(
-            partial(model.curve(arm, edge, clock).cumulative_hazard, values=values),
-            model.clock_of(arm, edge, clock),
-            per_cycle=is_per_cycle(model, arm, edge),
-        )
-        for edge in model.structure.transitions
-    }
-    population, discrete = population_of(model, values), has_probabilities(model)
-    return Hazards(model.structure, by_transition, start_of(model, values), population, discrete=discrete)
+    edges = model.structure.transitions
+
+    def hazard(edge: str) -> Hazard:
+        curve = model.curve(arm, edge, clock)
+        whole = partial(curve.cumulative_hazard, values=values)
+        if stays := range(tunnel_length(model, arm, edge, clock)):
+            by_stay = [partial(curve.cumulative_hazard, values=in_stay(values, stay)) for stay in stays]
+            return tunnel(whole, by_stay, problem.timeline.cycle)
+        return Hazard(whole, model.clock_of(arm, edge, clock), per_cycle=is_per_cycle(model, arm, edge))
+
+    return Hazards(
+        model.structure,
+        {edge: hazard(edge) for edge in edges},
+        start_of(model, arm, values),
+        population_of(model, arm, values),
+        discrete=has_probabilities(model),
+        fixed_stays=frozenset(edge for edge in edges if model.has_fixed_stay(arm, edge)),
+    )
 
 
 def solve_hazards(
     problem: Problem, hazards: Mapping[str, Hazards], breaks: list[float], traits: Traits, anchor: Anchor
 ) -> Solution:
     model = problem.model
-    breaks = [*breaks, *(model.background.breaks(model.base) if model.background else ())]
+    breaks = [
+        *breaks,
+        *(t for own in map(model.background_of, model.arms) if own for t in own.breaks(model.base)),
+    ]
     slow = any(needs_two_clocks(own, state) for own in hazards.values() for state in model.structure.living)
     if anchor:
         return AnchoredCohort(problem, traits, hazards, anchor_time(anchor, problem)).solve(
@@ -139,7 +154,10 @@ def _solve_by_cycle(
         }
         solution = Solution({arm: own.trace() for arm, own in fine.items()}, width=len(mesh.points))
     converted = {
-        edge: None for own in hazards.values() for edge, h in own.by_transition.items() if not h.per_cycle
+        edge: None
+        for arm, own in hazards.items()
+        for edge, hazard in own.by_transition.items()
+        if not hazard.per_cycle and not _is_whole_cycles(problem.model, arm, edge)
     }
     message = (
         f"Some transitions are probabilities per cycle, so the hazards of {listed(converted)} were turned "
@@ -148,6 +166,13 @@ def _solve_by_cycle(
     findings = (Finding("hazards_per_cycle", message),) if converted else ()
     failed = {"the probabilities out of a state sum to more than 1": too_likely}
     return evolve(solution, findings=(*solution.findings, *findings), failed={**solution.failed, **failed})
+
+
+def _is_whole_cycles(model: Model, arm: str, edge: str) -> bool:
+    """Whether a transition is a fixed stay that ends where a cycle does."""
+    stay = model.curve(arm, edge) if model.has_fixed_stay(arm, edge) else None
+    cycles = model.years(stay.after) / model.years(model.cycle) if isinstance(stay, FixedStay) else 0.5
+    return abs(cycles - round(cycles)) < 1e-9
 
 
 def clock_findings(model: Model, clock: str) -> Iterator[Finding]:

@@ -70,9 +70,9 @@ class Microsimulation(BuiltIn):
     def solve(self, problem: Problem) -> Solution:
         model, count = problem.model, problem.values.count
         draw, person = np.divmod(np.arange(count * self.patients), self.patients)
-        start = starting_states(model, problem.values, draw, (person + 0.5) / self.patients)
         traces, batches, notes = {}, {}, self._notes(problem)
         for arm in model.arms:
+            start = starting_states(model, arm, problem.values, draw, (person + 0.5) / self.patients)
             moves = self._sampler(problem, arm).histories(start, draw, self._uniform(person))
             traces[arm] = _Tally(model.structure, problem.times, moves, start, draw).trace()
             if problem.base is None and count == 1:
@@ -100,14 +100,12 @@ class Microsimulation(BuiltIn):
         return uniform
 
 
-def starting_states(model: Model, values: Values, draw: Array, rank: Array) -> Array:
+def starting_states(model: Model, arm: str, values: Values, draw: Array, rank: Array) -> Array:
     """The index of each patient's first state, by where `rank` (from 0 to 1) falls among the shares."""
-    structure = model.structure
-    shares = np.hstack(
-        [np.broadcast_to(values[share], (values.count, 1)) for share in structure.start.values()]
-    )
+    structure, start = model.structure, model.start_of(arm)
+    shares = np.hstack([np.broadcast_to(values[share], (values.count, 1)) for share in start.values()])
     which = (rank[:, None] >= np.cumsum(shares, axis=1)[draw, :-1]).sum(axis=1)
-    return np.asarray(np.array([structure.states.index(state) for state in structure.start])[which])
+    return np.asarray(np.array([structure.states.index(state) for state in start])[which])
 
 
 @frozen(eq=False)

@@ -5,12 +5,13 @@ from collections.abc import Callable
 import numpy as np
 from attrs import frozen
 
-from solvers.requirements import is_per_cycle
+from solvers.requirements import is_per_cycle, tunnel_length
 from solvers.simulation.continuous import Moves
 from structures.core.arrays import Array, increments, ratio
 from structures.core.values import Values
+from structures.curves.probabilities import in_stay
+from structures.curves.survival_curve import SurvivalCurve
 from structures.model.model import Model
-from structures.model.validation import background_death
 
 
 @frozen(eq=False)
@@ -20,26 +21,33 @@ class CycleSampler:
     model: Model
     times: Array
     hazards: dict[str, Array]
+    tunnels: dict[str, Array]  # [cycles in the state, draw, cycle]
     on_reset: frozenset[str]
     per_cycle: frozenset[str]
-    population: Array | None
+    fixed_stays: frozenset[str]
+    population: dict[str, tuple[str, Array, str]]  # for each state: its transition, hazard and rule
 
     @classmethod
     def of(cls, model: Model, arm: str, clock: str, values: Values, times: Array) -> "CycleSampler":
-        def by_cycle(cumulative: Array) -> Array:
-            return np.broadcast_to(increments(np.atleast_2d(cumulative)), (values.count, len(times) - 1))
+        def by_cycle(curve: SurvivalCurve, own: Values = values) -> Array:
+            rises = increments(np.atleast_2d(curve.cumulative_hazard(times, own)))
+            return np.broadcast_to(rises, (values.count, len(times) - 1))
 
-        edges, background = model.structure.transitions, model.background
+        curves = {edge: model.curve(arm, edge, clock) for edge in model.structure.transitions}
+        stays = {edge: range(tunnel_length(model, arm, edge, clock)) for edge in curves}
         return cls(
             model,
             times,
+            {edge: by_cycle(curve) for edge, curve in curves.items()},
             {
-                edge: by_cycle(model.curve(arm, edge, clock).cumulative_hazard(times, values))
-                for edge in edges
+                e: np.array([by_cycle(curves[e], in_stay(values, k)) for k in own])
+                for e, own in stays.items()
+                if own
             },
-            frozenset(edge for edge in edges if model.clock_of(arm, edge, clock) == "reset"),
-            frozenset(edge for edge in edges if is_per_cycle(model, arm, edge)),
-            by_cycle(background.cumulative_hazard(times, values)) if background else None,
+            frozenset(edge for edge in curves if model.clock_of(arm, edge, clock) == "reset"),
+            frozenset(edge for edge in curves if is_per_cycle(model, arm, edge)),
+            frozenset(edge for edge in curves if model.has_fixed_stay(arm, edge)),
+            {state: (e, by_cycle(own), own.rule) for state, (e, own) in model.background_edges(arm).items()},
         )
 
     def histories(self, state: Array, draw: Array, uniform: Callable[[int, int, Array], Array]) -> Moves:
@@ -71,18 +79,26 @@ class CycleSampler:
             e: self.hazards[e][draw, cycles_in_state if e in self.on_reset else cycle]
             for e in structure.exits(state)
         }
-        competing = sum((own[edge] for edge in own if edge not in self.per_cycle), np.zeros(len(draw)))
+        for edge in own.keys() & self.tunnels.keys():
+            table = self.tunnels[edge]
+            own[edge] = table[np.minimum(cycles_in_state, len(table) - 1), draw, cycle]
+        competing = sum(
+            (own[e] for e in own if e not in self.per_cycle | self.fixed_stays), np.zeros(len(draw))
+        )
         moves = {
             edge: -np.expm1(-hazard)
             if edge in self.per_cycle
             else -np.expm1(-competing) * ratio(hazard, competing)
             for edge, hazard in own.items()
+            if edge not in self.fixed_stays
         }
-        extra = next((e for e in own if structure.ends(e)[1] == background_death(self.model)), None)
-        if self.population is None or self.model.background is None or extra is None:
+        for edge in (edge for edge in own if edge in self.fixed_stays):
+            moves[edge] = -np.expm1(-own[edge]) * (1 - sum(moves.values()))
+        if state not in self.population:
             return moves
+        extra, population, rule = self.population[state]
         surviving = 1 - sum((moves[edge] for edge in moves if structure.is_death(edge)), np.zeros(len(draw)))
-        natural = np.exp(-self.population[draw, cycle])
-        kept = natural if self.model.background.rule == "add" else np.minimum(ratio(natural, surviving), 1)
+        natural = np.exp(-population[draw, cycle])
+        kept = natural if rule == "add" else np.minimum(ratio(natural, surviving), 1)
         moves = {edge: p if structure.is_death(edge) else p * kept for edge, p in moves.items()}
         return moves | {extra: moves[extra] + surviving * (1 - kept)}

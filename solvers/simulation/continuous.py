@@ -13,7 +13,6 @@ from structures.core.errors import InputError
 from structures.core.values import Values
 from structures.curves.survival_curve import SurvivalCurve
 from structures.model.model import Model
-from structures.model.validation import background_death
 
 _TABLE_POINTS = 4000
 _MOST_ROUNDS = 5000
@@ -70,13 +69,14 @@ class Sampler:
     model: Model
     curves: dict[str, Tabulated]
     on_reset: frozenset[str]
-    population: Tabulated | None
+    population: dict[str, tuple[str, Tabulated, str]]  # for each state: its transition, hazard and rule
     end: float
 
     @classmethod
     def of(cls, model: Model, arm: str, clock: str, values: Values, end: float) -> "Sampler":
         curves = {edge: model.curve(arm, edge, clock) for edge in model.structure.transitions}
-        sources: list[SurvivalCurve] = [*curves.values(), *filter(None, [model.background])]
+        backgrounds = model.background_edges(arm)
+        sources = [*curves.values(), *(own for _, own in backgrounds.values())]
         breaks = [time for source in sources for time in source.breaks(model.base) if time < end]
         times = np.unique(
             [*(end * np.linspace(0, 1, _TABLE_POINTS) ** 2), *(end * np.geomspace(1e-14, 1e-3, 200)), *breaks]
@@ -89,7 +89,7 @@ class Sampler:
             return Tabulated(times, np.maximum.accumulate(steep, axis=1))
 
         reset = frozenset(edge for edge in curves if model.clock_of(arm, edge, clock) == "reset")
-        population = tabulated(model.background) if model.background else None
+        population = {state: (edge, tabulated(own), own.rule) for state, (edge, own) in backgrounds.items()}
         return cls(model, {edge: tabulated(curve) for edge, curve in curves.items()}, reset, population, end)
 
     def histories(self, state: Array, draw: Array, uniform: Callable[[int, int, Array], Array]) -> Moves:
@@ -138,13 +138,13 @@ class Sampler:
         times = np.array([first_event(self.curves[edge], origins[edge]) for edge in exits])
         edges = np.array([structure.transitions.index(edge) for edge in exits])[times.argmin(axis=0)]
         time = times.min(axis=0)
-        extra = next((e for e in exits if structure.ends(e)[1] == background_death(self.model)), None)
-        if self.population is None or self.model.background is None or extra is None:
+        if state not in self.population:
             return edges, time
-        natural = first_event(self.population, 0.0)
+        extra, population, rule = self.population[state]
+        natural = first_event(population, 0.0)
         taken = np.full(len(now), structure.transitions.index(extra))
-        if self.model.background.rule == "floor":
+        if rule == "floor":
             then = np.minimum(natural, self.end)
             own = sum(self.curves[e].at(draw, then - origins[e])[1] for e in exits if structure.is_death(e))
-            taken[next(randoms) * self.population.at(draw, then)[1] < own] = -1
+            taken[next(randoms) * population.at(draw, then)[1] < own] = -1
         return np.where(natural < time, taken, edges), np.minimum(natural, time)

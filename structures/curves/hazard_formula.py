@@ -20,6 +20,7 @@ _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 _NODES = np.hstack([0.5 * 1.2 ** np.arange(-150, 0), np.arange(6, 1440) / 12, 120 * 1.02 ** np.arange(400)])
 _FIVE_POINTS = np.linspace(1e-11, 1 - 1e-11, 5)
 _TOLERANCE = 1e-9
+_DRAWS_AT_ONCE = 500
 _MOST_NODES = 20_000
 
 
@@ -65,7 +66,14 @@ class IntegratedHazard(SurvivalCurve):
         return list(self.jumps)
 
     def faulty(self, values: Values) -> Array:
-        return np.asarray(np.isnan(self.cumulative_hazard(np.array([self.horizon]), values)[:, 0]))
+        chunks = (
+            values.rows(slice(row, row + _DRAWS_AT_ONCE)) for row in range(0, values.count, _DRAWS_AT_ONCE)
+        )
+        totals = (
+            np.zeros(own.count) + self.cumulative_hazard(np.array([self.horizon]), own)[:, 0]
+            for own in chunks
+        )
+        return np.asarray(np.isnan(np.concatenate(list(totals))))
 
     def refined(self) -> "IntegratedHazard":
         """With each step halved for as long as Simpson's rule on it and on its halves disagree."""

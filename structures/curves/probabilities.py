@@ -1,7 +1,7 @@
 """The probability of an event in each cycle, or over a stated period."""
 
 import numpy as np
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 from attrs.converters import optional
 
 from structures.core.arrays import Array, pick, running_total, side_by_side
@@ -85,6 +85,11 @@ class ByCycle(SurvivalCurve):
 
     def breaks(self, values: Values) -> list[float]:
         return list(values.years(self.cycle)[0, 0] * np.arange(1, self.cycles))
+
+
+def in_stay(values: Values, earlier_cycles: int) -> Values:
+    """`values` for those who have been in a state for so many cycles, whatever the model's cycle is."""
+    return evolve(values, columns={**values.columns, STAY: np.array([earlier_cycles])})
 
 
 def _hazards(chances: Array) -> Array:

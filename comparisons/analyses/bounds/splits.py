@@ -11,7 +11,7 @@ from comparisons.analyses.divergence.swapping import Swap
 from comparisons.base_case.accrual import Accrual
 from comparisons.base_case.solving import Solved, SolverRun, solve_one
 from solvers.engine.fine_trace import FineTrace
-from solvers.engine.hazards import Hazards, start_of
+from solvers.engine.hazards import Hazards
 from solvers.engine.splitting import Partitioning, curves_of
 from solvers.methods.partitioned import Partitioned
 from solvers.protocol import DetailedTrace, Trace
@@ -113,5 +113,5 @@ def _markov(model: Model, course: FineTrace) -> Trace:
     rows = len(next(iter(course.flows.values())))
     occupancy = {state: np.repeat(own, rows, axis=0) for state, own in course.occupancy.items()}
     rates = effective_rates(evolve(course, occupancy=occupancy), empties=True)
-    frame = Hazards(model.structure, {}, start_of(model, model.base))
+    frame = Hazards(model.structure, {}, {model.structure.starting[0]: np.ones((1, 1))})
     return Swap(frame, course.mesh, rates, rates).trace({})

@@ -96,7 +96,7 @@ def _departure(times: Array, gap: Array, tolerance: float) -> Departure:
 def after_progression(structure: Structure) -> tuple[str, ...]:
     """The living states outside the innermost endpoint; without one, all but the first."""
     inner = next((s for s in structure.endpoints.values() if len(s) < len(structure.living)), None)
-    return tuple(state for state in structure.living if state not in (inner or list(structure.start)[:1]))
+    return tuple(state for state in structure.living if state not in (inner or structure.starting[:1]))
 
 
 def qaly_gain(model: Model, whole: Outcomes, observed: Outcomes, strategy: str) -> QalyGain:

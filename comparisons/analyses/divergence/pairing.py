@@ -109,7 +109,7 @@ def _of_courses(
     elif is_partitioned(run):
         second = with_nearest_split(second, first)
         resplit = with_flows(run.solution.traces[arm], second, time_in_state=timed)
-    frame = Hazards(model.structure, {}, start_of(model, model.base))
+    frame = Hazards(model.structure, {}, start_of(model, arm, model.base))
     swap = Swap(frame, first.mesh, _rates(reference, first, second), _rates(run, second, first))
     return Pairing(swap, resplit=resplit)
 

@@ -15,7 +15,6 @@ from solvers.methods.partitioned import Partitioned
 from solvers.requirements import missing_endpoints
 from solvers.traits import Traits
 from structures.core.arrays import Array, interpolate
-from structures.curves.modified import unmodified
 from structures.evidence.fitted import KaplanMeierCurve
 from structures.model.conventions import Split
 from structures.model.model import Model
@@ -125,7 +124,7 @@ def _window(solved: Solved, run: SolverRun | None, follow_up: float) -> float:
         curves = (model.curve(arm, name) for arm in model.arms for name in model.structure.endpoints)
         return (
             follow_up / 10
-            if any(isinstance(unmodified(curve), KaplanMeierCurve) for curve in curves)
+            if any(isinstance(part, KaplanMeierCurve) for curve in curves for part in curve.components())
             else 0.0
         )
     source = run.solution.source
@@ -153,7 +152,8 @@ def _splits(model: Model, solvers: list[Traits]) -> dict[str, dict[str, Split]]:
     splits: dict[str, dict[str, Split]] = {}
     for by_arm in (*chosen, *(dict.fromkeys(model.arms, split) for split in _USUAL_SPLITS)):
         labels = {_label(model, split) for split in by_arm.values()}
-        splits.setdefault(labels.pop() if len(labels) == 1 else "observed shares", by_arm)
+        unlike = "each strategy's own" if any(map(model.split_of, model.arms)) else "observed shares"
+        splits.setdefault(labels.pop() if len(labels) == 1 else unlike, by_arm)
     return splits
 
 

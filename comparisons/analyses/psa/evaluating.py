@@ -20,6 +20,8 @@ from solvers.traits import clocks_of, traits_of
 from structures.core.arrays import Array
 from structures.core.errors import under
 from structures.core.values import Values
+from structures.curves.hazard_formula import HazardFormula, IntegratedHazard
+from structures.model.fits import curves_in_use, uses
 from structures.model.model import Model
 from structures.model.validation import impossible_draws
 
@@ -79,7 +81,7 @@ def evaluate(
     shape = (1 if measure else len(MEASURES), len(model.compared), values.count)
     results = DrawResults(np.full(shape, np.nan), np.zeros(values.count))
     with np.errstate(all="ignore"):
-        faults = _unsound_fits(model, base.solver, values)
+        faults = _unsound_fits(model, base.solver, values) | _invalid_hazards(model, base.solver, values)
         faults |= impossible_draws(model, values, options_of({name: base.solver}))
     rows = np.flatnonzero(~_each_once(faults, results.set_aside, values.count))
     advance(values.count - len(rows))
@@ -102,8 +104,6 @@ def fits_read(model: Model, solver: Solver) -> list[str]:
     """The fitted parameters that a solver may read: for a built-in one, of endpoints or of transitions."""
     if model.data is None:
         return []
-    from structures.model.fits import uses
-
     clocks = clocks_of({"": solver})
     unread = model.structure.endpoints if traits_of(solver).reads == "transitions" else {}
     read = [use for use in uses(model, clocks) if use.key not in unread]
@@ -115,6 +115,19 @@ def _unsound_fits(model: Model, solver: Solver, values: Values) -> dict[str, Arr
     for name in filter(values.columns.__contains__, fits_read(model, solver)):
         reason = f"the fit of {name.rpartition(': ')[0]} gave no sound curve"
         faults[reason] = faults.get(reason, False) | np.isnan(values.columns[name])
+    return faults
+
+
+def _invalid_hazards(model: Model, solver: Solver, values: Values) -> dict[str, Array]:
+    if not any(isinstance(item, HazardFormula) for _, item in model.declarations):
+        return {}
+    unread = model.structure.endpoints if traits_of(solver).reads == "transitions" else {}
+    curves = (pair for arm in model.arms for pair in curves_in_use(model, arm, clocks_of({"": solver})))
+    parts = (part for key, curve in curves if key not in unread for part in curve.components())
+    faults: dict[str, Array] = {}
+    for part in dict.fromkeys(part for part in parts if isinstance(part, IntegratedHazard)):
+        reason = f"the hazard {part.hazard} is negative or has no value at some time"
+        faults[reason] = faults.get(reason, False) | part.faulty(values)
     return faults
 
 

@@ -9,9 +9,11 @@ from comparisons.analyses.scenarios.nearest_curve import nearest
 from structures.core.arrays import CERTAIN, Array, increments, locate, pick, running_total
 from structures.core.errors import InputError
 from structures.core.values import Values
+from structures.curves.combined import Combination
+from structures.curves.curve import Curve
 from structures.curves.like import Like
 from structures.curves.modified import RAMP, Modified, waned
-from structures.curves.probabilities import Probabilities
+from structures.curves.probabilities import STAY, in_stay
 from structures.curves.source import CurveSource, Slot
 from structures.curves.survival_curve import SurvivalCurve
 from structures.model.grid import DECLARED, Waning
@@ -57,25 +59,29 @@ class Variants:
         declared = self.model.declared_curve(slot.strategy, slot.key)
         if declared is None or (family == DECLARED and wanes):
             return self.model.curve(slot.strategy, slot.key, slot.clock)
-        if isinstance(declared.baseline, Like):
-            source = self._modified(family, evolve(slot, strategy=declared.baseline.strategy), wanes=wanes)
-        else:
-            source = self._once(
-                (family, slot.strategy, slot.key, slot.clock),
-                lambda: self._in(family, declared.baseline, slot),
+        return self._variant(declared, family, slot, wanes=wanes)
+
+    def _variant(self, declared: Curve, family: str, slot: Slot, *, wanes: bool) -> SurvivalCurve:
+        source = declared.baseline
+        if isinstance(source, Like):
+            curve = self._modified(
+                family, self.model.slot(source.strategy, slot.key, slot.clock), wanes=wanes
             )
-        return (
-            Modified(source, declared if wanes else evolve(declared, wanes=()))
-            if declared.is_modified
-            else source
-        )
+        elif isinstance(source, Combination):
+            parts = zip(source.parts, source.slots(slot), strict=True)
+            curve = source.combine([self._variant(part, family, own, wanes=wanes) for part, own in parts])
+        else:
+            place = (family, slot.strategy, slot.key, slot.clock, id(source))
+            curve = self._once(place, lambda: self._in(family, source, slot))
+        modifiers = declared if wanes else evolve(declared, wanes=())
+        return Modified(curve, modifiers) if declared.is_modified else curve
 
     def _in(self, family: str, source: CurveSource, slot: Slot) -> SurvivalCurve:
-        if family == DECLARED or isinstance(source, Probabilities):
+        if family == DECLARED or not source.has_family(slot.base):
             return source.resolve(slot)
         if refitted := source.refitted(family):
             return refitted.resolve(slot)
-        return Remembered(nearest(family, source.resolve(slot), self.model.base, self.follow_up))
+        return Remembered(nearest(family, source.resolve(slot), slot.base, min(self.follow_up, slot.horizon)))
 
     def _once(self, key: object, make: Callable[[], SurvivalCurve]) -> SurvivalCurve:
         if key not in self._built:
@@ -89,8 +95,8 @@ class Variants:
 
 
 def has_a_family(model: Model, arm: str, key: str) -> bool:
-    """Probabilities per cycle have none."""
-    return not any(isinstance(curve.baseline, Probabilities) for curve in model.lineage(arm, key))
+    sources = (curve.baseline for curve in model.lineage(arm, key))
+    return any(source.has_family(model.base) for source in sources if not isinstance(source, Like))
 
 
 @frozen(eq=False)
@@ -145,20 +151,21 @@ class ByRow(SurvivalCurve):
 
     def cumulative_hazard(self, years: Array, values: Values) -> Array:
         cells = values.columns.get(CELL, np.zeros(1, dtype=int))
+        base = in_stay(self.base, values.columns[STAY][0]) if STAY in values.columns else self.base
         if len(cells) == 1:
-            return self._of(cells[0], years)
+            return self._of(cells[0], years, base)
         apart = years.ndim > 1 and len(years) > 1
         result = np.empty((len(cells), years.shape[-1]))
         for cell in np.unique(cells):
-            result[cells == cell] = self._of(cell, years[cells == cell] if apart else years)
+            result[cells == cell] = self._of(cell, years[cells == cell] if apart else years, base)
         return result
 
     def breaks(self, values: Values) -> list[float]:
         wanings = dict.fromkeys(setting.waning for setting in self.settings)
         return [time for waning in wanings for time in self.curve(Setting(waning=waning)).breaks(self.base)]
 
-    def _of(self, cell: int, years: Array) -> Array:
-        return self.curve(self.settings[cell]).cumulative_hazard(years, self.base)
+    def _of(self, cell: int, years: Array, base: Values) -> Array:
+        return self.curve(self.settings[cell]).cumulative_hazard(years, base)
 
 
 @frozen(eq=False, repr=False)

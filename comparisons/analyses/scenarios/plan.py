@@ -11,7 +11,6 @@ from structures.core.durations import Duration
 from structures.core.errors import require_known
 from structures.curves.curve import Curve
 from structures.curves.families import distinct_families
-from structures.curves.modified import unmodified
 from structures.evidence.fitted import Fitted, KaplanMeierCurve
 from structures.model.cycles import cycle_count
 from structures.model.grid import DECLARED, NEVER, Waning
@@ -111,7 +110,7 @@ def _work(run: SolverRun) -> Iterator[float]:
         )
         yield nudged * len(fit.target.unknowns.arms) * one_arm(len(fit.target.mesh.points))
     if model.data is not None:
-        curves = (unmodified(model.curve(*read)) for read in curves_read(model, run.solver))
+        curves = (part for read in curves_read(model, run.solver) for part in model.curve(*read).components())
         yield _WORK_OF_A_PATIENT * sum(
             c.series.sample.size for c in curves if isinstance(c, Fitted | KaplanMeierCurve)
         )

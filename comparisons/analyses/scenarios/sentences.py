@@ -25,7 +25,7 @@ def assumptions(cell: ScenarioResult, solved: Solved) -> str:
 
 def named_sentence(cells: Sequence[ScenarioResult], solved: Solved) -> Iterator[str]:
     """`cells` are in order of effect."""
-    with_result = [cell for cell in cells if cell.decision]
+    with_result = [cell for cell in cells if cell.decision and not cell.cycle_changed]
     names = dict.fromkeys(cell.labels["scenario"] for cell in with_result)
     if changing := dict.fromkeys(
         quoted(cell.labels["scenario"]) for cell in with_result if cell.changes_decision
@@ -37,7 +37,8 @@ def named_sentence(cells: Sequence[ScenarioResult], solved: Solved) -> Iterator[
     elif with_result and (moved := with_result[0].nmb_change):
         top, has_choice = with_result[0], len(with_result[0].base.totals) > 1
         strategy = max(moved, key=lambda s: abs(moved[s]))
-        kind = "named scenario" + " with a result" * (len(with_result) < len(cells))
+        kind = "other " * any(cell.cycle_changed for cell in cells) + "named scenario"
+        kind += " with a result" * (not all(cell.decision for cell in cells))
         yield (
             f"No {kind} changes the decision. "
             * has_choice
@@ -77,6 +78,7 @@ def grid_sentence(cells: Sequence[ScenarioResult], solved: Solved) -> Iterator[s
 
 
 def named_findings(cells: Sequence[ScenarioResult]) -> Iterator[Finding]:
+    yield from dict.fromkeys(cell.cycle_changed for cell in cells if cell.cycle_changed)
     unsolved: dict[tuple[str, str], list[str]] = {}
     for cell in cells:
         if cell.problem:

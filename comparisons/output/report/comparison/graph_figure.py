@@ -36,7 +36,7 @@ def graph_figure(structure: Structure) -> Figure:
             "facecolor": fill,
             "edgecolor": figure_style.GREY,
         }
-        box |= {"edgecolor": figure_style.INK, "linewidth": 2} if state in structure.start else {}
+        box |= {"edgecolor": figure_style.INK, "linewidth": 2} if state in structure.starting else {}
         size = 10 if len(places) < 16 else max(160 / len(places), 3)
         boxes[state] = panel.text(x, y, labels[state], ha="center", va="center", bbox=box, fontsize=size)
     for source, target in structure.edges.values():
