@@ -15,6 +15,11 @@ SOLVERS = {
     "equivalent": tt.Equivalent(split={"share": 0.3}),
     "calibrated": tt.Calibrated(),
     "calibrated reset": tt.Calibrated(family="weibull", clock="reset"),
+    "anchored": tt.Calibrated(first_death="hazard", anchor="20 months"),
+    "anchored reset": tt.Calibrated(
+        first_death="hazard", anchor="20 months", family="weibull", clock="reset"
+    ),
+    "anchored markov": tt.Markov(anchor="20 months", clock="reset"),
     "markov": tt.Markov(),
     "markov reset": tt.Markov(clock="reset"),
     "microsimulation": tt.Microsimulation(clock="reset", patients=500),
@@ -42,7 +47,7 @@ def assert_is_a_cohort(trace, structure):
 @settings(max_examples=8)
 @given(spec=chains(3), background=backgrounds())
 def test_a_trace_on_a_chain_is_a_cohort(solver, spec, background):
-    model = model_of(spec, background=None if solver is SOLVERS["calibrated reset"] else background)
+    model = model_of(spec, background=None if getattr(solver, "family", "") == "weibull" else background)
     assert_is_a_cohort(run(model, solver).trace("A"), model.structure)
 
 
