@@ -177,7 +177,11 @@ def _clock_matters(model: Model) -> bool:
     def is_constant(arm: str, edge: str) -> bool:
         curves = list(model.lineage(arm, edge))
         plain = all(not curve.changes_over_time and curve.cure is None for curve in curves)
-        return plain and all(curve.source in ("like", "exponential") for curve in curves)
+        return (
+            plain
+            and not model.strategies[arm].wanes
+            and all(curve.source in ("like", "exponential") for curve in curves)
+        )
 
     return any(
         model.clock_of(arm, edge, "forward") != model.clock_of(arm, edge, "reset")

@@ -33,7 +33,6 @@ from structures.core.quantities import Number, positive, probability
 from structures.curves.curve import as_clock
 from structures.curves.families import FAMILIES
 from structures.model.model import Model
-from structures.model.waning import declared_wanings
 
 OBSERVED = "observed"
 
@@ -261,7 +260,7 @@ class Calibrated(BuiltIn):
         tied = (
             a
             for a in problem.strategies
-            if a in self.later_death_ratio or declared_wanings(problem.model, a, problem.values)
+            if a in self.later_death_ratio or problem.model.wanings(a, problem.values)
         )
         hazards = {arm: beyond.hazards(arm) for arm in dict.fromkeys([*changed, *tied])}
         if beyond.anchor is None:

@@ -180,7 +180,8 @@ def clock_findings(model: Model, clock: str) -> Iterator[Finding]:
         edge: None
         for arm in model.arms
         for edge in model.structure.transitions
-        if model.clock_of(arm, edge, clock) == "reset" and any(c.wanes for c in model.lineage(arm, edge))
+        if model.clock_of(arm, edge, clock) == "reset"
+        and (model.strategies[arm].wanes or any(curve.wanes for curve in model.lineage(arm, edge)))
     }
     if waning:
         yield Finding(

@@ -6,20 +6,22 @@ import numpy as np
 from attrs import evolve, field, fields, frozen
 
 from comparisons.analyses.scenarios.nearest_curve import nearest
-from structures.core.arrays import CERTAIN, Array, increments, locate, pick, running_total
+from structures.core.arrays import Array
 from structures.core.errors import InputError
 from structures.core.values import Values
 from structures.curves.combined import Combination
 from structures.curves.curve import Curve
 from structures.curves.like import Like
-from structures.curves.modified import RAMP, Modified, waned
+from structures.curves.modified import Modified, WanedTowards
 from structures.curves.probabilities import STAY, in_stay
 from structures.curves.source import CurveSource, Slot
 from structures.curves.survival_curve import SurvivalCurve
 from structures.model.grid import DECLARED, Waning
 from structures.model.model import Model
+from structures.model.waning import WaningEffect
 
 CELL = "\0cell"  # no parameter can have this name
+_NEVER = 1e9  # years
 _MOST_REMEMBERED = 20_000
 
 
@@ -50,15 +52,15 @@ class Variants:
     def curve(self, setting: Setting, arm: str, key: str, clock: str) -> SurvivalCurve:
         slot = self.model.slot(arm, key, self.model.clock_of(arm, key, clock))
         own = self._modified(setting.family, slot, wanes=setting.waning == DECLARED)
-        if isinstance(setting.waning, str) or arm == self.comparator:
+        times = self.model.strategies[arm].wanes if setting.waning == DECLARED else setting.waning
+        if not times or isinstance(times, str) or arm == self.comparator:
             return own
-        start, end = map(self.model.years, setting.waning)
-        return Waned(own, self.curve(setting, self.comparator, key, clock), start, end)
+        return WanedTowards(own, self.curve(setting, self.comparator, key, clock), times)
 
     def _modified(self, family: str, slot: Slot, *, wanes: bool) -> SurvivalCurve:
         declared = self.model.declared_curve(slot.strategy, slot.key)
         if declared is None or (family == DECLARED and wanes):
-            return self.model.curve(slot.strategy, slot.key, slot.clock)
+            return self.model.unwaned_curve(slot.strategy, slot.key, slot.clock)
         return self._variant(declared, family, slot, wanes=wanes)
 
     def _variant(self, declared: Curve, family: str, slot: Slot, *, wanes: bool) -> SurvivalCurve:
@@ -115,33 +117,6 @@ class Remembered(SurvivalCurve):
 
 
 @frozen(eq=False)
-class Waned(SurvivalCurve):
-    """A hazard that moves in a straight line from its `own` to the comparator's, between two times."""
-
-    own: SurvivalCurve
-    comparator: SurvivalCurve
-    start: float
-    end: float
-
-    def cumulative_hazard(self, years: Array, values: Values) -> Array:
-        years = np.atleast_2d(years)
-        nodes = np.hstack([[[0]], self.start + (self.end - self.start) * RAMP])
-        last, before = locate(nodes, years), (nodes[:, 1:] + nodes[:, :-1]) / 2
-        total = np.zeros(years.shape)
-        for curve, weight in ((self.own, lambda t: 1 - self._waned(t)), (self.comparator, self._waned)):
-            at_nodes, now = (np.minimum(curve.cumulative_hazard(t, values), CERTAIN) for t in (nodes, years))
-            total += pick(running_total(weight(before) * increments(at_nodes)), last)
-            total += weight((pick(nodes, last) + years) / 2) * (now - pick(at_nodes, last))
-        return total
-
-    def breaks(self, values: Values) -> list[float]:
-        return [*self.own.breaks(values), *self.comparator.breaks(values), self.start, self.end]
-
-    def _waned(self, years: Array) -> Array:
-        return waned(years, self.start, self.end)
-
-
-@frozen(eq=False)
 class ByRow(SurvivalCurve):
     """In each draw, the curve of the setting that the column `CELL` names; with no such column, the first."""
 
@@ -184,6 +159,22 @@ class GridModel(Model):
         return ByRow(
             lambda setting: self.variants.curve(setting, strategy, key, clock), self.settings, self.base
         )
+
+    def wanings(self, strategy: str, values: Values) -> list[WaningEffect]:
+        """The model's own in the rows that keep it, and the grid's in the others."""
+        rows = [self.settings[cell].waning for cell in values.columns.get(CELL, [0])]
+        kept = np.array([[waning == DECLARED] for waning in rows])
+        effects = [
+            evolve(own, start=np.where(kept, own.start, _NEVER), end=np.where(kept, own.end, _NEVER))
+            for own in self.variants.model.wanings(strategy, values)
+        ]
+        tried = {
+            s.waning: tuple(map(self.years, s.waning)) for s in self.settings if not isinstance(s.waning, str)
+        }
+        if tried and strategy != self.variants.comparator:
+            start, end = np.hsplit(np.array([tried.get(waning, (_NEVER, _NEVER)) for waning in rows]), 2)  # type: ignore[arg-type]
+            effects.append(WaningEffect(self.variants.comparator, start, end, sum(tried.values(), ())))
+        return effects
 
     def values_of(self, cells: Sequence[int]) -> Values:
         return evolve(self.base, columns={**self.base.columns, CELL: np.array(cells)}, count=len(cells))

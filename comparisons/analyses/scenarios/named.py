@@ -11,7 +11,7 @@ from comparisons.analyses.scenarios.inputs import FIXED, curves_read, distinct, 
 from comparisons.analyses.scenarios.misfit import evidence_of, misfit, total_aic
 from comparisons.base_case.solving import Solved, solve
 from solvers.protocol import Solver
-from solvers.registry import declared_solvers
+from solvers.registry import ANCHORED_DEFAULTS, declared_solvers
 from solvers.traits import traits_of
 from structures.core.converters import as_mapping
 from structures.core.errors import InputError
@@ -42,16 +42,23 @@ def _scenario(solved: Solved, name: str) -> Iterator[ScenarioResult]:
 def _declared(solved: Solved, name: str) -> tuple[Model, dict[str, Solver]]:
     """The comparison's solvers as the scenario leaves them, and any that it adds."""
     before = _as_written(solved)
-    model = scenario_model(solved.model, name, before)
     with in_scenario(solved.model, name):
         touched = as_mapping(solved.model.scenarios[name].get("solvers"))
+    whole = [
+        n
+        for n, own in touched.items()
+        if isinstance(own, Mapping) and "method" in own and n in ANCHORED_DEFAULTS
+    ]
+    kept = before if solved.model.solvers else before | {n: touched[n] for n in whole}
+    model = scenario_model(solved.model, name, kept)
+    with in_scenario(solved.model, name):
         if not model.solvers:
             raise InputError("This scenario leaves no solver. Keep or add one.", "solvers")
         solvers = declared_solvers(model)
 
     def wanted(solver: str) -> bool:
         if solver not in solved.runs:
-            return solver not in before
+            return solver not in before or solver in whole
         traits = traits_of(solvers[solver])
         repeats = traits.patients and traits.restates and solver in solved.identities
         return solver in touched or not repeats

@@ -14,6 +14,7 @@ from structures.curves.families import distinct_families
 from structures.evidence.fitted import Fitted, KaplanMeierCurve
 from structures.model.cycles import cycle_count
 from structures.model.grid import DECLARED, NEVER, Waning
+from structures.model.strategy import Strategy
 from structures.model.timeline import evidence_end
 
 _USUAL_YEARS = 5.0
@@ -50,7 +51,8 @@ def _wanings(solved: Solved) -> list[Waning]:
             for w in model.grid.waning
         ]
     wanings: list[Waning] = [DECLARED]
-    if any(isinstance(item, Curve) and item.wanes and "curves" in path for path, item in model.declarations):
+    owners = (item for path, item in model.declarations if "on_treatment" not in path)
+    if any(isinstance(item, Curve | Strategy) and item.wanes for item in owners):
         wanings.append(NEVER)
     years = round(evidence_end(model) or _USUAL_YEARS, 2)
     if len(model.arms) > 1 and 0 < years < solved.timeline.horizon:
