@@ -129,7 +129,7 @@ class Plot:
 
     def commonest_colours(self) -> list[str]:
         """The colours of the lines in the plot, the most used first."""
-        size = _length(self.shade)
+        size = np.minimum(_length(self.shade), _length(self.contrast(self.pixels)))
         cores = self.pixels[(size > 50) & (size >= ndimage.maximum_filter(size, 3))].astype(int)
         colours, counts = np.unique(cores, axis=0, return_counts=True)
         kept: list[Array] = []
