@@ -1,6 +1,5 @@
 """Step 3: a short form for the usual inputs, and the model file itself for all others."""
 
-import json
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -9,6 +8,7 @@ from flask import Blueprint, Response, g, url_for
 import twintrace as tt
 from twintrace.app import verdict
 from twintrace.app.document import Document, Keys
+from twintrace.app.folder import digest
 from twintrace.app.forms import TABLES, Values, document, form, page, picture_of, saves, upload
 
 pages = Blueprint("model", __name__, url_prefix="/model")
@@ -24,6 +24,11 @@ _PRICES = {
 _LIFE_TABLE = ("background", "table")
 
 
+def field_name(*keys: str) -> str:
+    """A name that any browser sends back unchanged, whatever characters the keys hold."""
+    return digest(repr(keys).encode())
+
+
 class Field(NamedTuple):
     group: str
     label: str
@@ -32,7 +37,7 @@ class Field(NamedTuple):
 
     @property
     def name(self) -> str:
-        return json.dumps(self.keys)
+        return field_name(*self.keys)
 
 
 def _fields(model: Document) -> Iterator[Field]:
@@ -92,7 +97,7 @@ def show() -> str:
 def save(values: Values) -> str:
     model = document()
     if table := upload(TABLES):
-        values[json.dumps(_LIFE_TABLE)] = table
+        values[field_name(*_LIFE_TABLE)] = table
     before = model.edited()
     for field in list(_fields(model)):
         if field.name in values and _can_show(model, field):

@@ -81,7 +81,6 @@ def test_another_host_name_or_origin_is_refused_even_with_the_token(user, header
         "tables: {rate: {table: FILE, key: age, column: rate}}",
         "data: {patients: FILE, time_unit: days}",
         "curves: {PF -> PD: {table: FILE}}",
-        "scenarios: {older: {background: {table: FILE, column: rate, age: 60}}}",
     ],
 )
 @pytest.mark.parametrize("way", ["parent", "absolute", "link"])
@@ -96,6 +95,14 @@ def test_a_model_cannot_read_outside_the_folder(user, lines, way, tmp_path):
     path = user.example("trastuzumab")
     path.write_text(path.read_text("utf-8") + lines.replace("FILE", named), "utf-8")
     assert re.search("outside the folder.*Copy the file into it", user.get("/evidence").error)
+
+
+def test_nor_can_a_scenario_whose_table_is_read_only_during_the_calculation(user, tmp_path):
+    (tmp_path / "outside.csv").write_text(LIFE_TABLE)
+    path = user.example("trastuzumab")
+    scenario = "scenarios: {older: {background: {table: ../outside.csv, column: rate, age: 60}}}"
+    path.write_text(path.read_text("utf-8").partition("  twin:")[0] + scenario, "utf-8")
+    assert "outside the folder" in user.run("/verdict", "report").error
 
 
 def test_the_limit_on_files_ends_with_its_block(tmp_path):
@@ -144,7 +151,9 @@ def test_users_text_stays_text_and_pages_name_no_other_site(user):
         assert "{{7*7}}&lt;/b&gt;" in answer.page and "<b onclick" not in answer.page
         assert "default-src 'none'" in answer.headers["Content-Security-Policy"]
     shipped = [*APP.glob("templates/*"), *APP.glob("static/*")]
-    assert [path.name for path in shipped if re.search(r"https?:|\|\s*safe|innerHTML", path.read_text("utf-8"))] == []
+    assert [
+        path.name for path in shipped if re.search(r"https?:|\|\s*safe|innerHTML", path.read_text("utf-8"))
+    ] == []
 
 
 def test_the_workbench_uses_only_public_names():

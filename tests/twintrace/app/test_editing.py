@@ -6,7 +6,8 @@ import pytest
 
 import twintrace as tt
 from structures.modelfile.yaml_tree import parse
-from tests.twintrace.app.visitor import COLON, EXAMPLES, Visitor, field
+from tests.twintrace.app.visitor import COLON, EXAMPLES, Visitor
+from twintrace.app.model import field_name as field
 
 THRESHOLD = field("threshold")
 
@@ -36,7 +37,9 @@ def test_the_form_changes_one_key_of_any_model_and_loses_nothing(user, name):
 
 def test_a_value_that_yaml_shares_is_left_to_the_file(user):
     path = user.new()
-    text = path.read_text().replace("{utility: 0.8}", "&same {utility: 0.8}").replace("{utility: 0.6}", "*same")
+    text = (
+        path.read_text().replace("{utility: 0.8}", "&same {utility: 0.8}").replace("{utility: 0.6}", "*same")
+    )
     path.write_text(text)
     user.submit("/model", "inputs", {field("states", "PF", "utility"): "0.9", THRESHOLD: "1"})
     assert (keys_in(path)["states"]["PD"], keys_in(path)["threshold"]) == ({"utility": "0.8"}, "1")
@@ -80,7 +83,10 @@ def test_a_figure_with_pasted_rows_gives_tables_that_are_replaced_only_when_aske
     user.model, given = "colon.yaml", COLON["figures"]["PFS"]
     counts = given["typed"]["at risk Observation"].split()
     pasted = {"at risk Observation": "Observation\t" + "\t".join(f"{count} (0)" for count in counts)}
-    assert "10 times, and 2" in user.submit("/figure/0", "figure0", given["clicks"] | {"at risk Observation": "9 8"}).error
+    assert (
+        "10 times, and 2"
+        in user.submit("/figure/0", "figure0", given["clicks"] | {"at risk Observation": "9 8"}).error
+    )
     assert "315 patients" in user.submit("/figure/0", "figure0", pasted).page
     (points := user.folder / "colon-pfs-points.csv").write_text("edited by hand")
     assert "changed elsewhere" in user.submit("/figure/0", "figure0").error
@@ -98,7 +104,11 @@ def test_typed_parameters_give_their_closed_form(user):
         "PFS New": ("weibull", "shape=1, scale=12"),
         "OS New": ("hazard_ratio", "0.8"),
     }
-    typed = {f"{part} {key}": text for key, both in curves.items() for part, text in zip(("kind", "numbers"), both, strict=True)}
+    typed = {
+        f"{part} {key}": text
+        for key, both in curves.items()
+        for part, text in zip(("kind", "numbers"), both, strict=True)
+    }
     assert "rate" in user.submit("/published", "published", typed | {"numbers OS Old": "rate=-1"}).error
     assert user.submit("/published", "published", typed).error == ""
     assert user.get("/curves/figure.png", curve="OS").raw.startswith(b"\x89PNG")
@@ -120,7 +130,9 @@ def test_a_patient_table_is_fitted_with_one_family_that_can_be_changed(user):
     path = user.new()
     upload = ("my trial.csv", (EXAMPLES / "colon.csv").read_bytes())
     assert "929 patients" in user.submit("/patients", "patients", file=upload).page
-    shown = user.submit("/patients", "patients", {"time_unit": "days", "arm Old": "Obs", "arm New": "Lev+5FU"})
+    shown = user.submit(
+        "/patients", "patients", {"time_unit": "days", "arm Old": "Obs", "arm New": "Lev+5FU"}
+    )
     assert [shown.forms["curves"][1][endpoint] for endpoint in ("PFS", "OS")] == ["best", "best"]
     user.submit(shown, "curves", {"OS": "weibull"})
     assert keys_in(path)["curves"]["OS"] == {"fit": "weibull"}

@@ -73,7 +73,9 @@ def test_from_two_pictures_to_a_word_report(browser, start, folder, tmp_path):  
 
     patients = tt.load(EXAMPLES / "colon.yaml").changed(within_cycle="trapezoid")
     true = tt.compare(patients, ["psm"]).totals.set_index("strategy").life_years
-    assert {name: psm["strategies"][name]["life_years"] for name in true.index} == pytest.approx(dict(true), rel=0.03)
+    assert {name: psm["strategies"][name]["life_years"] for name in true.index} == pytest.approx(
+        dict(true), rel=0.03
+    )
 
     page.get_by_label("Random draws").fill("1000000")
     page.keyboard.press("Enter")

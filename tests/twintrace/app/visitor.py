@@ -5,6 +5,7 @@ import io
 import json
 import re
 import shutil
+import time
 from html.parser import HTMLParser
 from http.client import HTTPConnection
 from pathlib import Path
@@ -19,10 +20,6 @@ import twintrace as tt
 EXAMPLES = Path(tt.__file__).parent / "examples"
 PICTURES = Path(tt.__file__).parent / "app" / "example"
 COLON = json.loads((PICTURES / "colon.json").read_text("utf-8"))
-
-
-def field(*keys):
-    return json.dumps(keys)
 
 
 class _Forms(HTMLParser):
@@ -40,7 +37,11 @@ class _Forms(HTMLParser):
             self.values[given["name"]], self.open = "", (tag, given["name"])
         elif tag == "option" and "selected" in given:
             self.values[self.open[1]] = given["value"]
-        elif tag == "input" and "name" in given and (given.get("type", "hidden") == "hidden" or "checked" in given):
+        elif (
+            tag == "input"
+            and "name" in given
+            and (given.get("type", "hidden") == "hidden" or "checked" in given)
+        ):
             self.values[given["name"]] = given["value"]
 
     def handle_data(self, data):
@@ -58,10 +59,11 @@ class Visitor:
 
     def send(self, address, values=None, headers=None, file=None):
         connection, body, headers = HTTPConnection(self.workbench.host), None, dict(headers or {})
-        if values is not None:
-            upload = {"upload": FileStorage(io.BytesIO(file[1]), file[0])} if file else {}
-            boundary, body = encode_multipart(values | upload)
+        if file:
+            boundary, body = encode_multipart(values | {"upload": FileStorage(io.BytesIO(file[1]), file[0])})
             headers["Content-Type"] = f"multipart/form-data; boundary={boundary}"
+        elif values is not None:
+            body, headers["Content-Type"] = urlencode(values), "application/x-www-form-urlencoded"
         connection.request("GET" if body is None else "POST", address, body, headers)
         response = connection.getresponse()
         raw = response.read()
@@ -86,6 +88,13 @@ class Visitor:
         """Send a form of a page, or of the page at a path, with some values changed."""
         action, values = (self.get(shown) if isinstance(shown, str) else shown).forms[form]
         return self.send(action, values | (changes or {}), file=file)
+
+    def run(self, path, kind):
+        """Press Run, and wait for the end."""
+        self.submit(path, kind)
+        while json.loads(self.get(f"/progress/{kind}").page)["running"]:
+            time.sleep(0.2)
+        return self.get(path)
 
     def new(self, arms="Old\nNew"):
         self.send(self.address("/new"), {"arms": arms})

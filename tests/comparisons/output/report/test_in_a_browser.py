@@ -1,18 +1,15 @@
 """The report in a real browser: offline, inside the page, with nothing overlapping and text as typed."""
 
-import os
-import shutil
 from itertools import pairwise
 
 import networkx as nx
 import pytest
-from playwright.sync_api import sync_playwright
 
 import twintrace as tt
+from tests.browser import browser, needs_chromium  # noqa: F401
 from tests.models import three_states, weibull
 
-CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not installed")
+pytestmark = needs_chromium
 
 AWKWARD = "<script>alert(1)</script> $x_1$ [bold]"
 SOLVERS = {"psm": tt.Partitioned(), "markov": tt.Calibrated()}
@@ -92,21 +89,8 @@ REPORTS = {
 }
 
 
-@pytest.fixture(scope="module")
-def browser():
-    flags = [
-        "--disable-gpu",
-        "--disable-quic",
-        "--disable-background-networking",
-        "--disable-component-update",
-    ]
-    as_root = hasattr(os, "geteuid") and os.geteuid() == 0
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=flags + ["--no-sandbox"] * as_root)
-
-
 @pytest.mark.parametrize("name", REPORTS)
-def test_the_report_reads_well(name, browser, tmp_path):
+def test_the_report_reads_well(name, browser, tmp_path):  # noqa: F811
     result = REPORTS[name]()
     result.write_report(path := tmp_path / "report.html")
     page, requests, complaints = (

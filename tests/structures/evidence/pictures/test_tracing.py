@@ -80,7 +80,9 @@ def test_a_stretch_that_cannot_be_seen_is_reported(drawn, paint, code, tmp_path)
     ImageDraw.Draw(picture).line(places, paint, 7)
     picture.save(path := tmp_path / "painted.png")
     result = traced(drawn, path)
-    [doubt] = [doubt for doubt in result.curves["Treatment A"].doubts if doubt.code == code and doubt.end > 20]
+    [doubt] = [
+        doubt for doubt in result.curves["Treatment A"].doubts if doubt.code == code and doubt.end > 20
+    ]
     assert (doubt.start, doubt.end) == pytest.approx((30, 32), abs=0.8)
     assert code in [finding.code for finding in result.warnings]
     assert errors(drawn, result)["end"] < 0.02
@@ -99,7 +101,9 @@ def test_points_move_the_trace_to_another_line_of_its_colour(tmp_path):
     figure = draw(tmp_path, 5, colours=["#0072B5"] * 2, ratio=0.5, dpi=80)
     for name in figure.arms:
         points = [on_curve(figure, name, time) for time in (5, 10, 20, 45)]
-        assert errors(figure, traced(figure, curves={name: "#0072B5"}, through={name: points}))["mean"] < 0.005
+        assert (
+            errors(figure, traced(figure, curves={name: "#0072B5"}, through={name: points}))["mean"] < 0.005
+        )
 
 
 @pytest.mark.parametrize("colour", ["#00A000", "#FFFFFF", "#000000", "#808080", "#F0C000"])
