@@ -109,8 +109,13 @@ class _Slips:
             return "never stopped"
         if at_first * at_last > 0:
             return None
-        unit = model.cycle.unit or model.time_unit
-        time = float(f"{_root(gap, first, last) / YEARS_IN[unit]:.3g}")
+        root, unit = _root(gap, first, last), model.cycle.unit or model.time_unit
+        if cost.every:  # the total rises in steps, and only a whole number of payments can fit it
+            interval = model.years(cost.every)
+            nearest = round((root - first) / interval)
+            counts = (n for n in (nearest, nearest + 1) if abs(gap(first + n * interval)) <= figure.tolerance)
+            return next((f"stopped after {count:,} payments" for count in counts), None)
+        time = float(f"{root / YEARS_IN[unit]:.3g}")
         return f"stopped at about {Duration(time, unit)}" + " in its state" * (cost.clock == "reset")
 
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from comparisons.base_case.merging import by_cause, merged
+from comparisons.base_case.reward_findings import reward_findings
 from comparisons.base_case.solving import Solved
-from comparisons.base_case.valuation import survival_of
 from solvers.engine.crossing import crossings
 from solvers.registry import options_of, too_large_to_calibrate
 from solvers.requirements import missing_endpoints
@@ -28,7 +28,7 @@ def cautions(solved: Solved) -> Iterator[Finding]:
     yield from _calibration_left_out(solved)
     yield from _assumed_split(solved)
     yield from _alive_at_horizon(solved)
-    yield from _treated_beyond_state(solved)
+    yield from reward_findings(solved)
     if evidence_end(solved.model) is None and _calibrates(solved):
         yield Finding(
             "no_follow_up",
@@ -89,7 +89,7 @@ def _assumed_split(solved: Solved) -> Iterator[Finding]:
         )
         yield Finding(
             "split_assumed",
-            f"{listed(unchosen)}: Costs depend on how deaths are split between states, which the curves do "
+            f"{listed(unchosen)}: Results depend on how deaths are split between states, which the curves do "
             f"not fix and the model does not choose. They rest on {used}. Set split, and see the bounds.",
         )
 
@@ -113,21 +113,3 @@ def _alive_at_horizon(solved: Solved) -> Iterator[Finding]:
             f"({strategy}, {name}), and nothing after it is counted. {remedy} if that is not intended.",
             WARNING if fits else NOTE,
         )
-
-
-def _treated_beyond_state(solved: Solved) -> Iterator[Finding]:
-    model = solved.model
-    for arm in model.arms:
-        for item, cost in model.costs_of(arm).items():
-            if cost.on_treatment is None:
-                continue
-            curve = survival_of(model, arm, cost.on_treatment, solved.timeline.times, model.base)
-            traces = (run.trace(arm).occupancy for run in solved.runs.values())
-            excess = max(float(np.max(curve - sum(trace[s] for s in cost.state))) for trace in traces)
-            if excess > 1e-6:
-                yield Finding(
-                    "on_treatment_capped",
-                    f"In {arm}, the on_treatment curve of {item} exceeds the share in "
-                    f"{listed(cost.state)} by up to {excess:.2g}. There the cost is paid only for "
-                    "those in the state.",
-                )

@@ -18,7 +18,7 @@ from structures.model.graph import Structure, transition_name
 DeathRule = Callable[[int, Array], Array]
 TIME_IN_STATE = Finding(
     "time_in_state_from_equivalent",
-    "Occupancy alone does not say how long anyone has been in a state. Costs by time since entry are taken "
+    "Occupancy alone does not say how long anyone has been in a state. Times since entry are taken "
     "from the equivalent Markov model, and so rest on the split.",
 )
 

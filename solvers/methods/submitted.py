@@ -65,7 +65,7 @@ class Submitted:
     def refusal(self, model: Model) -> str | None:
         if model.needs_flows and model.structure.obstacle:
             return (
-                "A cost depends on who moves where, and occupancy does not settle that, because "
+                "A cost or a utility depends on who moves where, and occupancy does not settle that, because "
                 f"{model.structure.obstacle}. Use twintrace audit on this trace instead."
             )
         trace = self._trace(model)
@@ -164,7 +164,8 @@ def _refusal(model: Model, arm: str, rows: Rows) -> str | None:
     if last < rows.cycles[-1]:
         return f"{rows.place}: {arm} has no row for cycle {last + 1}. Give every cycle."
     last_row_unused = model.within_cycle == "start" and not model.needs_flows and last == needed - 1
-    if last_row_unused or _alive_at_end(model, rows) <= _FEW_LEFT:
+    reads_ahead = any(term.weights.at_set_times or term.share.reads_ahead for term in model.terms[arm])
+    if (last_row_unused and not reads_ahead) or _alive_at_end(model, rows) <= _FEW_LEFT:
         return None
     return (
         f"{rows.place}: {arm} stops at {last * model.years(model.cycle):.4g} years, before the horizon, with "

@@ -25,11 +25,12 @@ def curves_read(model: Model, solver: Solver) -> Iterator[tuple[str, str, str]]:
 
 
 def distinct(solved: Solved) -> list[str]:
-    """The structures, and any solver that restates one but has other costs because of its split."""
+    """The structures, and any solver that restates one but has other results because of its split."""
 
     def differs(name: str, owner: str) -> bool:
         own, other = (solved.runs[n].decision.totals for n in (name, owner))
-        return not all(math.isclose(own[s].cost, other[s].cost, rel_tol=1e-5, abs_tol=1e-6) for s in own)
+        pairs = ((getattr(own[s], m), getattr(other[s], m)) for s in own for m in ("cost", "qalys"))
+        return not all(math.isclose(*pair, rel_tol=1e-5, abs_tol=1e-6) for pair in pairs)
 
     return [
         name

@@ -21,9 +21,8 @@ def discounted_payments(timing: Timing, key: Key, weights: Weights) -> Formula:
     def column() -> Formula:
         blocks = list(payments_of(weights, timing.timeline, timing.model.base))
         years = np.hstack([block.years[0] for block in blocks])
-        grid = timing.book.grid(
-            ["Payments", key.item], WORKINGS, f"Payments of {key.item}", _NOTE, len(years)
-        )
+        words = ["Payments", key.item, *filter(None, [key.strategy])]
+        grid = timing.book.grid(words, WORKINGS, ", ".join(words), _NOTE, len(years))
         missed = blocked(timing.inputs.inside(key, weights), "times of payment") | timing.years.missed
         grid.band = "Payment"
         time = grid.paste("Time (years)", years, missed, YEARS)

@@ -85,8 +85,9 @@ class Timing:
             return 1.0
         start = most(self.years.before, opens) if opens else self.years.before
         end = least(self.years, closes) if closes else self.years
+        limits = " and ".join(limit.key for limit in (weights.from_, weights.until) if limit)
         return self.column(
-            key, "part of the step paid for", lambda: most(end - start, 0) / self.step, weights
+            key, f"part of the step set by {limits}", lambda: most(end - start, 0) / self.step, weights
         )
 
     def by_cycle(self, key: Key, number: Number, allowed: Range | None = None, unit: str = "") -> Formula:

@@ -38,6 +38,7 @@ class Share:
 
     states: tuple[str, ...]
     reads: ClassVar[Literal["occupancy", "flows", "time in state"]] = "occupancy"
+    reads_ahead: ClassVar[bool] = False  # whether its value at one time depends on later times
     words: ClassVar[str] = "share paid for"
 
     def of(self, trace: ArmTrace) -> ByState:

@@ -34,7 +34,7 @@ class NearDeath(Share):
 
     from_: RewardInput[Duration] | None
     until: RewardInput[Duration] | None
-    words = "share by time to death"
+    reads_ahead, words = True, "share by time to death"
 
     def of(self, trace: ArmTrace) -> ByState:
         alive = np.asarray(sum(trace.occupancy[state] for state in self.states))

@@ -49,3 +49,23 @@ def test_no_cause_is_singled_out_without_evidence(measure, gaps):
     text = details(totals)
     assert "Possible causes" in text
     assert "A lead" not in text
+
+
+def test_doses_and_time_to_death_are_reproduced_and_only_a_whole_number_of_doses_is_a_lead():
+    drug = {"amount": 5000, "every": "4 months", "until": 3}
+    near_death = {"breaks": ["9 months"], "utilities": [0.4, 0.8]}
+    model = MODEL.changed(strategies={"New drug": {"costs": {"drug": drug}}}, time_to_death=near_death)
+    totals, times = totals_of(traces()), np.arange(21) / 2
+    for row, trace in enumerate(traces().values()):
+        free, progressed, dead = np.array(trace).T
+        totals.loc[row, "qalys"] = round(
+            total(0.4 * (2 - dead - np.interp(times + 0.75, times, dead)), 0.5), 5
+        )
+
+    def with_doses(count, more=0):
+        doses = sum(5000 * np.interp(k / 3, times, free) / 1.035 ** (k / 3) for k in range(count))
+        return totals.assign(cost=[totals.cost[0], round(doses + more + total(12000 * progressed, 0.5))])
+
+    assert audit(model, long_table(traces()), totals=with_doses(9)).verdict == "reproduced"
+    assert "if 'drug' stopped after 6 payments" in details(with_doses(6), model=model)
+    assert "A lead" not in details(with_doses(6, more=900), model=model)

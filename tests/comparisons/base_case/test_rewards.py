@@ -11,7 +11,7 @@ from comparisons.base_case.valuation import value
 from solvers.protocol import Problem
 from solvers.running import run as run_solver
 from structures.model.timeline import timeline_of
-from tests.models import exponential, run, three_states, totals, two_states, weibull
+from tests.models import codes, exponential, run, three_states, totals, two_states, weibull
 
 WEEK, DAY = 7 / 365.25, 1 / 365.25
 HAZARDS = {"PF -> PD": exponential(0.6), "PF -> Dead": exponential(0.2), "PD -> Dead": exponential(0.9)}
@@ -250,3 +250,18 @@ def test_a_solver_that_cannot_give_times_since_entry_is_refused_by_name():
 def test_bad_rewards_are_refused(keys, words):
     with pytest.raises(tt.InputError, match=words):
         three_states(**keys)
+
+
+def test_payments_that_are_left_out_or_made_for_the_dead_are_reported():
+    model = two_states(exponential(2), costs={"x": {"amount": 100, "at": [0, 10]}})
+    assert "payment_after_horizon" in codes(model) - codes(model.changed(horizon=11))
+    yearly = model.changed(costs={"x": {"every": 1}})
+    assert "paid_after_death" in codes(yearly) - codes(yearly.changed(costs={"x": {"state": "Alive"}}))
+
+
+def test_utilities_that_are_replaced_or_reversed_are_reported():
+    model = three_states(time_to_death=NEAR_DEATH)
+    odd = model.changed(
+        strategies={"A": {"utilities": {"PF": 1}}}, time_to_death={"utilities": [0.8, 0.5, 0]}
+    )
+    assert codes(odd) - codes(model) == {"utilities_replaced", "time_to_death_reversed"}

@@ -56,3 +56,10 @@ def test_continuous_time_is_interpolated_and_says_so():
 def test_what_is_no_whole_cohort_is_refused(table, message):
     with pytest.raises(tt.InputError, match=message):
         run_of(declared(), table)
+
+
+def test_the_last_row_may_be_missing_only_if_no_reward_reads_it():
+    model, short = declared(within_cycle="start"), long_table(traces(cycles=19))
+    assert run_of(model, short).decision.totals == run_of(model, long_table(traces())).decision.totals
+    with pytest.raises(tt.InputError, match=r"stops at 9\.5 years"):
+        run_of(model.changed(time_to_death={"breaks": [1], "utilities": [0.4, 0.8]}), short)
