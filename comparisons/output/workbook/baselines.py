@@ -4,22 +4,24 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import count, pairwise
 
+import numpy as np
 from attrs import evolve, frozen
 
+from comparisons.output.workbook.by_cycle import CycleColumns
 from comparisons.output.workbook.families import CUMULATIVE_HAZARDS, Keep, minus_log, on_scale, spline
 from comparisons.output.workbook.formulas import Formula, Key, Term
 from comparisons.output.workbook.functions import ln, when
 from comparisons.output.workbook.inputs import FITTED, SETTINGS, Inputs, StepValues, in_unit, resting_on
 from comparisons.output.workbook.live_curve import LiveCurve, cured, joined, mixture, stretched, under_ratio
 from comparisons.output.workbook.lookups import StepTable, step_table
-from comparisons.output.workbook.sheets import Book, ColumnSheet
+from comparisons.output.workbook.sheets import WORKINGS, Book, ColumnSheet
 from structures.core.durations import YEARS_IN
 from structures.core.quantities import NON_NEGATIVE, POSITIVE, PROBABILITY, Number
 from structures.curves.combined import Combination, Join, Mix
 from structures.curves.families import FAMILIES
 from structures.curves.parametric import Parametric
 from structures.curves.piecewise import Piecewise
-from structures.curves.probabilities import PerPeriod
+from structures.curves.probabilities import ByCycle, PerPeriod
 from structures.curves.source import CurveSource
 from structures.curves.spline import Spline
 from structures.curves.survival_curve import SurvivalCurve
@@ -52,6 +54,8 @@ class Baselines:
                 return self._piecewise(baseline)
             case PerPeriod():
                 return self._per_period(baseline)
+            case ByCycle(probabilities=(chance,)):
+                return self._by_cycle(chance, baseline)
             case Median():
                 return self._median(baseline)
             case LandmarkCurve():
@@ -161,6 +165,31 @@ class Baselines:
             [period * k for k in range(1, len(chances))], [minus_log(1 - p) / period for p in chances]
         )
         return self._in_pieces(rates, jumps=curve.jumps)
+
+    def _by_cycle(self, chance: Number, curve: ByCycle) -> LiveCurve:
+        length = self.inputs.years(CYCLE, curve.cycle)
+        period = (
+            length if curve.period is curve.cycle else self.inputs.years(self.key.at("per"), curve.period)
+        )
+
+        @cache
+        def table() -> StepTable:
+            note = "The probability in each cycle, and its hazard. The last continues."
+            grid = self.book.grid(
+                ["Cycles", self.label], WORKINGS, f"By cycle: {self.label}", note, curve.cycles
+            )
+            cycles = grid.paste("Cycle", np.arange(1, curve.cycles + 1), digits="0")
+            columns = CycleColumns(grid, self.inputs, cycles, length)
+            rate = grid.add(
+                "Hazard a year", minus_log(1 - columns.of(self.key.at("probability"), chance)) / period
+            )
+            return StepTable(
+                columns.times["years"], rate, grid.add_running_total("Sum so far", rate.before * length)
+            )
+
+        used = self.inputs.named_in(self.key, chance) | length.inputs | period.inputs
+        breaks = [length * k for k in range(1, curve.cycles)]
+        return LiveCurve(self.label, used, lambda _, years: table().integral(years), breaks=breaks)
 
     def _median(self, curve: Median) -> LiveCurve:
         key = self.key.at(curve.family)

@@ -72,21 +72,24 @@ class Curves:
         ]
         return frozenset(key for curve in curves for key in curve.inputs)
 
-    def stated_probability(self, arm: str, transition: str, cycle: Formula) -> Formula | None:
-        """The input that holds a transition's probability in a cycle, if no modifier stands between."""
+    def stated_probability(self, arm: str, transition: str, timing: Timing) -> Formula | None:
+        """The input or column that holds a transition's probability, if it has no modifier."""
         declared = self.model.declared_curve(arm, transition)
         if declared is None or declared.is_modified or self.model.strategies[arm].wanes:
             return None
         if isinstance(declared.baseline, Like):
-            return self.stated_probability(declared.baseline.strategy, transition, cycle)
+            return self.stated_probability(declared.baseline.strategy, transition, timing)
         source = declared.baseline
-        if not isinstance(source, Probabilities) or not source.per_cycle or source.own_clock(self.model.base):
+        if not isinstance(source, Probabilities) or not source.per_cycle:
             return None
+        if source.own_clock(self.model.base):
+            key, (first, *later) = self._key(arm, transition).at("probability"), source.probability
+            return None if later else timing.by_cycle.of(key, first)
         formulas = Baselines(self.book, self.inputs, self._key(arm, transition), transition)
         stated = formulas.probabilities(source.probability)
         if len(stated) == 1:
             return stated[0]
-        return entry(cells(stated), least(cycle, len(stated)))
+        return entry(cells(stated), least(most(timing.cycle, 1), len(stated)))
 
     def population(self, arm: str, state: str) -> LiveCurve:
         """Background mortality in a state. Strategies and states that have the same one share its columns."""

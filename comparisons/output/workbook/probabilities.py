@@ -105,7 +105,7 @@ class DeclaredMoves:
 
     def _declared(self, state: str) -> dict[str, Formula]:
         model, arm = self.curves.model, self.arm
-        exits, cycle = model.structure.exits(state), self.curve_sheet.timing.cycle
+        exits, timing = model.structure.exits(state), self.curve_sheet.timing
         stays = [edge for edge in exits if model.has_fixed_stay(arm, edge)]
         competing = [edge for edge in exits if not is_per_cycle(model, arm, edge) and edge not in stays]
 
@@ -116,7 +116,7 @@ class DeclaredMoves:
             if edge in competing and len(competing) > 1:
                 total = added(map(hazard, competing))
                 return (1 - exp(-total)) * hazard(edge) / most(total, TINY)
-            return self.curves.stated_probability(arm, edge, most(cycle, 1)) or 1 - exp(-hazard(edge))
+            return self.curves.stated_probability(arm, edge, timing) or 1 - exp(-hazard(edge))
 
         moves = {edge: probability(edge) for edge in exits if edge not in stays}
         for edge in stays:

@@ -135,7 +135,7 @@ class Valuer:
                 price = price * timing.inputs.of(key, each)
             else:
                 unit = "" if each.allowed else timing.model.currency
-                price = price * timing.by_cycle(
+                price = price * timing.by_cycle.of(
                     key.at(each.label or each.key), each.value, each.allowed, unit
                 )
         return price / timing.cycle_length if term.per == "cycle" else in_unit(price, term.per)

@@ -6,14 +6,12 @@ from functools import cached_property, partial
 import numpy as np
 
 from comparisons.output.workbook.baselines import CYCLE
+from comparisons.output.workbook.by_cycle import CycleColumns
 from comparisons.output.workbook.formulas import Formula, Key, Term, as_formula
 from comparisons.output.workbook.functions import exp, least, most, rounded_down
-from comparisons.output.workbook.inputs import COHORT, DECISION, PARAMETERS, SETTINGS, Inputs, StepValues
+from comparisons.output.workbook.inputs import COHORT, DECISION, SETTINGS, Inputs, StepValues
 from comparisons.output.workbook.lookups import age_table
-from comparisons.output.workbook.sheets import FIRST_ROW, PLAIN, SHARED, YEARS, Book, ColumnSheet, blocked
-from comparisons.output.workbook.translation import translated
-from structures.core.formulas.parsing import FormulaTree, Node
-from structures.core.quantities import ANY, Number, Range, Reference
+from comparisons.output.workbook.sheets import FIRST_ROW, SHARED, YEARS, Book, ColumnSheet, blocked
 from structures.model.background import AGE
 from structures.model.conventions import RATE, TIMES_IN_CYCLE
 from structures.model.rewards.terms import Weights
@@ -23,7 +21,6 @@ _NOTE = (
     "Each row holds a time and the step that ends there. A step's years in a state are "
     "(occupancy at its start × start weight) + (occupancy at its end × end weight)."
 )
-_LONGEST_HEADING = 150
 
 
 class Timing:
@@ -49,6 +46,7 @@ class Timing:
         self.years = grid.paste("Time (years)", timeline.times, missed, YEARS)
         self.step = grid.add_steps("Length of the step", self.years.rise)
         self._w = grid.paste(f"Share given to the start ({self.model.within_cycle})", timeline.start_weights)
+        self.by_cycle = CycleColumns(grid, inputs, self.cycle, self.cycle_length)
         self._columns: dict[Hashable, Formula] = {}
         self._weights: dict[str | None, tuple[Formula, Formula]] = {
             None: self._weigh("Undiscounted", 1.0, 1.0)
@@ -89,44 +87,6 @@ class Timing:
         return self.column(
             key, f"part of the step set by {limits}", lambda: most(end - start, 0) / self.step, weights
         )
-
-    def by_cycle(self, key: Key, number: Number, allowed: Range | None = None, unit: str = "") -> Formula:
-        """A number's cell or, if it changes over time, a column of its value in the cycle of each row."""
-        base = self.model.base
-        if not isinstance(number, Reference) or not base.changes(number):
-            return self.inputs.number(key, number, allowed, unit)
-        used = base.uses(number)[0]
-        for name in (name for name in base.scope.formulas if name in used and name not in base.columns):
-            self._changing(
-                Key(PARAMETERS, "", name), Reference(name, ANY.by_cycle), base.scope.formulas[name]
-            )
-        return self._changing(key, number, base.tree(number))
-
-    def _changing(self, key: Key, number: Reference, tree: FormulaTree) -> Formula:
-        if key not in self._columns:
-            self._grid.band = "Values that change with the cycle"
-            heading = ", ".join(filter(None, (key.item, key.name, key.strategy)))
-            known = self.model.base.by_cycle(number, self._times["cycle"].value, self.cycle_length.value)[0]
-            formula, live = translated(tree, known, self._meaning)
-            missed = formula.missed | blocked(formula.inputs, f"formula of {key.item}")
-            self._columns[key] = (
-                self._grid.add(f"{heading} = {tree.text}"[:_LONGEST_HEADING], formula, PLAIN)
-                if live
-                else self._grid.paste(heading, np.broadcast_to(known, self._grid.rows), missed, PLAIN)
-            )
-        return self._columns[key]
-
-    @cached_property
-    def _times(self) -> dict[str, Formula]:
-        """What `cycle` and `years` mean in a formula. The first row shows the first cycle."""
-        cycle = self._grid.add("cycle", most(self.cycle, 1), "0")
-        return {"cycle": cycle, "years": self._grid.add("years", (cycle - 1) * self.cycle_length, YEARS)}
-
-    def _meaning(self, node: Node, arguments: list[Formula]) -> Formula:
-        if node.kind == "time":
-            return self._times[node.word]
-        changing = self._columns.get(Key(PARAMETERS, "", node.word)) if node.kind == "name" else None
-        return changing or self.inputs.meaning(node, arguments)
 
     def mean_over_step(self, key: Key, steps: StepValues) -> Formula:
         return self.column(key, f"mean {key.name}", lambda: steps.integral(self.years).rise / self.step)

@@ -10,7 +10,7 @@ from attrs import evolve
 
 import twintrace as tt
 from comparisons.output.report.blocks import Report, ReportTable, Section
-from tests.models import EXAMPLES, exponential, three_states, weibull
+from tests.models import EXAMPLES, example, exponential, three_states, weibull
 
 AGES = np.arange(60, 75)
 LIFE_TABLE = pd.DataFrame({"age": AGES, "rate": 0.03 * 1.25 ** (AGES - 60), "norm": 0.9 - 0.01 * (AGES - 60)})
@@ -272,6 +272,17 @@ def formulas():
         horizon="2 * 2 years",
         cycle="1/2",
         solvers=PSM,
+    )
+
+
+def formulas_by_cycle():
+    """Probabilities that change, as stated and under a ratio, with a parameter that is not always used."""
+    drug = {"Asymptomatic -> Progressive": {"like": "No drug", "hazard_ratio": "effect"}}
+    yearly = {"Asymptomatic -> Dead": {"probability": "if(cycle > 1, late, 0)"}}
+    return example("formulas").changed(
+        parameters={"late": "other_death * (1 + 1 / (cycle - 1))"},
+        strategies={"Ratio": {"curves": drug | yearly}},
+        horizon=14,
     )
 
 

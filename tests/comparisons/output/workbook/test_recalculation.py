@@ -43,6 +43,10 @@ MODELS = {
     "per cycle floor": (lambda: support.per_cycle("floor"), PER_CYCLE),
     "per cycle add": (lambda: support.per_cycle("add"), None),
     "formulas": (support.formulas, {"weight": 64, "age": 66}),
+    "formulas by cycle": (
+        support.formulas_by_cycle,
+        {"starting_age": 72, "progression": 0.03, "effect": 0.8},
+    ),
     "quadrants": (support.quadrants, {"price": 500, "utility": 0.65}),
     "fitted": (support.fitted, None),
     "names": (support.hostile_names, None),
