@@ -99,7 +99,12 @@ def as_float(value: object) -> float:
             "mark. Write numbers with a decimal point and no separator, such as 25000 or 0.035."
         )
     if (number := constant(Reference(value, ANY))) is None:
-        raise InputError(f"{quoted(value)} is not a number. Write digits alone, such as 25000 or 0.035.")
+        named = " A formula cannot use a parameter here." * bool(
+            re.search(r"[^\W\d].*[+*/^]|[-+*/^].*[^\W\d]", value[:400])
+        )
+        raise InputError(
+            f"{quoted(value)} is not a number.{named} Write digits alone, such as 25000 or 0.035."
+        )
     return number
 
 

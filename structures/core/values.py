@@ -115,7 +115,7 @@ class Values:
         if fault := self._fault(number, times, index):
             raise fault.error(when)
         try:
-            number.allowed.check(float(found[index]))
+            evolve(number.allowed, fraction=number.allowed.fraction and not when).check(float(found[index]))
         except InputError as error:
             source = "parameter" if number.name in self.scope.parameters else "value of the formula"
             raise InputError(f"{error.message} (It is the {source} {quoted(number)}{when}.)") from None

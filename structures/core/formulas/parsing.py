@@ -207,6 +207,8 @@ class _Parser:
         hint = _HINTS.get(token.word, "")
         if token.kind != "symbol" or token.word == "(":
             hint = "Write * to multiply, and put backticks round a name with spaces or symbols."
+        if re.fullmatch(r"(year|month|week|day)s?", token.word):
+            hint = "A duration has one unit, at its end: 5 + 6/12 years."
         return self.error(token, f"expected {wanted}, not {quoted(token.word)}. {hint}".strip())
 
     def error(self, token: _Token, message: str) -> InputError:
