@@ -26,6 +26,7 @@ from structures.model.rewards import Utility
 from structures.model.rewards.costs import DISCOUNT_AT
 from structures.model.strategy import Strategy
 from structures.modelfile.reading import FORMAT, REQUIRED
+from structures.tables.life_table import HELD
 
 Schema = dict[str, Any]
 
@@ -39,7 +40,7 @@ _CHOICES = {
     "clock": CLOCKS,
     "scale": SCALES,
     "rule": ("floor", "add"),
-    "holds": ("rates", "probabilities"),
+    "holds": tuple(HELD),
     "first_exit": ("curve", "fitted"),
 }
 _READ_AS: dict[type, Schema] = {Strategy: {"start": Mapping[str, Number] | str, "background": "some keys"}}

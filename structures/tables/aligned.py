@@ -51,7 +51,8 @@ def _extent(words: Sequence[Row]) -> tuple[int, int]:
         return 0, len(words)
     usual = Counter(filter(None, counts)).most_common(1)[0][0]
     width = Counter(map(len, words[:_SAMPLE])).most_common(1)[0][0]
-    alike = [(count != usual, len(row) > width + 2) for count, row in zip(counts, words, strict=False)]
+    runs = zip(counts, [*counts[1:], 1], words, strict=False)
+    alike = [(count != usual, not following, len(row) > width + 2) for count, following, row in runs]
     start = alike.index(min(alike))
     while start and 2 * counts[start - 1] >= len(words[start - 1]):
         start -= 1

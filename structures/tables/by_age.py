@@ -170,7 +170,3 @@ def _rows_with_ages(table: Table, heading: str, column: str) -> Table:
     ]:
         table.notice("table_notes", f"row {listed(said)} has no single age, and was left out.")
     return table.only(~idle) if not idle.all() else table
-
-
-def read_by_age(table: Table, column: str, allowed: Range) -> ByAge:
-    return AgeTable(table=table.place).by_age(table, column, allowed)

@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -121,15 +121,52 @@ def _from_r(raw: bytes, file: str, encoding: str | None) -> dict[str, CellGrid]:
     parsed = rdata.parser.parse_data(
         raw, altrep_constructor_dict=checked, extension=".rda" if raw[:2] == b"RD" else ".rds"
     )
-    content = rdata.conversion.convert(parsed, default_encoding=encoding or "utf-8")
-    objects = content if isinstance(content, Mapping) else {Path(file).stem: content}
+    classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "data.frame": _r_frame, "haven_labelled": _r_labelled}
+    converter = rdata.conversion.SimpleConverter(classes, default_encoding=encoding or "utf-8")
     grids = {}
-    for name, item in objects.items():
+    for name, stored in _r_objects(parsed.object, Path(file).stem):
+        item = converter.convert(rdata.parser.RData(parsed.versions, parsed.extra, stored))
         if getattr(item, "ndim", 0) == 2:
             table = (
                 item.to_pandas().reset_index(drop=True) if hasattr(item, "to_pandas") else pd.DataFrame(item)
             )
-            grids[str(name)] = frame_grid(table, file)
+            grids[name] = evolve(
+                frame_grid(table, file), labels=item.attrs.get("labels", {}) if hasattr(item, "attrs") else {}
+            )
     if not grids:
         raise InputError("This R file holds no data frame. Save one with saveRDS.", file=file)
     return grids
+
+
+def _r_objects(stored: Any, name: str) -> Iterator[tuple[str, Any]]:
+    """The object of an .rds file, or each one of an .rda file that is a data frame or a matrix."""
+    if stored.info.type.name != "LIST":
+        yield name, stored
+    while stored.info.type.name == "LIST":
+        (item, rest), tag = stored.value, stored.tag.referenced_object or stored.tag
+        names = item.attributes
+        while names is not None and names.info.type.name == "LIST":
+            if (names.tag.referenced_object or names.tag).value.value in (b"row.names", b"dim"):
+                yield tag.value.value.decode(errors="replace"), item
+            names = names.value[1]
+        stored = rest
+
+
+def _r_frame(columns: Mapping[str, Any], _: object) -> Any:
+    """Without the row names, and without columns that are matrices, as those of Surv are."""
+    import pandas as pd
+
+    plain = {name: column for name, column in columns.items() if getattr(column, "ndim", 0) == 1}
+    frame = pd.DataFrame({name: pd.Series(column) for name, column in plain.items()})
+    frame.attrs["labels"] = {name: c.attrs for name, c in plain.items() if isinstance(c, pd.Series)}
+    return frame
+
+
+def _r_labelled(codes: Any, attributes: Mapping[str, Any]) -> Any:
+    """A column that the package haven read from Stata or SPSS, with its labels."""
+    import pandas as pd
+
+    column, labels = pd.Series(codes), attributes.get("labels")
+    if labels is not None:
+        column.attrs = {as_cell(code): str(label) for label, code in labels.to_series().items()}
+    return column

@@ -24,7 +24,7 @@ HELD = {
 _CERTAIN = 1 - 1e-12
 _PROBABILITY = re.compile(
     r"(?i)(?<![a-z])n?q([_(]?x|(?![a-z]))|(?-i:[a-z]Qx)|qx(?![a-z])"
-    r"|prob|chance|risk of|wahrscheinlich|quotient"
+    r"|prob|(?<![a-z])p[_.( ]?(dea|die|mort)|chance|risk of|wahrscheinlich|quotient"
 )
 _OF_A_BAND = re.compile(r"(?i)(?<![a-z])n_?q_?x")
 

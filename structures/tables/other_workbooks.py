@@ -12,6 +12,7 @@ from typing import Any
 from xml.etree import ElementTree
 from zipfile import ZipFile
 
+from structures.core.errors import InputError
 from structures.tables.cells import MOST_CELLS, MOST_ROWS, Cell, as_cell, too_large, too_long
 from structures.tables.sheets import Rows, SheetRows
 
@@ -21,6 +22,7 @@ _ROW, _VALUES, _ERROR_CELLS, _SHEET = 0, range(2, 12), (3, 11), 156  # kinds of 
 _TABLE, _OFFICE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{n}:1.0}}" for n in ("table", "office", "text")
 )
+_SHORT_CELLS = range(13, 19)
 _MOST_COLUMNS = 16_384
 
 
@@ -45,17 +47,7 @@ def xlsb_sheets(raw: bytes, archive: ZipFile, file: str) -> list[SheetRows]:
     from python_calamine import CalamineWorkbook
 
     def rows(name: str, part: str) -> Rows:
-        errors, height, width, row = {}, 0, 0, 0
-        for kind, data in _records(archive.read(part)):
-            if kind == _ROW:
-                row = int.from_bytes(data[:4], "little")
-            elif kind in _VALUES:
-                column = int.from_bytes(data[:4], "little")
-                height, width = max(height, row + 1), max(width, column + 1)
-                if kind in _ERROR_CELLS:
-                    errors[row, column] = _ERRORS.get(data[8], "#ERROR")
-        if height * width * 4 > MOST_CELLS:  # calamine holds 32 bytes for each cell, also an empty one
-            raise too_large(file)
+        errors, height, width = _errors_and_size(archive.read(part), file)
         values = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
         for row in range(height):
             own = [*(values[row] if row < len(values) else ()), *[""] * width][:width]
@@ -73,6 +65,24 @@ def xlsb_sheets(raw: bytes, archive: ZipFile, file: str) -> list[SheetRows]:
         if "/worksheets/" in parts[link]:
             sheets.append(SheetRows(name, partial(rows, name, parts[link]), not hidden))
     return sheets
+
+
+def _errors_and_size(part: bytes, file: str) -> tuple[dict[tuple[int, int], str], int, int]:
+    """The errors of an .xlsb sheet by row and column, and its numbers of rows and columns."""
+    errors, height, width, row = {}, 0, 0, 0
+    for kind, data in _records(part):
+        if kind == _ROW:
+            row = int.from_bytes(data[:4], "little")
+        elif kind in _SHORT_CELLS:  # Excel does not write these, and calamine would pass over them
+            raise InputError("This .xlsb file was not written by Excel. Save it as .xlsx.", file=file)
+        elif kind in _VALUES:
+            column = int.from_bytes(data[:4], "little")
+            height, width = max(height, row + 1), max(width, column + 1)
+            if kind in _ERROR_CELLS:
+                errors[row, column] = _ERRORS.get(data[8], "#ERROR")
+    if height * width * 4 > MOST_CELLS:  # calamine holds 32 bytes for each cell, also an empty one
+        raise too_large(file)
+    return errors, height, width
 
 
 def _records(part: bytes) -> Iterator[tuple[int, bytes]]:

@@ -5,66 +5,107 @@ moves it a little. The side that is taken decides how many patients must have be
 """
 
 import numpy as np
-from attrs import evolve
+from attrs import evolve, frozen
 
 from structures.core.arrays import Array, ratio
 from structures.core.errors import listed
 from structures.core.findings import Finding
+from structures.evidence.digitising.guyot import PublishedCurve
 from structures.evidence.digitising.points import SLIP, AtRisk, Digitised
 
 _CONVINCING = 6.0
 _LEAST_DROP = 0.02
+_ON_SCANS = 0.3
+"""Events are taken to be seen on scans if this share of the curve's fall is at the times of the counts."""
 _MOST_COUNTS = 200
 
 
-def counts_beside_drops(curve: Digitised, numbers: AtRisk, *, stepped: bool) -> AtRisk:
-    """Move each count to just before or just after a drop near it, where the counts clearly support that."""
-    times, nudge = numbers.time, 1e-9 * curve.time[-1]
+@frozen(eq=False)
+class _Counts:
+    """The numbers at risk, judged at other times `at` than those that were printed."""
+
+    curve: Digitised
+    numbers: AtRisk
+    stepped: bool
+
+    def survival(self, at: Array) -> Array:
+        return self.curve.at(np.maximum(at - 1e-9 * self.curve.time[-1], 0), stepped=self.stepped)
+
+    def impossible(self, at: Array) -> float:
+        """A chi-square for the intervals in which censoring would have to be negative."""
+        surplus = np.minimum(self._expected(at) - self.numbers.count[1:], 0)
+        return float((surplus**2).sum() / (1 + (0.005 * self.numbers.count[0]) ** 2))
+
+    def unlikely(self, at: Array) -> float:
+        """As `impossible`, and more for censoring that is heavy at first or whose rate falls."""
+        from scipy.optimize import isotonic_regression
+
+        expected = self._expected(at)
+        censored = np.maximum(expected - self.numbers.count[1:], 0)
+        exposure = np.maximum(expected, 1) * np.diff(at)
+        rising = isotonic_regression(censored / exposure, weights=exposure).x * exposure
+        uneven = ((censored - rising) ** 2 / (censored + rising + 2)).sum()
+        return float(self.impossible(at) + uneven + 40 * censored[0] / self.numbers.count[0])
+
+    def events(self, at: Array) -> int:
+        curve, numbers = self.curve, evolve(self.numbers, time=at)
+        return len(
+            PublishedCurve(curve.time.tolist(), (-curve.survival).tolist(), self.stepped, numbers).matching(
+                None
+            )[0]
+        )
+
+    def _expected(self, at: Array) -> Array:
+        survival = self.survival(at)
+        return np.asarray(self.numbers.count[:-1] * ratio(survival[1:], survival[:-1]))
+
+
+def counts_beside_drops(curve: Digitised, numbers: AtRisk, events: int | None, *, stepped: bool) -> AtRisk:
+    """Move each count to just before or just after a drop near it, whichever the counts support."""
+    times, counts = numbers.time, _Counts(curve, numbers, stepped)
     if not 1 < len(times) <= _MOST_COUNTS:
         return numbers
-    reach = min(2 * SLIP * curve.time[-1], np.diff(times).min() / 3)
-    near = (np.abs(curve.time - times[:, None]) <= reach) & (times[:, None] > 0)
-    before = np.minimum(times, np.where(near, curve.time, np.inf).min(axis=1))
-    after = np.maximum(times, np.where(near, curve.time + 2 * nudge, 0).max(axis=1))
-
-    def survival(at: Array) -> Array:
-        return curve.at(np.maximum(at - nudge, 0), stepped=stepped)
-
-    def misfit(at: Array) -> float:
-        return _misfit(at, numbers.count, survival(at))
-
-    drops = survival(before) - survival(after)
-    if drops.max() < max(_LEAST_DROP, 2 / numbers.count[0]):
+    before, after = _sides(counts)
+    drops = counts.survival(before) - counts.survival(after)
+    large = drops > max(_LEAST_DROP, 2 / numbers.count[0])
+    if not large.any():
         return numbers
-    before, after = (np.where(drops > 0, side, times) for side in (before, after))
+    on_scans = bool(drops[large].sum() > _ON_SCANS * (1 - counts.survival(after)[-1]))
+    misfit = counts.unlikely if on_scans else counts.impossible
     best = min((before, after), key=misfit)
-    while True:
+    in_doubt = on_scans and max(map(counts.impossible, (before, after))) < _CONVINCING
+    if in_doubt and events is not None:
+        best = min((before, after), key=lambda at: abs(counts.events(at) - events))
+    while not in_doubt:
         other = np.where(best == before, after, before)
-        flipped = min((np.where(one, other, best) for one in np.eye(len(times), dtype=bool)), key=misfit)
-        if misfit(flipped) > misfit(best) - _CONVINCING:
+        flipped = min(
+            (np.where(one, other, best) for one in np.eye(len(times), dtype=bool)), key=counts.impossible
+        )
+        if counts.impossible(flipped) > counts.impossible(best) - _CONVINCING:
             break
         best = flipped
-    if misfit(best) > misfit(times) - _CONVINCING:
+    if not on_scans and misfit(best) > misfit(times) - _CONVINCING:
         return numbers
-    sides = [
-        f"{side} the drop at {listed(f'{time:g}' for time in times[moved])}"
-        for side, moved in (
-            ("after", survival(best) < survival(times)),
-            ("before", survival(best) > survival(times)),
-        )
-        if moved.any()
-    ]
-    message = f"The numbers at risk were taken as counted {listed(sides)}, which fits them better."
+    doubt = in_doubt and events is None
+    if not doubt and np.array_equal(counts.survival(best), counts.survival(times)):
+        return numbers
+    sides = {"before": large & (best == before), "after": large & (best == after)}
+    said = listed(
+        f"{side} the drop at {listed(f'{t:g}' for t in times[own])}"
+        for side, own in sides.items()
+        if own.any()
+    )
+    message = f"The numbers at risk were taken as counted {said}, which fits them best."
+    message += " The other side is possible too: give the published total as `events` to settle it." * doubt
     return evolve(numbers, time=best, findings=(*numbers.findings, Finding("counts_at_drops", message)))
 
 
-def _misfit(times: Array, counts: Array, survival: Array) -> float:
-    """A chi-square distance of the implied censoring from a rate that is positive and does not fall."""
-    from scipy.optimize import isotonic_regression
-
-    expected = counts[:-1] * ratio(survival[1:], survival[:-1])
-    censored, exposure = expected - counts[1:], np.maximum(expected, 1) * np.diff(times)
-    possible = np.maximum(censored, 0)
-    smooth = isotonic_regression(possible / exposure, weights=exposure).x * exposure
-    impossible = (censored - possible) ** 2 / (1 + (0.005 * counts[0]) ** 2)
-    return float(impossible.sum() + ((possible - smooth) ** 2 / (possible + smooth + 2)).sum())
+def _sides(counts: _Counts) -> tuple[Array, Array]:
+    """For each count, a time just before and a time just after whatever drop is near it."""
+    times, drawn = counts.numbers.time, counts.curve.time
+    reach = min(2 * SLIP * drawn[-1], np.diff(times).min() / 3)
+    near = (np.abs(drawn - times[:, None]) <= reach) & (times[:, None] > 0)
+    before = np.minimum(times, np.where(near, drawn, np.inf).min(axis=1))
+    after = np.maximum(times, np.where(near, drawn + 2e-9 * drawn[-1], 0).max(axis=1))
+    falls = counts.survival(before) > counts.survival(after)
+    return np.where(falls, before, times), np.where(falls, after, times)

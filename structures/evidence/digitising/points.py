@@ -17,7 +17,6 @@ MOST_PATIENTS = 100_000
 
 _EARLY = 0.025
 _NOISE = 0.05
-_DROP = 0.02
 SLIP = 0.005
 """How far a point may be misplaced in time, as a share of the curve's length."""
 
@@ -122,7 +121,7 @@ def _repaired(time: Array, survival: Array, repairs: list[str]) -> tuple[Array, 
         repairs.append(f"survival at time 0 was moved from {survival[start][-1]:.4g} to 1")
     time, survival = time[~start], survival[~start]
     for index in (
-        leaning := np.flatnonzero((np.diff(survival) > _DROP) & (np.diff(time) <= SLIP * time[-1]))
+        leaning := np.flatnonzero((np.diff(survival) > _NOISE) & (np.diff(time) <= SLIP * time[-1]))
     ):
         drop = np.abs(time - time[index]) <= SLIP * time[-1]
         survival[drop] = np.sort(survival[drop])[::-1]

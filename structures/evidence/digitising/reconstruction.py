@@ -159,7 +159,7 @@ def _poor(result: Reconstruction) -> list[Finding]:
 
 
 def _rebuilt(curve: Digitised, numbers: AtRisk, events: int | None, *, stepped: bool) -> Reconstruction:
-    numbers = counts_beside_drops(curve, numbers, stepped=stepped)
+    numbers = counts_beside_drops(curve, numbers, events, stepped=stepped)
     figure = PublishedCurve(curve.time.tolist(), (-curve.survival).tolist(), stepped, numbers)
     event_times, censored = figure.matching(events)
     time = np.array(event_times + censored)

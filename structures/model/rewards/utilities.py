@@ -16,8 +16,7 @@ from structures.curves.curve import as_clock
 from structures.model.background import as_age
 from structures.model.rewards.shares import on_reset_clock
 from structures.model.rewards.terms import RewardInput, RewardTerm, Share, Weights
-from structures.tables.by_age import ByAge, read_by_age
-from structures.tables.named_table import NamedTable
+from structures.tables.by_age import AgeTable, ByAge
 
 UTILITY = Range("at most 1 (full health), and no less than -2", -2, 1, fraction=True)
 
@@ -63,7 +62,7 @@ def utility_terms(state: str, utility: Utility) -> Iterator[RewardTerm]:
 
 
 @frozen(kw_only=True, eq=False, field_transformer=keyed)
-class AgeAdjustment(NamedTable):
+class AgeAdjustment(AgeTable):
     """Population utilities by age. Every state's utility changes in proportion as the cohort ages."""
 
     column: str = field(converter=as_text)
@@ -71,9 +70,7 @@ class AgeAdjustment(NamedTable):
     norms: ByAge = field(init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
-        object.__setattr__(
-            self, "norms", read_by_age(self.read("age", self.column), self.column, NON_NEGATIVE)
-        )
+        object.__setattr__(self, "norms", self.by_age(self.read_ages(self.column), self.column, NON_NEGATIVE))
 
     def mean_over_steps(self, times: Array, values: Values) -> Array:
         age = values[self.age]
