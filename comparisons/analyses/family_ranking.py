@@ -24,13 +24,13 @@ class FamilyFits:
 
 
 def rank_families(model: Model, endpoint: str) -> list[FamilyFits]:
-    """Best first, for the strategies whose curve is fitted. A family must be sound in every arm."""
+    """Best first, for the strategies fitted to all deaths. A family must be sound in every arm."""
     own = [arm for arm in model.arms if model.declared_curve(arm, endpoint)]
     curves = {arm: unmodified(model.curve(arm, endpoint)) for arm in own}
     fitted = {
         arm: curve
         for arm, curve in curves.items()
-        if isinstance(curve, Fitted) and curve.series.arm == model.arm(arm)
+        if isinstance(curve, Fitted) and curve.series.arm == model.arm(arm) and not curve.series.note
     }
     if not fitted or model.data is None:
         return []

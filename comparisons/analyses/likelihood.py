@@ -128,7 +128,7 @@ def _fitted(model: Model, strategy: str) -> dict[str, dict[str, Fitted]]:
         except InputError:  # a solver that needs this curve says what is wrong with it
             continue
         own = [c for c in curves if isinstance(c, Fitted) and c.series.arm == model.arm(strategy)]
-        if keys and len(own) == len(keys):
+        if keys and len(own) == len(keys) and all(c.series.sample.population is None for c in own):
             found[name] = dict(zip(keys, own, strict=True))
     return found
 

@@ -18,7 +18,6 @@ from structures.model.model import Model
 from structures.model.rewards.terms import ArmTrace, RewardTerm
 
 _ITEMS = {"": "time", "utilities": "utility"}  # other groups have an item for each name
-TEST = "test"
 
 
 @frozen
@@ -72,19 +71,18 @@ def value(traces: Mapping[str, Trace], accrual: Accrual) -> dict[str, Outcome]:
     by_arm = {arm: list(amounts_of(model.terms[arm], arm, traces[arm], accrual)) for arm in model.arms}
 
     def amounts(strategy: str) -> Iterator[tuple[Line, Array]]:
-        test = model.strategies[strategy].test
-        if test is None:
-            yield from by_arm[strategy]
-            return
-        yield Line("cost", TEST, next(iter(model.structure.start))), values[test.cost][:, 0]
-        for branch, share in test.branches(values):
+        own = model.strategies[strategy]
+        yield from by_arm.get(strategy, ())
+        for item, cost in own.upfront_costs() if own.is_mixture else ():
+            yield Line("cost", item, next(iter(model.structure.start))), values[cost][:, 0]
+        for branch, share in own.shares(values):
             yield from ((line, share[:, 0] * amount) for line, amount in _summed(amounts(branch)).items())
 
     return {strategy: Outcome(_summed(amounts(strategy))) for strategy in model.compared}
 
 
 def mixed_trace(model: Model, traces: Mapping[str, Trace], strategy: str, values: Values) -> Trace:
-    """A strategy's trace; for a test, the mixture of its branches."""
+    """A strategy's trace; for a mixture, the weighted sum of its parts' traces."""
     if strategy in traces:
         return traces[strategy]
     parts = [(share, traces[arm]) for arm, share in model.mixture(strategy, values).items()]

@@ -7,6 +7,7 @@ from typing import Any
 from attrs import evolve
 
 from solvers.requirements import has_probabilities, missing_endpoints, missing_transitions
+from structures.curves.combined import Combination
 from structures.curves.curve import Curve
 from structures.curves.like import Like
 from structures.model.curve_sources import as_curve
@@ -16,7 +17,7 @@ from structures.model.strategy import Strategy
 
 
 def arms_only(model: Model) -> Model:
-    """The model with every arm compared, and without the tests that mix them."""
+    """The model with every arm compared, and without the strategies that mix them."""
     arms = {arm: evolve(model.strategies[arm], compare=True, arm=_rows_of(model, arm)) for arm in model.arms}
     return evolve(model, strategies=arms, landmarks={}, scenarios={})
 
@@ -47,7 +48,7 @@ def utility_terms_of_one(model: Model, arm: str) -> list[RewardTerm]:
 def with_identical_arms(model: Model) -> Model:
     """Every arm gets the inputs of one that uses no `like`. If that fails, the first arm gets a copy."""
     plain = [arm for arm in model.arms if not _borrows(model, arm)]
-    if plain and len(model.arms) > 1:
+    if plain and len(model.arms) > 1 and not any(own.start for own in model.strategies.values()):
         return evolve(model, strategies=dict.fromkeys(model.arms, model.strategies[plain[0]]))
     first = model.arms[0]
     twin = next(name for count in range(1, 99) if (name := first + " again" * count) not in model.strategies)
@@ -59,13 +60,14 @@ def with_swapped_arms(model: Model) -> tuple[Model, Mapping[str, str]]:
     """The model with each arm's inputs moved to the next arm, and the new name of each arm."""
     moved = dict(zip(model.arms, (*model.arms[1:], model.arms[0]), strict=True))
 
+    def moved_like(curve: Curve) -> Curve:
+        source = curve.baseline
+        if isinstance(source, Combination):
+            return evolve(curve, baseline=source.with_parts(list(map(moved_like, source.parts))))
+        return evolve(curve, baseline=Like(moved[source.strategy])) if isinstance(source, Like) else curve
+
     def renamed(curves: Mapping[str, Curve]) -> dict[str, Curve]:
-        return {
-            key: evolve(curve, baseline=Like(moved[curve.baseline.strategy]))
-            if isinstance(curve.baseline, Like)
-            else curve
-            for key, curve in curves.items()
-        }
+        return {key: moved_like(curve) for key, curve in curves.items()}
 
     arms = {moved[arm]: evolve(own, curves=renamed(own.curves)) for arm, own in model.strategies.items()}
     return evolve(
@@ -86,7 +88,7 @@ def with_constant_mortality(model: Model, rate: float) -> Model | None:
     """Nobody moves except to die, at `rate` a year. None if a starting state has no way to die."""
     structure = model.structure
     rates = dict.fromkeys(structure.transitions, 0.0) | dict.fromkeys(structure.endpoints, rate)
-    for state in structure.start:
+    for state in structure.starting:
         deaths = [edge for edge in structure.exits(state) if structure.is_death(edge)]
         if not deaths or not all(state in states for states in structure.endpoints.values()):
             return None
@@ -107,7 +109,8 @@ def _with_rates(model: Model, rates: Mapping[str, float]) -> Model:
         else:
             curves[key] = as_curve({"exponential": {"rate": rate * unit}})
     strategies: dict[str, Strategy] = {
-        name: evolve(own, curves={**own.curves, **curves}) for name, own in model.strategies.items()
+        name: evolve(own, curves={**own.curves, **curves}, background={})
+        for name, own in model.strategies.items()
     }
     return evolve(model, strategies=strategies, background=None)
 
@@ -118,4 +121,4 @@ def _rows_of(model: Model, arm: str) -> str | None:
 
 def _borrows(model: Model, arm: str) -> bool:
     curves = {**model.curves, **model.strategies[arm].curves}
-    return any(isinstance(curve.baseline, Like) for curve in curves.values())
+    return any(isinstance(curve.baseline, Like) for key in curves for curve in model.lineage(arm, key))

@@ -145,7 +145,7 @@ class Unknowns:
     ) -> Hazards:
         model = self.model
         exits = first.hazards(self.first_clock(arm)) if first else {}
-        start, population = start_of(model, arm, values), population_of(model, arm, values)
+        start, population = start_of(model, arm, values), population_of(model, arm, values, by_endpoints=True)
         return Hazards(
             model.structure,
             exits | dict(later),

@@ -87,10 +87,10 @@ class Population:
     rules: Mapping[str, str]
 
 
-def population_of(model: Model, arm: str, values: Values) -> Population | None:
+def population_of(model: Model, arm: str, values: Values, *, by_endpoints: bool = False) -> Population | None:
     if (background := model.background_of(arm)) is None:
         return None
-    by_state = model.background_edges(arm).items()
+    by_state = model.background_edges(arm, by_endpoints=by_endpoints).items()
     return Population(
         lambda t: background.cumulative_hazard(t, values),
         {state: edge for state, (edge, _) in by_state},

@@ -80,7 +80,7 @@ class Submitted:
             raise InputError(refusal)
         trace, traces, moved = self._trace(model), {}, 0.0
         for arm in model.arms:
-            given = occupancy_by_cycle(model, trace.strategies[arm], timeline.cycles)
+            given = occupancy_by_cycle(model, arm, trace.strategies[arm], timeline.cycles)
             even = evened(model, given)
             moved = max(moved, *(float(np.abs(even[state] - given[state]).max()) for state in given))
             traces[arm] = Trace(
@@ -109,12 +109,12 @@ class Submitted:
         return self._read[key]
 
 
-def occupancy_by_cycle(model: Model, rows: Rows, cycles: int) -> dict[str, Array]:
+def occupancy_by_cycle(model: Model, arm: str, rows: Rows, cycles: int) -> dict[str, Array]:
     """Every state from time zero to `cycles`. Whoever is alive in the last row dies in the next cycle."""
     structure, inside = model.structure, rows.cycles <= cycles
     occupancy = {state: np.zeros((1, cycles + 1)) for state in structure.states}
-    for state, share in structure.start.items():
-        occupancy[state][0, 0] = model.number(share)
+    for state, share in model.starting_shares(arm).items():
+        occupancy[state][0, 0] = share
     for state, shares in rows.shares.items():
         occupancy[state][0, rows.cycles[inside]] = shares[inside]
     first, *others = structure.deaths
@@ -177,7 +177,7 @@ def _ends(problem: Problem, arm: str, rows: Rows) -> Iterator[Finding]:
     model, cycles, last = problem.model, problem.timeline.cycles, int(rows.cycles[-1])
     if rows.cycles[0] > 0:
         yield Finding("trace_start", "The trace has no row for time zero, so the model's start was used.")
-    elif not is_at_start(rows, model):
+    elif not is_at_start(rows, model, arm):
         message = (
             f"The first row of {arm} is not the starting cohort. If the trace is shifted or already "
             "half-cycle corrected, its totals here are wrong: run twintrace audit."

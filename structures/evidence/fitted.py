@@ -20,7 +20,8 @@ _CELLS = 1_000_000
 class ArmSample:
     """One curve's sample in one arm. `pool` names the `pooled` patients who are resampled together.
 
-    `curve` has no clock in it, and `clock` is None where the curve can have only one.
+    `curve` has no clock in it, and `clock` is None where the curve can have only one. `note` tells a fit to
+    excess deaths from others to the same patients.
     """
 
     arm: str
@@ -29,6 +30,7 @@ class ArmSample:
     sample: SurvivalSample
     pool: str
     pooled: int
+    note: str = ""
 
     @property
     def label(self) -> str:
@@ -69,7 +71,8 @@ class ChosenFit:
     def columns(self) -> list[str]:
         """The name of each parameter among the draws."""
         arms = " and ".join(series.arm for series in self.series)
-        return [f"{arms}, {self.series[0].label}, {self.fit.shape}: {name}" for name in self.fit.shape.names]
+        label = self.series[0].label + "".join(dict.fromkeys(series.note for series in self.series))
+        return [f"{arms}, {label}, {self.fit.shape}: {name}" for name in self.fit.shape.names]
 
     def from_covariance(self, count: int, seed: np.random.SeedSequence) -> dict[str, Array]:
         """A transition uses the same random numbers on both clocks, so that their draws can be compared."""

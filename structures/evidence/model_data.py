@@ -1,7 +1,7 @@
 """A model's data, matched to its states, endpoints and strategies."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import combinations
 
@@ -11,12 +11,15 @@ from attrs import evolve, frozen
 from structures.core.errors import InputError, listed, quoted, suggestion
 from structures.core.findings import Finding
 from structures.curves.source import Slot
+from structures.curves.survival_curve import SurvivalCurve
 from structures.evidence.data import Data
 from structures.evidence.fitted import ArmSample
 from structures.evidence.patients.layout import MULTI_STATE
 from structures.evidence.patients.multi_state import MultiStateTrial
 from structures.evidence.patients.patients import Patients
 from structures.evidence.patients.reading import moves_in
+
+_MOMENT = 1e-7  # years
 
 
 @frozen(eq=False)
@@ -25,6 +28,7 @@ class ModelData:
 
     `living` holds the living states. Unless an `obstacle` prevents a partition, they are in its order.
     `states` holds every state as declared, which is how a multi-state table numbers them.
+    `background(strategy, key)` gives a curve's background mortality, and the strategy if it has its own.
     """
 
     data: Data
@@ -35,6 +39,7 @@ class ModelData:
     death: str
     obstacle: str | None
     states: tuple[str, ...]
+    background: Callable[[str, str], tuple[SurvivalCurve | None, str]]
 
     def trial(self) -> Patients | None:
         """The patients with the model's states, or None where the data do not show its transitions."""
@@ -77,13 +82,33 @@ class ModelData:
 
         return data.store.keep((patients, arm, endpoint), make)
 
-    def in_every_arm(self, slot: Slot, endpoint: str | None, *, needed: bool = True) -> list[ArmSample]:
+    def excess_series(self, slot: Slot, endpoint: str | None) -> ArmSample:
+        """The same with the population's hazard at each patient's age, on either clock."""
+        background, owner = self.background(slot.strategy, slot.key)
+        if background is None or slot.key not in (*self.edges, *self.endpoints):
+            raise InputError("Background mortality does not act on this curve. Remove excess.", "fit")
+        series, aged = (
+            self.series(slot, endpoint),
+            self.series(evolve(slot, clock="forward"), endpoint).sample,
+        )
+        years = np.array([aged.entry, aged.time, aged.time + _MOMENT / self.data.unit]) * self.data.unit
+        entry, end, later = background.cumulative_hazard(years.ravel(), slot.base).reshape(3, -1)
+        population = np.column_stack([(later - end) / _MOMENT * self.data.unit, end - entry])
+        note = ", excess" + f" in {owner}" * bool(owner)
+        return self.data.store.keep(
+            (series, note, population.tobytes()),
+            lambda: evolve(series, sample=evolve(series.sample, population=population), note=note),
+        )
+
+    def in_every_arm(
+        self, slot: Slot, endpoint: str | None, *, needed: bool = True, excess: bool = False
+    ) -> list[ArmSample]:
         """The same curve in each arm that a strategy uses. Unless it is `needed`, an arm may lack it."""
-        found = {}
+        found, series = {}, self.excess_series if excess else self.series
         for strategy, arm in self.arms.items():
             if arm in self.data.arms:
                 with suppress(*() if needed else [InputError]):
-                    found[arm] = self.series(evolve(slot, strategy=strategy), endpoint)
+                    found[arm] = series(evolve(slot, strategy=strategy), endpoint)
         return list(found.values())
 
     def survival(self, slot: Slot) -> ArmSample:

@@ -34,6 +34,7 @@ class FitTo(CurveSource):
 
     With `same`, all arms get the one family that is best over them together. `joint` fits every arm of the
     model at once. `endpoint` names the endpoint in the data, where the curve's own key does not.
+    With `excess`, the fit is to the hazard above background mortality (relative survival).
     """
 
     key, smooth, short_form = "fit", True, True
@@ -44,7 +45,7 @@ class FitTo(CurveSource):
     by: str = field(default="aic", converter=as_criterion)
     endpoint: str | None = field(default=None, converter=optional(as_text))
     same: bool = field(default=False, converter=as_flag)
-    excess = False
+    excess: bool = field(default=False, converter=as_flag)
 
     def refitted(self, family: str) -> Self:
         return evolve(self, family=family, among=(), by="aic")
@@ -59,16 +60,23 @@ class FitTo(CurveSource):
 
     def resolve(self, slot: Slot) -> Fitted:
         evidence = data_of(slot)
-        data, own = evidence.data, evidence.series(slot, self.endpoint)
+        data, own = (
+            evidence.data,
+            (evidence.excess_series if self.excess else evidence.series)(slot, self.endpoint),
+        )
         series = {own.arm: own}
         if self.joint:
-            series = {one.arm: one for one in evidence.in_every_arm(slot, self.endpoint)}
+            series = {
+                one.arm: one for one in evidence.in_every_arm(slot, self.endpoint, excess=self.excess)
+            } | {own.arm: own}
             if len(series) < 2:
                 raise InputError(
                     "A joint fit needs strategies with two arms of the data. Remove it.", "joint"
                 )
         compared = self.same and self.family == "best" and not self.joint
-        others = evidence.in_every_arm(slot, self.endpoint, needed=False) if compared else []
+        others = (
+            evidence.in_every_arm(slot, self.endpoint, needed=False, excess=self.excess) if compared else []
+        )
         beside = [one for one in others if one.arm != own.arm and one.sample.events]
         estimate = data.store.estimate(
             tuple(series.values()), self.families, cure=self.cure, joint=self.joint, by=self.by, beside=beside

@@ -73,7 +73,7 @@ class Background(AgeTable, SurvivalCurve):
     age: Number = field(converter=as_age)
     rule: str = field(default="floor", converter=_rule)
     into: str | None = field(default=None, converter=optional(as_text))
-    smr: Any = field(default=1.0, converter=_smr)
+    smr: Number | Mapping[str, Number] = field(default=1.0, converter=_smr)
     holds: str | None = field(default=None, converter=optional(_holds))
     from_: Duration | None = field(default=None, converter=optional(duration))
     per: float = field(default=1.0, converter=_per)
@@ -85,10 +85,8 @@ class Background(AgeTable, SurvivalCurve):
 
     def cumulative_hazard(self, years: Array, values: Values) -> Array:
         age = values[self.age]
-        start, smr = (
-            values.years(self.from_ or Duration(0.0)),
-            1.0 if isinstance(self.smr, Mapping) else self.smr,
-        )
+        smr = 1.0 if isinstance(self.smr, Mapping) else self.smr
+        start = values.years(self.from_ or Duration(0.0))
         lived = self.rates.integral(age + np.maximum(years, start)) - self.rates.integral(age + start)
         return np.asarray(values[smr] * lived)
 

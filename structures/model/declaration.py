@@ -18,6 +18,7 @@ from structures.curves.combined import nested_curves
 from structures.curves.curve import Curve
 from structures.curves.fixed_stay import FixedStay
 from structures.curves.like import Like
+from structures.curves.survival_curve import SurvivalCurve
 from structures.evidence.data import Data
 from structures.evidence.model_data import ModelData
 from structures.evidence.sources import FitTo
@@ -192,7 +193,12 @@ class Declaration:
         graph, arms = self.structure, {name: self.arm(name) for name in self.arms}
         living = graph.living if graph.obstacle else graph.partition.states
         parts = (graph.endpoints, graph.edges, living, graph.deaths[0], graph.obstacle, tuple(graph.states))
-        return ModelData(self.data, arms, *parts)
+        return ModelData(self.data, arms, *parts, self._background_behind)
+
+    def _background_behind(self, strategy: str, key: str) -> tuple[SurvivalCurve | None, str]:
+        """The background mortality that acts on a curve, and the strategy if that has its own."""
+        state = self.structure.ends(key)[0] if key in self.structure.edges else self.structure.starting[0]
+        return self.background_in(strategy, state, ()), strategy if strategy in self.own_backgrounds else ""
 
     def mixture(self, strategy: str, values: Values) -> dict[str, Array]:
         """The share of a strategy's cohort that follows each arm."""
@@ -206,6 +212,14 @@ class Declaration:
 
     def start_of(self, strategy: str) -> Mapping[str, Number]:
         return self.strategies[strategy].start or self.structure.start
+
+    def starting_shares(self, strategy: str) -> dict[str, float]:
+        """In the base case, also for a mixture."""
+        shares: dict[str, float] = {}
+        for arm, part in self.mixture(strategy, self.base).items():
+            for state, share in self.start_of(arm).items():
+                shares[state] = shares.get(state, 0.0) + part.item() * self.number(share)
+        return shares
 
     def split_of(self, strategy: str) -> Split | None:
         return self.strategies[strategy].split or self.split
@@ -231,11 +245,19 @@ class Declaration:
         excess = any(isinstance(source, FitTo) and source.excess for source in curves)
         return StateBackground(background, background.ratio_in(state), "add" if excess else background.rule)
 
-    def background_edges(self, strategy: str) -> dict[str, tuple[str, StateBackground]]:
-        """Each state that background mortality acts on, with the transition that takes the extra deaths."""
-        found = {}
+    def background_edges(
+        self, strategy: str, *, by_endpoints: bool = False
+    ) -> dict[str, tuple[str, StateBackground]]:
+        """Each state that background mortality acts on, with the transition that takes the extra deaths.
+
+        `by_endpoints` is for hazards that are calibrated to the endpoint curves, and so take their rules.
+        """
+        found, endpoints = {}, list(self.structure.endpoints)
         for state in self.structure.living:
-            own = self.background_in(strategy, state, self.structure.exits(state))
+            nearest = endpoints[:1] if state == self.structure.starting[0] else endpoints[-1:]
+            own = self.background_in(
+                strategy, state, nearest if by_endpoints else self.structure.exits(state)
+            )
             edge = own and transition_name(state, own.table.into or self.structure.deaths[0])
             if own and edge and edge in self.structure.edges:
                 found[state] = edge, own

@@ -75,10 +75,8 @@ class Model(Declaration):
         )
 
     def slot(self, strategy: str, key: str, clock: str = "forward") -> Slot:
-        horizon, curve_of = (
-            cycle_count(self) * self.years(self.cycle),
-            partial(self._resolve, key=key, clock=clock),
-        )
+        horizon = cycle_count(self) * self.years(self.cycle)
+        curve_of = partial(self._resolve, key=key, clock=clock)
         known = strategy, key, clock, self.cycle, horizon, self.base, curve_of
         return SlotWithData(*known, self.evidence) if self.evidence else Slot(*known)
 

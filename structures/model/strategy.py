@@ -37,9 +37,6 @@ class Test:
     true_negative: str = field(converter=as_text)
     cost: Number = field(default=0.0, converter=any_number)
 
-    def branches(self, values: Values) -> list[tuple[str, Array]]:
-        return [(strategy, share) for _, strategy, share in self.outcomes(lambda _, number: values[number])]
-
     def outcomes(self, number: Callable[[str, Number], Any]) -> list[tuple[str, str, Any]]:
         ill, found, cleared = (
             number(k, getattr(self, k)) for k in ("prevalence", "sensitivity", "specificity")
@@ -97,7 +94,7 @@ class Strategy:
     arm: str | None = field(default=None, converter=optional(as_text))
     test: Test | None = field(default=None, converter=optional(_test))
     compare: bool = field(default=True, converter=as_flag, metadata=NOT_IN_TRACE)
-    branches: Mapping[str, Number] = field(factory=dict, init=False)
+    branches: Mapping[str, Number] = field(factory=dict, converter=_branches)
     start: Mapping[str, Number] = field(factory=dict, converter=as_start)
     split: Split | None = field(default=None, converter=optional(as_split), metadata=NOT_IN_TRACE)
     background: Mapping[str, Any] = field(factory=dict, converter=as_background_keys)

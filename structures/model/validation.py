@@ -9,7 +9,6 @@ from structures.core.arrays import Array
 from structures.core.errors import InputError, listed, quoted, require_known, under
 from structures.core.quantities import Number
 from structures.core.values import Values
-from structures.curves.probabilities import Probabilities
 from structures.model.background import Background
 from structures.model.curve_checks import check_curves
 from structures.model.cycles import cycle_count
@@ -30,7 +29,6 @@ def check_model(model: Declaration) -> None:
     _check_strategies(model)
     _check_utilities(model)
     check_curves(model)
-    _refuse_unbuilt(model)
     check_uncertainty(model)
     cycle_count(model)
     for what, path, shares in _shares(model):
@@ -149,21 +147,3 @@ def _check_background(model: Declaration, background: Background) -> None:
         raise InputError(f"Say which death state takes the extra deaths, with into: {listed(deaths, 'or')}.")
     for state in background.smr if isinstance(background.smr, Mapping) else ():
         require_known(state, model.structure.living, "living state", "smr", state)
-
-
-def background_death(model: Declaration) -> str:
-    return (model.background and model.background.into) or model.structure.deaths[0]
-
-
-def _refuse_unbuilt(model: Declaration) -> None:
-    """What can be declared, but the solvers do not take yet."""
-    strategies = model.strategies.values()
-    curves = [c for arm in model.arms for edge in model.structure.edges for c in model.lineage(arm, edge)]
-    chances = [curve.baseline for curve in curves if isinstance(curve.baseline, Probabilities)]
-    if (
-        any(s.start or s.split or s.background or (s.is_mixture and s.costs) for s in strategies)
-        or (model.background and isinstance(model.background.smr, Mapping))
-        or any(c.per or (len(c.probability) > 1 and c.own_clock(model.base)) for c in chances)
-        or (chances and any(curve.source == "after" for curve in curves))
-    ):
-        raise InputError("The solvers cannot take this model yet.")

@@ -172,7 +172,7 @@ def _rows(piece: TracePart, model: Model, reading: TraceOptions, findings: list[
     if len(columns) < len(structure.states):
         message = f"{place}: there is no column for {structure.deaths[0]}, so it is what the living leave."
         findings.append(Finding("no_death_column", message))
-    if clock == "cycle" and cycles.min() == 1 and is_at_start(rows, model):
+    if clock == "cycle" and cycles.min() == 1 and is_at_start(rows, model, piece.strategy):
         message = (
             f"{place}: cycle 1 holds the starting cohort, so each row was read as the start of its cycle."
         )
@@ -208,9 +208,9 @@ def _blanks(
     yield Finding("blanks_as_zero", message)
 
 
-def is_at_start(rows: Rows, model: Model) -> bool:
+def is_at_start(rows: Rows, model: Model, strategy: str) -> bool:
     """Whether the first row is the starting cohort."""
-    start = {state: model.number(share) for state, share in model.structure.start.items()}
+    start = model.starting_shares(strategy)
     return all(
         abs(shares[0] - start.get(state, 0)) <= (rows.rounding[state][0] if len(start) > 1 else 0) + 1e-9
         for state, shares in rows.shares.items()
@@ -230,7 +230,7 @@ def _cohort_of(
         return total
     if abs(total / power - 1) < (0.02 if whole else 1e-9):
         return float(power)
-    if whole or (from_zero and len(model.structure.start) > 1):
+    if whole or (from_zero and len(model.starting_shares(piece.strategy)) > 1):
         return float(round(total))
     raise piece.grid.error(
         f"The first row of {piece.strategy} sums to {total:,.6g} without the dead, so the size of the "

@@ -102,8 +102,9 @@ def _crossing(survey: ImpliedHazards, arm: str) -> Iterator[PlausibilityFlag]:
         yield from _flag(survey, "curves_cross", arm, f"{inner} and {outer}", when, fact)
 
 
-def population_hazard(survey: ImpliedHazards) -> Array | None:
-    if (background := survey.model.background) is None:
+def population_hazard(survey: ImpliedHazards, arm: str) -> Array | None:
+    """With the first state's mortality ratio, as the endpoint curves have it."""
+    if (background := survey.model.background_in(arm, survey.model.structure.starting[0], ())) is None:
         return None
     ends = background.cumulative_hazard(survey.windows.ravel(), survey.model.base).reshape(-1, 2)
     return np.asarray(np.diff(ends)[:, 0] / np.diff(survey.windows)[:, 0])
@@ -111,7 +112,7 @@ def population_hazard(survey: ImpliedHazards) -> Array | None:
 
 def _below_population(survey: ImpliedHazards, arm: str) -> Iterator[PlausibilityFlag]:
     """In any state. A split can always spare one state at another's expense, so they are judged together."""
-    if (population := population_hazard(survey)) is None:
+    if (population := population_hazard(survey, arm)) is None:
         return
     rates = survey.rates[arm]
 

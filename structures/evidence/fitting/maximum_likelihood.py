@@ -15,7 +15,7 @@ from structures.core.arrays import Array, running_total
 from structures.curves.families import FAMILIES
 from structures.curves.spline import basis
 from structures.evidence.fitting.newton import Peak, maximise
-from structures.evidence.fitting.specification import PARAMETRIC, SPLINES, FitSpecification
+from structures.evidence.fitting.specification import PARAMETRIC, SPLINES, FitSpecification, Parameters
 from structures.evidence.patients.sample import SurvivalSample
 
 _CELLS = 16_000
@@ -157,7 +157,7 @@ def _fitted(
     shape: FitSpecification, samples: Sequence[SurvivalSample], unit: float, start: Array | None = None
 ) -> Fit:
     blank = Fit(shape, sum(s.size for s in samples), sum(s.events for s in samples), unit=unit)
-    if shape.names == ("rate",) and blank.size:
+    if shape.names == ("rate",) and blank.size and samples[0].population is None:
         return _exponential(blank, sum(s.exposure for s in samples), unit)
     if problem := _too_little(shape, samples):
         return evolve(blank, status="failed", problem=problem)
@@ -219,14 +219,23 @@ class _LikelihoodSearch:
         parameters = self.shape.natural(points.T[:, :, None])
         total, width = np.zeros(len(points)), max(_CELLS // len(points), 64)
         for arm, sample in enumerate(self.samples):
-            for sign, term, (times, counts) in (
-                (1, self.shape.log_hazard, sample.event_counts),
-                (-1, self.shape.cumulative_hazard, sample.net_exits),
-            ):
+            terms = [(1, self.shape.log_hazard, sample.event_counts)]
+            if sample.population is not None:
+                total += self._with_population(sample, sample.population, parameters, arm)
+                terms = []
+            for sign, term, (times, counts) in (*terms, (-1, self.shape.cumulative_hazard, sample.net_exits)):
                 for at in range(0, len(times), width):
                     block = slice(at, at + width)
                     total += sign * (term(times[block] / self.unit, parameters, arm) @ counts[block])
         return np.where(np.isfinite(total), total, -np.inf)
+
+    def _with_population(
+        self, sample: SurvivalSample, population: Array, parameters: Parameters, arm: int
+    ) -> Array:
+        """The events' term when the population's hazard is added, less the deaths expected from that."""
+        own = self.shape.log_hazard(sample.time[sample.event] / self.unit, parameters, arm)
+        logs = np.logaddexp(own, np.log(population[sample.event, 0] * self.unit))
+        return np.asarray(logs @ sample.weight[sample.event] - population[:, 1] @ sample.weight)
 
     def highest(self) -> Peak:
         """With many distinct times, the search starts from the maximum for rounded times."""

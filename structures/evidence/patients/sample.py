@@ -15,6 +15,8 @@ class SurvivalSample:
     """Each row is at risk after `entry` and up to `time`, and counts `weight` times.
 
     `patient` is each row's position among those given, some of whom may never have been at risk.
+    In a fit to excess deaths, `population` has two columns: the population's hazard at the row's `time`, and
+    its cumulative hazard over the row's time at risk.
     """
 
     entry: Array
@@ -22,6 +24,7 @@ class SurvivalSample:
     event: Array
     weight: Array
     patient: Array
+    population: Array | None = None
 
     @classmethod
     def of(
@@ -41,9 +44,8 @@ class SurvivalSample:
         """With each patient picked as often as `counts` says, and keeping their own weight."""
         weight = counts[self.patient] * self.weight
         keep = weight > 0
-        return SurvivalSample(
-            self.entry[keep], self.time[keep], self.event[keep], weight[keep], self.patient[keep]
-        )
+        columns = (self.entry, self.time, self.event, weight, self.patient, self.population)
+        return SurvivalSample(*(column[keep] for column in columns if column is not None))
 
     def after(self, cut: float) -> "SurvivalSample":
         """Those at risk beyond `cut`, with time counted from it."""
@@ -57,7 +59,7 @@ class SurvivalSample:
         """With times rounded to 2%, so that few are distinct however many patients there are."""
         with np.errstate(divide="ignore"):
             entry, time = (np.exp(np.round(np.log(t) * 50) / 50) for t in (self.entry, self.time))
-        return SurvivalSample(entry, time, self.event, self.weight, self.patient)
+        return SurvivalSample(entry, time, self.event, self.weight, self.patient, self.population)
 
     @property
     def size(self) -> float:

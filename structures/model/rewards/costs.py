@@ -21,9 +21,8 @@ from structures.core.quantities import (
     probability,
 )
 from structures.core.values import Values
+from structures.curves.combined import nested_curves
 from structures.curves.curve import Curve, as_clock
-from structures.curves.like import Like
-from structures.curves.probabilities import Probabilities
 from structures.model.curve_sources import as_curve
 from structures.model.graph import Structure
 from structures.model.rewards.shares import Everyone, Moves, OnTreatment, on_reset_clock
@@ -106,7 +105,9 @@ class Cost:
             raise InputError("Add the state that patients on this treatment are in.", "on_treatment")
         if self.on_treatment and self.clock == "reset":
             raise InputError("on_treatment runs on model time. Remove it, or remove clock: reset.", "clock")
-        if self.on_treatment and isinstance(self.on_treatment.baseline, Like | Probabilities):
+        if self.on_treatment and any(
+            c.source == "like" or c.baseline.per_cycle for c in nested_curves(self.on_treatment)
+        ):
             raise InputError("Give this curve its own family and parameters.", "on_treatment")
 
     def check(self, values: Values) -> None:

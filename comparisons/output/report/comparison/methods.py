@@ -2,7 +2,7 @@
 
 import io
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
 from ruamel.yaml import YAML
@@ -86,7 +86,7 @@ def _paragraph(comparison: ComparisonResult) -> Iterator[str]:
         f"accrued on {_WITHIN_CYCLE[model.within_cycle]}. Costs were discounted at "
         f"{_rates(model, discount.costs)}, and QALYs at {_rates(model, discount.effects)}."
     )
-    if model.background:
+    if any(map(model.background_of, model.arms)):
         yield "Background mortality came from a life table."
     yield f"The same inputs were solved under {listed(map(solved.called, solved.runs), most=99)}."
     if any(own.calibrates for own in solved.traits.values()):
@@ -129,7 +129,7 @@ def conventions(solved: Solved) -> list[tuple[str, str]]:
             "Horizon",
             f"{lifetime}{timeline.horizon:.5g} years, in {timeline.cycles:,} cycles of {_cycle(model)}",
         ),
-        ("Start", listed(f"{model.number(share):.0%} in {s}" for s, share in model.structure.start.items())),
+        ("Start", _by_strategy(model, _start)),
         ("Follow-up", follow_up),
         ("Threshold", f"{money(solved.threshold, model.currency)} per QALY"),
         ("Within a cycle", f"{model.within_cycle}: {_WITHIN_CYCLE[model.within_cycle]}"),
@@ -139,7 +139,7 @@ def conventions(solved: Solved) -> list[tuple[str, str]]:
         ),
         ("Discounting", f"{discount.compounding.capitalize()} compounding, {_TIMING[discount.timing]}"),
         ("Curve parameters", f"Time in {model.time_unit}; a year has 365.25 days and 12 months"),
-        ("Background mortality", _background(model)),
+        ("Background mortality", _by_strategy(model, _background)),
     ]
     if model.structure.endpoints:
         rows.append(("Where curves cross", f"{model.crossing}: {_CROSSING[model.crossing]}"))
@@ -160,17 +160,30 @@ def _rates(model: Model, rate: Varying) -> str:
     return f"{first} a year{''.join(steps)}"
 
 
-def _background(model: Model) -> str:
-    if (background := model.background) is None:
+def _by_strategy(model: Model, words: Callable[[Model, str], str]) -> str:
+    """One text if all strategies have the same, and else one for each."""
+    texts = {arm: words(model, arm) for arm in model.arms}
+    return texts[model.arms[0]] if len(set(texts.values())) == 1 else ". ".join(map(": ".join, texts.items()))
+
+
+def _start(model: Model, arm: str) -> str:
+    return listed(f"{share:.0%} in {state}" for state, share in model.starting_shares(arm).items())
+
+
+def _background(model: Model, arm: str) -> str:
+    if (background := model.background_of(arm)) is None:
         return "None"
-    ratio, column = model.number(background.smr), background.column
+    smr, column = background.smr, background.column
+    ratios = {f" in {state}": own for state, own in smr.items()} if isinstance(smr, Mapping) else {"": smr}
+    ratio = listed(f"{model.number(own):g}{where}" for where, own in ratios.items())
     weighted = (
         "" if isinstance(column, str) else listed(f"{name} ({weight:g})" for name, weight in column.items())
     )
     columns = f"{background.holds or 'rates'} in {weighted or column}"
     return (
-        f"The life table's {columns}{f', times {ratio:g}' * (ratio != 1)}, from age "
+        f"The life table's {columns}{f', times {ratio}' * (ratio not in ('', '1'))}, from age "
         f"{model.number(background.age):g}, {'as a floor' if background.rule == 'floor' else 'added'}"
+        + (f", after {model.years(background.from_):.4g} years" if background.from_ else "")
     )
 
 

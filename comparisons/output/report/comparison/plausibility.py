@@ -164,7 +164,7 @@ def _flags(implied: Implied) -> Iterator[Block]:
             "almost any curves a state in which nobody dies. For the same reason, some split always avoids "
             "a lower risk after progression."
         )
-    if survey.model.background is None:
+    if not any(map(survey.model.background_of, survey.model.arms)):
         notes.append(
             "Death rates were not compared with the population's, because the model has no background "
             "mortality."

@@ -22,7 +22,7 @@ def hazards(survey: ImpliedHazards, solved: Solved) -> Figure:
     styles, keep, population = (
         figure_style.other_styles(list(survey.rates)),
         figure_style.thinned(len(survey.times)),
-        population_hazard(survey),
+        population_hazard(survey, survey.comparator),
     )
     keys: dict[str, Artist] = {arm: figure_style.line_key(**style) for arm, style in styles.items()}
     for panel, edge in zip(axes, edges, strict=True):
