@@ -10,7 +10,7 @@ import numpy as np
 from attrs import evolve, frozen
 
 from structures.core.arrays import Array
-from structures.core.converters import as_text, described
+from structures.core.converters import as_text, described, tuple_of
 from structures.core.errors import InputError, quoted
 from structures.core.formulas.evaluation import Evaluation
 from structures.core.formulas.scope import Scope
@@ -136,6 +136,10 @@ def _needs_working_out(text: str) -> bool:
 
 def any_number(value: object) -> Number:
     return ANY.read(value)
+
+
+def any_numbers(value: object) -> tuple[Number, ...]:
+    return tuple_of(ANY.read, value)
 
 
 def positive(value: object) -> Number:

@@ -48,7 +48,9 @@ class Values:
         name = number.name
         if name in self.columns and name not in self.scope.formulas and name not in times:
             return self.columns[name][:, None]
-        return _without_rounding(self._evaluation(times).of(self.tree(number)), number.allowed)
+        return _without_rounding(
+            Evaluation(self.scope, self.columns, times).of(self.tree(number)), number.allowed
+        )
 
     def by_cycle(self, number: Number, cycles: Array, cycle_length: float) -> Array:
         """`[draw, cycle]`, where the first cycle is 1. A number that never changes has a single column."""
@@ -144,12 +146,9 @@ class Values:
         nodes = self.scope.reached(self.tree(number)) if isinstance(number, Reference) else ()
         return {node.word for node in nodes if node.kind == kind}
 
-    def _evaluation(self, times: Mapping[str, Array]) -> Evaluation:
-        return Evaluation(self.scope, self.columns, times)
-
     def _fault(self, reference: Reference, times: Mapping[str, Array], index: int) -> FormulaFault | None:
         moment = {name: np.ravel(time)[[index]] for name, time in times.items()}
-        return self._evaluation(moment).fault(self.tree(reference))
+        return Evaluation(self.scope, self.columns, moment).fault(self.tree(reference))
 
 
 def cycle_times(cycles: Array, cycle_length: float) -> dict[str, Array]:

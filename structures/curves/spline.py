@@ -8,10 +8,10 @@ from attrs.converters import optional
 from scipy import special
 
 from structures.core.arrays import Array
-from structures.core.converters import keyed, one_of, tuple_of
+from structures.core.converters import keyed, one_of
 from structures.core.durations import YEARS_IN, as_unit
 from structures.core.errors import InputError
-from structures.core.quantities import Number, Reference, any_number
+from structures.core.quantities import Number, Reference, any_numbers
 from structures.core.values import Values
 from structures.curves.source import CurveSource
 from structures.curves.survival_curve import SurvivalCurve
@@ -49,18 +49,14 @@ def _scale(value: object) -> str:
     return one_of(value, *SCALES)
 
 
-def _numbers(value: object) -> tuple[Number, ...]:
-    return tuple_of(any_number, value)
-
-
 @frozen(field_transformer=keyed)
 class Spline(CurveSource, SurvivalCurve):
     """`knots` are in log time and include both boundary knots; there is one `gamma` for each."""
 
     key, smooth = "spline", True
     scale: str = field(converter=_scale)
-    knots: tuple[Number, ...] = field(converter=_numbers)
-    gamma: tuple[Number, ...] = field(converter=_numbers)
+    knots: tuple[Number, ...] = field(converter=any_numbers)
+    gamma: tuple[Number, ...] = field(converter=any_numbers)
     time_unit: str | None = field(default=None, converter=optional(as_unit))
 
     def __attrs_post_init__(self) -> None:

@@ -11,7 +11,7 @@ from structures.core.arrays import Array
 from structures.core.converters import as_texts, build, keyed, keys_set, one_of, tuple_of
 from structures.core.errors import InputError, listed, require_known
 from structures.core.formulas.scope import TIMES
-from structures.core.quantities import Number, Range, any_number, non_negative, positive
+from structures.core.quantities import Number, Range, any_numbers, non_negative, positive
 from structures.core.values import Values
 from structures.model.distributions import SPREADS, Distribution, distribution_of, spread_of_interval
 from structures.model.traversal import references
@@ -30,10 +30,6 @@ def _value(value: object) -> Number:
     return _VALUE.read(value)
 
 
-def _numbers(value: object) -> tuple[Number, ...]:
-    return tuple_of(any_number, value)
-
-
 def _distribution(value: object) -> str:
     return one_of(value, *SPREADS)
 
@@ -50,9 +46,9 @@ class Parameter:
     distribution: str | None = field(default=None, converter=optional(_distribution))
     se: Number | None = field(default=None, converter=optional(non_negative))
     sdlog: Number | None = field(default=None, converter=optional(non_negative))
-    interval: tuple[Number, ...] = field(default=(), converter=_numbers)
-    range: tuple[Number, ...] = field(default=(), converter=_numbers)
-    counts: tuple[Number, ...] = field(default=(), converter=_numbers)
+    interval: tuple[Number, ...] = field(default=(), converter=any_numbers)
+    range: tuple[Number, ...] = field(default=(), converter=any_numbers)
+    counts: tuple[Number, ...] = field(default=(), converter=any_numbers)
 
     def __attrs_post_init__(self) -> None:
         given = self._spread_keys
@@ -76,7 +72,7 @@ class Parameter:
         if base.changes(self.value):
             raise InputError("A value that changes over time has no distribution. Give one to its inputs.")
         key = self._spread_keys[0]
-        value, *numbers = (base.number(n) for n in (self.value, *tuple_of(any_number, getattr(self, key))))
+        value, *numbers = (base.number(n) for n in (self.value, *any_numbers(getattr(self, key))))
         return distribution_of(self.distribution, value, key, numbers)
 
     def with_value(self, value: object) -> dict[str, Any]:
@@ -103,7 +99,7 @@ def _joint_distribution(value: object) -> str:
 
 
 def _matrix(value: object) -> tuple[tuple[Number, ...], ...]:
-    return tuple_of(_numbers, value)
+    return tuple_of(any_numbers, value)
 
 
 @frozen(kw_only=True, field_transformer=keyed)
