@@ -13,7 +13,7 @@ from structures.core.converters import as_texts, one_of, tuple_of
 from structures.core.durations import YEARS_IN, as_unit, duration
 from structures.core.errors import InputError, listed, quoted, require_known, under
 from structures.core.findings import Finding
-from structures.core.quantities import Range
+from structures.core.quantities import Range, constant
 from structures.evidence.fitting.maximum_likelihood import Fit, best_in_all, fit_family, usual_families
 from structures.evidence.fitting.proportional_hazards import proportional_hazards
 from structures.evidence.fitting.specification import as_family, as_joint
@@ -286,13 +286,13 @@ def restricted_mean(fit: Fit, arm: int, limit: float) -> float:
 
 def _time(unit: str | None, value: object) -> float:
     length = duration(value)
-    if not isinstance(length.amount, float):
+    if (amount := constant(length.amount)) is None:
         raise InputError(f"{quoted(value)} is not a time. Write a number, in the table's unit.")
     if length.unit is None:
-        return length.amount
+        return amount
     if unit is None:
         raise InputError(f"To write {quoted(value)}, give the table's own unit as `time_unit`.")
-    return length.amount * YEARS_IN[length.unit] / YEARS_IN[unit]
+    return amount * YEARS_IN[length.unit] / YEARS_IN[unit]
 
 
 def _reached_by_all(patients: Patients) -> float:
