@@ -19,7 +19,7 @@ from comparisons.base_case.wording import fixed, icer_text, money
 from structures.core.errors import listed, quoted
 from structures.core.findings import Finding
 from structures.model.model import Model
-from structures.submission.parts import other_columns
+from structures.submission.parts import NAMING, other_columns
 
 _BESIDE_THE_POINT = ("alive_at_horizon", "unused_parameter")
 _COARSE = 1e-3
@@ -128,7 +128,8 @@ def limits(search: Search) -> Iterator[Finding]:
         )
         yield Finding("no_totals", message)
     elif missing := _missing_totals(search):
-        yield Finding("no_totals", f"The totals give no {listed(missing, 'or')}, so less was tested.")
+        advice = f" {NAMING}" * bool(search.totals and search.totals.unread)
+        yield Finding("no_totals", f"The totals give no {listed(missing, 'or')}, so less was tested.{advice}")
     rounded = {key: figure.rounding for key, figure in search.totals.figures.items()} if search.totals else {}
     icers = _icer_margins(best, {**search.rounding_margins, **rounded})
     loose = any(margin > _LOOSE_ICER * abs(ratio) > 0 for ratio, margin in icers.values())

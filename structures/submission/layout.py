@@ -145,8 +145,17 @@ class _TraceBlock:
         table = table.only(np.array([any(row) for row in zip(*texts, strict=True)]))
         states = {state: self._column(table, index) for state, index in columns.items()}
         clocks = self._times(table, min(columns.values()))
-        repeats = _repeats(table, list(zip(*(c.numbers for c in clocks.values()), strict=True)), states)
+        times = list(zip(*(clock.numbers for clock in clocks.values()), strict=True))
+        repeats = self._table_below(table, times) or _repeats(table, times, states)
         return TracePart(strategy, self.headers.grid, table.rows, clocks, states, unread, repeats)
+
+    def _table_below(self, table: Table, times: Sequence[object]) -> str:
+        """Advice for when times are repeated only after a gap in the rows, where another table may begin."""
+        headers, count = self.headers, int(np.argmax(np.diff(table.rows) > 1)) + 1 if len(table) > 1 else 0
+        if "strategy" in headers.roles or count < 2 or len(set(times[:count])) < count:
+            return ""
+        cells = f"{headers.letters(0)}1:{headers.letters(len(headers.cells) - 1)}{table.rows[count - 1]}"
+        return f"If what stands below it is another table, leave that out with `cells` (--cells {cells})."
 
     def _from_long(self, strategy: str, table: Table) -> TracePart:
         """A state that has no row for some time is blank there."""

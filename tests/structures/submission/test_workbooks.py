@@ -44,6 +44,14 @@ def test_unlabelled_arms_are_read_by_following_the_advice(tmp_path, cells):
     assert_is_the_trace(read(path, columns=spans, cells=cells))
 
 
+def test_another_table_below_the_trace_is_left_out_by_following_the_advice(tmp_path):
+    path = workbook(
+        tmp_path / "m.xlsx", {"Engine": [*UNLABELLED, [], ["Inputs"], ["", "", 1, 0.8, "", "", "", 5]]}
+    )
+    cells = re.search(r"--cells ([\w:]+)", refusal(path, columns=SPANS))[1]
+    assert_is_the_trace(read(path, columns=SPANS, cells=cells))
+
+
 def test_columns_outrank_titles_and_leave_out_other_copies_of_the_states(tmp_path):
     top = ["", "New drug", "", "", "Usual care", "", "", "Usual care"]
     rows = [top, ["Cycle", *STATES * 3], *([*row, 9, 9, 9] for row in side_by_side())]
