@@ -45,7 +45,8 @@ def summary(solved: Solved, gaps: Sequence[NetBenefitGap]) -> tuple[str, ...]:
         _when(solved, gap),
     ]
     if misfit := _misfit(solved, gap):
-        sentences.append(f"Part of it is misfit, because {solved.called(misfit)} fits the curves poorly.")
+        which = "that model" if misfit == gap.solver else reference
+        sentences[1:] = [f"But {which} fits the curves poorly, so part of the difference is misfit."]
     return (" ".join(filter(None, sentences)),)
 
 

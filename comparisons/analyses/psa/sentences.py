@@ -50,15 +50,17 @@ def headline(analyses: PsaResults) -> str:
 
 
 def _chances(analyses: PsaResults) -> str:
-    names = list(analyses.weights.shares) or list(analyses.samples)
+    names = analyses.solved.counted or list(analyses.weights.shares or analyses.samples)
     choices = [analyses.samples[name].choice for name in names]
-    best = analyses.rivals.averaged.choice.best if analyses.rivals else choices[0].best
+    best = analyses.pooled.choice.best if analyses.pooled else choices[0].best
     chances = span([percent(p) for p in sorted(choice.probability_best[best].value for choice in choices)])
     thinned = any(analyses.samples[name].count < analyses.draws.count for name in names)
     draws = "the draws that were kept" if thinned else f"{analyses.draws.count:,} draws"
     sentence = f"{best} has the highest net benefit in {chances} of {draws}"
-    if analyses.rivals:
+    if analyses.rivals and len(names) > 1:
         sentence += ", depending on the structure" * (" to " in chances)
+        if set(names) != set(analyses.weights.shares):
+            return f"{sentence}."
         differ = percent(analyses.rivals.decisions_differ.value)
         return f"{sentence}. The structures choose differently in {differ} of the draws."
     evpi = money(choices[0].evpi.value, analyses.solved.model.currency)

@@ -49,7 +49,7 @@ OTHER_COLOURS = ("#332288", "#DDAA33", "#44AA99", "#CC6677", "#88CCEE", "#117733
 DASHES = ("solid", (0, (4, 2)), (0, (6, 1.5, 1.2, 1.5)), (0, (1.2, 1.4)), (0, (8, 2)))
 DOTTED: dict[str, Any] = {"color": GREY, "linewidth": 0.9, "linestyle": (0, (1, 2))}
 OBSERVED: dict[str, Any] = {"color": "#b9c0c6", "linewidth": 3.2}
-_NEARLY_NOBODY = 0.02
+_FEW_ALIVE = 0.05
 _MOST_POINTS = 400
 _width = ContextVar("width", default=WIDTH)
 _TEXT_AS_TYPED: dict[Any, Any] = {"text.parse_math": False, "text.usetex": False}
@@ -220,11 +220,11 @@ def legend(figure: Figure, entries: Mapping[str, Artist]) -> None:
 
 
 def years_to_show(solved: Solved) -> float:
-    """Until under 2% are alive under every solver, and at least a little past the follow-up."""
+    """A little past the follow-up, and past the time when under 5% are alive under every solver."""
     timeline, living = solved.timeline, solved.model.structure.living
     traces = (trace for run in solved.runs.values() for trace in run.solution.traces.values())
     alive = np.max([sum(trace.occupancy[state][0] for state in living) for trace in traces], axis=0)
-    gone = timeline.times[alive < _NEARLY_NOBODY].min(initial=timeline.horizon)
+    gone = 1.3 * timeline.times[alive < _FEW_ALIVE].min(initial=timeline.horizon)
     return float(min(max(gone, 1.1 * timeline.follow_up * extrapolates(timeline)), timeline.horizon))
 
 

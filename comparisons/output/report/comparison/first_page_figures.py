@@ -63,11 +63,13 @@ def plane(solved: Solved, pair: tuple[str, str], leading: str, draws: PsaResults
     if len(others) > 1:
         titles = [f"Every strategy against {comparator}", titles[0]]
     y = in_currency("Incremental cost", model.currency)
-    titles = titles[: min(len(styles), 2)]
+    gains = [_against(solved.runs[name].decision, [new], old)[0, 0] for name in styles]
+    crowded = len(others) > 1 or draws or np.ptp(gains) < 0.5 * np.abs(gains).max()
+    titles = titles if crowded and len(styles) > 1 else titles[:1]
     figure, axes = figure_style.panels(titles, x="Incremental QALYs", y=y, height=2.9, share_y=False)
     whole, *closer = axes
     points = {name: figure_style.as_point(s, hollow=name not in solved.counted) for name, s in styles.items()}
-    keys = figure_style.structure_keys(points.values())
+    keys, numbered = figure_style.structure_keys(points.values()), {}
     for name, point in points.items():
         decision = solved.runs[name].decision
         smaller = {"markersize": 0.7 * point["markersize"]} if len(others) > 1 else {}
@@ -77,7 +79,7 @@ def plane(solved: Solved, pair: tuple[str, str], leading: str, draws: PsaResults
     for panel in axes if len(others) > 1 else [whole]:
         panel.plot(0, 0)
     if len(others) > 1:
-        keys |= _frontier(whole, solved.runs[leading].decision)
+        numbered = _frontier(whole, solved.runs[leading].decision)
     elif draws and draws.draws.sources:
         totals = (draws.pooled or draws.samples[leading]).totals
         shown = totals[..., : max(_MOST_DRAWS // len(totals), 1)]
@@ -89,7 +91,7 @@ def plane(solved: Solved, pair: tuple[str, str], leading: str, draws: PsaResults
     keys[f"Threshold of {money(solved.threshold, model.currency)} per QALY"] = figure_style.line_key(
         **_THRESHOLD
     )
-    figure_style.legend(figure, keys)
+    figure_style.legend(figure, keys | numbered)
     return figure
 
 
@@ -105,20 +107,18 @@ def _against(decision: Decision, strategies: Sequence[str], old: str) -> Array:
 
 
 def _frontier(panel: Axes, decision: Decision) -> dict[str, Artist]:
-    """The frontier, with each strategy's name beside its point."""
-    names = list(decision.frontier)
+    """The frontier. The strategies are numbered in order of cost, because their names would overlap."""
+    names, comparator = list(decision.frontier), next(iter(decision.totals))
     on = [name for name in names if decision.frontier[name].status == "on the frontier"]
-    panel.plot(*_against(decision, on, next(iter(decision.totals))), **_FRONTIER, zorder=1)
-    places = _against(decision, names, next(iter(decision.totals)))
-    for name, place in zip(names, places.T, strict=True):
-        side = 1 if name in on else -1
-        label = figure_style.wrapped(name, 16)
-        how: dict[str, Any] = {
-            "ha": "left" if name in on else "right",
-            "va": "top" if name in on else "bottom",
-        }
-        panel.annotate(label, place, (5 * side, -2 * side), textcoords="offset points", fontsize=7.5, **how)
-    return {"Frontier": figure_style.line_key(**_FRONTIER)}
+    panel.plot(*_against(decision, on, comparator), **_FRONTIER, zorder=1)
+    keys: dict[str, Artist] = {"Frontier": figure_style.line_key(**_FRONTIER)}
+    for number, (name, place) in enumerate(
+        zip(names, _against(decision, names, comparator).T, strict=True), 1
+    ):
+        offset = (7, -7) if name in on else (-8, 5)
+        panel.annotate(str(number), place, offset, textcoords="offset points", ha="center", va="center")
+        keys[f"{number}: {name}"] = figure_style.line_key(linestyle="none")
+    return keys
 
 
 def _frame(panel: Axes, threshold: float) -> None:

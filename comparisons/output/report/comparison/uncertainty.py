@@ -29,6 +29,8 @@ def section(comparison: ComparisonResult) -> Section | None:
         "A number after ± is a Monte Carlo standard error. More draws would make it smaller."
     )
     method += f" Amounts in the tables are in {currency}." if (currency := comparison.model.currency) else ""
+    if set(psa.analyses.weights.shares) - set(comparison.solved.counted):
+        method += " Unlike the first page, the averages here include the structures that fit poorly."
     blocks = [*map(Text, psa.summary), Text(method, "note"), *_each_structure(psa), *_what_matters(psa)]
     return Section(TITLE, [*blocks, *_across_structures(psa)], headline(psa.analyses))
 

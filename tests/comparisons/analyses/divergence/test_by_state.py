@@ -113,7 +113,7 @@ def test_noise_is_not_given_a_cause_and_one_solver_has_no_divergence():
 
 def test_a_poor_fit_is_named_beside_its_gap():
     divergence = tt.compare(example("trastuzumab"), ["psm", "known share"]).divergence
-    assert "a known death share fits the curves poorly" in divergence.summary[0]
+    assert "that model fits the curves poorly" in divergence.summary[0]
     assert (
         json.loads(json.dumps(divergence.to_dict()))["known share"]["Trastuzumab"]["against"]
         == "Chemotherapy"

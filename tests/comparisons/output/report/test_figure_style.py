@@ -44,8 +44,8 @@ def test_a_letter_that_no_font_has_is_warned_of_except_in_svg():
         figure.savefig(io.BytesIO(), format="svg")
 
 
-@pytest.mark.parametrize(("rate", "follow_up", "years"), [(1, 2, 3.912), (1, 6, 6.6), (0.01, 2, 30)])
-def test_the_time_axis_ends_when_two_in_a_hundred_are_alive(rate, follow_up, years):
+@pytest.mark.parametrize(("rate", "follow_up", "years"), [(1, 2, 1.3 * 2.996), (1, 6, 6.6), (0.01, 2, 30)])
+def test_the_time_axis_ends_soon_after_one_in_twenty_are_alive(rate, follow_up, years):
     model = two_states(exponential(rate), horizon=30, cycle="1 month", follow_up=follow_up)
     result = tt.compare(model, {"psm": tt.Partitioned()})
     assert figure_style.years_to_show(result.solved) == pytest.approx(years, abs=1 / 12)
