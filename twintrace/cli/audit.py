@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option
 
 from twintrace.cli.options import (
-    HTML,
+    REPORTS,
     AsJson,
     Cohort,
     Decimal,
@@ -60,7 +60,7 @@ def command(
     from twintrace.loading import load
 
     loaded = load(model)
-    check_outputs([(report, HTML)], [model, trace, totals, *input_files(loaded)])
+    check_outputs([(report, REPORTS)], [model, trace, totals, *input_files(loaded)])
     result = audit(
         loaded,
         trace,

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from twintrace.cli.options import (
-    HTML,
+    REPORTS,
     AsJson,
     ModelFile,
     ReportFile,
@@ -40,7 +40,7 @@ def command(
 
     loaded = load(model)
     inputs = [model, *input_files(loaded)]
-    check_outputs([(report, HTML)], inputs)
+    check_outputs([(report, REPORTS)], inputs)
     check_folders([export], inputs)
     with progress_bar("Solving") as progress:
         result = backtest(loaded, cut, draws, seed, progress=progress)

@@ -8,7 +8,7 @@ from typer import Option
 from structures.core.errors import InputError
 from twintrace.cli.blocks import show_blocks
 from twintrace.cli.options import (
-    HTML,
+    REPORTS,
     AsJson,
     Cohort,
     Decimal,
@@ -68,7 +68,7 @@ def command(
 
     loaded = load(model)
     inputs = [model, submitted, *input_files(loaded)]
-    check_outputs([(report, HTML), (excel, (".xlsx",))], inputs)
+    check_outputs([(report, REPORTS), (excel, (".xlsx",))], inputs)
     check_folders([export], inputs)
     solvers = choose(loaded, solver or None)
     if submitted:

@@ -7,11 +7,12 @@ from typer import Argument, Option
 
 from structures.core.errors import listed
 from twintrace.cli.options import (
-    HTML,
+    REPORTS,
     AsJson,
     Cells,
     Decimal,
     Encoding,
+    ReportFile,
     Sheet,
     Where,
     check_outputs,
@@ -81,14 +82,14 @@ def command(
     cells: Cells = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
-    report: Annotated[Path | None, Option(metavar="FILE.html", help="Write a report with figures.")] = None,
+    report: ReportFile = None,
     as_json: AsJson = False,
 ) -> None:
     """Fit survival curves to each endpoint and transition of a trial, and rank them."""
     from structures.evidence.fitting.ranking import fit
     from structures.evidence.patients.patients import Patients
 
-    check_outputs([(report, HTML)], table)
+    check_outputs([(report, REPORTS)], table)
     with naming_options():
         patients = Patients.read(
             table,

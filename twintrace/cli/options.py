@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,16 +11,18 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from structures.core.errors import InputError, quoted
+from structures.core.errors import InputError, listed, quoted
 from structures.core.files import require_writable
-from twintrace.cli.terminal import warn, wrote
+from twintrace.cli.terminal import say, warn, wrote
 
 if TYPE_CHECKING:
     from structures.core.findings import Finding
 
 ModelFile = Annotated[Path, Argument(help="The model file.")]
 AsJson = Annotated[bool, Option("--json", help="Print the results as JSON.")]
-ReportFile = Annotated[Path | None, Option(metavar="FILE.html", help="Write the report.")]
+ReportFile = Annotated[
+    Path | None, Option(metavar="FILE", help="Write the report: .html, or .docx for Word.")
+]
 Decimal = Annotated[str | None, Option(metavar="point|comma", help="The decimal mark, where it is in doubt.")]
 Encoding = Annotated[str | None, Option(metavar="NAME", help="The text encoding, such as cp1250.")]
 Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook, or a file's data set.")]
@@ -44,7 +47,7 @@ Renamings = Annotated[
 Cohort = Annotated[
     float | None, Option(metavar="N", help="The size of the trace's cohort. Default: from the first row.")
 ]
-HTML = (".html", ".htm")
+REPORTS = (".html", ".htm", ".docx")
 _SINGULAR = {
     "families": "family",
     "curves": "curve",
@@ -125,7 +128,10 @@ def check_outputs(
                 "This is an input, and is never written to. Choose another name.", file=str(path)
             )
         if path.suffix.lower() not in suffixes:
-            raise InputError(f"Give this file a name that ends in {suffixes[0]}.", file=str(path))
+            raise InputError(
+                f"Give this file a name that ends in {listed((s for s in suffixes if s != '.htm'), 'or')}.",
+                file=str(path),
+            )
         if not path.absolute().parent.is_dir():
             raise InputError("Its folder does not exist. Make the folder first.", file=str(path))
         if path.suffix != ".jsonl":  # a finished study is only read
@@ -136,7 +142,10 @@ def write_outputs(*outputs: tuple[Path | None, Callable[[Path], None]]) -> None:
     """Write each file or folder that was asked for."""
     for path, write in outputs:
         if path:
-            write(path)
+            with warnings.catch_warnings(record=True) as caught:  # such as a letter that no font has
+                write(path)
+            for message in dict.fromkeys(str(each.message) for each in caught):
+                say(f"Warning: {message}", style="yellow", stderr=True)
             wrote(path)
 
 

@@ -8,7 +8,7 @@ from typer import Option
 
 from structures.core.errors import InputError
 from twintrace.cli.options import (
-    HTML,
+    REPORTS,
     AsJson,
     ModelFile,
     ReportFile,
@@ -73,7 +73,7 @@ def command(
     from twintrace.loading import load
 
     loaded = load(model)
-    check_outputs([(report, HTML), (save, (".jsonl",))], [model, *input_files(loaded)])
+    check_outputs([(report, REPORTS), (save, (".jsonl",))], [model, *input_files(loaded)])
     check_folders([export, trials], input_files(loaded))
     for folder in (export, trials):
         if folder and folder.exists() and not folder.is_dir():

@@ -103,7 +103,9 @@ class Bounds(Analysis):
 
     @property
     def doubts(self) -> Sequence[str]:
-        turns = self.unsettled or any(ranges.rivals for _, ranges in self._calibrated())
+        turns = self.unsettled or any(
+            own.rivals for name, own in self._calibrated() if name in self._solved.counted
+        )
         return ("how many die without progressing",) if turns else ()
 
     @property

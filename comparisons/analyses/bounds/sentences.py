@@ -30,8 +30,10 @@ def over_splits(splits: Splits) -> str | None:
 
 
 def over_shares(solved: Solved, profiles: Mapping[str, Profile]) -> str | None:
-    """Only where a share that fits as well would change a solver's choice."""
-    undecided = [name for name, profile in profiles.items() if profile.ranges.rivals]
+    """Only where a share that fits as well would change the choice of a solver that counts."""
+    undecided = [
+        name for name, profile in profiles.items() if profile.ranges.rivals and name in solved.counted
+    ]
     if not undecided:
         return None
     name = min(undecided, key=lambda each: profiles[each].rms)

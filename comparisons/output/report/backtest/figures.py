@@ -1,16 +1,20 @@
 """A backtest's forecasts over the observed survival, and their errors beside the sampling error."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from comparisons.backtest.result import BacktestResult
 from comparisons.output.report import figure_style
+from comparisons.output.report.observed import share_in
 from comparisons.output.report.rows import money_rows, same_x
 from structures.core.arrays import Z_95
 
 
-def survival(result: BacktestResult) -> Figure:
-    model, styles = result.solved.model, figure_style.structure_styles(result.titles)
+def survival(result: BacktestResult, styles: Mapping[str, dict[str, Any]]) -> Figure:
+    model = result.solved.model
     assert model.data
     figure, axes = figure_style.panels(list(result.observed), x="Years", y="Share alive", height=3.0)
     for panel, (strategy, seen) in zip(axes, result.observed.items(), strict=True):
@@ -18,9 +22,9 @@ def survival(result: BacktestResult) -> Figure:
             seen.curve.time * model.data.unit, seen.curve.survival, where="post", **figure_style.OBSERVED
         )
         for name in result.structures:
-            run = result.runs[name]
-            alive = sum(run.trace(strategy).occupancy[state][0] for state in model.structure.living)
-            panel.plot(run.problem.times, alive, **styles[name])
+            panel.plot(
+                *share_in(result.runs[name], strategy, model.structure.living, result.end), **styles[name]
+            )
         panel.axvline(result.cut, **figure_style.DOTTED)
         panel.set(xlim=(0, result.end), ylim=(0, 1.02))
     keys = {
@@ -31,8 +35,7 @@ def survival(result: BacktestResult) -> Figure:
     return figure
 
 
-def errors(result: BacktestResult) -> Figure:
-    styles = figure_style.structure_styles(result.titles)
+def errors(result: BacktestResult, styles: Mapping[str, dict[str, Any]]) -> Figure:
     titles = [f"{s} less {result.comparator}" if s in result.contrasted else s for s in result.subjects]
     labels = [result.titles[name] for name in result.structures]
     figure, axes = money_rows(titles, labels, "Error in the mean share alive (percentage points)", "")

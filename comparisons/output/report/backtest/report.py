@@ -1,13 +1,23 @@
 """The report of a backtest, which is also a section in the report of a comparison."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import TYPE_CHECKING
 
 from comparisons.backtest.result import BacktestResult
 from comparisons.base_case.wording import fixed
-from comparisons.output.report.blocks import Block, Bullets, Picture, Report, ReportTable, Section, Text
+from comparisons.output.report.blocks import (
+    Block,
+    Bullets,
+    Picture,
+    Report,
+    ReportTable,
+    Section,
+    Text,
+    methods_paragraph,
+)
 from structures.core.arrays import Z_95
+from structures.core.version import VERSION
 from structures.tables.frames import frame_of
 
 if TYPE_CHECKING:
@@ -15,25 +25,36 @@ if TYPE_CHECKING:
 
 
 def backtest_report(result: BacktestResult) -> Report:
-    section = Section("Backtest", [Text(f"{result.finding}.", "lead"), *backtest_blocks(result)])
+    methods = (
+        f"We backtested the model's structures with twintrace {VERSION}. We censored all data at "
+        f"{result.cut:.2f} years, and fitted every curve and structure again. Each then forecast the mean "
+        f"share alive up to {result.end:.2f} years. We compared the forecasts with the area under the "
+        "Kaplan-Meier curves of the whole trial, whose standard errors came from Greenwood's formula."
+    )
+    blocks = [Text(f"{result.finding}.", "lead"), *backtest_blocks(result, result.titles)]
+    sections = [Section("Backtest", blocks), Section("Methods", methods_paragraph(methods))]
     title = result.solved.model.title or "Backtest of model structures"
-    return Report(title, "Which structure forecasts the trial's own later data best?", [section])
+    return Report(title, "Which structure forecasts the trial's own later data best?", sections)
 
 
-def backtest_blocks(result: BacktestResult) -> list[Block]:
+def backtest_blocks(result: BacktestResult, titles: Mapping[str, str]) -> list[Block]:
+    """`titles` are those of the report's own structures, which keep their colours."""
     from comparisons.output.report.backtest import figures
+    from comparisons.output.report.figure_style import structure_styles
 
+    styles = structure_styles({**titles, **result.titles})
     curves = (
         "Each structure's forecast from the data before the cut, over the Kaplan-Meier curve of the whole "
         "trial."
     )
     errors = (
-        "Each forecast less what was observed. The grey band is the 95% sampling margin of what was observed."
+        "Each forecast minus what was observed. The grey band is the 95% sampling margin of what was "
+        "observed."
     )
     return [
         *map(Text, result.summary),
-        Picture("backtest_survival", curves, partial(figures.survival, result), reflows=True),
-        Picture("backtest_errors", errors, partial(figures.errors, result)),
+        Picture("backtest_survival", curves, partial(figures.survival, result, styles), reflows=True),
+        Picture("backtest_errors", errors, partial(figures.errors, result, styles)),
         forecast_table(result),
         *([Bullets([finding.message for finding in result.findings], "warning")] if result.findings else ()),
     ]

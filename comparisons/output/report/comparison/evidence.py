@@ -11,9 +11,9 @@ from comparisons.base_case.solving import Solved
 from comparisons.base_case.wording import fixed
 from comparisons.output.report import figure_style
 from comparisons.output.report.blocks import Block, Picture, ReportTable, Section, Text
-from comparisons.output.report.comparison.observed import ObservedShare, observed_shares
 from comparisons.output.report.fit.figures import steps
 from comparisons.output.report.fit.tables import parameters_text
+from comparisons.output.report.observed import ObservedShare, observed_shares
 from comparisons.results.comparison import ComparisonResult
 from structures.core.errors import listed, quoted
 from structures.evidence.data import Data

@@ -14,8 +14,8 @@ from comparisons.base_case.decisions import Decision
 from comparisons.base_case.solving import Solved
 from comparisons.base_case.wording import in_currency, money
 from comparisons.output.report import figure_style
-from comparisons.output.report.comparison.observed import observed_survival, share_in
 from comparisons.output.report.fit.figures import steps
+from comparisons.output.report.observed import observed_survival, share_in
 from structures.core.arrays import Array
 
 _MOST_DRAWS = 600

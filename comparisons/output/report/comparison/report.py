@@ -9,6 +9,7 @@ from comparisons.base_case.solving import Solved
 from comparisons.output import frames
 from comparisons.output.report.blocks import Block, Bullets, Heading, Report, ReportTable, Section
 from comparisons.output.report.comparison import (
+    backtest,
     bounds,
     divergence,
     evidence,
@@ -27,6 +28,7 @@ _SECTIONS = (
     results,
     traces,
     evidence,
+    backtest,
     divergence,
     tipping,
     plausibility,

@@ -1,5 +1,6 @@
 """The report in a real browser: offline, inside the page, with nothing overlapping and text as typed."""
 
+import re
 from itertools import pairwise
 
 import networkx as nx
@@ -7,7 +8,7 @@ import pytest
 
 import twintrace as tt
 from tests.browser import browser, needs_chromium  # noqa: F401
-from tests.models import three_states, weibull
+from tests.models import example, three_states, weibull
 
 pytestmark = needs_chromium
 
@@ -104,6 +105,7 @@ def test_the_report_reads_well(name, browser, tmp_path):  # noqa: F811
     assert ([url for url in requests if not url.startswith("data:")], complaints) == ([path.as_uri()], [])
     assert page.locator(".lead").first.text_content() == result.verdict.headline
     assert page.locator(".lead").first.bounding_box()["y"] < 400
+    page.evaluate("document.querySelectorAll('section > details').forEach(section => section.open = true)")
     assert page.locator("figure svg").count() == len(result.figures)
     assert page.locator("script, i, td b").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") <= 1280
@@ -112,3 +114,19 @@ def test_the_report_reads_well(name, browser, tmp_path):  # noqa: F811
         assert page.title() == AWKWARD
         assert AWKWARD in page.locator("#figure-survival").text_content()
     assert page.pdf().startswith(b"%PDF")
+
+
+def test_the_demo_is_short_and_fits_a_phone_and_two_sheets(browser, tmp_path):  # noqa: F811
+    tt.compare(example("trastuzumab").changed(grid=False)).write_report(path := tmp_path / "report.html")
+    page = browser.new_page(viewport={"width": 360, "height": 800}, offline=True)
+    page.goto(path.as_uri())
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    assert page.evaluate(
+        "[...document.querySelectorAll('.first-page .scroll')].every(e => e.scrollWidth <= 360)"
+    )
+    page.set_viewport_size({"width": 1280, "height": 800})
+    assert len(page.inner_text("body").split()) <= 1200
+    page.evaluate(
+        "document.querySelectorAll('section:not(.first-page)').forEach(section => section.remove())"
+    )
+    assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) in (1, 2)
