@@ -10,13 +10,15 @@ from attrs import evolve, field, fields, frozen
 from attrs.converters import optional
 
 from structures.core.converters import as_text, as_texts, build, keyed, mapping_of
-from structures.core.errors import InputError
+from structures.core.errors import InputError, quoted
+from structures.core.findings import Finding
 from structures.core.quantities import whole_number
 from structures.evidence.digitising.reconstruction import as_interpolation, reconstruct
 from structures.evidence.patients.checks import refuse_idle_options
 from structures.evidence.patients.layout import Layout, PatientTable
 from structures.evidence.patients.patients import Patients
 from structures.evidence.patients.reading import records_in
+from structures.tables.cells import folded
 from structures.tables.columns import as_names
 from structures.tables.hashing import table_hash
 from structures.tables.named_table import as_source
@@ -65,6 +67,12 @@ class OneCurve:
             table = PatientTable.read(self.table, layout, time_unit, **reading)
             records = records_in(table)
             refuse_idle_options([table], records.endpoints)
+            if len(records.arms) == 1 and folded(records.arms[0]) not in ("all", folded(arm)):
+                message = (
+                    f"{table.table.place} holds only {quoted(records.arms[0])}, which was used for "
+                    f"{quoted(arm)}."
+                )
+                records = evolve(records, warnings=(*records.warnings, Finding("arm_differs", message)))
             return Patients.of(records)
         reading |= {key: getattr(self, key) for key in (*_OF_POINTS, "columns", "where")}
         wanted = None if self.curve else endpoint

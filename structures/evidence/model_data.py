@@ -133,7 +133,12 @@ class ModelData:
             return (*said, *self._missing_transitions(moved, patients.states))
         reason = self.obstacle or f"the table does not have all of {listed(self._names())}"
         message = f"No transition or share of deaths is taken from the patients, because {reason}."
-        return (*self.data.table().table.findings, Finding("transitions_unobserved", message))
+        table = self.data.table(self._names())
+        read: list[Finding] = []
+        for name in filter(table.offers, self._names()):
+            with suppress(InputError):  # a curve that is fitted to this endpoint reports it
+                read += (f for f in self._alone(name).warnings if f.code != "unused_endpoints")
+        return (*dict.fromkeys((*table.table.findings, *read)), Finding("transitions_unobserved", message))
 
     def _moves(self) -> MultiStateTrial | None:
         """The stays of a multi-state table, where the model has no partition to turn them into endpoints."""

@@ -74,6 +74,8 @@ def _decoded(raw: bytes, file: str, encoding: str | None) -> tuple[str, tuple[Fi
     except InputError as error:
         raise InputError(error.message, file=file, line=error.line) from None
     text = text.rstrip("\x1a\0")
+    if text.startswith("```"):  # copied with its Markdown fence
+        text = re.sub(r"(?m)^```\w*", "", text)
     if "\0" in text:
         raise InputError(
             "This is not a table. Give a text file, a workbook, or a data file of SAS, Stata, SPSS or R.",

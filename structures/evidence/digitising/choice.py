@@ -57,13 +57,17 @@ def _plain(label: str) -> str:
 
 
 def check_lone(table: Table, name: str, choice: CurveChoice, *, certain: bool = True) -> None:
-    """Warn if the only curve of a table is called otherwise than the one wanted."""
+    """Warn if a table's only curve has another name than the one wanted. Refuse OS for PFS or the like."""
     own, wanted = _plain(name), choice.endpoint or choice.arm
     if not _ENDPOINT.fullmatch(own):
         wanted = choice.arm if not _ENDPOINT.fullmatch(_plain(choice.arm or "")) or choice.endpoint else None
     elif not choice.endpoint and not _ENDPOINT.fullmatch(_plain(wanted or "")):
         wanted = None
     if wanted and not choice.rank(name) and not _GENERIC.fullmatch(own):
+        if _ENDPOINT.fullmatch(own) and "os" in (own, _plain(wanted)):
+            raise table.error(
+                f"This table holds only {quoted(name)}, and not {quoted(wanted)}. Check the file."
+            )
         table.notice(
             "arm_differs", f"its only curve, {quoted(name)}, was used for {quoted(wanted)}. Check the file."
         )

@@ -143,7 +143,9 @@ def _by_position(finder: ColumnFinder, role: str) -> tuple[str, str]:
 def _value_column(finder: ColumnFinder, role: str, choice: CurveChoice) -> str:
     """The user's column; the one named after the arm or the endpoint; a known one; or the only one left."""
     table = finder.table
-    numeric = [h for h in finder.unread if h != finder.named.get("arm") and _is_numeric(table, h)]
+    numeric = [
+        h for h in finder.unread if h != finder.named.get("arm") and (choice.rank(h) or _is_numeric(table, h))
+    ]
     ranks = {header: choice.rank(header) for header in numeric}
     if role not in finder.named and not any(ranks.values()) and finder.find(role, *_VALUES[role]):
         return finder.found[role]

@@ -171,3 +171,17 @@ def test_points_that_end_early_go_on_flat_if_the_counts_allow_it():
     assert (rebuilt.event.sum(), (rebuilt.time >= 48).sum()) == (50, 20)
     with pytest.raises(InputError, match="same unit"):
         reconstruct(POINTS, at_risk=counts.assign(n=[100, 90, 80, 70, 20]))
+
+
+@pytest.mark.parametrize("points", ["x,OS\n" + rows("{t},{s}"), "x,OS,DFS\n" + rows("{t},{s},")])
+def test_os_is_never_rebuilt_in_place_of_another_endpoint(files, points):
+    done = twintrace("reconstruct --arm DFS", *files(points))
+    assert done.status == 2 and "'DFS'" in done.err
+
+
+def test_the_total_of_events_settles_a_side_that_is_in_doubt():
+    points = pd.DataFrame({"time": [0, 3, 3, 6, 6], "survival": [1, 1, 0.8, 0.8, 0.4]})
+    counts = pd.DataFrame({"time": [0, 3, 6], "n": [100, 80, 40]})
+    after, before = (reconstruct(points, at_risk=counts, events=total) for total in (60, 36))
+    assert (after.event.sum(), before.event.sum()) == (60, 36)
+    assert "`events`" in reconstruct(points, at_risk=counts).warnings[0].message

@@ -241,3 +241,15 @@ def test_weights_and_entry_are_read_only_when_named(saved, column, rate):
     warned = twintrace(FIT, path, "--json")
     assert rates(warned, "Survival") == {"A": 1 / 7} and codes(warned) == ["column_unread"]
     assert rates(twintrace(FIT, path, "--json", *advised(warned.err)), "Survival") == {"A": rate}
+
+
+def test_a_model_says_what_it_read_and_warns_of_flags_with_one_endpoint(saved, tmp_path):
+    saved(ADTTE[4:].assign(ITTFL=list("YYYN")))
+    (tmp_path / "m.yaml").write_text(
+        "{format: 1, time_unit: months, cycle: 1, horizon: 9, threshold: 1, grid: false,"
+        " states: {PF: {utility: 1}, PD: {utility: 1}, Dead: {}}, transitions: [PF -> PD, PD -> Dead],"
+        " endpoints: {PFS: [PF], OS: [PF, PD]}, curves: {PFS: {median: 1}, OS: {fit: exponential}},"
+        " strategies: {A: {}}, data: {patients: t.csv, time_unit: months}}"
+    )
+    done = twintrace("compare --solver psm --json", tmp_path / "m.yaml")
+    assert "rows_flagged_out" in codes(done) and done.err.count("t.csv: 4 rows; columns") == 1
