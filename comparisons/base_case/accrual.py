@@ -12,7 +12,6 @@ from attrs import field, frozen
 from comparisons.base_case.payments import payments_of
 from structures.core.arrays import Array, interpolate, pick
 from structures.core.durations import YEARS_IN, Duration
-from structures.core.quantities import Reference
 from structures.core.schedules import Schedule, Varying, mean_over_steps
 from structures.core.values import Values
 from structures.model.conventions import TIMES_IN_CYCLE
@@ -40,14 +39,12 @@ class Accrual:
         years = self.timeline.cycle if term.per == "cycle" else YEARS_IN[term.per]
         price, changing = np.full((1, 1), term.sign), list[Varying]()
         for factor in (each.value for each in term.price):
-            if isinstance(factor, Schedule) or (
-                isinstance(factor, Reference) and self.values.changes(factor)
-            ):
+            if isinstance(factor, Duration):
+                price = price * self.values.years(factor)
+            elif isinstance(factor, Schedule) or self.values.changes(factor):
                 changing.append(factor)
             else:
-                price = price * (
-                    self.values.years(factor) if isinstance(factor, Duration) else self.values[factor]
-                )
+                price = price * self.values[factor]
         weigh = self.on_flows if term.share.reads == "flows" else self.on_occupancy
         return price[:, 0] / years, weigh(term.weights, *changing)
 

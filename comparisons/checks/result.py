@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from attrs import asdict
+from attrs import asdict, frozen
 
 from comparisons.base_case.findings import cautions
 from comparisons.base_case.solving import Solved, solve
@@ -56,12 +56,12 @@ def _outcome(name: str, bench: Bench) -> Checked:
         return Checked(name, "failed", f"The solver stopped with {type(error).__name__}: {error}")
 
 
+@frozen(eq=False, repr=False)
 class Checks:
     """The result of `check`: for each solver, every check "passed", "failed" or was "skipped"."""
 
-    def __init__(self, outcomes: Mapping[str, tuple[Checked, ...]], warnings: tuple[Finding, ...]) -> None:
-        self.outcomes = outcomes
-        self.warnings = warnings
+    outcomes: Mapping[str, tuple[Checked, ...]]
+    warnings: tuple[Finding, ...]
 
     def __repr__(self) -> str:
         return f"Checks({self.headline!r})"

@@ -27,17 +27,8 @@ from comparisons.output.workbook.traces import CROSSED, NO_COHORT
 UP_TO_DATE, OUT_OF_DATE, INVALID = "up to date", "OUT OF DATE", "INVALID INPUTS"
 _HEADING_ROW = 3
 _DIGITS = {"cost": MONEY, "qalys": YEARS, "life_years": YEARS}
-_STATUS, _TOTALS, _BENEFIT, _BEST, _INCREMENTS, _ICER, _READING, _SIGNS, _AS_WRITTEN = (
-    2,
-    3,
-    6,
-    7,
-    8,
-    12,
-    13,
-    14,
-    16,
-)
+_STATUS, _TOTALS, _BENEFIT, _BEST, _INCREMENTS = 2, 3, 6, 7, 8  # columns of the sheet Results
+_ICER, _READING, _SIGNS, _AS_WRITTEN = 12, 13, 14, 16
 
 
 @frozen(eq=False)
@@ -74,10 +65,8 @@ def untrusted(status: Formula) -> Formula:
 def _put_status(sheet: Sheet, row: int, column: int, status: Formula, numbers: range) -> Formula:
     """The numbers beside a status that cannot be trusted are struck out."""
     cell = sheet.put(row, column, status, "text")
-    sheet.flags += [
-        Highlight(row, range(column, column + 1), untrusted(cell)),
-        Highlight(row, numbers, untrusted(cell), True),
-    ]
+    sheet.flags.append(Highlight(row, range(column, column + 1), untrusted(cell)))
+    sheet.flags.append(Highlight(row, numbers, untrusted(cell), struck=True))
     return cell
 
 
@@ -95,10 +84,8 @@ class ResultSheets:
 
     def put_headings(self) -> None:
         sheet = self.sheet
-        sheet.widths, sheet.frozen_at = (
-            [22, 24, 16, 14, 10, 12, 14, 9, *[14] * 5, 32, *[11] * 4],
-            (_HEADING_ROW + 1, 2),
-        )
+        sheet.widths = [22, 24, 16, 14, 10, 12, 14, 9, *[14] * 5, 32, *[11] * 4]
+        sheet.frozen_at = (_HEADING_ROW + 1, 2)
         totals = ["Cost", "QALYs", "Life-years", "Net benefit"]
         sheet.put_headings(_HEADING_ROW, ["Solver", "Strategy", "Status"], totals)
         increments = [f"Incremental {word}" for word in ("cost", "QALYs", "life-years", "net benefit")]
@@ -119,11 +106,9 @@ class ResultSheets:
             sheet.put(row, _AS_WRITTEN, written.cost, "pasted", MONEY)
             sheet.put(row, _AS_WRITTEN + 1, written.qalys, "pasted", YEARS)
         top = highest(cells([own["nmb"] for own in totals.values()]))
+        leads = {row: _direction(totals[strategy]["nmb"], top) for strategy, row in rows.items()}
         marks = [
-            sheet.put(
-                row, _BEST, when(_direction(totals[strategy]["nmb"], top).equals(0), "best", ""), "words"
-            )
-            for strategy, row in rows.items()
+            sheet.put(row, _BEST, when(lead.equals(0), "best", ""), "words") for row, lead in leads.items()
         ]
         increments = {s: self._put_increment(rows[s], totals[s], totals[compared[0]]) for s in compared[1:]}
         return Answer(status, entry(cells(names), first_that_says("best", cells(marks))), increments)
@@ -141,10 +126,8 @@ class ResultSheets:
     ) -> IncrementCells:
         sheet = self.sheet
         differences = {
-            measure: sheet.put(
-                row, column, new[measure] - old[measure], "formula", _DIGITS.get(measure, MONEY)
-            )
-            for column, measure in enumerate(new, _INCREMENTS)
+            m: sheet.put(row, column, new[m] - old[m], "formula", _DIGITS.get(m, MONEY))
+            for column, m in enumerate(new, _INCREMENTS)
         }
         dearer, better = (
             sheet.put(row, column, _direction(new[measure], old[measure]), "formula")
@@ -157,11 +140,8 @@ class ResultSheets:
             when(better > dearer, "dominant", "dominated"),
         )
         icer = when(dearer * better > 0, differences["cost"] / differences["qalys"], "")
-        return IncrementCells(
-            differences,
-            sheet.put(row, _ICER, icer, "total", MONEY),
-            sheet.put(row, _READING, reading, "words"),
-        )
+        icer = sheet.put(row, _ICER, icer, "total", MONEY)
+        return IncrementCells(differences, icer, sheet.put(row, _READING, reading, "words"))
 
 
 def put_breakdown(
@@ -221,9 +201,8 @@ def _put_gaps(sheet: Sheet, row: int, answers: Mapping[str, Answer]) -> int:
     for at, (name, answer, strategy) in enumerate(pairs, row + 2):
         own, base = answer.increments[strategy], reference.increments[strategy]
         sheet.put_row(at, [name, strategy], "text")
-        _put_status(
-            sheet, at, 2, when(untrusted(reference.status), reference.status, answer.status), range(3, 8)
-        )
+        status = when(untrusted(reference.status), reference.status, answer.status)
+        _put_status(sheet, at, 2, status, range(3, 8))
         for column, measure in enumerate(("cost", "qalys", "nmb"), 3):
             gap = own.differences[measure] - base.differences[measure]
             sheet.put(at, column, gap, "formula", _DIGITS.get(measure, MONEY))
@@ -235,6 +214,5 @@ def _put_gaps(sheet: Sheet, row: int, answers: Mapping[str, Answer]) -> int:
 def _change_in_icer(own: IncrementCells, base: IncrementCells) -> Formula:
     """Only ICERs in the same quadrant can be compared."""
     new, old = (each.differences["cost"] / each.differences["qalys"] for each in (own, base))
-    return when(
-        both(same_text(own.reading, base.reading), when(same_text(own.icer, ""), 0, 1) > 0), new / old - 1, ""
-    )
+    comparable = both(same_text(own.reading, base.reading), when(same_text(own.icer, ""), 0, 1) > 0)
+    return when(comparable, new / old - 1, "")

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 from attrs import define, evolve, field, frozen
 
-from comparisons.output.workbook.formulas import Formula, Key, Place, Span, Term, as_formula
+from comparisons.output.workbook.formulas import Formula, Key, Place, Span, Term, as_formula, made_from
 from comparisons.output.workbook.functions import total
 from structures.core.arrays import Array
 from structures.core.quantities import Range
@@ -107,12 +107,8 @@ class ColumnSheet:
         opening = as_formula(np.nan if first is None else first)
         if first is not None:
             self.sheet.put(FIRST_ROW, index, opening, "formula", digits)
-        return Formula(
-            (Place(self.sheet.name, index),),
-            np.append(opening.value, formula.value[1:]),
-            formula.inputs | opening.inputs,
-            formula.missed | opening.missed,
-        )
+        values = np.append(opening.value, formula.value[1:])
+        return made_from([Place(self.sheet.name, index)], values, (formula, opening))
 
     def ahead(self, offset: int, like: Formula) -> Formula:
         """A reference to a column that is yet to be added, for formulas that build on their own last row."""
@@ -128,13 +124,8 @@ class ColumnSheet:
         index = self._open(heading, ", ".join(sorted(set(kinds))))
         for row, (entry, kind) in enumerate(zip(entries, kinds, strict=True), FIRST_ROW):
             self.sheet.cells[row, index] = Cell(entry, kind, digits)
-        live = [entry for entry in entries if isinstance(entry, Formula)]
-        return Formula(
-            (Place(self.sheet.name, index),),
-            np.array([entry.value if isinstance(entry, Formula) else entry for entry in entries]),
-            frozenset(key for entry in live for key in entry.inputs),
-            frozenset(pair for entry in live for pair in entry.missed),
-        )
+        live = list(map(as_formula, entries))
+        return made_from([Place(self.sheet.name, index)], np.array([entry.value for entry in live]), live)
 
     def paste(
         self, heading: str, values: Array, missed: Iterable[tuple[Key, str]] = (), digits: str = SHARE
@@ -160,9 +151,7 @@ class ColumnSheet:
         index = len(self.sheet.widths)
         self.sheet.widths.append(min(max(13.0, len(heading) / 3 + 5), 40))
         starts = self.band != self._last_band
-        self.sheet.cells[BAND_ROW, index] = Cell(
-            self.band if starts else None, "band start" if starts else "band"
-        )
+        self.sheet.cells[BAND_ROW, index] = Cell(self.band, "band start") if starts else Cell(None, "band")
         self.sheet.put(HEADING_ROW, index, heading, "number heading")
         self.sheet.put(KIND_ROW, index, kind, "kind")
         self._last_band = self.band

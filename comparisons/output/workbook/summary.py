@@ -21,23 +21,12 @@ from structures.core.version import VERSION
 MOST_PASTED_ROWS = 500
 _RETITLED = {"Results": "More results", "Traces": "About the traces"}
 _SHOWN_ELSEWHERE = ("totals", "by_state", "by_item", "solvers", "conventions")
+_LABELS = {"input": "Input", "formula": "Formula", "pasted": "Pasted value", "total": "Struck out in red"}
 _KEY = {
-    "input": (
-        "Input",
-        "Change it on the sheet Inputs. A note beside it says if the change cannot reach every result.",
-    ),
-    "formula": (
-        "Formula",
-        "Follows the inputs. It also stores its value, for viewers that do not recalculate.",
-    ),
-    "pasted": (
-        "Pasted value",
-        "Worked out by twintrace, and follows nothing. To change it, run twintrace again.",
-    ),
-    "total": (
-        "Struck out in red",
-        "A result that rests on a pasted value which a changed input did not reach, or on impossible inputs.",
-    ),
+    "input": "Change it on the sheet Inputs. A note beside it says if the change cannot reach every result.",
+    "formula": "Follows the inputs. It also stores its value, for viewers that do not recalculate.",
+    "pasted": "Worked out by twintrace, and follows nothing. To change it, run twintrace again.",
+    "total": "A result that uses a pasted value which a changed input did not reach, or impossible inputs.",
 }
 
 
@@ -85,8 +74,8 @@ def put_summary(
     page.lines("Warnings, for the inputs as written", ((w.code, w.message) for w in comparison.warnings))
     page.lines("What to check next", (("", step) for step in verdict.next_steps))
     page.band("Colour key")
-    for style, (label, meaning) in _KEY.items():
-        page.line(Cell(label, style), meaning)
+    for style, meaning in _KEY.items():
+        page.line(Cell(_LABELS[style], style), meaning)
     sheet.flags.append(Highlight(page.row - 1, range(1), Formula(("TRUE",), True), struck=True))
     page.lines("Conventions, as written", conventions(comparison.solved))
     page.band("Sheets")
@@ -135,12 +124,8 @@ def _put_table(sheet: Sheet, row: int, table: ReportTable) -> int:
         row += 1
         sheet.put(row, 0, line, "note")
     if len(frame) > MOST_PASTED_ROWS:
-        sheet.put(
-            row + 1,
-            0,
-            f"Its {len(frame):,} rows are left out. --export writes them to {table.name}.csv.",
-            "note",
-        )
+        note = f"Its {len(frame):,} rows are left out. --export writes them to {table.name}.csv."
+        sheet.put(row + 1, 0, note, "note")
         return row + 2
     sheet.widths += [14] * (len(frame.columns) - len(sheet.widths))
     for column, (heading, values) in enumerate(frame.items()):
@@ -151,9 +136,7 @@ def _put_table(sheet: Sheet, row: int, table: ReportTable) -> int:
         longest = max((len(content) for content in contents if isinstance(content, str)), default=0)
         sheet.widths[column] = max(sheet.widths[column], min(longest + 2, 40))
         for at, content in enumerate(contents, row + 2):
-            sheet.cells[at, column] = Cell(
-                content, "pasted text" if isinstance(content, str) else "pasted", digits
-            )
+            sheet.cells[at, column] = Cell(content, "pasted" + " text" * isinstance(content, str), digits)
     return row + 2 + len(frame)
 
 

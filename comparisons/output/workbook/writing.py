@@ -95,10 +95,9 @@ def _check_limits(book: Book) -> None:
                 f"limit is {MOST_COLUMNS:,}. Use fewer states or solvers, {_INSTEAD}."
             )
         contents = [*(c.content for c in sheet.cells.values()), *(c.content for c in sheet.columns)]
-        texts = (
-            c.template(sheet.name).format(MOST_ROWS, MOST_ROWS) for c in contents if isinstance(c, Formula)
-        )
-        if (longest := max(map(len, texts), default=0)) >= LONGEST_FORMULA:
+        templates = (c.template(sheet.name) for c in contents if isinstance(c, Formula))
+        longest = max((len(text.format(MOST_ROWS, MOST_ROWS)) for text in templates), default=0)
+        if longest >= LONGEST_FORMULA:
             raise InputError(
                 f"A formula on the sheet {quoted(sheet.name)} would have {longest:,} characters, and "
                 f"Excel's limit is {LONGEST_FORMULA:,}. Use fewer breaks, states or costs, {_INSTEAD}."
@@ -127,11 +126,8 @@ def _set_up(page: Any, sheet: Sheet, red: list[Any]) -> None:
         page.freeze_panes(*sheet.frozen_at)
         page.repeat_rows(0, sheet.frozen_at[0] - 1)
     for flag in sheet.flags:
-        rule = {
-            "type": "formula",
-            "criteria": "=" + flag.condition.template(sheet.name),
-            "format": red[flag.struck],
-        }
+        criteria = "=" + flag.condition.template(sheet.name)
+        rule = {"type": "formula", "criteria": criteria, "format": red[flag.struck]}
         page.conditional_format(flag.row, flag.columns[0], flag.row, flag.columns[-1], rule)
 
 
@@ -169,14 +165,12 @@ def _column_writer(page: Any, sheet: Sheet, column: Column, formats: Formats) ->
     style = formats("formula" if template else "pasted", column.digits, False)
 
     def write_entry(row: int) -> None:
-        if row - FIRST_ROW < column.start:
+        if (at := row - FIRST_ROW) < column.start:
             return
         if template:
-            page.write_formula(
-                row, column.index, template.format(row + 1, row), style, values[row - FIRST_ROW]
-            )
+            page.write_formula(row, column.index, template.format(row + 1, row), style, values[at])
         else:
-            page.write_number(row, column.index, values[row - FIRST_ROW], style)
+            page.write_number(row, column.index, values[at], style)
 
     return write_entry
 
