@@ -12,8 +12,10 @@ from comparisons.checks import variants
 from comparisons.checks.harness import ARITHMETIC, Bench, DoesNotApply
 from solvers.engine.mesh import PROMISED
 from solvers.requirements import missing_endpoints, missing_transitions
+from solvers.traits import traits_of
 from structures.core.arrays import Array
 from structures.model.rewards.terms import Weights
+from structures.model.traversal import spelt
 
 _SLACK = 1e-6
 _STANDARD_ERRORS = 5
@@ -88,6 +90,7 @@ def no_discounting(bench: Bench) -> Faults:
 
 
 def identical_arms(bench: Bench) -> Faults:
+    _require_arms_treated_alike(bench)
     (first, comparator), *others = bench.rerun(variants.with_identical_arms(bench.model)).outcomes.items()
     for arm, outcome in others:
         yield from _unequal(f"{arm}, with the same inputs as {first},", outcome, comparator, bench.tolerance)
@@ -96,6 +99,7 @@ def identical_arms(bench: Bench) -> Faults:
 def swapped_arms(bench: Bench) -> Faults:
     if len(bench.model.arms) < 2:
         raise DoesNotApply("There is only one arm.")
+    _require_arms_treated_alike(bench)
     model, moved = variants.with_swapped_arms(bench.model)
     outcomes = bench.rerun(model).outcomes
     for arm, name in moved.items():
@@ -125,6 +129,13 @@ def constant_mortality(bench: Bench) -> Faults:
                 f"At a death rate of {rate:.3g} a year, {alive[at[0]]:.6g} of {arm} is alive at "
                 f"{times[at[0]]:.4g} years, not {expected[at[0]]:.6g}."
             )
+
+
+def _require_arms_treated_alike(bench: Bench) -> None:
+    options = spelt(traits_of(bench.solver).structure)
+    for key, option in options.items() if isinstance(options, Mapping) else ():
+        if isinstance(option, Mapping) and option.keys() & set(bench.model.arms):
+            raise DoesNotApply(f"The solver treats some strategies differently, through {key}.")
 
 
 def _require_curves_for_death(bench: Bench) -> None:

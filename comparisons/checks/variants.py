@@ -47,7 +47,7 @@ def utility_terms_of_one(model: Model, arm: str) -> list[RewardTerm]:
 
 def with_identical_arms(model: Model) -> Model:
     """Every arm gets the inputs of one that uses no `like`. If that fails, the first arm gets a copy."""
-    plain = [arm for arm in model.arms if not _borrows(model, arm)]
+    plain = [arm for arm in model.arms if not _borrows(model, arm) and not model.strategies[arm].wanes]
     if plain and len(model.arms) > 1 and not any(own.start for own in model.strategies.values()):
         return evolve(model, strategies=dict.fromkeys(model.arms, model.strategies[plain[0]]))
     first = model.arms[0]
@@ -70,9 +70,8 @@ def with_swapped_arms(model: Model) -> tuple[Model, Mapping[str, str]]:
         return {key: moved_like(curve) for key, curve in curves.items()}
 
     arms = {moved[arm]: evolve(own, curves=renamed(own.curves)) for arm, own in model.strategies.items()}
-    return evolve(
-        model, strategies={arm: arms[arm] for arm in model.arms}, curves=renamed(model.curves)
-    ), moved
+    order = arms if any(own.wanes for own in arms.values()) else model.arms  # waning needs its comparator
+    return evolve(model, strategies={arm: arms[arm] for arm in order}, curves=renamed(model.curves)), moved
 
 
 def without_deaths(model: Model) -> Model:

@@ -106,3 +106,13 @@ def test_the_built_in_solvers_pass():
 def test_a_fixed_trace_is_checked_only_as_it_stands():
     found = statuses(declared(), Submitted(long_table(traces())))
     assert found[found != "skipped"].to_dict() == {"cohort": "passed", "parts_sum_to_totals": "passed"}
+
+
+def test_a_strategy_that_wanes_or_has_its_own_later_risk_fails_no_check():
+    own = {"curves": {"PFS": exponential(0.4), "OS": exponential(0.15)}, "wanes": [2, 4]}
+    model = three_states(cycle=1, horizon=6, follow_up=2).changed(strategies={"B": own})
+    solvers = {"psm": tt.Partitioned(), "set": tt.Calibrated(anchor=True, later_death_ratio={"B": 2})}
+    statuses = tt.check(model, solvers).checks.set_index(["check", "solver"]).status
+    assert "failed" not in set(statuses)
+    for name in ("identical_arms", "swapped_arms"):
+        assert statuses[name].to_dict() == {"psm": "passed", "set": "skipped"}
