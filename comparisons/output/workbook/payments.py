@@ -35,4 +35,4 @@ def discounted_payments(timing: Timing, key: Key, weights: Weights) -> Formula:
             sums.append(total_where(whole(row), timing.row, whole(amount)))
         return added(sums)
 
-    return timing.column(key, "discounted payments", column, weights, every_row=True)
+    return timing.column(key, "discounted payments", column, every_row=True)

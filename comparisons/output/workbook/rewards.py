@@ -134,10 +134,8 @@ class Valuer:
             elif isinstance(each.value, Duration):
                 price = price * timing.inputs.of(key, each)
             else:
-                unit = "" if each.allowed else timing.model.currency
-                price = price * timing.by_cycle.of(
-                    key.at(each.label or each.key), each.value, each.allowed, unit
-                )
+                name, unit = key.at(each.label or each.key), "" if each.allowed else timing.model.currency
+                price = price * timing.by_cycle.of(name, each.value, each.allowed, unit)
         return price / timing.cycle_length if term.per == "cycle" else in_unit(price, term.per)
 
     def _share(self, key: Key, term: RewardTerm) -> Term:
@@ -164,20 +162,15 @@ class Valuer:
         rests_on = tracer.flow_inputs
         if share.reads == "occupancy":
             rests_on = occupancy_inputs(tracer.name, tracer.run.solver, tracer.curves)
-        ends = "".join(
-            f", {k} {end.value}" for k, end in keys_set(share).items() if isinstance(end, RewardInput)
-        )
+        limits = [f"{k} {end.value}" for k, end in keys_set(share).items() if isinstance(end, RewardInput)]
+        heading = ", ".join([f"{key.item}: {share.words}", *limits])
         missed = blocked(rests_on | inputs.inside(key, share), share.words)
-        return self.grid.paste(
-            f"{key.item}: {share.words}{ends}", np.sum([rows[0] for _, rows in parts], axis=0), missed
-        )
+        return self.grid.paste(heading, np.sum([rows[0] for _, rows in parts], axis=0), missed)
 
     def _moves(self, moves: Moves) -> Formula:
         """Those who enter a death state are its rise, unless a trace is rounded so that the two differ."""
-        rise, flows = (
-            self.traced.occupancy[moves.states[0]].rise,
-            self.tracer.run.solution.traces[self.arm].flows,
-        )
+        rise = self.traced.occupancy[moves.states[0]].rise
+        flows = self.tracer.run.solution.traces[self.arm].flows
         same = np.abs(rise.value[1:] - sum(flows[edge][0] for edge in moves.transitions)).sum() < 1e-10
         if same and not moves.depends_on_split(self.tracer.curves.model.structure):
             return rise
@@ -187,9 +180,8 @@ class Valuer:
         if edge not in self._flows:
             ends, heading = self.tracer.curves.model.structure.ends(edge), f"Moves {edge}"
             if self.traced.moves:
-                flow = self.grid.add_steps(
-                    heading, self.traced.occupancy[ends[0]].before * self.traced.moves[ends]
-                )
+                at_risk = self.traced.occupancy[ends[0]].before
+                flow = self.grid.add_steps(heading, at_risk * self.traced.moves[ends])
             else:
                 values = self.tracer.run.solution.traces[self.arm].flows[edge][0]
                 flow = self.grid.paste(heading, values, blocked(self.tracer.flow_inputs, "moves"))

@@ -1,7 +1,8 @@
 """The sheet of times, discount factors and weights that every solver's valuation shares."""
 
-from collections.abc import Callable, Hashable, Sequence
-from functools import cached_property, partial
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial, reduce
+from operator import truediv
 
 import numpy as np
 
@@ -36,22 +37,16 @@ class Timing:
             missed |= blocked(inputs.years(Key(SETTINGS, "", "Horizon"), self.model.horizon).inputs, "times")
         else:
             missed |= blocked(survival_inputs, "lifetime horizon")
-        self._grid = grid = book.grid(
-            ["Time"], SHARED, "Time, discounting and weights", _NOTE, len(timeline.times)
-        )
+        rows = len(timeline.times)
+        self._grid = grid = book.grid(["Time"], SHARED, "Time, discounting and weights", _NOTE, rows)
         grid.band, grid.sheet.frozen_at = "Time", (FIRST_ROW, 2)
-        self.cycle = grid.paste(
-            "Cycle", np.searchsorted(timeline.cycle_index, np.arange(grid.rows)), digits="0"
-        )
+        self.cycle = grid.paste("Cycle", timeline.cycle_index.searchsorted(np.arange(rows)), digits="0")
         self.years = grid.paste("Time (years)", timeline.times, missed, YEARS)
         self.step = grid.add_steps("Length of the step", self.years.rise)
         self._w = grid.paste(f"Share given to the start ({self.model.within_cycle})", timeline.start_weights)
         self.by_cycle = CycleColumns(grid, inputs, self.cycle, self.cycle_length)
-        self._columns: dict[Hashable, Formula] = {}
-        self._weights: dict[str | None, tuple[Formula, Formula]] = {
-            None: self._weigh("Undiscounted", 1.0, 1.0)
-        }
-        self._weights |= {kind: self._discounted(kind) for kind in ("costs", "effects")}
+        self._columns: dict[tuple[Key, str], Formula] = {}
+        self._weights = {kind: self._discounted(kind) for kind in (None, "costs", "effects")}
 
     def sheet_over_time(self, words: Sequence[str], part: int, title: str, note: str) -> ColumnSheet:
         grid = self.book.grid(words, part, title, note, self._grid.rows)
@@ -84,9 +79,7 @@ class Timing:
         start = most(self.years.before, opens) if opens else self.years.before
         end = least(self.years, closes) if closes else self.years
         limits = " and ".join(limit.key for limit in (weights.from_, weights.until) if limit)
-        return self.column(
-            key, f"part of the step set by {limits}", lambda: most(end - start, 0) / self.step, weights
-        )
+        return self.column(key, f"part of the step set by {limits}", lambda: most(end - start, 0) / self.step)
 
     def mean_over_step(self, key: Key, steps: StepValues) -> Formula:
         return self.column(key, f"mean {key.name}", lambda: steps.integral(self.years).rise / self.step)
@@ -104,35 +97,27 @@ class Timing:
             key, "multiplier", lambda: table.integral(age + self.years).rise / self.step / table.at(age)
         )
 
-    def column(
-        self, key: Key, what: str, formula: Callable[[], Formula], *more: Hashable, every_row: bool = False
-    ) -> Formula:
+    def column(self, key: Key, what: str, formula: Callable[[], Formula], every_row: bool = False) -> Formula:
         """A column for each step, or for `every_row`. It is written the first time that it is needed."""
-        if (key, what, more) not in self._columns:
+        if (key, what) not in self._columns:
             content, self._grid.band = formula(), "Rewards over time"
             add = self._grid.add if every_row else self._grid.add_steps
             label = ", ".join(filter(None, (key.item, key.strategy)))
-            self._columns[key, what, more] = add(f"{label}: {what}", content)
-        return self._columns[key, what, more]
+            self._columns[key, what] = add(f"{label}: {what}", content)
+        return self._columns[key, what]
 
-    def _weigh(self, band: str, at_start: Term, at_end: Term) -> tuple[Formula, Formula]:
-        self._grid.band = band
-        return (
-            self._grid.add_steps("Start weight", self.step * self._w * at_start),
-            self._grid.add_steps("End weight", self.step * (1 - self._w) * at_end),
-        )
-
-    def _discounted(self, kind: str) -> tuple[Formula, Formula]:
-        discount, grid = self.model.discount, self._grid
-        grid.band = f"Discounted as {kind}"
-        if discount.timing == "points":
+    def _discounted(self, kind: str | None) -> tuple[Formula, Formula]:
+        """The weights of each step's start and end."""
+        timing, grid, factors = self.model.discount.timing, self._grid, list[Term]([1.0, 1.0])
+        grid.band = f"Discounted as {kind}" if kind else "Undiscounted"
+        if kind and timing == "points":
             factor = grid.add("Discount factor", self.discount_factor(kind, self.years))
-            return self._weigh(grid.band, factor.before, factor)
-        time = grid.add_steps(
-            f"Discounted at ({discount.timing})", self._discount_time(discount.timing), YEARS
-        )
-        factor = grid.add_steps("Discount factor", self.discount_factor(kind, time))
-        return self._weigh(grid.band, factor, factor)
+            factors = [factor.before, factor]
+        elif kind:
+            time = grid.add_steps(f"Discounted at ({timing})", self._discount_time(timing), YEARS)
+            factors = [grid.add_steps("Discount factor", self.discount_factor(kind, time))] * 2
+        start = grid.add_steps("Start weight", self.step * self._w * factors[0])
+        return start, grid.add_steps("End weight", self.step * (1 - self._w) * factors[1])
 
     def _discount_time(self, timing: str) -> Formula:
         part, nudge = TIMES_IN_CYCLE[timing]
@@ -146,10 +131,5 @@ class Timing:
         rates = self.inputs.steps(key, getattr(self.model.discount, kind), RATE, "a year")
         if self.model.discount.compounding == "continuous":
             return exp(-rates.integral(years))
-        first, *later = (
-            (1 + rate) ** span for rate, span in zip(rates.values, rates.spans(years), strict=True)
-        )
-        factor = 1 / first
-        for growth in later:
-            factor = factor / growth
-        return factor
+        growth = ((1 + rate) ** span for rate, span in zip(rates.values, rates.spans(years), strict=True))
+        return reduce(truediv, growth, as_formula(1))

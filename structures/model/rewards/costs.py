@@ -94,9 +94,8 @@ class Cost:
         for name in given(self, (key for keys, _ in KINDS.values() for key in keys)):
             if name not in (*kinds, *allowed):
                 others = f"It takes {listed(map(key_of, allowed), 'or')}." if allowed else "Remove it."
-                others += " For an amount paid at set times, add at or every." * (
-                    name == "amount" and bool(self.state)
-                )
+                if name == "amount" and self.state:
+                    others += " For an amount paid at set times, add at or every."
                 raise InputError(f"A cost with '{kinds[0]}' has no '{key_of(name)}'. {others}", key_of(name))
         if len(given(self, PRICES)) != 1:
             prices = listed((key for key in allowed if key in PRICES), "or")
@@ -185,9 +184,8 @@ KINDS: Mapping[str, tuple[tuple[str, ...], Callable[[Cost, Structure], Iterable[
 
 @frozen(kw_only=True, field_transformer=keyed)
 class AdverseEvent:
-    """An event that has a `probability` at time zero, or a rate `per_year` in a `state`.
+    """An event that happens at time zero (`probability`), in a `state` (`per_year`), or with each move.
 
-    Or it comes with every move along a `transition`, or `entering` a state.
     Each one has a `cost`, and takes `disutility` from the patient's utility for `duration`.
     """
 
