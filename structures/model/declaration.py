@@ -191,8 +191,10 @@ class Declaration:
         if self.data is None:
             return None
         graph, arms = self.structure, {name: self.arm(name) for name in self.arms}
-        living = graph.living if graph.obstacle else graph.partition.states
-        parts = (graph.endpoints, graph.edges, living, graph.deaths[0], graph.obstacle, tuple(graph.states))
+        own_starts = any(strategy.start for strategy in self.strategies.values())
+        obstacle = graph.chain_obstacle if own_starts else graph.obstacle
+        living = graph.living if obstacle else graph.order
+        parts = (graph.endpoints, graph.edges, living, graph.deaths[0], obstacle, tuple(graph.states))
         return ModelData(self.data, arms, *parts, self._background_behind)
 
     def _background_behind(self, strategy: str, key: str) -> tuple[SurvivalCurve | None, str]:

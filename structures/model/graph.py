@@ -147,6 +147,13 @@ class Structure:
     @cached_property
     def obstacle(self) -> str | None:
         """Why the states cannot be partitioned, as a clause; None if they can."""
+        if self.chain_obstacle or self.starting == self.order[:1]:
+            return self.chain_obstacle
+        return f"the cohort does not all start in {quoted(self.order[0])}"
+
+    @cached_property
+    def chain_obstacle(self) -> str | None:
+        """The same, wherever the cohort starts."""
         if back := self._edge_back():
             return f"the transition {quoted(back)} leads back to an earlier state"
         if len(self.deaths) > 1:
@@ -156,11 +163,9 @@ class Structure:
                 f"there are {len(self.living)} living states but {len(self.endpoints)} endpoints, and each "
                 "state needs one of its own"
             )
-        for edge in pairwise(self._order):
+        for edge in pairwise(self.order):
             if not self.graph.has_edge(*edge):
                 return f"there is no transition {quoted(transition_name(*edge))} from one state to the next"
-        if self.starting != self._order[:1]:
-            return f"the cohort does not all start in {quoted(self._order[0])}"
         return None
 
     @cached_property
@@ -168,16 +173,17 @@ class Structure:
         """The partition. Where the model names no endpoints, they follow from the graph."""
         if self.obstacle:
             raise InputError(f"The states cannot be partitioned, because {self.obstacle}.", "transitions")
-        implied = (*(f"Not past {state}" for state in self._order[:-1]), "Alive")
-        return Partition(self._order, tuple(self.endpoints) or implied, self.deaths[0])
+        implied = (*(f"Not past {state}" for state in self.order[:-1]), "Alive")
+        return Partition(self.order, tuple(self.endpoints) or implied, self.deaths[0])
 
     @cached_property
-    def _order(self) -> tuple[str, ...]:
+    def order(self) -> tuple[str, ...]:
+        """The living states, in the order that patients pass through them."""
         by_graph = [state for stage in self.stages for state in stage]
         return tuple(sorted(by_graph, key=lambda state: sum(state not in s for s in self.endpoints.values())))
 
     def _edge_back(self) -> str | None:
-        rank = {state: index for index, state in enumerate(self._order)}
+        rank = {state: index for index, state in enumerate(self.order)}
         backward = (name for name, (a, b) in self.edges.items() if b in rank and rank[b] < rank[a])
         return next(backward, None)
 
