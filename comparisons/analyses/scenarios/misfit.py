@@ -110,9 +110,13 @@ def _sample(model: Model, arm: str, endpoint: str) -> SurvivalSample | None:
     """The patients behind an endpoint, if the arm's curves are fitted to them and then left unmodified."""
     own = model.declared_curve(arm, endpoint)
     curves = [own] if own else [model.declared_curve(arm, edge) for edge in model.structure.transitions]
-    if model.evidence is None or not all(
-        curve and isinstance(curve.baseline, FitTo | KaplanMeierWithTail) and not curve.is_modified
-        for curve in curves
+    if (
+        model.evidence is None
+        or model.strategies[arm].start
+        or not all(
+            curve and isinstance(curve.baseline, FitTo | KaplanMeierWithTail) and not curve.is_modified
+            for curve in curves
+        )
     ):
         return None
     try:

@@ -189,3 +189,59 @@ def test_fits_to_excess_deaths_and_to_all_deaths_have_their_own_draws():
     result = tt.compare(model, ["psm"], draws=8)
     means = result.psa.results.groupby("strategy").life_years.mean()
     assert means[list(fits)].to_numpy() == pytest.approx(result.totals.life_years.to_numpy(), abs=0.2)
+
+
+def test_each_draw_is_the_base_case_at_its_values():
+    """The tornado and the analyses of draws rest on this."""
+    usual = {"PFS": {"probability": "p", "per": "length"}, "OS": {"hazard": "0.2 * t ^ (p - 0.5)"}}
+    parts = [{"like": "A"}, {"like": "A", "hazard_ratio": 0.6}]
+    new = {"PFS": {"mix": parts, "weights": ["q", "1 - q"]}, "OS": {"join": parts, "at": "length"}}
+    strategies = {
+        "A": {"curves": usual},
+        "B": {"curves": new, "split": {"share": "q / 3"}, "background": {"smr": {"PF": "1 + p"}}},
+        "Both": {"branches": {"A": "p", "B": "1 - p"}, "costs": {"scan": {"upfront": "100 * q"}}},
+    }
+    spread = {"distribution": "gamma", "se": 0.05}
+    model = three_states(
+        strategies=strategies,
+        parameters={
+            name: {"value": value, **spread} for name, value in (("p", 0.5), ("q", 0.4), ("length", 1))
+        },
+        costs={"scan at progression": {"transition": "PF -> PD", "amount": 1000}},
+        background=FLAT | {"rule": "add", "from": "length"},
+        horizon=5,
+    ).changed(curves=CURVES | {"PF -> PD": {"hazard": "q * exp(-p * t)"}})
+    solvers = {"psm": tt.Partitioned(), "markov": tt.Markov()}
+    psa, columns = tt.compare(model, solvers, draws=3).psa, ["solver", "strategy"]
+    for draw, values in psa.parameters.set_index("draw").iterrows():
+        alone = tt.compare(model.changed(parameters=dict(values)), solvers).totals.set_index(columns)
+        drawn = psa.results[psa.results.draw == draw].set_index(columns)
+        for measure in ("cost", "qalys"):
+            assert drawn[measure][alone.index].to_numpy() == pytest.approx(
+                alone[measure].to_numpy(), rel=1e-4
+            )
+
+
+def test_the_checks_and_the_audit_know_each_strategys_start():
+    model = declared({"A": {}, "B": {"start": "PD"}}, horizon=2, solvers={"markov": {"method": "markov"}})
+    assert tt.check(model).passed
+    rows = [
+        {"strategy": name, "time": time, "PF": first, "PD": later, "Dead": 1 - first - later}
+        for name, start in (("A", [1, 0]), ("B", [0, 1]))
+        for time, first, later in zip(YEARS[:25], *exact(start, 0.03, 0.12), strict=False)
+    ]
+    audit = tt.audit(model, pd.DataFrame(rows))
+    assert (audit.verdict, [finding.code for finding in audit.warnings if "start" in finding.code]) == (
+        "reproduced",
+        [],
+    )
+
+
+def test_a_studys_patients_follow_the_ratios_and_the_fixed_stay():
+    curves = CURVES | {"PD -> Dead": {"after": 1}}
+    model = three_states(curves, horizon=3, background=FLAT | {"rule": "add", "smr": {"PD": 10}})
+    design = {"patients": 5000, "follow_up": 3, "replicates": 1, "families": "exponential", "workers": 1}
+    trial = tt.study(model, truth=tt.Markov(), **design).trial(1)
+    stays = (trial.os_time - trial.pfs_time)[(trial.pfs_time < 2) & (trial.os_time > trial.pfs_time)]
+    assert stays.max() == pytest.approx(1, abs=1e-3)
+    assert (stays > 0.999).mean() == pytest.approx(np.exp(-0.5), abs=0.03)

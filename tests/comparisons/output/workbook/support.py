@@ -286,6 +286,55 @@ def formulas_by_cycle():
     )
 
 
+def combined():
+    """A join, a mixture and a yearly probability, in subgroups with their own background mortality."""
+    parameters = {
+        "risk": 0.4,
+        "respond": 0.3,
+        "join": 2.1,
+        "old": 0.25,
+        "scan": 90,
+        "age": 66,
+        "smr": 2,
+        "on": 1.2,
+    }
+    parts = [{"like": "Usual"}, {"like": "Usual", "hazard_ratio": 0.5}]
+    young = {
+        "PFS": {"mix": parts, "weights": ["1 - respond", "respond"]},
+        "OS": {"join": [parts[1], weibull(1.2, 5)], "at": "join"},
+    }
+    strategies = {
+        "Usual": {"curves": {"PFS": {"probability": [0.5, "risk"], "per": 1}, "OS": weibull(1.1, 6)}},
+        "Young": {"curves": young, "compare": False},
+        "Old": {"curves": young, "compare": False, "background": {"age": "age", "rule": "floor"}},
+        "All": {"branches": {"Young": "1 - old", "Old": "old"}, "costs": {"scan": {"upfront": "scan"}}},
+    }
+    life = {"table": LIFE_TABLE, "column": "rate", "age": 60, "rule": "add", "smr": "smr", "from": "on"}
+    return three_states(
+        strategies=strategies, parameters=parameters, background=life, horizon=4, cycle=0.5, solvers=PSM
+    )
+
+
+def own_starts():
+    """By cycle, with a fixed first stay and a mortality ratio for one state."""
+    curves = {
+        "PF -> PD": {"after": 1},
+        "PF -> Dead": {"probability": "risk"},
+        "PD -> Dead": {"probability": 0.1},
+    }
+    return three_states(
+        strategies={
+            "Early": {"curves": curves},
+            "Late": {"curves": curves, "start": {"PF": "1 - late", "PD": "late"}},
+        },
+        parameters={"risk": 0.05, "late": 0.3, "smr": 3},
+        background={"table": LIFE_TABLE, "column": "rate", "age": 60, "rule": "add", "smr": {"PD": "smr"}},
+        horizon=3,
+        cycle=0.25,
+        solvers={"markov": {"method": "markov"}},
+    )
+
+
 def quadrants():
     def arm(cost, utility):
         return {"costs": {"drug": {"upfront": cost}}, "utilities": {"PF": utility}}

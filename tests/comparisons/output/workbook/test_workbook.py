@@ -121,6 +121,17 @@ def test_a_lifetime_horizon_does_not_follow_the_curves_and_says_so(path):
     assert "lifetime horizon" in support.input_row(book, "OS", "exponential rate")["Note"].value
 
 
+def test_a_hazard_formula_is_pasted_even_if_its_parameter_is_live_elsewhere(path):
+    curve, costs = {"hazard": "rate * t"}, {"care": {"state": "Alive", "per_year": "rate"}}
+    model = two_states(
+        {"mix": [curve, exponential(1)], "weights": ["w", "1 - w"]},
+        costs=costs,
+        parameters={"rate": 0.1, "w": 0.4},
+    )
+    book = support.written(model, path, ["psm"])
+    assert (reach(book, "rate"), reach(book, "w")) == ({"psm": "no"}, {"psm": "yes"})
+
+
 def test_a_curve_that_would_overflow_is_pasted(path):
     book = support.written(two_states(weibull(400, 1.5), solvers=support.PSM), path)
     assert "pasted curve" in support.input_row(book, "OS", "weibull shape")["Note"].value
