@@ -118,7 +118,10 @@ def alternatives(run: SolverRun, last_cycle: int, *, with_totals: bool) -> list[
         compoundings = {name: _COMPOUNDING[name] for name in COMPOUNDINGS}
         groups.append(_others("discount.compounding", compoundings, model.discount.compounding))
     if any(finding.code == "curves_cross" for finding in run.solution.findings):
-        groups.append(_others("crossing", _CROSSING, model.crossing))
+        rules = (
+            _CROSSING if run.traits.flows == "split" else {rule: _CROSSING[rule] for rule in ("cap", "raise")}
+        )
+        groups.append(_others("crossing", rules, model.crossing))
     groups.append(list(_row_changes(with_totals)))
     if short_units := counts_weeks_or_days(model):
         groups.append([Change("year", year, f"takes a year to be {year}") for year in SHORT_YEARS])

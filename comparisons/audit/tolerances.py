@@ -45,11 +45,12 @@ class Tolerances:
                 isinstance(c.baseline, FitTo | KaplanMeierWithTail | HazardFormula) or len(set(c.wanes)) > 1
                 for c in curves
             )
+            stepped |= any(strategy.wanes for strategy in model.strategies.values())
             exact = not stepped and not any(
                 own and own.rule == "floor" for own in map(model.background_of, model.arms)
             )
         else:
-            exact = traits.method == "markov" and has_probabilities(model)
+            exact = traits.method == "markov" and not traits.anchored and has_probabilities(model)
         return ARITHMETIC if exact else PROMISED
 
     def of_shares(self, shares: Array) -> Array:

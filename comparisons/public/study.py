@@ -16,7 +16,7 @@ from comparisons.study.inputs import essentials
 from comparisons.study.pools import as_pool
 from comparisons.study.records import Outline, Replicate
 from comparisons.study.replicate import Experiment
-from comparisons.study.running import StudyPlan, calibrated_solver, design_cautions, run_replicates
+from comparisons.study.running import StudyPlan, calibrated_solvers, design_cautions, run_replicates
 from comparisons.study.saving import read_saved
 from comparisons.study.tables import StudyResults
 from comparisons.study.trial import as_patients, require_patient_table
@@ -52,6 +52,7 @@ def study(
     seed: int = 0,
     families: str | Iterable[str] | None = None,
     calibrated: bool | Calibrated = False,
+    anchored: bool = False,
     accrual: Values = 0,
     dropout: Values = 0,
     scan_interval: Values = 0,
@@ -72,9 +73,11 @@ def study(
     model's `parameters`, may be a list, and the study runs `replicates` trials of every combination.
 
     Each curve is chosen by AIC from `families`, by default the seven standard ones. `calibrated` adds the
-    model calibrated to the fitted endpoint curves. Replicates are written to the file `save` as they
-    finish, and those already there are not run again. They run on `workers` processes (by default one for
-    each core), or on `executor`, which may be a Dask client. `progress(done, total)` is called after each.
+    model calibrated to the fitted endpoint curves, and `anchored` the three anchored ones.
+
+    Replicates are written to the file `save` as they finish, and those already there are not run again. They
+    run on `workers` processes (by default one for each core), or on `executor`, which may be a Dask client.
+    `progress(done, total)` is called after each.
     """
     if not isinstance(model, Model):
         raise InputError(f"Expected a Model, not {described(model)}. Read a file with twintrace.load.")
@@ -85,7 +88,7 @@ def study(
     workers = None if workers is None else _whole("workers", workers, 1, 4096)
     pool = None if executor is None else as_pool(executor)
     families = PARAMETRIC if families is None else tuple(distinct("families", as_family, families))
-    solvers = {"truth": truth_solver(model, truth), **calibrated_solver(model, calibrated)}
+    solvers = {"truth": truth_solver(model, truth), **calibrated_solvers(model, calibrated, anchored)}
     plan = StudyPlan(essentials(model, solvers), cells, seed, families)
     truths, findings = plan.true_results()
     outline = Outline(

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from attrs import evolve, field, frozen
+from attrs import asdict, evolve, field, frozen
 
 from comparisons.base_case.solving import solve_one
 from comparisons.study.design import DesignPoint
@@ -12,13 +12,14 @@ from comparisons.study.histories import Risks
 from comparisons.study.records import Replicate, StructureEstimate
 from comparisons.study.trial import Arm, simulate
 from solvers.engine.crossing import survival_curves
-from solvers.methods.calibrated import Calibrated
+from solvers.methods.calibrated import OBSERVED, Calibrated
 from solvers.methods.markov import Markov
 from solvers.methods.partitioned import Partitioned
 from solvers.protocol import Problem, Solver
 from solvers.traits import traits_of
 from structures.core.durations import YEARS_IN
 from structures.core.errors import InputError
+from structures.core.quantities import Number
 from structures.curves.curve import Curve
 from structures.evidence.fitting.maximum_likelihood import Fit, best_of, fit_family
 from structures.model.conventions import Split
@@ -53,7 +54,9 @@ def without_curves(model: Model) -> Model:
         model,
         structure=with_endpoints(model.structure),
         strategies={
-            name: evolve(own, curves={}, background={k: v for k, v in own.background.items() if k != "rule"})
+            name: evolve(
+                own, curves={}, wanes=(), background={k: v for k, v in own.background.items() if k != "rule"}
+            )
             for name, own in model.strategies.items()
         },
         curves={},
@@ -63,11 +66,11 @@ def without_curves(model: Model) -> Model:
     )
 
 
-def structures_for(structure: Structure, calibrated: Calibrated | None) -> dict[str, Solver]:
+def structures_for(structure: Structure, calibrated: Mapping[str, Solver]) -> dict[str, Solver]:
     transitions: dict[str, Solver] = {"forward": Markov(), "reset": Markov(clock="reset")}
     if structure.obstacle:
         return transitions
-    return {"psm": Partitioned(), **transitions, **({"calibrated": calibrated} if calibrated else {})}
+    return {"psm": Partitioned(), **transitions, **calibrated}
 
 
 @frozen(kw_only=True, eq=False)
@@ -103,6 +106,16 @@ class _SplitAsSeen(Partitioned):
         return model.split_of(arm) or Split(share=self.shares[arm])
 
 
+@frozen(kw_only=True)
+class _CalibratedAsSeen(Calibrated):
+    """`death_share: observed`, with the shares that the simulated trial showed."""
+
+    shares: Mapping[str, float] = field(hash=False)
+
+    def _death_shares(self, model: Model) -> dict[str, Number]:
+        return dict(self.shares)
+
+
 @frozen(eq=False)
 class _Analyst:
     experiment: Experiment
@@ -115,9 +128,14 @@ class _Analyst:
         try:
             with np.errstate(all="ignore"):
                 model = self._fitted_model(solver, families)
+                if traits_of(solver).anchored:
+                    crossing = _widest_crossing(model, min(timeline.follow_up, timeline.horizon))
                 if traits_of(solver).partitions_curves:
-                    solver = _SplitAsSeen(shares={arm: self._death_share(arm) for arm in self.arms})
+                    solver = _SplitAsSeen(shares=self._death_shares())
                     crossing = _widest_crossing(model, timeline.horizon)
+                elif getattr(solver, "death_share", None) == OBSERVED:
+                    options = asdict(solver, recurse=False) | {"death_share": None}  # type: ignore[arg-type]
+                    solver = _CalibratedAsSeen(**options, shares=self._death_shares())
                 run = solve_one(name, solver, Problem(model, timeline, model.base))
         except InputError as error:
             if error.path == ("crossing",):
@@ -164,6 +182,9 @@ class _Analyst:
             why = f"{fits[0].shape} does not fit {key}: {fits[0].problem}"
             raise InputError(f"In {arm}, {why if len(fits) == 1 else f'no family fits {key}'}.")
         return best.shape.family, as_curve(_declared(best))
+
+    def _death_shares(self) -> dict[str, float]:
+        return {arm: self._death_share(arm) for arm in self.arms}
 
     def _death_share(self, arm: str) -> float:
         structure = self.experiment.model.structure

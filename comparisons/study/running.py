@@ -14,10 +14,11 @@ from comparisons.study.replicate import Experiment, structures_for, with_endpoin
 from comparisons.study.saving import append, drop_torn_line, open_saved
 from comparisons.study.truth import Truth
 from comparisons.study.workers import Task, run_tasks
-from solvers.methods.calibrated import Calibrated
+from solvers.methods.calibrated import OBSERVED, Calibrated
 from solvers.protocol import Solver
-from solvers.registry import choose, options_of
+from solvers.registry import anchored_defaults, choose, options_of
 from structures.core.converters import as_flag
+from structures.core.durations import Duration
 from structures.core.errors import InputError, under
 from structures.core.files import FilePath
 from structures.core.findings import Finding
@@ -26,16 +27,32 @@ from structures.model.findings import model_findings
 from structures.model.model import Model
 
 
-def calibrated_solver(model: Model, asked: bool | Calibrated) -> dict[str, Solver]:
+def calibrated_solvers(model: Model, calibrated: bool | Calibrated, anchored: bool) -> dict[str, Solver]:
+    """The structures that a study fits only when it is asked to."""
+    found: dict[str, Solver] = {}
     with under("calibrated"):
-        if not isinstance(asked, Calibrated) and not as_flag(asked):
-            return {}
-        if obstacle := with_endpoints(model.structure).obstacle:
-            raise InputError(f"A trial gives no endpoint curves to calibrate to, because {obstacle}.")
-    solver = asked if isinstance(asked, Calibrated) else Calibrated()
+        if isinstance(calibrated, Calibrated) or as_flag(calibrated):
+            solver = calibrated if isinstance(calibrated, Calibrated) else Calibrated()
+            share = None if solver.death_share == OBSERVED else solver.death_share  # each trial will show it
+            if refusal := evolve(solver, death_share=share).refusal(_with_any_endpoint_curves(model)):
+                raise InputError(refusal)
+            found["calibrated"] = solver
+    with under("anchored"):
+        if as_flag(anchored):
+            if not (defaults := anchored_defaults(_with_any_endpoint_curves(model))):
+                raise InputError(
+                    "Anchoring needs two to eight living states, with everyone starting in the first."
+                )
+            found |= {name: evolve(own, death_share=OBSERVED) for name, own in defaults.items()}
+    return found
+
+
+def _with_any_endpoint_curves(model: Model) -> Model:
     blank = without_curves(essentials(model, {}))
+    if obstacle := blank.structure.obstacle:
+        raise InputError(f"A trial gives no endpoint curves to calibrate to, because {obstacle}.")
     curves = {name: {"exponential": {"rate": 1}} for name in blank.structure.endpoints}
-    return choose(evolve(blank, curves=curves), {"calibrated": solver})
+    return evolve(blank, curves=curves, follow_up=Duration(model.years(model.cycle) / 2, "years"))
 
 
 def design_cautions(model: Model, solvers: Mapping[str, Solver]) -> Iterator[Finding]:
@@ -52,7 +69,7 @@ def design_cautions(model: Model, solvers: Mapping[str, Solver]) -> Iterator[Fin
 
 @frozen(eq=False)
 class StudyPlan:
-    """`model` holds the solvers called truth and, if it was asked for, calibrated."""
+    """`model` holds the solver called truth, and the calibrated ones that were asked for."""
 
     model: Model
     cells: tuple[DesignPoint, ...]
@@ -62,7 +79,8 @@ class StudyPlan:
 
     @cached_property
     def structures(self) -> dict[str, Solver]:
-        return structures_for(with_endpoints(self.model.structure), self.model.solvers.get("calibrated"))
+        asked = {name: solver for name, solver in self.model.solvers.items() if name != "truth"}
+        return structures_for(with_endpoints(self.model.structure), asked)
 
     def true_results(self) -> tuple[tuple[Decision, ...], list[Finding]]:
         known: dict[tuple[float, ...], tuple[Decision, tuple[Finding, ...]]] = {}

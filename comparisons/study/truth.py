@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
+from itertools import product
 
 import numpy as np
 from attrs import evolve, frozen
@@ -31,9 +32,9 @@ _AT_ONCE = 50.0
 
 def truth_solver(model: Model, truth: str | Solver) -> Solver:
     """The solver to draw patients from. A microsimulation is replaced by its exact Markov model."""
-    (solver,) = choose(model, [truth] if isinstance(truth, str) else {"truth": truth}).values()
+    ((name, solver),) = choose(model, [truth] if isinstance(truth, str) else {"truth": truth}).items()
     if not _has_hazards(solver):
-        usable = [quoted(name) for name, other in declared_solvers(model).items() if _has_hazards(other)]
+        usable = [quoted(own) for own, other in declared_solvers(model).items() if _has_hazards(other)]
         advice = f"Use {listed(usable, 'or')}." if usable else "Add one to the model."
         raise InputError(
             "Patients can be drawn only from a solver that has transition hazards: markov, microsimulation, "
@@ -41,6 +42,13 @@ def truth_solver(model: Model, truth: str | Solver) -> Solver:
             "truth",
         )
     traits = traits_of(solver)
+    if traits.anchored and _has_reset_clock(model, solver):
+        raise InputError(
+            f"Patients cannot be drawn from {quoted(name)}. It uses the reset clock, but its anchored part "
+            "does not say how risk depends on the time in a state. Use an "
+            "anchored solver on the forward clock, or remove anchor.",
+            "truth",
+        )
     if traits.method == "markov" and has_probabilities(model):
         raise InputError(
             "Probabilities per cycle do not say when a patient moves, so they give no trial times. Declare "
@@ -48,6 +56,14 @@ def truth_solver(model: Model, truth: str | Solver) -> Solver:
             "truth",
         )
     return Markov(clock=traits.clock) if traits.patients else solver
+
+
+def _has_reset_clock(model: Model, solver: Solver) -> bool:
+    traits = traits_of(solver)
+    if traits.calibrates:
+        return getattr(solver, "clock", None) == "reset"
+    edges = product(model.arms, model.structure.transitions)
+    return any(model.clock_of(arm, edge, traits.clock) == "reset" for arm, edge in edges)
 
 
 def _has_hazards(solver: Solver) -> bool:
@@ -85,9 +101,10 @@ class Truth:
         return evolve(run, outcomes=outcomes).decision, (*run.solution.findings, *solution.findings)
 
     def check(self, cell: DesignPoint) -> None:
-        if self.run.traits.flows == "split" and cell.longest > self.run.problem.timeline.horizon + 1e-9:
+        kind = "anchored" if self.run.traits.anchored else "equivalent" * (self.run.traits.flows == "split")
+        if kind and cell.longest > self.run.problem.timeline.horizon + 1e-9:
             message = (
-                "An equivalent model ends at the horizon, and this trial runs beyond it. Shorten the trial."
+                f"An {kind} model ends at the horizon, and this trial runs beyond it. Shorten the trial."
             )
             raise InputError(message, "follow_up")
 

@@ -36,7 +36,8 @@ def unread_figures(
     top: dict[int, Cell] = {}
     for r, row in enumerate(grid.cells):
         side: Cell = ""
-        if r and grid.rows[r] > grid.rows[r - 1] + 1 and any(map(is_number, grid.cells[r - 1])):
+        after_gap = r and grid.rows[r] > grid.rows[r - 1] + 1 and any(map(is_number, grid.cells[r - 1]))
+        if after_gap and not any(map(labels.strategy, row)):
             top = {}  # another table begins
         for c, cell in enumerate(row):
             is_figure = cell != "" and (states_an_amount(without_suffix(cell)[0], labels) or cell == "#N/A")

@@ -7,7 +7,7 @@ import twintrace as tt
 from tests.command_line import twintrace
 from tests.comparisons.audit.test_verdicts import MODEL, codes, means
 from tests.models import EXAMPLES
-from tests.spreadsheet import declared, long_table, saved, totals_of, traces
+from tests.spreadsheet import CROSSING_OS, declared, long_table, saved, totals_of, traces
 
 TRACE, TOTALS = long_table(traces(), places=9), totals_of(traces())
 
@@ -135,3 +135,15 @@ def test_the_command_line_takes_columns_and_where_and_says_what_it_read(tmp_path
     done = twintrace("audit --json", *files, *options)
     assert done.json["verdict"] == "reproduced"
     assert "Read the trace of New drug" in done.err and "'PF (column F)' as PF" in done.err
+
+
+def test_an_anchored_solver_is_audited_like_any_other():
+    model = declared(CROSSING_OS, follow_up=7)
+    own = tt.compare(model.changed(within_cycle="end"), ["anchored reset"])
+    trace = own.traces.drop(columns="solver").round(6)
+    totals = own.totals[["strategy", "cost", "qalys"]]
+    assert tt.audit(model, trace, totals=totals, solver="anchored reset").explanations == [
+        {"within_cycle": "end"}
+    ]
+    unanchored = long_table(traces(os=CROSSING_OS, crossing="zero"))
+    assert tt.audit(model, unanchored, solver="anchored").verdict == "differs"

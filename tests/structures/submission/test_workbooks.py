@@ -190,7 +190,8 @@ def test_a_second_icer_is_listed_as_not_read(tmp_path, headers, label):
     rows = [
         [*top, *headers[0]],
         *(["", "", "", *more] for more in headers[1:]),
-        old,
+        [*old, "", ""],
+        [],
         [*new, "146.5", "210.2"],
     ]
     found = totals(tmp_path, rows)

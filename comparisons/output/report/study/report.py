@@ -40,6 +40,18 @@ _STRUCTURES = {
         "a calibrated Markov model",
         "whose hazards follow the fitted endpoint curves over the trial",
     ),
+    "anchored": (
+        "an anchored model",
+        "which is the PSM during the trial, with constant later hazards after it",
+    ),
+    "anchored shared": (
+        "an anchored model with no effect after progression",
+        "as the arms share later hazards",
+    ),
+    "anchored reset": (
+        "an anchored semi-Markov model",
+        "with Weibull hazards in time since entering the state",
+    ),
 }
 _MOST_UNFOLDED = 40
 
