@@ -17,9 +17,13 @@ from twintrace.cli.options import (
     Renamings,
     ReportFile,
     TraceCells,
+    TraceColumns,
     TraceSheets,
+    Where,
     check_folders,
     check_outputs,
+    column_ranges,
+    conditions,
     renamings,
     write_outputs,
 )
@@ -47,6 +51,8 @@ def command(
     ] = None,
     sheet: TraceSheets = None,
     cells: TraceCells = None,
+    columns: TraceColumns = None,
+    where: Where = None,
     name: Renamings = None,
     cohort: Cohort = None,
     decimal: Decimal = None,
@@ -81,9 +87,11 @@ def command(
             encoding=encoding,
             sheet=sheet,
             cells=cells,
+            columns=column_ranges(columns),
+            where=conditions(where),
             names=renamings(name),
         )
-    elif any((sheet, cells, name, cohort, decimal, encoding)):
+    elif any((sheet, cells, columns, where, name, cohort, decimal, encoding)):
         raise InputError("Options such as --sheet describe a submitted trace. Add --submitted TRACE.")
     with progress_bar("Solving") as progress:
         result = compare(loaded, solvers, draws=draws, seed=seed, workers=workers, progress=progress)

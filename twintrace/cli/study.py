@@ -41,6 +41,7 @@ def command(
         Option(metavar="F", help="The family of every curve. Repeat to choose by AIC. Default: all seven."),
     ] = None,
     calibrated: Annotated[bool, Option("--calibrated", help="Also fit the calibrated model.")] = False,
+    anchored: Annotated[bool, Option("--anchored", help="Also fit the three anchored structures.")] = False,
     accrual: Annotated[list[str] | None, _grid("DURATION", "Patients enter evenly over this time.")] = None,
     dropout: Annotated[list[str] | None, _grid("SHARE", "The share lost in a year, such as 5%.")] = None,
     scan_interval: Annotated[
@@ -90,6 +91,7 @@ def command(
             seed=seed,
             families=family or None,
             calibrated=calibrated,
+            anchored=anchored,
             accrual=accrual or 0,
             dropout=dropout or 0,
             scan_interval=scan_interval or 0,

@@ -135,6 +135,12 @@ def test_the_command_line_takes_columns_and_where_and_says_what_it_read(tmp_path
     done = twintrace("audit --json", *files, *options)
     assert done.json["verdict"] == "reproduced"
     assert "Read the trace of New drug" in done.err and "'PF (column F)' as PF" in done.err
+    solvers = twintrace("compare --json --solver psm", files[0], "--submitted", files[1], *options).json[
+        "solvers"
+    ]
+    assert solvers["submitted"]["incremental"]["New drug"] == pytest.approx(
+        solvers["psm"]["incremental"]["New drug"]
+    )
 
 
 def test_an_anchored_solver_is_audited_like_any_other():
