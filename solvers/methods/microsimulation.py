@@ -10,7 +10,7 @@ from solvers.methods.markov import Markov, clock_findings
 from solvers.protocol import DetailedTrace, Problem, Solution, Solver
 from solvers.requirements import has_probabilities
 from solvers.simulation.by_cycle import CycleSampler
-from solvers.simulation.continuous import Moves, Sampler
+from solvers.simulation.continuous import PatientMoves, Sampler
 from solvers.traits import BuiltIn, Label, Traits, clock_in_short
 from structures.core.arrays import Array, running_total
 from structures.core.converters import keyed
@@ -114,7 +114,7 @@ class _Tally:
 
     structure: Structure
     times: Array
-    moves: Moves
+    moves: PatientMoves
     start: Array
     group: Array
 

@@ -6,7 +6,7 @@ import numpy as np
 from attrs import frozen
 
 from solvers.requirements import is_per_cycle, tunnel_length
-from solvers.simulation.continuous import Moves
+from solvers.simulation.continuous import PatientMoves
 from structures.core.arrays import Array, increments, ratio
 from structures.core.values import Values
 from structures.curves.probabilities import in_stay
@@ -50,7 +50,9 @@ class CycleSampler:
             {state: (e, by_cycle(own), own.rule) for state, (e, own) in model.background_edges(arm).items()},
         )
 
-    def histories(self, state: Array, draw: Array, uniform: Callable[[int, int, Array], Array]) -> Moves:
+    def histories(
+        self, state: Array, draw: Array, uniform: Callable[[int, int, Array], Array]
+    ) -> PatientMoves:
         """As `Sampler.histories`. A move is dated at random within its cycle."""
         structure, everyone = self.model.structure, np.arange(len(state))
         targets = np.array([structure.states.index(target) for _, target in structure.edges.values()])
@@ -71,7 +73,7 @@ class CycleSampler:
             time = self.times[cycle + 1] - self.times[1] * uniform(cycle, 1, moved)
             found.append((moved, edge[moved], time, entered[moved]))
             state[moved], since[moved], entered[moved] = targets[edge[moved]], cycle + 1, time
-        return Moves(*map(np.concatenate, zip(*found, strict=True)))
+        return PatientMoves(*map(np.concatenate, zip(*found, strict=True)))
 
     def _probabilities(self, state: str, draw: Array, cycle: int, cycles_in_state: Array) -> dict[str, Array]:
         structure = self.model.structure

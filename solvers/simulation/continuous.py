@@ -50,7 +50,7 @@ class Tabulated:
 
 
 @frozen(eq=False)
-class Moves:
+class PatientMoves:
     """One entry for each move: who made it, along which of the structure's transitions, and when.
 
     `entered` is when that patient had entered the state left; NaN if they started in it.
@@ -92,7 +92,9 @@ class Sampler:
         population = {state: (edge, tabulated(own), own.rule) for state, (edge, own) in backgrounds.items()}
         return cls(model, {edge: tabulated(curve) for edge, curve in curves.items()}, reset, population, end)
 
-    def histories(self, state: Array, draw: Array, uniform: Callable[[int, int, Array], Array]) -> Moves:
+    def histories(
+        self, state: Array, draw: Array, uniform: Callable[[int, int, Array], Array]
+    ) -> PatientMoves:
         """Every move of patients who start in `state`, an index into the structure's states.
 
         `uniform(round, stream, patients)` gives one random number for each of those patients.
@@ -118,7 +120,7 @@ class Sampler:
             found.append((moved, edge, time, entered[moved]))
             state[moved], entered[moved] = targets[edge], time
             if not len(active):
-                return Moves(*map(np.concatenate, zip(*found, strict=True)))
+                return PatientMoves(*map(np.concatenate, zip(*found, strict=True)))
         raise InputError(
             f"Some patients make more than {_MOST_ROUNDS:,} moves. Check the rates of the transitions."
         )

@@ -16,7 +16,7 @@ from comparisons.analyses.psa.estimates import (
     spread_of,
 )
 from comparisons.analyses.psa.sample import ROUNDING, PsaSample, best_of
-from comparisons.analyses.psa.weights import Weights
+from comparisons.analyses.psa.weights import StructureWeights
 from structures.core.arrays import Array
 
 PARTS = ("parameters", "structure", "interaction")
@@ -27,7 +27,7 @@ class ModelAveraging:
     """`samples` holds each solver that follows the draws, the reference first."""
 
     samples: Mapping[str, PsaSample]
-    weights: Weights
+    weights: StructureWeights
 
     @property
     def reference(self) -> str:

@@ -13,7 +13,7 @@ from comparisons.analyses.psa.evppi import evppi
 from comparisons.analyses.psa.model_averaging import ModelAveraging
 from comparisons.analyses.psa.sample import Choice, PsaSample
 from comparisons.analyses.psa.tornado import Tornado
-from comparisons.analyses.psa.weights import Weights
+from comparisons.analyses.psa.weights import StructureWeights
 from comparisons.base_case.solving import Solved
 from structures.core.arrays import Array
 from structures.model.sampling import Draws
@@ -30,7 +30,7 @@ class PsaResults:
     seed: int
     results: Mapping[str, DrawResults]
     tornadoes: Mapping[str, Tornado]
-    weights: Weights
+    weights: StructureWeights
 
     @property
     def has_choice(self) -> bool:

@@ -13,7 +13,7 @@ from structures.core.findings import NOTE, Finding
 
 
 @frozen
-class Weights:
+class StructureWeights:
     """The structures' `shares`, which sum to 1. `basis` is "given", "aic" or "equal"."""
 
     shares: Mapping[str, float]
@@ -21,12 +21,12 @@ class Weights:
     findings: tuple[Finding, ...] = ()
 
 
-def weights_of(solved: Solved) -> Weights:
+def weights_of(solved: Solved) -> StructureWeights:
     voters = [name for name in solved.structures if not solved.traits[name].fixed]
     if solved.model.weights:
         return _given(solved, voters)
     if len(voters) < 2:
-        return Weights(dict.fromkeys(voters, 1.0), "equal")
+        return StructureWeights(dict.fromkeys(voters, 1.0), "equal")
     if aic := _aic(solved, voters):
         shares = _scaled({name: math.exp((min(aic.values()) - own) / 2) for name, own in aic.items()})
         message = (
@@ -34,12 +34,14 @@ def weights_of(solved: Solved) -> Weights:
             "the fit of the curves within the follow-up, before any modifier, and says nothing of which "
             "extrapolates better. Set weights to choose others."
         )
-        return Weights(shares, "aic", (Finding("aic_weights", message),))
+        return StructureWeights(shares, "aic", (Finding("aic_weights", message),))
     message = (
         f"In averages over structures {listed(voters)} count equally, since the model gives no weights and "
         "they have no comparable likelihoods. Set weights to choose others."
     )
-    return Weights(_scaled(dict.fromkeys(voters, 1.0)), "equal", (Finding("equal_weights", message),))
+    return StructureWeights(
+        _scaled(dict.fromkeys(voters, 1.0)), "equal", (Finding("equal_weights", message),)
+    )
 
 
 def in_words(shares: Mapping[str, float]) -> str:
@@ -50,14 +52,14 @@ def _scaled(weights: Mapping[str, float]) -> dict[str, float]:
     return {name: weight / sum(weights.values()) for name, weight in weights.items()}
 
 
-def _given(solved: Solved, voters: Sequence[str]) -> Weights:
+def _given(solved: Solved, voters: Sequence[str]) -> StructureWeights:
     given, solvers = solved.model.weights, solved.solvers
     if any(name not in solvers for name in given):
         solvers = declared_solvers(solved.model) | solvers
     for name in given:
         require_known(name, solvers, "solver", "weights", name)
     if len(voters) < 2:
-        return Weights(dict.fromkeys(voters, 1.0), "given")
+        return StructureWeights(dict.fromkeys(voters, 1.0), "given")
     unweighted = [n for n in voters if n in ANCHORED_DEFAULTS and n not in given and not solved.model.solvers]
     given = {**given, **dict.fromkeys(unweighted, 0.0)}
     message = (
@@ -77,8 +79,8 @@ def _given(solved: Solved, voters: Sequence[str]) -> Weights:
             f"The weight of {listed(unused)} is not used: a solver has no vote if it is not run, restates "
             f"another or is a fixed trace. The others were scaled to sum to 1 ({in_words(shares)})."
         )
-        return Weights(shares, "given", (Finding("weights_unused", message), *notes))
-    return Weights(shares, "given", notes)
+        return StructureWeights(shares, "given", (Finding("weights_unused", message), *notes))
+    return StructureWeights(shares, "given", notes)
 
 
 def _holder(voter: str, given: Mapping[str, float], restating: Mapping[str, str]) -> str:
