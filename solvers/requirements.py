@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 
 from structures.core.errors import listed, quoted
-from structures.curves.probabilities import Probabilities
 from structures.model.model import Model
 
 
@@ -37,17 +36,6 @@ def missing_transitions(model: Model) -> str | None:
 
 def is_per_cycle(model: Model, arm: str, transition: str) -> bool:
     return any(curve.baseline.per_cycle for curve in model.lineage(arm, transition))
-
-
-def tunnel_length(model: Model, arm: str, transition: str, clock: str) -> int:
-    """The length of a list of probabilities on the reset clock with formulas of time in it; or else 0."""
-    if not model.can_reset(transition) or model.clock_asked(arm, transition, clock) != "reset":
-        return 0
-    *_, source = (curve.baseline for curve in model.lineage(arm, transition))
-    length = (
-        len(source.probability) if isinstance(source, Probabilities) and source.own_clock(model.base) else 0
-    )
-    return length if length > 1 else 0
 
 
 def has_probabilities(model: Model) -> bool:

@@ -20,7 +20,7 @@ from solvers.methods.anchor import (
 )
 from solvers.protocol import Problem, Solution, Solver
 from solvers.refinement import refined
-from solvers.requirements import has_probabilities, is_per_cycle, missing_transitions, tunnel_length
+from solvers.requirements import has_probabilities, is_per_cycle, missing_transitions
 from solvers.traits import BuiltIn, Label, Traits, clock_in_short, clock_in_words
 from structures.core.converters import keyed
 from structures.core.errors import listed, under
@@ -28,6 +28,7 @@ from structures.core.findings import Finding
 from structures.curves.curve import as_clock
 from structures.curves.fixed_stay import FixedStay
 from structures.curves.probabilities import in_stay
+from structures.model.clocks import tunnel_length
 from structures.model.model import Model
 
 

@@ -5,12 +5,13 @@ from collections.abc import Callable
 import numpy as np
 from attrs import frozen
 
-from solvers.requirements import is_per_cycle, tunnel_length
+from solvers.requirements import is_per_cycle
 from solvers.simulation.continuous import PatientMoves
 from structures.core.arrays import Array, increments, ratio
 from structures.core.values import Values
 from structures.curves.probabilities import in_stay
 from structures.curves.survival_curve import SurvivalCurve
+from structures.model.clocks import tunnel_length
 from structures.model.model import Model
 
 

@@ -14,6 +14,7 @@ from structures.curves.source import Slot
 from structures.curves.survival_curve import SurvivalCurve
 from structures.evidence.model_data import SlotWithData
 from structures.model.background import WithBackground
+from structures.model.clocks import check_waning_clock
 from structures.model.cycles import cycle_count
 from structures.model.declaration import Declaration
 from structures.model.file_keys import arguments_from, top_level
@@ -84,6 +85,7 @@ class Model(Declaration):
         """A strategy's curve with its modifiers and its waning, before background mortality."""
         own = self.unwaned_curve(strategy, key, clock)
         if wanes := self.strategies[strategy].wanes:
+            check_waning_clock(self, strategy, key, clock)
             return WanedTowards(own, self.curve(self.comparator_arm, key, clock), wanes)
         return own
 

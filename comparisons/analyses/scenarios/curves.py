@@ -16,6 +16,7 @@ from structures.curves.modified import Modified, WanedTowards
 from structures.curves.probabilities import STAY, in_stay
 from structures.curves.source import CurveSource, Slot
 from structures.curves.survival_curve import SurvivalCurve
+from structures.model.clocks import check_waning_clock
 from structures.model.grid import DECLARED, Waning
 from structures.model.model import Model
 from structures.model.waning import WaningEffect
@@ -55,6 +56,7 @@ class Variants:
         times = self.model.strategies[arm].wanes if setting.waning == DECLARED else setting.waning
         if not times or isinstance(times, str) or arm == self.comparator:
             return own
+        check_waning_clock(self.model, arm, key, clock)
         return WanedTowards(own, self.curve(setting, self.comparator, key, clock), times)
 
     def _modified(self, family: str, slot: Slot, *, wanes: bool) -> SurvivalCurve:

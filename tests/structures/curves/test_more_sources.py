@@ -276,3 +276,16 @@ def test_a_scenario_that_changes_the_cycle_under_amounts_for_each_cycle(risk, pr
     result = tt.compare(model, {"markov": tt.Markov()})
     assert ("cycle_changed" in {finding.code for finding in result.warnings}) == warned
     assert ("'short'" in " ".join(result.scenarios.summary)) != warned
+
+
+def test_a_fixed_stay_cannot_wane_to_a_hazard_on_the_other_clock():
+    model = chain({"A -> B": exponential(1), "B -> D": weibull(2, 2)})
+    model = model.changed(strategies={"New": {"curves": {"A -> B": exponential(1), "B -> D": {"after": 1}}}})
+    grid = tt.compare(model, {"markov": tt.Markov()}).scenarios.grid
+    assert grid[grid.waning != "declared"].problem.str.contains("different clocks").all()
+    waning = model.changed(strategies={"New": {"wanes": [2, 3]}})
+    with pytest.raises(tt.InputError, match="different clocks"):
+        totals(waning, tt.Markov())
+    assert totals(waning, tt.Markov(clock="reset"), "New").life_years == pytest.approx(
+        2 - np.exp(-5), abs=0.01
+    )
