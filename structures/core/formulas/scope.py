@@ -11,7 +11,7 @@ from structures.core.errors import InputError, quoted, suggestion
 from structures.core.formulas.operations import FUNCTIONS
 from structures.core.formulas.parsing import PLAIN_NAME, FormulaTree, Node, parse_formula
 
-_BY_CYCLE = "a transition's probability, a state's utility, and the rate of a cost or its amount on a move"
+_BY_CYCLE = "a probability, a state's utility that has no breaks, or a cost's rate or its amount on a move"
 TIMES = {"cycle": _BY_CYCLE, "years": _BY_CYCLE, "t": "a curve's hazard formula"}
 
 
