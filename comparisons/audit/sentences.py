@@ -325,7 +325,7 @@ def _assumed(audit: AuditResult) -> list[Finding]:
     borrowed = model.pays_by_time_in_state or (model.needs_flows and model.structure.obstacle)
     if borrowed and not best.trace.agrees:
         message = (
-            "Some costs depend on moves or on time in a state, which the trace does not show. In valuing "
+            "Some results depend on moves or on time in a state, which the trace does not show. In valuing "
             "the submitted trace they were taken from the model's own."
         )
         found.append(Finding("flows_from_model", message))

@@ -142,5 +142,5 @@ def _unexplained_because(solved: Solved, gap: NetBenefitGap) -> str:
         if not all(trace.flows for trace in solved.runs[name].solution.traces.values()):
             return f"{solved.called(name)} does not say who moves between states"
     if solved.model.pays_by_time_in_state:
-        return "a cost depends on the time spent in a state, and a trace does not show that time"
+        return "a cost or a utility depends on the time in a state, and a trace does not show that time"
     return "no hazards were found that turn one trace into the other"

@@ -30,7 +30,7 @@ def discounted_payments(timing: Timing, key: Key, weights: Weights) -> Formula:
         sums = []
         for end, grid.band in enumerate(("Start of its cycle", "End of its cycle")):
             rows, parts = (np.hstack([block.ends[end][k][0] for block in blocks]) for k in (0, 1))
-            row = grid.paste("Row of the sheet Time", rows, digits="0")
+            row = grid.paste("Row (a column of the sheet Time)", rows, digits="0")
             amount = grid.add("Discounted weight", grid.paste("Weight", parts) * factor)
             sums.append(total_where(whole(row), timing.row, whole(amount)))
         return added(sums)

@@ -140,7 +140,7 @@ class Valuer:
 
     def _share(self, key: Key, term: RewardTerm) -> Term:
         """A subclass may count in any way, so only the very class has its formula."""
-        share, self.grid.band = term.share, "Paid for"
+        share, self.grid.band = term.share, "Shares that costs and utilities fall on"
         inside = added(self.traced.occupancy[state] for state in share.states)
         if type(share) in (Share, Everyone):
             return inside if share.states else 1.0
@@ -163,7 +163,7 @@ class Valuer:
         if share.reads == "occupancy":
             rests_on = occupancy_inputs(tracer.name, tracer.run.solver, tracer.curves)
         limits = [f"{k} {end.value}" for k, end in keys_set(share).items() if isinstance(end, RewardInput)]
-        heading = ", ".join([f"{key.item}: {share.words}", *limits])
+        heading = ", ".join([f"{key.item}: {share.words}".removesuffix(f" by {key.item}"), *limits])
         missed = blocked(rests_on | inputs.inside(key, share), share.words)
         return self.grid.paste(heading, np.sum([rows[0] for _, rows in parts], axis=0), missed)
 

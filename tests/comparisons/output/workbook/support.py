@@ -410,7 +410,8 @@ def write_without_analyses(model, path, solvers=None):
     comparison = tt.compare(model, solvers)
     vars(comparison).update(analyses={}, bounds=None, likelihoods=None)
     pasted = Section("Results", [ReportTable("events", "Moves.", [], [], data=lambda: comparison.events)])
-    with mock.patch("comparisons.output.workbook.summary.report_of", return_value=Report("", "", [pasted])):
+    report = Report("", "", [Section("First page", []), pasted])
+    with mock.patch("comparisons.output.workbook.summary.report_of", return_value=report):
         comparison.write_excel(path)
 
 
