@@ -66,7 +66,7 @@ def curve_in(
     if curves := (across(grid) if role == "at_risk" else side_by_side(grid)) or stacked(grid):
         return _one_of(grid, curves, role, choice, mark)
     table = Table.from_grid(grid, expect=expect, decimal=mark, unnamed=("time", role))
-    if NO_NAME in table.headers:
+    if any(header.endswith(NO_NAME) for header in table.headers):
         raise table.error(
             f"The {len(table.headers)} columns have no names. Add a first row with 'time' and {quoted(role)}."
         )
@@ -75,7 +75,7 @@ def curve_in(
     roles = {"time": "time", role: role, "arm": "arm"} | (
         {"at_risk_time": "time"} if role == "at_risk" else {}
     )
-    keys = {own: key for key, own in roles.items() if table.has(choice.columns.get(key, NO_NAME))}
+    keys = {own: key for key, own in roles.items() if key in choice.columns and table.has(choice.columns[key])}
     choice.used.update([("where", name) for name in conditions], [("columns", key) for key in keys.values()])
     named = {own: choice.columns[key] for own, key in keys.items()}
     finder = ColumnFinder(
