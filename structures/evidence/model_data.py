@@ -220,8 +220,9 @@ class ModelData:
             if moved and (source, target) not in self.edges.values():
                 yield Finding(
                     "transition_missing",
-                    f"In the data {moved:,} went straight from {source} to {target}, which the model does "
-                    f"not allow. Fitted transitions take them as censored. Add {source} -> {target}.",
+                    f"In the data {round(moved, 1):,} went straight from {source} to {target}, which the "
+                    "model does not allow. Fitted transitions take them as censored. "
+                    f"Add {source} -> {target}.",
                 )
 
 

@@ -18,6 +18,10 @@ _STATED = re.compile(rf"(?<!{_LETTER})(?:in[ _.])?({_ANY})(?!{_LETTER})|(days|we
 _BRACKETS = re.compile(r"[(\[][^()\[\]]*[)\]]")
 
 
+class UnitError(InputError):
+    """Two statements of the unit of time contradict each other."""
+
+
 def unit_in(label: str) -> str | None:
     """The unit in 'Time (weeks)', 'os_days' or 'OSMONTHS'. '12-week' and 'week 12' state none."""
     text = _spaced(label)
@@ -44,13 +48,13 @@ def agreed_unit(
     places = {unit: place for place, unit in stated if unit}
     found = " and ".join(f"{unit} ({place})" for unit, place in places.items())
     if len(places) > 1:
-        raise InputError(
+        raise UnitError(
             f"Times are in {found}. Convert them to one unit{', the `time_unit`' * bool(declared)}.",
             file=file,
         )
     unit = next(iter(places), None)
     if declared and unit and unit != declared:
-        raise InputError(
+        raise UnitError(
             f"Times are in {found}, and not in {declared}. Set `time_unit: {unit}` for the data, or convert "
             "the times and correct the unit that the table states.",
             file=file,

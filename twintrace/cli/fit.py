@@ -1,5 +1,6 @@
 """`twintrace fit`."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -88,12 +89,13 @@ def command(
     """Fit survival curves to each endpoint and transition of a trial, and rank them."""
     from structures.evidence.fitting.ranking import fit
     from structures.evidence.patients.patients import Patients
+    from structures.tables.units import UnitError
 
     check_outputs([(report, REPORTS)], table)
     with naming_options():
-        patients = Patients.read(
+        read = partial(
+            Patients.read,
             table,
-            endpoints=endpoint,
             states=state,
             columns=own_names(column, "--column", "os_time=Days"),
             codes=own_names(code, "--code", "PFS=PFSINV"),
@@ -105,6 +107,12 @@ def command(
             decimal=decimal,
             encoding=encoding,
         )
+        try:
+            patients = read(endpoints=endpoint)
+        except UnitError:  # another endpoint's unit does not matter to a fit of PFS or OS alone
+            if endpoint or state or curve not in (["PFS"], ["OS"]):
+                raise
+            patients = read(endpoints=curve)
         fits = fit(
             patients,
             families=family,

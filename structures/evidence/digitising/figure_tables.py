@@ -75,7 +75,9 @@ def curve_in(
     roles = {"time": "time", role: role, "arm": "arm"} | (
         {"at_risk_time": "time"} if role == "at_risk" else {}
     )
-    keys = {own: key for key, own in roles.items() if key in choice.columns and table.has(choice.columns[key])}
+    keys = {
+        own: key for key, own in roles.items() if key in choice.columns and table.has(choice.columns[key])
+    }
     choice.used.update([("where", name) for name in conditions], [("columns", key) for key in keys.values()])
     named = {own: choice.columns[key] for own, key in keys.items()}
     finder = ColumnFinder(

@@ -63,7 +63,7 @@ def _summary(fits: Fits) -> list[Block]:
         close = [f.shape.family for f in sound[1:] if getattr(f, fits.by) < getattr(sound[0], fits.by) + 2]
         first = sound[0].shape.family if sound else "none is sound"
         arm = "" if best and ranking.curve != next(iter(fits)).curve else ranking.arm
-        best.append([arm, ranking.curve, first, ", ".join(close), f"{ranking.sample.events:,}"])
+        best.append([arm, ranking.curve, first, ", ".join(close), f"{round(ranking.sample.events, 1):,}"])
     blocks: list[Block] = [
         Text(reading_note(fits)),
         Text("A rank says how well a curve fits the data. It says nothing of the time beyond them.", "note"),

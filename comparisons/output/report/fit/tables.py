@@ -43,7 +43,8 @@ def reading_note(fits: Fits) -> str:
 
 def ranking_title(ranking: Ranking) -> str:
     sample = ranking.sample
-    return f"{ranking.curve} in {ranking.arm}: {sample.events:,} events in {sample.size:,} patients"
+    events, size = round(sample.events, 1), round(sample.size, 1)
+    return f"{ranking.curve} in {ranking.arm}: {events:,} events in {size:,} patients"
 
 
 def ranking_rows(fits: Fits, ranking: Ranking) -> tuple[list[str], Rows, list[str]]:

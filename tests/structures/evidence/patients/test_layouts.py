@@ -175,6 +175,12 @@ def test_only_the_units_of_rows_that_are_used_count():
         Patients.read(frame, endpoints=["TTD", "OS"])
 
 
+def test_a_fit_of_os_alone_does_not_mind_the_unit_of_pfs(saved):
+    path = saved(ADTTE.assign(PARAM=["PFS (months)"] * 4 + ["OS (days)"] * 4))
+    assert rates(twintrace(f"{FIT} --time-unit days --curve OS --json", path)) == RATES
+    assert twintrace(f"{FIT} --time-unit days --curve PFS", path).status == 2
+
+
 def test_the_multi_state_layout_holds_the_same_patients_as_a_wide_table():
     wide = Patients.from_arrays(
         {"PFS": [2, 3, 4, 1], "OS": [5, 3, 4, 9]}, {"PFS": [1, 1, 0, 1], "OS": [1, 1, 0, 0]}
