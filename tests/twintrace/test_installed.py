@@ -22,6 +22,16 @@ options = {"truth": "reset", "patients": 60, "follow_up": 3, "replicates": 2, "f
 study = tt.study(tt.load(tt.__path__[0] + "/examples/clocks.yaml"), workers=2, **options)
 print(structures.OWNER, solvers.OWNER, comparisons.OWNER, study.replicates.replicate.nunique())
 """
+WORKBENCH = """
+import pathlib, threading, urllib.request
+from twintrace.app.server import Workbench
+
+workbench = Workbench(pathlib.Path("work"))
+threading.Thread(target=workbench.serve, daemon=True).start()
+visit = urllib.request.build_opener(urllib.request.ProxyHandler({})).open
+for path, form in (("/", None), ("/static/workbench.js", None), ("/example", b"")):
+    print(visit(workbench.address.replace("/?", path + "?"), form).status)
+"""
 
 
 def built(target, folder, ending):
@@ -71,6 +81,10 @@ def test_the_demo_writes_its_report(python, tmp_path):
 def test_a_script_imports_its_own_modules_and_runs_a_study_on_workers(python, tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
     assert python("script.py").split() == ["mine", "mine", "mine", "2"]
+
+
+def test_the_workbench_serves_its_pages_and_its_example(python):
+    assert python("-c", WORKBENCH).split() == ["200"] * 3
 
 
 def test_a_source_archive_installs_the_same_files(site, tmp_path):

@@ -3,24 +3,17 @@
 from flask import Blueprint, Response, request, url_for
 
 import twintrace as tt
-from twintrace.app.document import Document, Keys
+from twintrace.app.document import Document
 from twintrace.app.figures import BEST
 from twintrace.app.forms import Values, document, form, page, picture_of, saves
 
 pages = Blueprint("curves", __name__, url_prefix="/curves")
 
 
-def _declared(model: Document, endpoint: str, *inner: str) -> list[Keys]:
-    """Each place in the file that declares an endpoint's curve, or the key `inner` of it."""
-    owners = [(), *(("strategies", name) for name in model.arms)]
-    places = [(*owner, "curves", endpoint, *inner) for owner in owners]
-    return [keys for keys in places if model.get(*keys) is not None]
-
-
 def _chosen(model: Document, endpoint: str) -> str:
     """One family, or `best` for the first of the ranking. Empty where the file says something else."""
     found = set()
-    for keys in _declared(model, endpoint, "fit"):
+    for keys in model.declared(endpoint, "fit"):
         family = model.text_at(*keys) or model.text_at(*keys, "family")
         plain = model.get(*keys, "same") is True and not {"among", "by"} & {*model.names(*keys)}
         found.add(family if family != "best" or plain else "")
@@ -41,7 +34,7 @@ def show() -> str:
         ]
         for endpoint in endpoints
     }
-    lacking = [endpoint for endpoint in endpoints if not _declared(model, endpoint)]
+    lacking = [endpoint for endpoint in endpoints if not model.declared(endpoint)]
     saved = {endpoint: _chosen(model, endpoint) for endpoint in endpoints}
     return page("curves.html", form=form("curves", saved), rankings=rankings, lacking=lacking, saved=saved)
 
@@ -54,7 +47,7 @@ def save(values: Values) -> str:
         e: values[e] for e in model.names("endpoints") if values.get(e) not in (None, "", _chosen(model, e))
     }
     for endpoint, family in changed.items():
-        for keys in _declared(model, endpoint, "fit"):
+        for keys in model.declared(endpoint, "fit"):
             others = [key for key in model.names(*keys) if key not in ("family", "same", "among", "by")]
             choice = (BEST if family == "best" else {"family": family}) | {
                 k: model.get(*keys, k) for k in others

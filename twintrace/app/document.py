@@ -4,7 +4,7 @@ import io
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 from ruamel.yaml import YAML
@@ -17,6 +17,8 @@ from twintrace.app.folder import MODELS, OWN, Folder, digest
 Keys = tuple[str, ...]
 
 _NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d{1,14})?")
+_LARGEST_FOR_A_FORM = 200_000  # bytes
+_SAME = {"~": "", "null": "", "True": "true", "TRUE": "true", "False": "false", "FALSE": "false"}
 _UNREADABLE = (YAMLError, ValueError, TypeError, RecursionError, AssertionError)
 
 
@@ -30,6 +32,12 @@ def _yaml() -> YAML:
 def _dumped(tree: object) -> str:
     _yaml().dump(tree, text := io.StringIO())
     return text.getvalue()
+
+
+def _contents(text: str) -> list[tuple[type, str]]:
+    """Every key, value and alias in the text, without its layout."""
+    found = [(type(event), getattr(event, "value", "")) for event in YAML(typ="safe", pure=True).parse(text)]
+    return [(kind, _SAME.get(value, value)) for kind, value in found]
 
 
 def _node(value: Any) -> Any:
@@ -64,10 +72,8 @@ class Document:
         self.tree: Any = None
         with suppress(*_UNREADABLE):
             self.text = raw.decode("utf-8-sig").replace("\r\n", "\n")
-            tree, plain = _yaml().load(self.text), YAML(typ="base")
-            if isinstance(tree, dict) and (
-                "*" in self.text or plain.load(_dumped(tree)) == plain.load(self.text)
-            ):
+            tree = _yaml().load(self.text) if len(raw) < _LARGEST_FOR_A_FORM else None
+            if isinstance(tree, dict) and _contents(_dumped(tree)) == _contents(self.text):
                 self.tree = tree
 
     def beside(self, file: str) -> str:
@@ -122,6 +128,21 @@ class Document:
             s for s in self.names("strategies") if not {"test", "branches"} & {*self.names("strategies", s)}
         ]
         return {name: self.text_at("strategies", name, "arm") or name for name in own}
+
+    def files(self) -> list[Path]:
+        """Each file in the folder that the model names."""
+        found: list[Path] = []
+        with suppress(*_UNREADABLE):
+            for _, text in dict.fromkeys(_contents(self.text or "")):
+                with suppress(tt.InputError, OSError):
+                    found += filter(Path.is_file, [self.folder.path(self.beside(text.replace("\\", "/")))])
+        return found
+
+    def declared(self, endpoint: str, *inner: str) -> list[Keys]:
+        """Each place in the file that declares an endpoint's curve, or the key `inner` of it."""
+        owners = [(), *(("strategies", name) for name in self.arms)]
+        places = [(*owner, "curves", endpoint, *inner) for owner in owners]
+        return [keys for keys in places if self.get(*keys) is not None]
 
     def load(self) -> tt.Model:
         return tt.load(self.folder.path(self.name))

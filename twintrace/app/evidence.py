@@ -9,7 +9,7 @@ from flask import Blueprint, g, url_for
 import twintrace as tt
 from twintrace.app.document import Document
 from twintrace.app.figures import BEST, EndpointFigure, fit_to_data
-from twintrace.app.forms import TABLES, Values, document, form, page, saves, upload
+from twintrace.app.forms import TABLES, MoreToAsk, Values, document, form, page, saves, upload
 
 pages = Blueprint("evidence", __name__)
 
@@ -60,8 +60,11 @@ def save_patients(values: Values) -> str:
         raise tt.InputError("Choose a table of patients.")
     trial = _read(model, values)
     arms = {name: values.get(f"arm {name}") for name in model.arms}
-    if uploaded or not values.get("time_unit") or not set(arms.values()) <= set(trial.arms):
-        raise tt.InputError("The table was read. Now choose its unit of time, and its arm for each strategy.")
+    if uploaded or "time_unit" not in values:
+        raise MoreToAsk
+    if not values["time_unit"] or not set(arms.values()) <= set(trial.arms):
+        raise tt.InputError("Choose the table's unit of time, and its arm for each strategy.")
+    is_new = model.get("data", "patients") is None
     model.set(("data", "curves"), None)
     for key in ("patients", "time_unit", "sheet", "event_value"):
         if not isinstance(model.get("data", key), list) or values.get(key):
@@ -70,14 +73,18 @@ def save_patients(values: Values) -> str:
         model.set(("data", "columns", role), values.get(f"column {role}", "").strip())
     for name, arm in arms.items():
         model.set(("strategies", name, "arm"), None if arm == name else arm)
-    for endpoint in model.names("endpoints"):
-        fit_to_data(model, endpoint)
-    own = {curve for name in arms for curve in model.names("strategies", name, "curves")}
-    for transition in map(str, model.get("transitions") or ()):
-        if transition not in own and model.get("curves", transition) is None:
-            model.set(("curves", transition), {"fit": BEST})
+    if is_new:
+        _fit_every_curve(model)
     model.save_if_no_worse(model.edited())
     return url_for("curves.show")
+
+
+def _fit_every_curve(model: Document) -> None:
+    for endpoint in model.names("endpoints"):
+        fit_to_data(model, endpoint)
+    for transition in map(str, model.get("transitions") or ()):
+        if not model.declared(transition):
+            model.set(("curves", transition), {"fit": BEST})
 
 
 def _roles(model: Document) -> list[str]:

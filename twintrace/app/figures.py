@@ -20,13 +20,14 @@ pages = Blueprint("figures", __name__, url_prefix="/figure/<int:index>")
 
 BEST = {"family": "best", "same": True}
 PICTURES = (".png", ".jpg", ".jpeg", ".pdf")
+VIEWS = ("trace", "rebuilt")
 AXES = {
     "x1": "the first time",
     "x2": "the last time",
     "y1": "the lowest survival",
     "y2": "the highest survival",
 }
-_AT_FIRST = {"x1 value": "0", "y1 value": "0", "y2 value": "1", "page": "1"}
+_AT_FIRST = {"x1 value": "0", "y2 value": "1", "page": "1"}
 _IN_THE_FORM = {
     "`until`": '"Ends at"',
     "`through`": "more clicks",
@@ -53,23 +54,39 @@ class EndpointFigure:
         self.model, self.index, self.endpoint = model, index, endpoints[index]
         short = plain_name(self.endpoint, str(index + 1)).lower()
         self.stem = f"{PurePosixPath(model.name).stem}-{short}"
-        self.overlay = f"{model.key}-{index}-trace.png"
         try:
             self.kept: dict[str, Any] = dict(json.loads(g.folder.read(self._named("clicks.json")) or b"{}"))
         except (TypeError, ValueError):
             self.kept = {}
         self.file: str = self.kept.get("file", "")
         self.values: Values = _AT_FIRST | self.kept.get("values", {})
+        for arm in model.arms.values() if self.is_in_model else ():
+            self.values[f"events {arm}"] = model.text_at("data", "curves", arm, self.endpoint, "events")
 
     def _named(self, ending: str) -> str:
         return self.model.beside(f"{self.stem}-{ending}")
 
+    def overlay(self, view: str) -> str:
+        return f"{self.model.key}-{self.index}-{view}.png"
+
+    def views(self) -> list[str]:
+        return [view for view in VIEWS if g.folder.path(self.overlay(view)).exists()]
+
+    def forget_views(self) -> None:
+        for view in VIEWS:
+            g.folder.path(self.overlay(view)).unlink(missing_ok=True)
+
+    @property
+    def is_in_model(self) -> bool:
+        curves = [("data", "curves", arm, self.endpoint, "points") for arm in self.model.arms.values()]
+        return f"{self.stem}-points.csv" in [self.model.text_at(*keys) for keys in curves]
+
     @property
     def is_used(self) -> bool:
-        points = [
-            self.model.text_at("data", "curves", a, self.endpoint, "points") for a in self.model.arms.values()
-        ]
-        return set(points) == {f"{self.stem}-points.csv"} and bool(self.kept.get("used"))
+        """Whether the model has the trace as it now is, for every arm."""
+        return self.is_in_model and {row[0] for row in self.kept.get("used", ())} >= {
+            *self.model.arms.values()
+        }
 
     def keep(self, kept: dict[str, Any]) -> None:
         self.kept, self.file = kept, kept["file"]
@@ -83,26 +100,21 @@ class EndpointFigure:
         traced = self._digitise(values)
         notes = [found.message for found in traced.warnings]
         kept = {"file": self.file, "values": values, "notes": notes}
-        rebuilt: list[Any] = []
-        try:
-            if not any(values.get(f"at risk {arm}", "").strip() for arm in traced.curves):
-                return self.keep(kept)
-            points, at_risk = traced.to_frame(), _numbers_at_risk(values, list(traced.curves))
-            events = {arm: values.get(f"events {arm}", "").strip() for arm in traced.curves}
-            for arm, total in events.items():
-                rebuilt.append(patients := _rebuild(points, at_risk, arm, total))
-                notes += [f"{arm}: {found.message}" for found in patients.warnings]
-            self._enter_in_model(values.get("time_unit", ""), events)
-            tables = {"points.csv": points, "at-risk.csv": at_risk}
-            g.folder.save_tables(
-                {self._named(name): t.to_csv(index=False).encode("utf-8-sig") for name, t in tables.items()},
-                overwrite=overwrite,
-            )
-            self.model.save(self.model.edited())
-            used = [(p.arm, len(p.time), int(p.event.sum()), p.largest_gap) for p in rebuilt]
-            return self.keep(kept | {"used": used})
-        finally:
-            g.folder.write(self.overlay, _png(traced.overlay(rebuilt)))
+        g.folder.write(self.overlay("trace"), _png(traced.overlay()))
+        if not any(values.get(f"at risk {arm}", "").strip() for arm in traced.curves):
+            return self.keep(kept)
+        points, at_risk = traced.to_frame(), _numbers_at_risk(values, list(traced.curves))
+        events = {arm: values.get(f"events {arm}", "").strip() for arm in traced.curves}
+        rebuilt = [_rebuild(points, at_risk, arm, total) for arm, total in events.items()]
+        notes += [f"{patients.arm}: {found.message}" for patients in rebuilt for found in patients.warnings]
+        g.folder.write(self.overlay("rebuilt"), _png(traced.overlay(rebuilt)))
+        self._enter_in_model(values.get("time_unit", ""), events)
+        tables = {self._named("points.csv"): points, self._named("at-risk.csv"): at_risk}
+        contents = {name: table.to_csv(index=False).encode("utf-8-sig") for name, table in tables.items()}
+        g.folder.save_tables(contents, overwrite=overwrite)
+        self.model.save(self.model.edited())
+        used = [(p.arm, len(p.time), int(p.event.sum()), p.largest_gap) for p in rebuilt]
+        return self.keep(kept | {"used": used})
 
     def _digitise(self, values: Values) -> Any:
         axes = {}
@@ -139,10 +151,14 @@ class EndpointFigure:
                 f"this figure's times in {theirs}."
             )
         model.set(("data", "time_unit"), unit)
+        if not self.is_in_model:
+            fit_to_data(model, self.endpoint)
+        files = {"points": f"{self.stem}-points.csv", "at_risk": f"{self.stem}-at-risk.csv"}
         for arm, total in events.items():
-            files = {"points": f"{self.stem}-points.csv", "at_risk": f"{self.stem}-at-risk.csv"}
-            model.set(("data", "curves", arm, self.endpoint), files | ({"events": total} if total else {}))
-        fit_to_data(model, self.endpoint)
+            keys = ("data", "curves", arm, self.endpoint)
+            if model.text_at(*keys, "points") != files["points"]:
+                model.set(keys, files)
+            model.set((*keys, "events"), total)
 
 
 def _page(values: Values) -> int:
@@ -205,15 +221,14 @@ def show(index: int) -> str:
         size = figure.picture(shown.values).size if figure.file else None
     except tt.InputError as error:
         problem = error
-    traced = g.folder.path(figure.overlay).exists()
-    return page("figure.html", figure=figure, form=shown, size=size, traced=traced, problem=problem)
+    return page("figure.html", figure=figure, form=shown, size=size, views=figure.views(), problem=problem)
 
 
 @pages.post("")
 @saves("figure{index}", "figures.show", checks_version=False)
 def save(values: Values, index: int) -> None:
     figure = EndpointFigure(document(), index)
-    g.folder.path(figure.overlay).unlink(missing_ok=True)
+    figure.forget_views()
     if "page" in request.form.getlist("do"):
         figure.keep({"file": figure.file, "values": values})
     else:
@@ -229,7 +244,7 @@ def add_picture(index: int) -> ResponseReturnValue:
         typed = {k: v for k, v in values.items() if k not in (*AXES, "page") and not k.startswith("curve ")}
         figure.keep({"file": file, "values": typed})
         keep_draft(f"figure{index}", None)
-        g.folder.path(figure.overlay).unlink(missing_ok=True)
+        figure.forget_views()
     return redirect(url_for("figures.show", index=index), 303)
 
 
@@ -238,8 +253,8 @@ def picture(index: int) -> Response:
     return Response(_png(EndpointFigure(document(), index).picture(request.args)), mimetype="image/png")
 
 
-@pages.get("/trace.png")
-def overlay(index: int) -> Response:
+@pages.get("/<any(trace, rebuilt):view>.png")
+def overlay(index: int, view: str) -> Response:
     return Response(
-        g.folder.read(EndpointFigure(document(), index).overlay) or abort(404), mimetype="image/png"
+        g.folder.read(EndpointFigure(document(), index).overlay(view)) or abort(404), mimetype="image/png"
     )

@@ -39,6 +39,13 @@ TABLES = (
 _CONTROLS = ("version", "do")
 
 
+class MoreToAsk(tt.InputError):
+    """Nothing is wrong, but the form now has further questions."""
+
+    def __init__(self) -> None:
+        super().__init__("")
+
+
 @dataclass
 class Form:
     """A form as it is shown: the saved values, or a draft with the error that kept it from being saved."""

@@ -120,4 +120,7 @@ def save_text(values: Values) -> str:
 
 @pages.get("/graph.png")
 def graph() -> Response:
-    return picture_of(tt.preview(document().load()).graph_figure())
+    model = document().load()
+    figure = tt.preview(model).graph_figure()
+    figure.set_figwidth(min(1.4 * len(model.structure.states), figure.get_figwidth()))
+    return picture_of(figure)

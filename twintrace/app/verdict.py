@@ -8,7 +8,7 @@ from flask.typing import ResponseReturnValue
 
 import twintrace as tt
 from twintrace.app.folder import digest
-from twintrace.app.forms import TABLES, Values, document, form, page, saves, whole
+from twintrace.app.forms import Values, document, form, page, saves, whole
 from twintrace.app.jobs import Job
 
 pages = Blueprint("verdict", __name__)
@@ -28,9 +28,8 @@ def _output(kind: str, suffix: str = "html") -> Path:
 
 def _inputs() -> str:
     """Changes whenever the model file does, or a table that it names."""
-    model = document()
-    named = [name for name in g.folder.files(TABLES) if PurePosixPath(name).name in (model.text or name)]
-    return digest(repr([model.version, *(digest(g.folder.read(name)) for name in named)]).encode())
+    tables = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in document().files()]
+    return digest(repr([tt.__version__, document().version, tables]).encode())
 
 
 def _last_run(kind: str) -> dict[str, Any]:

@@ -132,6 +132,11 @@ def _traced(
 ) -> tuple[TracedCurve, Route]:
     plot, notes = tracer.plot, []
     route = tracer.route(None if wanted.until is None else round(plot.time.pixel(wanted.until)))
+    if is_twin and route.share(SEEN) < 0.3:
+        raise InputError(
+            f"The curve {quoted(name)} cannot be told apart from another of its colour. Check that its "
+            "points are on its own line, and give more of them."
+        )
     _checked(route, plot, name, wanted)
     columns, rows, rival = tracer.middle(route)
     time, survival = plot.time.value(columns), np.clip(plot.survival.value(rows), 0, 1)

@@ -62,8 +62,8 @@ class Digitisation:
         return {"curves": curves, "warnings": [asdict(finding) for finding in self.warnings]}
 
     def overlay(self, rebuilt: "Sequence[Reconstruction]" = ()) -> Image.Image:
-        """The traces over the picture, and the Kaplan-Meier curves of any patients `rebuilt` from them."""
-        return draw_overlay(self._picture, self._axes, list(self.curves.values()), rebuilt)
+        """The traces over the picture. For an arm that is `rebuilt`, its patients' curve is drawn instead."""
+        return draw_overlay(self._picture, self._axes, self.curves, rebuilt)
 
     def write_overlay(self, path: FilePath) -> None:
         with replacing(path) as scratch:

@@ -1,12 +1,13 @@
 """The traces drawn over the picture, so that a person can check them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 from PIL import Image, ImageDraw
 
 from structures.core.arrays import Array
+from structures.core.errors import require_known
 from structures.evidence.patients.nonparametric import kaplan_meier
 from structures.evidence.patients.sample import SurvivalSample
 from structures.evidence.pictures.axes import Axis
@@ -16,16 +17,15 @@ if TYPE_CHECKING:
     from structures.evidence.digitising.reconstruction import Reconstruction
 
 _DOUBT = (255, 214, 0, 130)
-_REBUILT = "#E000E0"
 
 
 def draw_overlay(
     picture: Image.Image,
     axes: tuple[Axis, Axis],
-    curves: Sequence[TracedCurve],
+    curves: Mapping[str, TracedCurve],
     rebuilt: "Sequence[Reconstruction]",
 ) -> Image.Image:
-    """On a paler copy: each trace as a thin dark line, doubts in yellow and rebuilt curves in magenta."""
+    """On a paler copy: each trace, or the curve rebuilt from it, as a thin dark line. Doubts are yellow."""
     time, survival = axes
     width = time.pixels[1] - time.pixel(0)
     zoom = int(np.clip(min(1600 / width, 4000 / max(picture.size)), 1, 4))
@@ -37,18 +37,20 @@ def draw_overlay(
         pixels = (np.column_stack([time.pixel(times), survival.pixel(levels)]) + 0.5) * zoom - 0.5
         return [(x, y) for x, y in pixels.round().tolist()]
 
-    for curve in curves:
+    for curve in curves.values():
         for doubt in curve.doubts:
             times = np.linspace(doubt.start, doubt.end, 12)
             stretch = places(times, np.interp(times, curve.time, curve.survival))
             pen.line(stretch, _DOUBT, 12 * thin, "curve")
+    lines = {name: (curve.time, curve.survival) for name, curve in curves.items()}
     for patients in rebuilt:
+        require_known(str(patients.arm), curves, "curve")
         times = np.unique(np.append(0, patients.time))
         levels = kaplan_meier(SurvivalSample.of(patients.time, patients.event)).at(times)
-        pen.line(places(times.repeat(2)[1:], levels.repeat(2)[:-1]), _REBUILT, 2 * thin)
-    for curve in curves:
-        dark = tuple(value * 3 // 5 for value in bytes.fromhex(curve.colour[1:]))
-        pen.line(line := places(curve.time, curve.survival), dark, thin)
+        lines[str(patients.arm)] = times.repeat(2)[1:], levels.repeat(2)[:-1]
+    for name, curve in curves.items():
+        dark = tuple(value * 2 // 5 for value in bytes.fromhex(curve.colour[1:]))
+        pen.line(line := places(*lines[name]), dark, thin)
         (x, y), radius = line[-1], 4 * thin
         pen.ellipse((x - radius, y - radius, x + radius, y + radius), outline=dark, width=thin)
     return canvas

@@ -191,6 +191,9 @@ class CurveTracer:
         cover = own.mean(axis=0)
         best = int(cover.argmax())
         inked = (own + other)[:, max(best - 1, 0) : best + 2].max(axis=1) > 0.3
+        in_dashes = np.mean((self.own + self.other)[route.rows, route.columns] < 0.3)
+        if np.mean(~inked) > 0.05 + 3 * in_dashes:  # a dashed line down from the median
+            return None
         if cover[best] < 0.15 or max((b - a for a, b in runs(~inked)), default=0) > route.gap:
             return None
         near = np.flatnonzero(cover > 0.6 * cover[best])

@@ -27,13 +27,18 @@ INPUTS = [
 
 def draw(endpoint, patients, path):
     figure = Figure(figsize=(7.5, 5.6), dpi=130)
-    axes = figure.add_axes((0.17, 0.25, 0.8, 0.7), xlim=(0, 111), ylim=(0, 1.02), xticks=TIMES)
+    axes = figure.add_axes((0.19, 0.25, 0.78, 0.7), xlim=(0, 111), ylim=(0, 1.02), xticks=TIMES)
     axes.set(xlabel="Months since randomisation", ylabel=TITLES[endpoint])
     axes.spines[["top", "right"]].set_visible(False)
-    typed = {"x2 value": str(TIMES[-1]), "time_unit": "months", "times": " ".join(map(str, TIMES))}
+    typed = {
+        "x2 value": str(TIMES[-1]),
+        "y1 value": "0",
+        "time_unit": "months",
+        "times": " ".join(map(str, TIMES)),
+    }
     places = {"x1": (0, 0), "x2": (TIMES[-1], 0), "y1": (0, 0), "y2": (0, 1)}
     under = {"transform": axes.get_xaxis_transform(), "va": "center"}
-    axes.text(-22, -0.17, "Number at risk", weight="bold", **under)
+    axes.text(-24, -0.17, "Number at risk", weight="bold", **under)
     for row, (name, (arm, colour)) in enumerate(ARMS.items()):
         own = patients[patients.arm == arm]
         own = own.set_axis([column.removeprefix(f"{endpoint.lower()}_") for column in own], axis=1)
@@ -43,7 +48,7 @@ def draw(endpoint, patients, path):
         axes.step([0, *time], [1, *survival], where="post", color=colour, lw=1.4, label=name)
         axes.plot(time[event == 0], survival[event == 0], "|", color=colour, ms=5, mew=0.7)
         counts = [int((time >= t).sum()) for t in TIMES]
-        axes.text(-22, -0.225 - 0.055 * row, name, color=colour, **under)
+        axes.text(-24, -0.225 - 0.055 * row, name, color=colour, **under)
         for t, count in zip(TIMES, counts, strict=True):
             axes.text(t, -0.225 - 0.055 * row, count, color=colour, ha="center", **under)
         typed[f"at risk {name}"] = " ".join(map(str, counts))

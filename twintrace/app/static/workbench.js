@@ -14,9 +14,10 @@ for (const form of all("form[data-draft]")) {
     fetch(form.getAttribute("action"), { method: "POST", body, keepalive: body.toString().length < 60000 });
   };
   form.addEventListener("input", () => { stop(); timer = setTimeout(send, 300); });
-  form.addEventListener("submit", () => { stop(); document.body.style.cursor = "progress"; });
+  form.addEventListener("submit", () => { stop(); document.body.classList.add("busy"); });
   addEventListener("beforeunload", send);
 }
+addEventListener("pageshow", () => document.body.classList.remove("busy"));
 
 for (const input of all("input[data-submit]")) {
   const zone = input.parentElement;
@@ -87,7 +88,7 @@ function takeClicks(sheet, viewport, form) {
       return "Click where the trace of this curve should pass. It is then traced again.";
     if (target) return target.dataset.prompt;
     if (untyped()) return "Now type the value of each tick mark, and choose the unit of time.";
-    return trace ? "Check the trace. To correct it, select that curve on the right and click on its true line."
+    return trace ? "Check the thin dark lines. To correct one, select it on the right and click on its true line."
       : "Now add the numbers at risk, and press Trace and save.";
   }
 
@@ -117,7 +118,7 @@ function takeClicks(sheet, viewport, form) {
 
   sheet.addEventListener("pointerup", event => {
     const target = chosen();
-    if (!target || event.button) return;
+    if (!target || event.button || document.body.classList.contains("busy")) return;
     const field = fieldOf(target), isCorrection = "many" in target.dataset && field.value;
     const pixels = [...(isCorrection ? pixelsIn(field) : []), pixelAt(event).map(v => v.toFixed(1)).join(",")];
     target.checked = Boolean(isCorrection);
@@ -128,7 +129,7 @@ function takeClicks(sheet, viewport, form) {
   });
 
   sheet.addEventListener("pointermove", event => {
-    const shown = trace && !trace.hidden ? trace : one("#picture"), pen = magnifier.getContext("2d");
+    const shown = one("img.over:not([hidden])") || one("#picture"), pen = magnifier.getContext("2d");
     const [x, y] = pixelAt(event), size = magnifier.width, fine = shown.naturalWidth / width;
     const span = size / 5 * shown.naturalWidth / sheet.offsetWidth;
     pen.imageSmoothingEnabled = false;
@@ -153,7 +154,8 @@ function takeClicks(sheet, viewport, form) {
   form.addEventListener("input", draw);
   zoom.addEventListener("input", resize);
   addEventListener("resize", resize);
-  one("#show-trace")?.addEventListener("change", event => { trace.hidden = !event.target.checked; });
+  for (const view of all("[name=view]"))
+    view.addEventListener("change", () => all("img.over").forEach(image => { image.hidden = image.id !== view.value; }));
 
   // The zoom, the place and the curve being corrected survive the reload that follows each trace.
   const key = one("#picture").src, view = JSON.parse(sessionStorage.getItem(key) || "{}");
