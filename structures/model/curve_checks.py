@@ -55,7 +55,7 @@ def _check_place(model: Declaration, arm: str, key: str, curve: Curve) -> None:
             raise InputError(
                 "Excess deaths are those above a life table. Add background to the model.", "fit"
             )
-    if isinstance(source, FixedStay) and curve.hazard_ratio:
+    if curve.hazard_ratio and {own.source for own in model.lineage(arm, key)} <= {"like", "after"}:
         raise InputError("A fixed stay has no hazard to multiply. Use time_ratio.", "hazard_ratio")
     if key not in structure.endpoints:
         return

@@ -281,6 +281,8 @@ def test_a_scenario_that_changes_the_cycle_under_amounts_for_each_cycle(risk, pr
 def test_a_fixed_stay_cannot_wane_to_a_hazard_on_the_other_clock():
     model = chain({"A -> B": exponential(1), "B -> D": weibull(2, 2)})
     model = model.changed(strategies={"New": {"curves": {"A -> B": exponential(1), "B -> D": {"after": 1}}}})
+    with pytest.raises(tt.InputError, match="no hazard to multiply"):
+        model.changed(strategies={"Third": {"curves": {"B -> D": {"like": "New", "hazard_ratio": 0.5}}}})
     grid = tt.compare(model, {"markov": tt.Markov()}).scenarios.grid
     assert grid[grid.waning != "declared"].problem.str.contains("different clocks").all()
     waning = model.changed(strategies={"New": {"wanes": [2, 3]}})
