@@ -70,8 +70,7 @@ class Curve:
         return self.time_ratio is not None or self.cure is not None or bool(self.hazard_ratio)
 
     def check(self, values: Values) -> None:
-        if self.faulty(values)[0]:
-            raise InputError("Waning ends before it starts. Put the earlier time first.", "wanes")
+        check_waning(self.wanes, values)
 
     def faulty(self, values: Values) -> Array:
         return ends_before_it_starts(self.wanes, values)
@@ -81,3 +80,8 @@ def ends_before_it_starts(wanes: tuple[Duration, ...], values: Values) -> Array:
     if not wanes:
         return np.zeros(1, dtype=bool)
     return np.asarray(values.years(wanes[0]) > values.years(wanes[1]) + 1e-12)[:, 0]
+
+
+def check_waning(times: tuple[Duration, ...], values: Values, key: str = "wanes") -> None:
+    if ends_before_it_starts(times, values)[0]:
+        raise InputError("Waning ends before it starts. Put the earlier time first.", key)

@@ -1,30 +1,20 @@
 """Another strategy's curve of the same key, with its modifiers."""
 
-from collections.abc import Mapping
-from typing import Any, Self
+from attrs import field, frozen
 
-from attrs import frozen
-
-from structures.core.converters import as_text
+from structures.core.converters import as_text, keyed
 from structures.curves.source import CurveSource, Slot
 from structures.curves.survival_curve import SurvivalCurve
 
 
-@frozen
+@frozen(field_transformer=keyed)
 class Like(CurveSource):
-    key, smooth, in_time_unit = "like", True, False
-    strategy: str
+    key, inline, smooth, in_time_unit = "like", True, True, False
+    like: str = field(converter=as_text)
 
-    @classmethod
-    def key_types(cls) -> Mapping[str, Any]:
-        return {cls.key: str}
-
-    @classmethod
-    def from_key(cls, key: str, value: Any) -> Self:
-        return cls(as_text(value))
-
-    def written(self) -> object:
-        return self.strategy
+    @property
+    def strategy(self) -> str:
+        return self.like
 
     def resolve(self, slot: Slot) -> SurvivalCurve:
         return slot.curve_of(self.strategy)

@@ -22,6 +22,13 @@ def waned(years: Array, start: Array | float, end: Array | float) -> Array:
     return np.asarray(np.clip((years - start) / np.maximum(end - start, 1e-200), 0, 1))
 
 
+def with_cure(uncured: Array, cure: Array) -> Array:
+    """The cumulative hazard of c + (1 - c) S, accurate both early and late."""
+    with np.errstate(divide="ignore"):
+        late = -np.logaddexp(np.log(cure), np.log1p(-cure) - uncured)
+        return np.asarray(np.where(uncured < 1, -np.log1p((1 - cure) * np.expm1(-uncured)), late))
+
+
 @frozen(eq=False)
 class Modified(SurvivalCurve):
     """`inner`, changed by the modifiers of `declared`."""
@@ -66,11 +73,7 @@ class Modified(SurvivalCurve):
         hazard: Array = self.inner.cumulative_hazard(
             years / values[time_ratio] if time_ratio else years, values
         )
-        if cure is None:
-            return hazard
-        with np.errstate(divide="ignore"):
-            late = -np.logaddexp(np.log(values[cure]), np.log1p(-values[cure]) - hazard)
-            return np.asarray(np.where(hazard < 1, -np.log1p((1 - values[cure]) * np.expm1(-hazard)), late))
+        return hazard if cure is None else with_cure(hazard, values[cure])
 
     def _steps(self, values: Values) -> list[Array]:
         return [time for factor in self.declared.hazard_ratio for time in as_schedule(factor).times(values)]

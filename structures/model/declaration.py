@@ -85,10 +85,6 @@ def _scenarios(value: object) -> Mapping[str, Mapping[str, Any]]:
     return mapping_of(as_mapping, value)
 
 
-def _solvers(value: object) -> Mapping[str, Any]:
-    return as_mapping(value)
-
-
 def _weights(value: object) -> Mapping[str, float]:
     return mapping_of(lambda weight: NON_NEGATIVE.check(as_float(weight)), value)
 
@@ -130,7 +126,7 @@ class Declaration:
     split: Split | None = field(default=None, converter=optional(as_split), metadata=NOT_IN_TRACE)
     within_cycle: str = field(default="trapezoid", converter=as_within_cycle, metadata=NOT_IN_TRACE)
     discount: Discount = field(factory=Discount, converter=_discount, metadata=NOT_IN_TRACE)
-    solvers: Mapping[str, Any] = field(factory=dict, converter=_solvers, metadata=NOT_IN_TRACE)
+    solvers: Mapping[str, Any] = field(factory=dict, converter=as_mapping, metadata=NOT_IN_TRACE)
     weights: Mapping[str, float] = field(factory=dict, converter=_weights, metadata=NOT_IN_TRACE)
     scenarios: Mapping[str, Mapping[str, Any]] = field(
         factory=dict, converter=_scenarios, metadata=NOT_IN_TRACE

@@ -19,6 +19,7 @@ from structures.core.converters import (
 from structures.core.durations import Duration, duration
 from structures.core.errors import InputError
 from structures.core.values import Values
+from structures.curves.curve import check_waning
 from structures.evidence.fitting.specification import as_family
 
 DECLARED = "declared"
@@ -74,11 +75,7 @@ class Grid:
 
     def check(self, values: Values) -> None:
         for times in self.waning or ():
-            if (
-                not isinstance(times, str)
-                and values.years(times[0])[0, 0] > values.years(times[1])[0, 0] + 1e-12
-            ):
-                raise InputError("Waning ends before it starts. Put the earlier time first.", "waning")
+            check_waning(() if isinstance(times, str) else times, values, "waning")
 
 
 def as_grid(value: object) -> Grid:

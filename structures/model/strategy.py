@@ -13,7 +13,7 @@ from structures.core.durations import Duration
 from structures.core.errors import InputError
 from structures.core.quantities import Number, any_number, probability
 from structures.core.values import Values
-from structures.curves.curve import Curve, as_wanes, ends_before_it_starts
+from structures.curves.curve import Curve, as_wanes, check_waning, ends_before_it_starts
 from structures.model.background import as_background_keys
 from structures.model.conventions import Split, as_split
 from structures.model.curve_sources import as_curve
@@ -120,8 +120,7 @@ class Strategy:
             )
 
     def check(self, values: Values) -> None:
-        if self.faulty(values)[0]:
-            raise InputError("Waning ends before it starts. Put the earlier time first.", "wanes")
+        check_waning(self.wanes, values)
 
     def faulty(self, values: Values) -> Array:
         return ends_before_it_starts(self.wanes, values)

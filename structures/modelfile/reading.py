@@ -52,14 +52,9 @@ def _of_known_format(tree: object) -> dict[str, Any]:
 def _with_files(document: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """The document with each file name made a path from the model file's folder."""
     result = dict(document)
-    for key in _KEYS_WITH_FILES:
+    for key in filter(result.__contains__, (*_KEYS_WITH_FILES, "curves", "strategies", "costs")):
         with under(key):
-            if key in result:
-                result[key] = _paths_in(result[key], folder)
-    for key in ("curves", "strategies", "costs"):
-        with under(key):
-            if key in result:
-                result[key] = _tables_in(result[key], folder)
+            result[key] = (_paths_in if key in _KEYS_WITH_FILES else _tables_in)(result[key], folder)
     if isinstance(scenarios := result.get("scenarios"), dict):
         result["scenarios"] = {
             n: _with_files(s, folder) if isinstance(s, dict) else s for n, s in scenarios.items()

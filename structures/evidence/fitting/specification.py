@@ -17,6 +17,7 @@ from structures.core.converters import as_text, one_of
 from structures.core.quantities import ANY, Reference
 from structures.core.values import Values
 from structures.curves.families import FAMILIES, distinct_families
+from structures.curves.modified import with_cure
 from structures.curves.spline import SCALES, Spline, basis, cumulative_hazard_on
 
 PARAMETRIC = distinct_families()
@@ -114,7 +115,7 @@ class FitSpecification:
                 t = t / self._effect(parameters, arm)
             total = self._own_cumulative_hazard(t, parameters[: self.own])
             if self.cure:
-                total = _with_cure(total, parameters[self.own])
+                total = with_cure(total, parameters[self.own])
             return total * self._effect(parameters, arm) if arm and self.joint == "ph" else total
 
     def log_hazard(self, t: Array, parameters: Parameters, arm: int = 0) -> Array:
@@ -162,9 +163,3 @@ class FitSpecification:
         elif self.scale == "normal":
             z = -0.5 * (z * z + np.log(2 * np.pi)) - special.log_ndtr(-z)
         return np.asarray(z + np.log(self._predictor(log_t, own, slope=True)) - log_t)
-
-
-def _with_cure(uncured: Array, cure: Array) -> Array:
-    early = -np.log1p((1 - cure) * np.expm1(-uncured))
-    late = -np.logaddexp(np.log(cure), np.log1p(-cure) - uncured)
-    return np.asarray(np.where(uncured < 1, early, late))
