@@ -6,6 +6,7 @@ from comparisons.analyses.phrases import under
 from comparisons.analyses.psa.model_averaging import ModelAveraging
 from comparisons.analyses.psa.results import PsaResults
 from comparisons.base_case.wording import money, percent, span
+from structures.core.errors import quoted
 
 _MANY_SET_ASIDE = 0.05
 WEIGHTED = {"given": "the given weights", "aic": "AIC weights", "equal": "equal weights"}
@@ -35,7 +36,7 @@ def next_steps(analyses: PsaResults) -> Iterator[str]:
     if clear := [name for name, own in values.items() if own.value > 2 * own.se]:
         top = max(clear, key=lambda name: values[name].value)
         yield (
-            f"Check the evidence for {top}, the parameter that matters most. Under "
+            f"Check the evidence for {quoted(top)}, the parameter that matters most. Under "
             f"{solved.called(solved.reference)}, knowing it exactly is worth "
             f"{money(values[top].value, solved.model.currency)} a patient."
         )

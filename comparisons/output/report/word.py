@@ -29,6 +29,7 @@ from structures.core.files import FilePath, replacing
 
 _PAGE, _MARGIN = (210, 297), 20  # A4, in millimetres
 _WIDTH, _TALLEST_FIGURE = _PAGE[0] - 2 * _MARGIN, 215
+_CELL_MARGINS, _LETTER = 4.2, 1.62
 _ROWS_KEPT_TOGETHER = 16
 _INK, _GREY, _ACCENT = "1D2329", "59636C", "0B5C8F"
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -186,19 +187,21 @@ class _Writer:
 def _column_widths(table: ReportTable) -> tuple[list[float], bool]:
     """Widths in millimetres, and whether the table needs small print.
 
-    Each column gets room for its longest word, and the rest goes to the columns whose text would wrap.
+    Numbers do not wrap, and text wraps only between words. Spare room goes to the text that would wrap.
     """
-    columns = list(zip(table.headers, *table.rows, strict=True))
-    words = [max((len(word) for text in column for word in text.split()), default=1) for column in columns]
-    least = [5.5 + 1.65 * min(letters, 24) for letters in words]
-    whole = [4.5 + 1.65 * min(max(len(head) / 2, *map(len, cells), 0), 70) for head, *cells in columns]
-    wanted = [max(most - own, 0.5) for most, own in zip(whole, least, strict=True)]
-    spare = _WIDTH - sum(least)
-    if spare < 0:
-        return [own * _WIDTH / sum(least) for own in least], True
-    given = min(spare, sum(wanted))
-    widths = [own + given * more / sum(wanted) for own, more in zip(least, wanted, strict=True)]
-    return [width * _WIDTH / sum(widths) for width in widths], False
+    least, whole = [], []
+    for index, (header, *cells) in enumerate(zip(table.headers, *table.rows, strict=True)):
+        longest = max(map(len, cells), default=0)
+        word = max((len(word) for text in (header, *cells) for word in text.split()), default=1)
+        least.append(min(max(word + 0.5, longest / 2.5 if table.holds_words(index) else longest), 24))
+        whole.append(min(max(longest, len(header) / 2, least[-1] + 0.5), 70))
+    room = _WIDTH - _CELL_MARGINS * len(least)
+    crowded = _LETTER * sum(least) > room
+    spare = max(room / (_LETTER * (0.82 if crowded else 1)) - sum(least), 0)
+    share = min(spare / (sum(whole) - sum(least)), 1)
+    letters = [own + share * (most - own) for own, most in zip(least, whole, strict=True)]
+    widths = [_CELL_MARGINS + max(room, _WIDTH / 2) * own / sum(letters) for own in letters]
+    return [width * _WIDTH / sum(widths) for width in widths], crowded
 
 
 def _add_field(paragraph: Paragraph, instruction: str, shown: str) -> None:

@@ -54,7 +54,7 @@ def _opening(solved: Solved, found: Found, *, wide: bool) -> str:
     facts = "The survival curves fix how many patients are in each state, but not who moves where. "
     if wide:
         return facts + "Some costs or QALYs here depend on those moves, so they have a range."
-    return facts + "No result here depends on that. So every Markov model that reproduces the curves agrees."
+    return facts + "That does not affect the PSM, or a Markov model that reproduces the curves exactly."
 
 
 def _over_splits(solved: Solved, bounds: Bounds, found: Found) -> ReportTable:

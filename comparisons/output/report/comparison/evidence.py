@@ -54,10 +54,8 @@ def _finding(solved: Solved, observed: list[ObservedShare]) -> str:
     ]
     if not gaps:
         return "The curves are fitted to data"
-    which = "The structures that count" if 0 < len(solved.counted) < len(solved.runs) else "The structures"
-    return (
-        f"{which} follow each observed curve to within {np.ceil(100 * max(gaps)):.0f}% of patients on average"
-    )
+    which = "structure" + " that counts" * (0 < len(solved.counted) < len(solved.runs))
+    return f"Every {which} is within {np.ceil(100 * max(gaps)):.0f} percentage points of the data, on average"
 
 
 def _provenance(model: Model, data: Data) -> str:

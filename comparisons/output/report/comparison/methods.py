@@ -19,9 +19,11 @@ from comparisons.output.report.blocks import (
     methods_paragraph,
 )
 from comparisons.results.comparison import ComparisonResult
+from solvers.traits import clocks_of
 from structures.core.errors import listed
 from structures.core.schedules import Varying, as_schedule
 from structures.core.version import VERSION
+from structures.model.fits import uses
 from structures.model.model import Model
 from structures.model.timeline import evidence_end
 from structures.model.traversal import spelt
@@ -88,17 +90,19 @@ def _paragraph(comparison: ComparisonResult) -> Iterator[str]:
     )
     if any(map(model.background_of, model.arms)):
         yield "Background mortality came from a life table."
-    yield f"The same inputs were solved under {listed(map(solved.called, solved.runs), most=99)}."
+    if model.data and uses(model, clocks_of(solved.solvers)):
+        yield "Survival curves were fitted to the trial data by maximum likelihood."
+    structures = listed(map(solved.called, solved.runs), most=99)
+    yield f"The same inputs were solved under {structures}.".replace(
+        "PSM", "partitioned survival model (PSM)", 1
+    )
     if any(own.calibrates for own in solved.traits.values()):
         yield (
             "The hazards of the calibrated models were fitted to the survival curves by least squares, over "
             f"the first {timeline.follow_up:.3g} years."
         )
     if any(own.anchored for own in solved.traits.values()):
-        yield (
-            "Anchored models followed the partitioned survival model at first, and their own transitions "
-            "afterwards."
-        )
+        yield ("Anchored models followed the PSM at first, and their own transitions afterwards.")
     for name in solved.runs:
         if reason := solved.why_not_counted(name):
             yield f"We did not count {solved.called(name)}, because it {reason}."

@@ -11,6 +11,7 @@ from comparisons.analyses.implied.direction import in_words, telling_time
 from comparisons.analyses.implied.flags import EVERY, PlausibilityFlag
 from comparisons.analyses.implied.hazards import ImpliedHazards
 from comparisons.analyses.landmarks import Landmarks
+from comparisons.analyses.phrases import after_first_state
 from comparisons.base_case.wording import fixed
 from comparisons.output.report.blocks import Block, Bullets, Heading, Picture, ReportTable, Section, Text
 from comparisons.output.report.comparison import plausibility_figures as figures
@@ -78,11 +79,12 @@ def _introduction(survey: ImpliedHazards) -> str:
     opening = "A partitioned survival model declares no transitions, but its curves imply some."
     if len(survey.splits) == 1:
         return f"{opening} Only one state leads to death here, so the curves fix them."
-    first = survey.model.structure.partition.states[0]
+    model = survey.model
     return (
         f"{opening} The curves fix how many patients die, but not in which state. Each split of deaths "
-        f"between the states gives the same trace and different hazards. A split is named by the share of "
-        f"exits from {first} that are deaths, or by the hazard ratio for death after {first} against in it."
+        "between the states gives the same trace and different hazards. The split 'share 0.1' means that "
+        "10% of first events are deaths. The split 'hazard ratio 4' means that the risk of death is 4 "
+        f"times as high {after_first_state(model)}."
     )
 
 

@@ -88,5 +88,5 @@ def _further_remarks(comparison: ComparisonResult) -> Iterator[Section]:
     }
     blocks = [block for name, items in lists.items() if items for block in (Heading(name), Bullets(items))]
     if count := sum(map(len, lists.values())):
-        finding = f"{count} smaller points are" if count > 1 else "One smaller point is"
-        yield Section("Further remarks", blocks, f"{finding} not on the first page")
+        finding = f"{count} more points" if count > 1 else "One more point"
+        yield Section("Further remarks", blocks, f"{finding} did not fit on the first page")

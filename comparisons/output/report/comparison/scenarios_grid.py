@@ -87,8 +87,8 @@ def _notes(solved: Solved, scenarios: Scenarios) -> Iterator[str]:
     noise = ", or the noise in the data if that is more" if DATA in scenarios.fit_against else ""
     yield (
         f"Misfit is the widest gap from {listed(scenarios.fit_against, 'or')} during the follow-up. It is "
-        f"poor above {POOR_FIT}{noise}. A good fit does not make an extrapolation right. A count of "
-        "combinations is not a probability."
+        f"poor above {POOR_FIT}{noise}. A poor calibration is also a poor fit. A good fit does not make an "
+        "extrapolation right. A count of combinations is not a probability."
     )
     if any(cell.aic is not None for cell in scenarios.grid_cells):
         yield "Compare AIC only between families under the same structure."

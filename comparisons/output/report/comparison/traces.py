@@ -15,6 +15,7 @@ from comparisons.output.report.comparison.first_page import closest_pair
 from comparisons.output.report.comparison.graph_figure import graph_figure
 from comparisons.output.report.rows import label_rows
 from comparisons.results.comparison import ComparisonResult
+from solvers.calibration.result import POOR_ANCHORED_FIT, POOR_FIT
 from solvers.engine.crossing import survival_curves
 from solvers.engine.fine_trace import finest
 from solvers.requirements import missing_endpoints
@@ -182,6 +183,7 @@ def _calibration_tables(comparison: ComparisonResult) -> list[ReportTable]:
             fixed(own.miss.time, 1),
             fixed(own.miss.gap, 4),
             fixed(own.rms[0], 4),
+            "poor" if own.poor[0] else "acceptable",
         ]
         for name, own in fitted.items()
     ]
@@ -197,11 +199,13 @@ def _calibration_tables(comparison: ComparisonResult) -> list[ReportTable]:
     return [
         ReportTable(
             "misfit",
-            "How closely each calibrated structure's own hazards follow the curves during the follow-up. "
-            "Gaps are shares of the cohort.",
-            ["Solver", "Widest gap is for", "At (years)", "Widest gap", "Root mean square"],
+            "How closely each calibrated structure's own hazards follow the curves during the follow-up. The "
+            f"fit is poor if they miss by over {POOR_FIT} of the cohort, or {POOR_ANCHORED_FIT} in an "
+            "anchored model.",
+            ["Solver", "Widest gap is for", "At (years)", "Widest gap", "Root mean square", "Fit"],
             misfit,
             labels=2,
+            remarks=1,
         ),
         ReportTable(
             "calibration",

@@ -216,10 +216,11 @@ def variance(psa: Psa, across: ModelAveraging) -> ReportTable:
         [strategy, _money(math.sqrt(own["total"].value)), *(_with_error(own[p], percent) for p in PARTS)]
         for strategy, own in across.variance.items()
     ]
-    weights = in_words({psa.analyses.solved.titles[name]: w for name, w in across.weights.shares.items()})
+    shares = {psa.analyses.solved.titles[name]: share for name, share in across.weights.shares.items()}
+    weights = WEIGHTED[across.weights.basis] + f" ({in_words(shares)})" * (across.weights.basis != "equal")
     caption = (
-        f"Where the variance of {_measure(psa)} comes from, with {WEIGHTED[across.weights.basis]} "
-        f"({weights}). The interaction is the part of the gap that varies by draw."
+        f"Where the variance of {_measure(psa)} comes from, with {weights}. The interaction is the part of "
+        "the gap between structures that varies from draw to draw."
     )
     headers = ["Strategy", "Standard deviation", *(part.capitalize() for part in PARTS)]
     return _table(psa, "variance", caption, headers, rows, 1)

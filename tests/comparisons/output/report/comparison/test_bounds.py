@@ -29,7 +29,7 @@ def test_one_strategy_has_ranges_of_its_own_results():
 
 @pytest.mark.parametrize(
     ("model", "words"),
-    [(three_states(), "No result here depends"), (two_states(exponential(1)), "no split")],
+    [(three_states(), "does not affect the PSM"), (two_states(exponential(1)), "no split")],
 )
 def test_nothing_to_settle_takes_one_paragraph(model, words):
     (paragraph,) = bounds.section(tt.compare(model, {"psm": tt.Partitioned()})).blocks
