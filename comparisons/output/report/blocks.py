@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from attrs import field, frozen
 
 from structures.core.errors import suggestion
+from structures.core.findings import Finding
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -91,6 +92,10 @@ class Picture:
 
 
 Block = Text | Heading | Bullets | Listing | ReportTable | Picture
+
+
+def warning_blocks(findings: Sequence[Finding]) -> list[Block]:
+    return [Heading("Warnings"), Bullets([each.message for each in findings], "warning")] if findings else []
 
 
 def methods_paragraph(text: str) -> list[Block]:

@@ -1,7 +1,7 @@
 """Finding installed fonts for letters that a figure's own font lacks, such as Chinese or Devanagari."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 
@@ -56,11 +56,8 @@ def _installed() -> list[font_manager.FontEntry]:
     for path in set(font_manager.findSystemFonts()) - {font.fname for font in manager.ttflist}:
         with suppress(OSError, RuntimeError, ValueError):  # a damaged or a bitmap font
             manager.addfont(path)
-
-    def usable() -> Iterator[font_manager.FontEntry]:
-        return (f for f in manager.ttflist if f.style == "normal" and not f.name.startswith(_ONLY_BOXES))
-
-    return sorted(usable(), key=lambda f: (not f.name.startswith(_PREFERRED), "Sans" not in f.name, f.name))
+    usable = (f for f in manager.ttflist if f.style == "normal" and not f.name.startswith(_ONLY_BOXES))
+    return sorted(usable, key=lambda f: (not f.name.startswith(_PREFERRED), "Sans" not in f.name, f.name))
 
 
 @cache

@@ -21,7 +21,7 @@ def money_rows(
 ) -> tuple[Figure, list[Axes]]:
     """Panels with a row for each name, and an amount of money along the bottom."""
     labels = [figure_style.wrapped(name, 46 if len(titles) == 1 else 28) for name in rows]
-    height = 0.75 + len(rows) * (0.12 + 0.14 * max(label.count("\n") + 1 for label in labels))
+    height = 0.75 + len(rows) * (0.12 + 0.14 * max((label.count("\n") + 1 for label in labels), default=1))
     x = in_currency(x, currency)
     headings = [figure_style.wrapped(title, 64 if len(titles) == 1 else 30) for title in titles]
     height += 0.12 * max(heading.count("\n") for heading in headings)

@@ -11,6 +11,7 @@ from comparisons.base_case.solving import Solved
 from comparisons.base_case.wording import fixed, money
 from comparisons.output.report.blocks import Block, Heading, Picture, ReportTable, Section, Text
 from comparisons.output.report.comparison.divergence_figures import gaps_by_transition, gaps_over_time
+from comparisons.output.report.figure_style import extrapolates
 from comparisons.results.comparison import ComparisonResult
 from structures.core.errors import listed
 
@@ -104,7 +105,6 @@ def _in_benefit(solved: Solved, divergence: Divergence, entries: Entries) -> lis
         folded = by in ("state", "item") or len(rows) > _MOST_ROWS
         return ReportTable(f"gap_by_{by}", caption, headers, rows, labels=labels, data=data, folded=folded)
 
-    extrapolates = solved.timeline.follow_up < solved.timeline.horizon * (1 - 1e-9)
     periods = f"Each gap split at the end of follow-up, after {solved.timeline.follow_up:.3g} years."
     return [
         Picture(
@@ -120,7 +120,7 @@ def _in_benefit(solved: Solved, divergence: Divergence, entries: Entries) -> lis
             lambda parts: {name if " -> " in name else name.capitalize(): x for name, x in parts.items()},
         ),
         table("period", periods, lambda parts: {name.capitalize(): x for name, x in parts.items()})
-        if extrapolates
+        if extrapolates(solved.timeline)
         else Text("The follow-up reaches the horizon, so no part of any gap is extrapolated.", "note"),
         table("state", "Each gap split by state. An amount on a transition belongs to the state entered."),
         table(

@@ -10,14 +10,7 @@ from ruamel.yaml import YAML
 from comparisons.analyses.psa.sentences import WEIGHTED
 from comparisons.base_case.solving import Solved
 from comparisons.base_case.wording import money
-from comparisons.output.report.blocks import (
-    Block,
-    Listing,
-    ReportTable,
-    Section,
-    Text,
-    methods_paragraph,
-)
+from comparisons.output.report.blocks import Block, Listing, ReportTable, Section, Text, methods_paragraph
 from comparisons.results.comparison import ComparisonResult
 from solvers.traits import clocks_of
 from structures.core.errors import listed

@@ -1,17 +1,17 @@
 """The results side by side."""
 
 from functools import partial
-from typing import TYPE_CHECKING
+
+from matplotlib.figure import Figure
 
 from comparisons.base_case.solving import Solved, SolverRun
-from comparisons.base_case.wording import fixed, icer_text, in_currency, money, span
+from comparisons.base_case.wording import fixed, icer_text, money, span
 from comparisons.output import frames
+from comparisons.output.report import figure_style
 from comparisons.output.report.blocks import Block, Picture, ReportTable, Section, Text
 from comparisons.output.report.comparison.first_page import between, closest_pair
+from comparisons.output.report.rows import money_rows
 from comparisons.results.comparison import ComparisonResult
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def section(comparison: ComparisonResult) -> Section:
@@ -144,24 +144,14 @@ def _breakdowns(comparison: ComparisonResult) -> list[ReportTable]:
     ]
 
 
-def _net_benefit_figure(solved: Solved) -> "Figure":
-    from comparisons.output.report import figure_style
-    from comparisons.output.report.rows import label_rows
-
-    model, names = solved.model, list(solved.runs)
-    labels = [figure_style.wrapped(title, 46) for title in solved.titles.values()]
-    height = 0.7 + len(names) * (0.1 + 0.14 * max(label.count("\n") + 1 for label in labels))
-    x = in_currency("Incremental net benefit", model.currency)
-    figure, axes = figure_style.panels(
-        model.compared[1:], x=x, y="", height=height, columns=min(len(model.compared) - 1, 2)
-    )
-    styles = figure_style.structure_styles(names)
+def _net_benefit_figure(solved: Solved) -> Figure:
+    model, styles = solved.model, figure_style.structure_styles(solved.runs)
+    rows = list(solved.titles.values())
+    figure, axes = money_rows(model.compared[1:], rows, "Incremental net benefit", model.currency)
     for panel, strategy in zip(axes, model.compared[1:], strict=True):
         panel.axvline(0, color=figure_style.GREY, linewidth=0.9)
         for row, (name, run) in enumerate(solved.runs.items()):
             colour, benefit = styles[name]["color"], run.decision.increments[strategy].nmb
             panel.plot([0, benefit], [row, row], color=colour, linewidth=1)
             panel.plot(benefit, row, **figure_style.as_point(styles[name], hollow=name not in solved.counted))
-        figure_style.with_separators(panel.xaxis)
-        label_rows(panel, labels)
     return figure

@@ -13,7 +13,7 @@ from comparisons.output.report import figure_style
 from comparisons.output.report.blocks import Block, Picture, ReportTable, Section
 from comparisons.output.report.comparison.first_page import closest_pair
 from comparisons.output.report.comparison.graph_figure import graph_figure
-from comparisons.output.report.rows import label_rows
+from comparisons.output.report.rows import money_rows
 from comparisons.results.comparison import ComparisonResult
 from solvers.calibration.result import POOR_ANCHORED_FIT, POOR_FIT
 from solvers.engine.crossing import survival_curves
@@ -146,11 +146,8 @@ def _overlaid(solved: Solved) -> Figure:
 
 def _life_years(solved: Solved) -> Figure:
     model, colours = solved.model, _state_colours(solved)
-    labels = [figure_style.wrapped(title, 46) for title in solved.titles.values()]
-    height = 0.6 + len(labels) * (0.1 + 0.14 * max(label.count("\n") + 1 for label in labels))
-    figure, axes = figure_style.panels(
-        model.compared, x="Life-years", y="", height=height, columns=min(len(model.compared), 2)
-    )
+    labels = list(solved.titles.values())
+    figure, axes = money_rows(model.compared, labels, "Life-years", "")
     longest = max(
         totals.life_years for run in solved.runs.values() for totals in run.decision.totals.values()
     )
@@ -165,7 +162,6 @@ def _life_years(solved: Solved) -> Figure:
         for row, total in enumerate(left):
             panel.text(total + longest / 80, row, fixed(total, 2), va="center", fontsize=8)
         panel.set_xlim(0, longest * 1.16 or 1)
-        label_rows(panel, labels)
     figure_style.legend(figure, {state: Patch(color=colours[state]) for state in model.structure.living})
     return figure
 

@@ -2,18 +2,14 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING
 
 from comparisons.analyses.psa import Psa
-from comparisons.analyses.psa.results import PsaResults
 from comparisons.analyses.psa.sentences import headline
 from comparisons.base_case.wording import money
 from comparisons.output.report.blocks import Block, Heading, Picture, Section, Text
+from comparisons.output.report.comparison import uncertainty_figures as figures
 from comparisons.output.report.comparison import uncertainty_tables as tables
 from comparisons.results.comparison import ComparisonResult
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 TITLE = "Uncertainty"
 
@@ -44,19 +40,19 @@ def _each_structure(psa: Psa) -> Iterator[Block]:
     yield tables.decision(psa)
     yield tables.incremental(psa)
     at = money(analyses.solved.threshold, analyses.solved.model.currency)
-    yield _picture(
-        analyses,
-        "plane",
+    yield Picture(
+        "psa_plane",
         f"The cost-effectiveness plane, against {analyses.solved.model.compared[0]}. It shows some of each "
         "structure's draws, their mean, and a 95% ellipse that takes them to be normal. Below the line, "
         f"the strategy is worth its cost at {at} per QALY.",
+        partial(figures.plane, analyses),
     )
-    yield _picture(
-        analyses,
-        "acceptability",
+    yield Picture(
+        "psa_acceptability",
         "The probability that each strategy has the highest net benefit, with a band of two Monte Carlo "
         "errors. The thick line is the frontier: the strategy with the highest mean net benefit. That may "
         "not be the most probable one.",
+        partial(figures.acceptability, analyses),
     )
     yield tables.acceptability(psa)
 
@@ -67,21 +63,21 @@ def _what_matters(psa: Psa) -> Iterator[Block]:
     if analyses.has_choice and not any(c.evpi.value for own in analyses.acceptability.values() for c in own):
         yield Text("The same strategy is best in every draw, so knowing more would be worth nothing.")
     elif analyses.has_choice:
-        yield _picture(
-            analyses,
-            "information",
+        yield Picture(
+            "psa_information",
             "The value for one patient of knowing every parameter (EVPI), or just one (EVPPI, at the "
             "model's threshold). Bars are two Monte Carlo errors. Only the largest EVPPIs are shown. They "
             "do not add up to the EVPI.",
+            partial(figures.information, analyses),
         )
         yield tables.evppi(psa)
     if any(own.swings[analyses.contender] for own in analyses.tornadoes.values()):
         measure = "Incremental net benefit" if analyses.has_choice else "Net benefit"
-        yield _picture(
-            analyses,
-            "tornado",
+        yield Picture(
+            "psa_tornado",
             f"{measure} of {analyses.contender}, with one parameter at a time at its 95% limits. The largest "
             "effects are shown. Parameters that are drawn together move together.",
+            partial(figures.tornado, analyses),
         )
     yield tables.tornado(psa)
 
@@ -99,12 +95,12 @@ def _across_structures(psa: Psa) -> Iterator[Block]:
     if analyses.rivals is None:
         return
     if analyses.across.parting:
-        yield _picture(
-            analyses,
-            "gaps",
+        yield Picture(
+            "psa_gaps",
             f"The gap from {analyses.solved.called(analyses.across.reference)} in each draw: the middle 95% "
             "(thin), the middle half (thick) and the mean. A gap that keeps one sign is a systematic "
             "effect of structure.",
+            partial(figures.gaps, analyses),
         )
     yield tables.variance(psa, analyses.rivals)
     if analyses.has_choice:
@@ -112,14 +108,3 @@ def _across_structures(psa: Psa) -> Iterator[Block]:
     yield tables.averaged(psa, analyses.rivals)
     if analyses.has_choice:
         yield tables.averaged_acceptability(psa)
-
-
-def _picture(analyses: PsaResults, name: str, caption: str) -> Picture:
-    return Picture(f"psa_{name}", caption, partial(_figure, analyses, name))
-
-
-def _figure(analyses: PsaResults, name: str) -> "Figure":
-    from comparisons.output.report.comparison import uncertainty_figures
-
-    figure: Figure = getattr(uncertainty_figures, name)(analyses)
-    return figure

@@ -14,7 +14,7 @@ from comparisons.analyses.psa.results import PsaResults
 from comparisons.analyses.psa.sample import Choice
 from comparisons.base_case.wording import in_currency
 from comparisons.output.report import figure_style
-from comparisons.output.report.rows import label_rows, same_x
+from comparisons.output.report.rows import label_rows, money_rows, same_x
 from structures.core.arrays import Array
 
 _MOST_POINTS = 1500
@@ -102,7 +102,10 @@ def information(analyses: PsaResults) -> Figure:
     values = {name: {p: own.value for p, own in analyses.evppi[name].items()} for name in styles}
     names = _largest(list(values.values()))
     labels = [figure_style.wrapped(name, 30) for name in names]
-    figure = figure_style.new_figure(max(_height(labels, 0.06 * len(styles)), 2.6))
+    per_row = max(
+        0.14 * max((label.count("\n") for label in labels), default=0) + 0.2, 0.14 + 0.06 * len(styles)
+    )
+    figure = figure_style.new_figure(max(0.7 + per_row * len(labels), 2.6))
     whole, partial = figure.subplots(1, 2)
     for place, (name, style) in enumerate(styles.items()):
         whole.plot(
@@ -123,7 +126,9 @@ def information(analyses: PsaResults) -> Figure:
     whole.set_ylabel(_in_money(analyses, "EVPI"))
     figure_style.with_separators(whole.yaxis)
     partial.set(title="One parameter", xlabel=_in_money(analyses, "EVPPI"), xlim=(0, None))
-    _rows(partial, labels, 4)
+    label_rows(partial, labels)
+    partial.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
+    figure_style.with_separators(partial.xaxis)
     if not names:
         partial.set_axis_off()
         partial.text(0.5, 0.5, "No EVPPI above 0 was found.", ha="center", transform=partial.transAxes)
@@ -145,10 +150,8 @@ def tornado(analyses: PsaResults) -> Figure:
         for solver, own in found.items()
     }
     names = _largest([{n: np.nansum(np.abs(ends)) for n, ends in own.items()} for own in bars.values()])
-    labels = [figure_style.wrapped(name, 32) for name in names]
-    figure, axes = _panels_of_rows(
-        [analyses.solved.titles[name] for name in found], _gain_label(analyses), _height(labels)
-    )
+    titles = [analyses.solved.titles[name] for name in found]
+    figure, axes = money_rows(titles, names, _gain(analyses), analyses.solved.model.currency)
     for panel, (solver, own) in zip(axes, bars.items(), strict=True):
         base = found[solver].base[strategy]
         for row, name in enumerate(names):
@@ -156,8 +159,6 @@ def tornado(analyses: PsaResults) -> Figure:
             for end, colour in sorted(zip(ends, _LIMITS.values(), strict=True), key=lambda bar: -abs(bar[0])):
                 panel.barh(row, end, left=base, height=0.62, color=colour)
         panel.axvline(base, color=figure_style.INK, linewidth=0.8)
-        panel.use_sticky_edges = False
-        _rows(panel, labels, 4)
         if analyses.has_choice:
             panel.axvline(0, **figure_style.DOTTED)
     same_x(axes)
@@ -174,16 +175,13 @@ def tornado(analyses: PsaResults) -> Figure:
 def gaps(analyses: PsaResults) -> Figure:
     across = analyses.across
     assert across is not None
+    solved, strategies = analyses.solved, list(across.averaged.gains())
     styles, by_solver = (
-        figure_style.structure_styles(analyses.solved.titles),
+        figure_style.structure_styles(solved.runs),
         {n: across.gaps(n) for n in across.parting},
     )
-    labels, strategies = (
-        [figure_style.wrapped(analyses.solved.titles[name], 46) for name in by_solver],
-        list(across.averaged.gains()),
-    )
-    x = f"Gap in {_gain_label(analyses)[0].lower()}{_gain_label(analyses)[1:]}"
-    figure, axes = _panels_of_rows(strategies, x, _height(labels, 0.15))
+    rows = [solved.titles[name] for name in by_solver]
+    figure, axes = money_rows(strategies, rows, f"Gap in {_gain(analyses).lower()}", solved.model.currency)
     for panel, strategy in zip(axes, strategies, strict=True):
         panel.axvline(0, color=figure_style.GREY, linewidth=0.9)
         for row, (name, own) in enumerate(by_solver.items()):
@@ -191,7 +189,6 @@ def gaps(analyses: PsaResults) -> Figure:
             for tail, width in ((0.025, 1.3), (0.25, 7)):
                 panel.hlines(row, *np.quantile(gap, [tail, 1 - tail]), color=colour, linewidth=width)
             panel.plot(gap.mean(), row, "o", color="white", markeredgecolor=figure_style.INK, markersize=5)
-        _rows(panel, labels, 4)
     return figure
 
 
@@ -204,33 +201,14 @@ def _in_money(analyses: PsaResults, label: str) -> str:
     return in_currency(label, analyses.solved.model.currency)
 
 
-def _gain_label(analyses: PsaResults) -> str:
-    return _in_money(analyses, "Incremental net benefit" if analyses.has_choice else "Net benefit")
+def _gain(analyses: PsaResults) -> str:
+    return "Incremental net benefit" if analyses.has_choice else "Net benefit"
 
 
 def _largest(sizes: Sequence[Mapping[str, float]]) -> list[str]:
     """The names with the largest size under any structure."""
     ranked = sorted(((size, name) for own in sizes for name, size in own.items() if size > 0), reverse=True)
     return list(dict.fromkeys(name for _, name in ranked))[:_MOST_PARAMETERS]
-
-
-def _height(labels: Sequence[str], more: float = 0.06) -> float:
-    lines = max((label.count("\n") + 1 for label in labels), default=1)
-    return 0.7 + len(labels) * max(0.14 * lines + 0.06, 0.14 + more)
-
-
-def _panels_of_rows(titles: Sequence[str], x: str, height: float) -> tuple[Figure, list[Axes]]:
-    """The labels of the rows take some of the width, so the titles wrap sooner."""
-    figure, axes = figure_style.panels(titles, x=x, y="", height=height, columns=min(len(titles), 2))
-    for panel, title in zip(axes, titles, strict=True):
-        panel.set_title(figure_style.wrapped(title, 60 // min(len(titles), 2)))
-    return figure, axes
-
-
-def _rows(panel: Axes, labels: Sequence[str], ticks: int) -> None:
-    label_rows(panel, labels)
-    panel.xaxis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
-    figure_style.with_separators(panel.xaxis)
 
 
 def _over_thresholds(panel: Axes, analyses: PsaResults, ticks: int) -> None:

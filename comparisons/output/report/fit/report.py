@@ -4,7 +4,6 @@ from functools import partial
 
 from comparisons.output.report.blocks import (
     Block,
-    Bullets,
     Heading,
     Picture,
     Report,
@@ -12,6 +11,7 @@ from comparisons.output.report.blocks import (
     Section,
     Text,
     methods_paragraph,
+    warning_blocks,
 )
 from comparisons.output.report.fit.figures import arms_figure, fits_figure
 from comparisons.output.report.fit.tables import (
@@ -80,9 +80,7 @@ def _summary(fits: Fits) -> list[Block]:
     if rows:
         caption = "Cox hazard ratios. A small p is evidence that a curve's ratios change over time."
         blocks.append(ReportTable("hazard_ratios", caption, headers, rows, labels=2))
-    if fits.warnings:
-        blocks += [Heading("Warnings"), Bullets([finding.message for finding in fits.warnings], "warning")]
-    return blocks
+    return blocks + warning_blocks(fits.warnings)
 
 
 def _curve(fits: Fits, rankings: list[Ranking], name: str) -> list[Block]:

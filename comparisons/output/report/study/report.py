@@ -6,12 +6,12 @@ from comparisons.base_case.wording import percent
 from comparisons.output.report.blocks import (
     Block,
     Bullets,
-    Heading,
     Report,
     ReportTable,
     Section,
     Text,
     methods_paragraph,
+    warning_blocks,
 )
 from comparisons.study.performance import Frequency
 from comparisons.study.records import Outline
@@ -61,8 +61,7 @@ def study_report(results: StudyResults) -> Report:
 
     outline, (lead, *details) = results.outline, summary(results)
     answer: list[Block] = [Text(lead, "lead"), Bullets(details)]
-    if warnings := warnings_of(results):
-        answer += [Heading("Warnings"), Bullets([finding.message for finding in warnings], "warning")]
+    answer += warning_blocks(warnings_of(results))
     headers, rows = accuracy_rows(results, list(MEASURES))
     accuracy = ReportTable(
         "accuracy",
