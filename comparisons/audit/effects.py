@@ -37,7 +37,7 @@ def from_trace(search: Search) -> ValuedTotals | None:
 def _valued_rows(search: Search, changes: Changes) -> ValuedTotals | None:
     accrual, traces = search.recalculation.accrual(changes), search.recalculation.valued(changes)
     model, timeline = accrual.model, accrual.timeline
-    if (moved := as_submitted(search.match(changes), traces, timeline.times / timeline.cycle)) is None:
+    if (moved := as_submitted(search.match(changes), traces, timeline)) is None:
         return None
     if model.needs_flows and not model.structure.obstacle:
         moved = _with_moved_flows(Problem(model, timeline, model.base), traces, moved)

@@ -1,6 +1,6 @@
 """Possible mistakes behind a total that does not agree. Each is a lead, and none is proof."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 from attrs import evolve, frozen
@@ -27,7 +27,7 @@ def leads(search: Search, attempt: Attempt) -> Iterator[str]:
     accrual = search.recalculation.accrual(attempt.changes)
     traces, figures = search.recalculation.valued(attempt.changes), attempt.figures
     if not attempt.trace.agrees:
-        rows = as_submitted(attempt.trace, traces, accrual.timeline.times / accrual.timeline.cycle)
+        rows = as_submitted(attempt.trace, traces, accrual.timeline)
         if rows is None or search.totals is None:
             return
         traces, figures = rows, match_totals(search.totals, valued(rows, accrual), search.rounding_margins)
@@ -91,6 +91,8 @@ class _Slips:
                     yield f"{quoted(name)} {when}"
 
     def _stop(self, figure: Figure, name: str) -> str | None:
+        from scipy.optimize import brentq
+
         model = self.accrual.model
         strategy = model.strategies[figure.strategy]
         cost = strategy.costs[name]
@@ -109,7 +111,7 @@ class _Slips:
             return "never stopped"
         if at_first * at_last > 0:
             return None
-        root, unit = _root(gap, first, last), model.cycle.unit or model.time_unit
+        root, unit = brentq(gap, first, last, xtol=1e-5), model.cycle.unit or model.time_unit
         if cost.every:  # the total rises in steps, and only a whole number of payments can fit it
             interval = model.years(cost.every)
             nearest = round((root - first) / interval)
@@ -117,9 +119,3 @@ class _Slips:
             return next((f"stopped after {count:,} payments" for count in counts), None)
         time = float(f"{root / YEARS_IN[unit]:.3g}")
         return f"stopped at about {Duration(time, unit)}" + " in its state" * (cost.clock == "reset")
-
-
-def _root(gap: Callable[[float], float], low: float, high: float) -> float:
-    from scipy.optimize import brentq
-
-    return float(brentq(gap, low, high, xtol=1e-5))

@@ -12,7 +12,7 @@ from comparisons.audit.hazard_ratios import HazardRatio, hazard_ratios
 from comparisons.audit.search import Search
 from comparisons.audit.soundness import trace_checks, unsummed
 from comparisons.audit.tolerances import added
-from comparisons.audit.totals import ValuedTotals, match_totals
+from comparisons.audit.totals import ValuedTotals
 from comparisons.base_case.decisions import Decision
 from comparisons.base_case.solving import Solved, solve
 from comparisons.checks.outcome import Checked
@@ -99,9 +99,7 @@ class AuditResult:
     def totals_follow_rows(self) -> bool:
         search, rows = self.search, self.valued_trace
         margins = added(search.rounding_margins, search.accuracy.of_flows)
-        return bool(
-            search.totals and rows and all(f.agrees for f in match_totals(search.totals, rows, margins))
-        )
+        return bool(rows and search.totals_follow(rows, margins))
 
     @cached_property
     def decisions(self) -> Mapping[str, Decision]:

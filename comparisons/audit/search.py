@@ -20,6 +20,8 @@ from structures.submission import SubmittedTotals, SubmittedTrace
 
 Figures = tuple[Figure, ...]
 
+_CONTINUOUS = Change("within_cycle", "continuous", "")
+
 
 @frozen(eq=False)
 class Attempt:
@@ -102,10 +104,7 @@ class Search:
         by_rows = not problem.model.needs_flows and problem.model.within_cycle != "continuous"
         if self.totals is None or not by_rows or not whole:
             return None
-        groups = [
-            [c for c in g if c.value != "continuous" or c.setting != "within_cycle"] for g in self.options
-        ]
-        groups = [group for group in groups if group[0].setting in ON_THE_TOTALS]
+        groups = [[c for c in g if c != _CONTINUOUS] for g in self.options if g[0].setting in ON_THE_TOTALS]
         for count in range(len(groups) + 1):
             if found := [changes for changes in _together(groups, count) if self._follow_from_rows(changes)]:
                 return found
@@ -113,10 +112,11 @@ class Search:
 
     def _follow_from_rows(self, changes: Changes) -> bool:
         accrual = self.recalculation.accrual(changes)
-        cycles = accrual.timeline.times / accrual.timeline.cycle
-        rows = as_submitted(self.declared.trace, self.recalculation.valued(changes), cycles)
-        assert rows is not None and self.totals is not None
-        return all(f.agrees for f in match_totals(self.totals, valued(rows, accrual), self.rounding_margins))
+        rows = as_submitted(self.declared.trace, self.recalculation.valued(changes), accrual.timeline)
+        return bool(rows and self.totals_follow(valued(rows, accrual), self.rounding_margins))
+
+    def totals_follow(self, rows: ValuedTotals, margins: Margins) -> bool:
+        return bool(self.totals and all(figure.agrees for figure in match_totals(self.totals, rows, margins)))
 
     @cached_property
     def not_ruled_out(self) -> tuple[Attempt, ...]:
@@ -170,10 +170,10 @@ class Search:
         own = valued(traces, accrual)
         if self.totals is None:
             return Attempt(changes, match, own, (), bool(self.cut_short))
-        timeline, accuracy = accrual.timeline, self.accuracy
+        accuracy = self.accuracy
         extra = [accuracy.of_quadrature] * (accrual.model.within_cycle == "continuous")
         figures = match_totals(self.totals, own, added(accuracy.of_totals, *extra))
-        if match.agrees and (rows := as_submitted(match, traces, timeline.times / timeline.cycle)):
+        if match.agrees and (rows := as_submitted(match, traces, accrual.timeline)):
             unseen = accuracy.of_rows_after(self._unbroken_to, traces, accrual)
             figures = self._with_own_rows(
                 figures, valued(rows, accrual), added(accuracy.of_flows, *extra), unseen

@@ -1,6 +1,5 @@
 """A submitted trace beside the model's, number by number."""
 
-from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +11,7 @@ from comparisons.base_case.valuation import mixed_trace
 from structures.core.arrays import Array
 from structures.core.errors import InputError
 from structures.model.model import Model
+from structures.model.timeline import Timeline
 from structures.submission import SubmittedTrace
 
 
@@ -118,7 +118,7 @@ def match_trace(submitted: SubmittedTrace, expected: Traces, accuracy: Tolerance
     return TraceMatch(model, tuple(series))
 
 
-def as_submitted(match: TraceMatch, traces: Traces, cycle_of_time: Array) -> Traces | None:
+def as_submitted(match: TraceMatch, traces: Traces, timeline: Timeline) -> Traces | None:
     """The model's `traces` moved onto the submitted rows; None unless those cover every arm.
 
     Between rows the gap is joined by straight lines, and after the last the model's trace stands.
@@ -127,7 +127,7 @@ def as_submitted(match: TraceMatch, traces: Traces, cycle_of_time: Array) -> Tra
     for arm, trace in traces.items():
         if not (given := match.of(arm)):
             return None
-        gaps: Mapping[str, Array] = {s: _gaps_at(cycle_of_time, series) for s, series in given.items()}
+        gaps = {s: _gaps_at(timeline.times / timeline.cycle, series) for s, series in given.items()}
         gaps = {structure.deaths[0]: -np.sum(list(gaps.values()), axis=0), **gaps}
         moved[arm] = evolve(trace, occupancy={s: rows + gaps[s] for s, rows in trace.occupancy.items()})
     return moved

@@ -167,11 +167,8 @@ class Study(Reported):
     def trial(self, replicate: int, *, cell: int = 1) -> "pd.DataFrame":
         """The patients of one simulated trial, in the wide layout and with times in years."""
         outline = self._results.outline
-        with under("cell"):
-            cell = whole_number(cell, 1, len(outline.cells))
-        with under("replicate"):
-            replicate = whole_number(replicate, 1, outline.replicates)
-        return _patients(self._with_patients(cell), replicate)
+        experiment = self._with_patients(_whole("cell", cell, 1, len(outline.cells)))
+        return _patients(experiment, _whole("replicate", replicate, 1, outline.replicates))
 
     def write_trials(self, folder: FilePath) -> None:
         """Every simulated trial, as `cell-1-replicate-1.csv` and so on."""

@@ -184,12 +184,12 @@ class _Analyst:
         return best.shape.family, as_curve(_declared(best))
 
     def _death_shares(self) -> dict[str, float]:
-        return {arm: self._death_share(arm) for arm in self.arms}
-
-    def _death_share(self, arm: str) -> float:
         structure = self.experiment.model.structure
-        events = {e: self.arms[arm].sample(e).events for e in structure.exits(structure.partition.states[0])}
-        return sum(count for e, count in events.items() if structure.is_death(e)) / sum(events.values())
+        exits = structure.exits(structure.partition.states[0])
+        events = {name: np.array([arm.sample(e).events for e in exits]) for name, arm in self.arms.items()}
+        return {
+            name: float(n[list(map(structure.is_death, exits))].sum() / n.sum()) for name, n in events.items()
+        }
 
 
 def _declared(fit: Fit) -> dict[str, Any]:

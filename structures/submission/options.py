@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
+from functools import partial
 
 from attrs import evolve, field, frozen
 from attrs.converters import optional
@@ -12,15 +13,12 @@ from structures.core.quantities import POSITIVE, as_float
 from structures.submission.labels import words
 from structures.submission.parts import cell_at
 from structures.tables.cells import CellGrid, bounds, folded, text_of
+from structures.tables.columns import as_names
 from structures.tables.numerals import as_decimal_mark, is_number
 from structures.tables.table import Conditions, as_where, comparable
 
 Used = frozenset[tuple[str, str]]
 """The options that had an effect, each as its name and its key or value."""
-
-
-def _names(value: object) -> Mapping[str, str]:
-    return mapping_of(as_text, value)
 
 
 def _cohort(value: object) -> float:
@@ -35,17 +33,13 @@ def _letters(value: object) -> range:
     raise InputError(f"{quoted(value)} is not a range of columns. Write their letters alone, such as E:I.")
 
 
-def _columns(value: object) -> Mapping[str, range]:
-    return mapping_of(_letters, value)
-
-
 @frozen(kw_only=True, eq=False, field_transformer=keyed)
 class TraceOptions:
     sheet: tuple[str, ...] = field(default=(), converter=as_texts)
     cells: str | None = field(default=None, converter=optional(as_text))
-    columns: Mapping[str, range] = field(default=None, converter=_columns)
+    columns: Mapping[str, range] = field(default=None, converter=partial(mapping_of, _letters))
     where: Conditions = field(default=None, converter=as_where)
-    names: Mapping[str, str] = field(default=None, converter=_names)
+    names: Mapping[str, str] = field(default=None, converter=as_names)
     cohort: float | None = field(default=None, converter=optional(_cohort))
     decimal: str | None = field(default=None, converter=optional(as_decimal_mark))
     encoding: str | None = field(default=None, converter=optional(as_text))
