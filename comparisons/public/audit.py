@@ -7,7 +7,7 @@ from typing import Any
 
 from attrs import asdict
 
-from comparisons.audit import sentences
+from comparisons.audit import limits, sentences
 from comparisons.audit.result import AuditResult, increments_of
 from comparisons.audit.search import Attempt, Search
 from comparisons.audit.totals import per_patient
@@ -91,11 +91,11 @@ class Audit(AuditResult, Reported):
     @cached_property
     def strength(self) -> tuple[str, ...]:
         """How much the audit proves, in sentences."""
-        return tuple(sentences.strength(self.search))
+        return tuple(limits.strength(self.search))
 
     @cached_property
     def warnings(self) -> tuple[Finding, ...]:
-        return sentences.warnings(self)
+        return limits.warnings(self)
 
     def to_dict(self) -> dict[str, Any]:
         search = self.search

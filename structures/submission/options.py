@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Collection, Mapping
-from functools import partial
 
 from attrs import evolve, field, frozen
 from attrs.converters import optional
@@ -33,11 +32,15 @@ def _letters(value: object) -> range:
     raise InputError(f"{quoted(value)} is not a range of columns. Write their letters alone, such as E:I.")
 
 
+def _columns(value: object) -> Mapping[str, range]:
+    return mapping_of(_letters, value)
+
+
 @frozen(kw_only=True, eq=False, field_transformer=keyed)
 class TraceOptions:
     sheet: tuple[str, ...] = field(default=(), converter=as_texts)
     cells: str | None = field(default=None, converter=optional(as_text))
-    columns: Mapping[str, range] = field(default=None, converter=partial(mapping_of, _letters))
+    columns: Mapping[str, range] = field(default=None, converter=_columns)
     where: Conditions = field(default=None, converter=as_where)
     names: Mapping[str, str] = field(default=None, converter=as_names)
     cohort: float | None = field(default=None, converter=optional(_cohort))

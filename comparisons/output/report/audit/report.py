@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from comparisons.audit import sentences
+from comparisons.audit import limits, sentences
 from comparisons.audit.figure import MEASURES
 from comparisons.audit.result import AuditResult
 from comparisons.audit.sentences import amounts
@@ -44,8 +44,8 @@ def audit_report(audit: AuditResult) -> Report:
 
 def verdict_blocks(audit: AuditResult) -> list[Block]:
     blocks: list[Block] = [Text(sentences.headline(audit), "lead"), Bullets(list(sentences.details(audit)))]
-    blocks += [Heading("How much this shows"), Bullets(list(sentences.strength(audit.search)))]
-    if warnings := sentences.warnings(audit):
+    blocks += [Heading("How much this shows"), Bullets(list(limits.strength(audit.search)))]
+    if warnings := limits.warnings(audit):
         blocks += [Heading("Warnings"), Bullets([finding.message for finding in warnings], "warning")]
     return blocks
 
