@@ -10,7 +10,6 @@ from comparisons.study.design import DesignPoint
 from comparisons.study.performance import Performance, paired
 from comparisons.study.records import Outline
 from comparisons.study.tables import StudyResults
-from solvers.calibration.result import POOR_FIT
 from structures.core.findings import Finding
 
 MEASURES = {
@@ -36,7 +35,7 @@ _SOLVER_ERROR = 0.01  # a smaller lead in mean squared error may be the arithmet
 _CODES = {
     "curves_cross": "the fitted endpoint curves crossed before the horizon",
     "no_events": "nobody made some transition, so its hazard was set to zero",
-    "poor_calibration": f"the calibration missed a curve by over {POOR_FIT}",
+    "poor_calibration": "the calibration fitted a curve poorly",
     "calibration_on_bound": "the calibration ended on a bound",
     "calibration_undetermined": "the curves did not determine the calibration",
     "calibration_unsettled": "the calibration did not settle",
