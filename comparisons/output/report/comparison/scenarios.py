@@ -8,7 +8,7 @@ from comparisons.analyses.scenarios import Scenarios
 from comparisons.analyses.scenarios.sentences import named_sentence
 from comparisons.analyses.scenarios.switching import Switch
 from comparisons.base_case.solving import Solved
-from comparisons.base_case.wording import money
+from comparisons.base_case.wording import fixed, money, span
 from comparisons.output.report.blocks import Block, Heading, ReportTable, Section, Text
 from comparisons.output.report.comparison.scenarios_grid import grid_blocks
 from comparisons.output.report.comparison.scenarios_table import cell_table
@@ -26,7 +26,9 @@ def section(comparison: ComparisonResult) -> Section | None:
 
 def _finding(solved: Solved, scenarios: Scenarios) -> str:
     if len(solved.model.compared) == 1:
-        return "The results change with the survival family and other assumptions"
+        cells = (*scenarios.named_cells, *scenarios.grid_cells)
+        qalys = sorted(own.qalys for cell in cells if cell.decision for own in cell.decision.totals.values())
+        return f"The scenarios give {span(fixed(each, 2) for each in qalys) if qalys else 'no'} QALYs"
     if scenarios.doubts:
         return f"The decision depends on {listed(scenarios.doubts)}"
     if changing := [cell.labels["scenario"] for cell in scenarios.named_cells if cell.changes_decision]:

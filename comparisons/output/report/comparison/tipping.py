@@ -44,10 +44,6 @@ def section(comparison: ComparisonResult) -> Section | None:
         ),
         *(Text(tipping.sentence(strategy)) for strategy in tipping.points),
     ]
-    if tipping.poor_fit:
-        blocks.append(
-            Text("The anchored model fits the curves poorly, so these ratios are rough.", "warning")
-        )
     caption = (
         f"Each strategy's lead in net benefit over the best other strategy, as its effect {after} changes. "
         "Above zero, the strategy is chosen. Left of 1, it lowers the risk of death."
@@ -66,12 +62,16 @@ def section(comparison: ComparisonResult) -> Section | None:
 
 
 def _finding(tipping: Tipping, after: str) -> str:
+    if tipping.poor_fit:
+        return "The tipping point is only rough, because the anchored model fits the curves poorly"
     found = [(own.changes_at, own.fitted, name) for name, own in tipping.points.items() if own.changes_at]
     if not found:
         return f"No hazard ratio from 0.1 to 10 for death {after} changes the decision"
     at, fitted, strategy = min(found, key=lambda point: abs(np.log(point[0] / point[1])))
     side = "above" if at > fitted else "below"
-    return f"The decision changes if the hazard ratio for death {after} is {side} {at:.2f} with {strategy}"
+    return (
+        f"The decision changes if {strategy} has a long-term hazard ratio {side} {at:.2f} for death {after}"
+    )
 
 
 def _figure(model: Model, tipping: Tipping) -> Figure:
