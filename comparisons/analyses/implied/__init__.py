@@ -11,5 +11,8 @@ __all__ = ["Implied", "implied_by"]
 
 def implied_by(solved: Solved) -> Implied | None:
     """None where the states have no partition, or nothing in the comparison gives endpoint curves."""
-    survey = survey_of(solved)
-    return None if survey is None else Implied(survey, flags_of(survey), directions_of(survey))
+    if (survey := survey_of(solved)) is None:
+        return None
+    best = solved.runs[solved.reference].decision.best
+    chosen_first = sorted(directions_of(survey), key=lambda direction: direction.strategy != best)
+    return Implied(survey, flags_of(survey), chosen_first)

@@ -1,5 +1,6 @@
 """What a report is made of. Sections hold plain text, which the page escapes; none of them writes HTML."""
 
+import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,9 @@ from structures.core.findings import Finding
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+# A line must not break after the minus sign of an amount, as it otherwise may before a currency.
+NEGATIVE_AMOUNT = re.compile(r"((?<![^\s(])-[^\s\d-]{1,4} ?\d[\d,]*)")
 
 
 @frozen

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from comparisons.output.report.blocks import Block, Picture, Report
+from comparisons.output.report.blocks import NEGATIVE_AMOUNT, Block, Picture, Report
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,7 +25,11 @@ def _templates() -> Environment:
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters.update(
-        kind=lambda block: type(block).__name__, svg=_inline_svg, narrow=_narrow_image, next=next
+        kind=lambda block: type(block).__name__,
+        svg=_inline_svg,
+        narrow=_narrow_image,
+        next=next,
+        signed=_with_whole_amounts,
     )
     return environment
 
@@ -41,6 +45,11 @@ def fragment(blocks: Sequence[Block]) -> str:
 
 def _render(template: str, **content: object) -> str:
     return _templates().get_template(template).render(**content, figures=count(1), tables=count(1))
+
+
+def _with_whole_amounts(text: str) -> Markup:
+    parts, whole = NEGATIVE_AMOUNT.split(text), Markup('<span class="amount">{}</span>')
+    return Markup().join(whole.format(part) if index % 2 else part for index, part in enumerate(parts))
 
 
 def _laid_out(figure: "Figure") -> "Figure":

@@ -16,6 +16,7 @@ from docx.shared import Mm, Pt, RGBColor
 from docx.text.paragraph import Paragraph
 
 from comparisons.output.report.blocks import (
+    NEGATIVE_AMOUNT,
     Block,
     Bullets,
     Heading,
@@ -110,7 +111,12 @@ class _Writer:
         self._style_ids = {style.name: style.style_id for style in document.styles}
 
     def paragraph(self, text: str, style: str) -> Paragraph:
-        return self.document.add_paragraph(_writable(text), style)
+        paragraph = self.document.add_paragraph(style=style)
+        for index, part in enumerate(NEGATIVE_AMOUNT.split(_writable(text))):
+            if index % 2:
+                paragraph.add_run()._r.append(_element("w:noBreakHyphen"))
+            paragraph.add_run(part[index % 2 :])
+        return paragraph
 
     def add(self, block: Block) -> None:
         match block:

@@ -127,7 +127,11 @@ def _structures(solved: Solved) -> ReportTable:
 
     reasons = {name: solved.why_not_counted(name) for name in solved.runs}
     rows = [
-        [solved.titles[name], *cells(run), f"No: {reasons[name]}" if reasons[name] else "Yes"]
+        [
+            solved.titles[name],
+            *cells(run),
+            f"No: {why.removeprefix('is ')}" if (why := reasons[name]) else "Yes",
+        ]
         for name, run in solved.runs.items()
     ]
     caption += " After ± stands a simulation's standard error." * any("±" in row[-3] for row in rows)

@@ -13,7 +13,7 @@ from comparisons.output.report import figure_style
 from comparisons.output.report.blocks import Bullets, Listing, Picture, Report, ReportTable, Section, Text
 from comparisons.output.report.writing import write_report
 
-TYPED = "<w:b/> & {PAGE} $x_1$ 化疗 उपचार"
+TYPED = "<w:b/> & {PAGE} $x_1$ -£5,000 化疗 उपचार"
 
 
 def line():
@@ -71,7 +71,7 @@ def test_libreoffice_reads_it(written, tmp_path):
     command = ["soffice", f"-env:UserInstallation={tmp_path.as_uri()}", "--headless", "--convert-to"]
     subprocess.run([*command, "txt:Text (encoded):UTF8", "--outdir", tmp_path, written], check=True)
     text = (tmp_path / "report.txt").read_text("utf-8")
-    assert TYPED in text and "Table 2. Long." in text
+    assert TYPED in text.replace("\u2011", "-") and "Table 2. Long." in text
 
 
 def test_another_suffix_is_refused(tmp_path):
