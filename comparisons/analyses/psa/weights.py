@@ -30,14 +30,14 @@ def weights_of(solved: Solved) -> StructureWeights:
     if aic := _aic(solved, voters):
         shares = _scaled({name: math.exp((min(aic.values()) - own) / 2) for name, own in aic.items()})
         message = (
-            f"The structures are averaged by their AIC on the patients ({in_words(shares)}). AIC measures "
-            "the fit of the curves within the follow-up, before any modifier, and says nothing of which "
-            "extrapolates better. Set weights to choose others."
+            f"The structures are weighted by their AIC on the patients ({in_words(shares)}). AIC measures "
+            "the fit during the follow-up, before any modifier. It says nothing about the extrapolation. "
+            "To use other weights, set weights in the model."
         )
         return StructureWeights(shares, "aic", (Finding("aic_weights", message),))
     message = (
-        f"In averages over structures {listed(voters)} count equally, since the model gives no weights and "
-        "they have no comparable likelihoods. Set weights to choose others."
+        "The structures have equal weights in the averages. The model gives no weights, and their "
+        "likelihoods cannot be compared. To use other weights, set weights in the model."
     )
     return StructureWeights(
         _scaled(dict.fromkeys(voters, 1.0)), "equal", (Finding("equal_weights", message),)
@@ -76,8 +76,8 @@ def _given(solved: Solved, voters: Sequence[str]) -> StructureWeights:
     shares = _scaled(weights)
     if unused := [name for name, weight in given.items() if weight and name not in holders.values()]:
         message = (
-            f"The weight of {listed(unused)} is not used: a solver has no vote if it is not run, restates "
-            f"another or is a fixed trace. The others were scaled to sum to 1 ({in_words(shares)})."
+            f"The weight of {listed(unused)} is not used. A solver gets no weight if it is not run, restates "
+            f"another or is a fixed trace. The other weights were scaled to sum to 1 ({in_words(shares)})."
         )
         return StructureWeights(shares, "given", (Finding("weights_unused", message), *notes))
     return StructureWeights(shares, "given", notes)

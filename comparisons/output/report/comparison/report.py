@@ -1,5 +1,6 @@
 """The structural-uncertainty report: which sections it has, and in what order."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -7,7 +8,7 @@ from attrs import evolve
 
 from comparisons.base_case.solving import Solved
 from comparisons.output import frames
-from comparisons.output.report.blocks import Block, Bullets, Heading, Report, ReportTable, Section
+from comparisons.output.report.blocks import Block, Bullets, Heading, Report, ReportTable, Section, Text
 from comparisons.output.report.comparison import (
     backtest,
     bounds,
@@ -23,6 +24,7 @@ from comparisons.output.report.comparison import (
     uncertainty,
 )
 from comparisons.results.comparison import ComparisonResult
+from structures.core.errors import quoted
 
 _SECTIONS = (
     results,
@@ -76,7 +78,22 @@ def _messages(comparison: ComparisonResult, severity: str) -> list[str]:
 def _warnings(comparison: ComparisonResult) -> Iterator[Section]:
     if warnings := _messages(comparison, "warning"):
         finding = f"There are {len(warnings)} warnings" if len(warnings) > 1 else "There is one warning"
-        yield Section("Warnings", [Bullets(warnings, "warning")], f"{finding} about these results")
+        yield Section(
+            "Warnings",
+            [Bullets(warnings, "warning"), *_names_used(comparison.solved, warnings)],
+            f"{finding} about these results",
+        )
+
+
+def _names_used(solved: Solved, warnings: list[str]) -> Iterator[Text]:
+    """Warnings name solvers as the model file does, so say which structure each name means."""
+    text, meanings = " ".join(warnings), []
+    for name in sorted(solved.runs, key=len, reverse=True):
+        text, found = re.subn(rf"(?<![\w-]){re.escape(name)}(?=[,:)]| and )", "", text)
+        if found and solved.titles[name] != name:
+            meanings.append(f"{quoted(name)} is {solved.called(name)}")
+    if meanings:
+        yield Text(f"These names are from the model file: {'; '.join(meanings[::-1])}.", "note")
 
 
 def _further_remarks(comparison: ComparisonResult) -> Iterator[Section]:

@@ -39,3 +39,8 @@ def test_the_command_writes_word_and_warns_once_of_a_letter_without_a_font(tmp_p
     assert "A methods paragraph for a paper" in [
         p.text for p in docx.Document(tmp_path / "report.docx").paragraphs
     ]
+
+
+def test_the_names_in_warnings_are_explained():
+    result = tt.compare(example("trastuzumab").changed(grid=False), ["psm", "known share"])
+    assert "'known share' is the calibrated Markov model" in report_of(result).sections[1].blocks[-1].text
