@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from typing import Protocol, runtime_checkable
 
 import numpy as np
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from solvers.calibration.result import Calibration
 from solvers.engine.fine_trace import DetailedTrace as DetailedTrace
+from solvers.engine.mesh import Mesh
 from solvers.trace import Trace as Trace
 from structures.core.arrays import Array
 from structures.core.errors import require_known
@@ -22,7 +23,8 @@ from structures.model.timeline import Timeline
 class Problem:
     """A model to solve for a batch of draws. The base case is a batch of one.
 
-    `base` is this solver's own solution of the base case, when the batch is of draws around it.
+    `base` is this solver's own solution of the base case, when the batch is of draws around it. With
+    `new_breaks`, it is that of another model or horizon, whose hazards jump at other times.
     """
 
     model: Model
@@ -30,6 +32,7 @@ class Problem:
     values: Values
     needs_flows: bool = True
     base: "Solution | None" = None
+    new_breaks: bool = False
     varying: set[str] = field(init=False, factory=set, repr=False)  # what a solver read that differs by draw
 
     @property
@@ -68,6 +71,10 @@ class Problem:
         self.values.check_names(number)
         return self._noted(name, self.values.by_cycle(number, cycles, self.timeline.cycle))
 
+    def of_rows(self, rows: slice | Array) -> "Problem":
+        """The same problem for some of the draws."""
+        return evolve(self, values=self.values.rows(rows))
+
     def _noted(self, name: str, rows: Array) -> Array:
         if len(rows) > 1:
             self.varying.add(name)
@@ -79,7 +86,7 @@ class Solution:
     """The traces, and what a solver learnt on the way.
 
     `flagged` marks draws to be counted, and `failed` draws to be set aside, under a code or reason each.
-    `level` is how often each cycle was halved, and `width` the numbers held for each draw and state.
+    `mesh` is where the error test of draws starts, and `width` the numbers held for each draw and state.
     `batches` holds traces of independent parts of a simulated cohort, one in each row.
     """
 
@@ -87,7 +94,7 @@ class Solution:
     findings: tuple[Finding, ...] = ()
     flagged: Mapping[str, Array] = field(factory=dict)
     failed: Mapping[str, Array] = field(factory=dict)
-    level: int = 0
+    mesh: Mesh | None = None
     width: int = 0
     calibration: Calibration | None = None
     batches: Mapping[str, Trace] | None = None

@@ -94,7 +94,7 @@ def _with_flows(solution: Solution, problem: Problem) -> Solution:
     has_flows = all(trace.flows for trace in solution.traces.values())
     if model.structure.obstacle or (has_flows and not model.pays_by_time_in_state):
         return solution
-    mesh = Mesh(problem.times, problem.times, problem.timeline.cycle)
+    mesh = Mesh.at(problem.times)
     splits = {arm: model.split_of(arm) or Split() for arm in model.arms}
     traces = {}
     for arm, trace in solution.traces.items():
@@ -106,7 +106,7 @@ def _with_flows(solution: Solution, problem: Problem) -> Solution:
             trace.flows or curves.course(splits[arm], problem.values)[0].flows,
         )
         course = evolve(course, stays=as_markov(course).stays)
-        traces[arm] = DetailedTrace(course.occupancy, course.flows, course.entered_within)
+        traces[arm] = DetailedTrace(course.occupancy, course.flows, course.recent)
     findings = []
     if not has_flows:
         split = listed(dict.fromkeys(map(str, splits.values())), "or")

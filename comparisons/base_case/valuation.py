@@ -7,6 +7,7 @@ import numpy as np
 from attrs import frozen
 
 from comparisons.base_case.accrual import Accrual
+from solvers.engine.at_times import weighted_sum
 from solvers.protocol import DetailedTrace, Trace
 from structures.core.arrays import Array
 from structures.core.durations import Duration
@@ -15,7 +16,8 @@ from structures.core.values import Values
 from structures.curves.curve import Curve
 from structures.curves.modified import resolve
 from structures.model.model import Model
-from structures.model.rewards.terms import ArmTrace, RewardTerm
+from structures.model.rewards.shares import Moves
+from structures.model.rewards.terms import ArmTrace, RewardTerm, Share
 
 _ITEMS = {"": "time", "utilities": "utility"}  # other groups have an item for each name
 
@@ -109,11 +111,17 @@ def amounts_of(
                 f"{term.title} needs. Remove its clock: reset, or use method: markov."
             )
         price, weights = accrual.priced(term)
-        for state, share in term.share.of(read):
-            yield (
-                Line(term.measure, _ITEMS.get(term.group, term.name), state),
-                price * np.vecdot(share, weights),
-            )
+        for state, total in _totals(term.share, read, weights):
+            yield Line(term.measure, _ITEMS.get(term.group, term.name), state), price * total
+
+
+def _totals(share: Share, read: ArmTrace, weights: Array) -> Iterator[tuple[str, Array]]:
+    """A share times its weights, summed over time. A plain occupancy or flow is not read at every time."""
+    if type(share) is Share:
+        return ((state, weighted_sum(read.occupancy, state, weights)) for state in share.states)
+    if type(share) is Moves:
+        return ((share.states[0], weighted_sum(read.flows, edge, weights)) for edge in share.transitions)
+    return ((state, np.vecdot(rows, weights)) for state, rows in share.of(read))
 
 
 def arm_trace(arm: str, trace: Trace, accrual: Accrual) -> ArmTrace:

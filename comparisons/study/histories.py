@@ -11,7 +11,7 @@ from attrs import frozen
 from comparisons.study.design import DesignPoint
 from comparisons.study.quadrature import later_deaths, log_ratio
 from solvers.engine.hazards import Cumulative, Hazards
-from solvers.engine.two_clocks import MOST_ROUNDS
+from solvers.engine.tunnels import MOST_ROUNDS
 from solvers.simulation.continuous import Tabulated
 from structures.core.arrays import Array, increments, running_total
 from structures.core.errors import InputError

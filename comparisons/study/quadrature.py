@@ -6,23 +6,23 @@ Both converge geometrically, so the error is that of the mesh.
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 from attrs import evolve, field, frozen
 from scipy import special
 
-from solvers.engine.fine_trace import FineTrace, follow, follow_hazards, needs_two_clocks, stay_in
+from solvers.engine.fine_trace import FineTrace, follow, follow_hazards, stay_in
 from solvers.engine.forward_clock import Passage, Stay
 from solvers.engine.hazards import Hazards
-from solvers.engine.mesh import PROMISED, Mesh
+from solvers.engine.mesh import Mesh
 from solvers.protocol import Problem, Solution
+from solvers.refinement import Cohort
 from structures.core.arrays import Array
-from structures.core.findings import Finding
 from structures.model.graph import Structure
 
 _TAIL = 1e-9
-_FEWEST_STEPS = 120
 _WIDEST_LOG_RATIO = 12.0
 _NOBODY = np.zeros((1, 1))
 
@@ -65,30 +65,7 @@ def solve_non_markov(
         )
         return _Mixture(structure, mesh, occupancy, flows, rows.stays, rows=rows, weights=weights)
 
-    most_steps = 2**14
-    if any(needs_two_clocks(own, state) for own in hazards.values() for state in structure.living):
-        most_steps = 2**12 if dependence == 1 or not frailty else 2**10
-    return _refined(
-        problem, lambda mesh: {arm: cohort(own, mesh) for arm, own in hazards.items()}, breaks, most_steps
-    )
-
-
-def _refined(
-    problem: Problem, courses: Callable[[Mesh], Mapping[str, FineTrace]], breaks: Array, most_steps: int
-) -> Solution:
-    """Solve on ever finer meshes. This stops sooner than the solvers do, since each mesh is costly."""
-    timeline, before = problem.timeline, None
-    parts = math.ceil(_FEWEST_STEPS / timeline.cycles)
-    while True:
-        mesh = Mesh.through(problem.times, timeline.cycle / parts, breaks)
-        traces = {arm: course.trace() for arm, course in courses(mesh).items()}
-        shares = np.vstack([rows for trace in traces.values() for rows in trace.occupancy.values()])
-        if before is not None:
-            change = float(np.abs(shares - before).max())
-            if change <= PROMISED / 2 or 2 * parts * timeline.cycles > most_steps:
-                message = f"The trace still moved by {change:.1g} of the cohort at the finest step."
-                return Solution(traces, (Finding("step_error", message),) if change > PROMISED else ())
-        before, parts = shares, 2 * parts
+    return Cohort(problem, lambda arm, _: partial(cohort, hazards[arm]), lambda _: breaks).solve()
 
 
 def _mean(weights: Array, rows: Array) -> Array:
@@ -102,8 +79,8 @@ class _Mixture(FineTrace):
     rows: FineTrace = field(kw_only=True)
     weights: Array = field(kw_only=True)
 
-    def entered_within(self, state: str, years: Array) -> Array:
-        return _mean(self.weights, self.rows.entered_within(state, years))
+    def recent(self, state: str, years: Array) -> Array:
+        return _mean(self.weights, self.rows.recent(state, years))
 
 
 def _scaled(hazards: Hazards, edges: Sequence[str], factor: Array) -> Hazards:

@@ -14,10 +14,10 @@ from comparisons.base_case.valuation import value
 from comparisons.study.design import DesignPoint
 from comparisons.study.histories import Risks
 from comparisons.study.quadrature import later_deaths, solve_non_markov
-from solvers.engine.fine_trace import FineTrace
+from solvers.engine.fine_trace import FineTrace, fine_trace_of
 from solvers.engine.hazards import Hazard, Hazards
 from solvers.methods.markov import Markov
-from solvers.protocol import DetailedTrace, Problem, Solver
+from solvers.protocol import Problem, Solver
 from solvers.registry import choose, declared_solvers
 from solvers.requirements import has_probabilities
 from solvers.traits import traits_of
@@ -84,10 +84,10 @@ class Truth:
         run = solve_one("truth", solver, Problem(model, timeline_of(model), model.base))
         hazards = {}
         for arm, trace in run.solution.traces.items():
-            assert isinstance(trace, DetailedTrace)
-            assert trace.course is not None
-            hazards[arm], mesh = trace.course.hazards or _implied_hazards(trace.course), trace.course.mesh
-        return cls(run, hazards, np.delete(mesh.points, mesh.lattice))
+            course = fine_trace_of(trace)
+            assert course
+            hazards[arm] = course.hazards or _implied_hazards(course)
+        return cls(run, hazards, course.mesh.breaks if course else np.zeros(0))
 
     def results(self, frailty: float, dependence: float) -> tuple[Decision, tuple[Finding, ...]]:
         """The true totals, under the model's own valuation."""

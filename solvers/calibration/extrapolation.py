@@ -8,6 +8,7 @@ from attrs import evolve, frozen
 
 from solvers.calibration.first_exits import FirstExits
 from solvers.calibration.fitting import CalibrationTarget
+from solvers.engine.at_times import Rows, rows_of
 from solvers.engine.hazards import ByStep, Hazard, Hazards, blend
 from structures.core.arrays import CERTAIN, Array
 from structures.core.errors import listed
@@ -34,16 +35,24 @@ class Extrapolation:
     anchor: float | None
     death_ratios: Mapping[str, Number]
 
-    def hazards(self, arm: str) -> Hazards:
+    def hazards(self, arm: str, rows: Rows) -> Hazards:
+        if isinstance(rows, slice):
+            return self._hazards(arm)
+        fitted = {
+            a: (target.of_rows(rows), rows_of(point, rows)) for a, (target, point) in self.fitted.items()
+        }
+        return evolve(self, values=self.values.rows(rows), fitted=fitted)._hazards(arm)
+
+    def _hazards(self, arm: str) -> Hazards:
         first, later = self._waned(arm)
         if arm in self.death_ratios:
             later |= self._tied_to_comparator(arm)
         return self.fitted[arm][0].unknowns.hazards(arm, first, later, self.values)
 
-    def breaks(self) -> list[float]:
+    def breaks(self, values: Values) -> list[float]:
         model, first = self.model, next(iter(self.model.structure.endpoints))
-        ends = [t for arm in model.arms for waning in model.wanings(arm, model.base) for t in waning.breaks]
-        own = [time for arm in model.arms for time in model.curve(arm, first).breaks(model.base)]
+        ends = [t for arm in model.arms for waning in model.wanings(arm, values) for t in waning.breaks]
+        own = [time for arm in model.arms for time in model.curve(arm, first).breaks(values)]
         return [*own, *ends, *[self.timeline.follow_up] * bool(ends)]
 
     def _as_fitted(self, arm: str) -> tuple[FirstExits | None, dict[str, Hazard]]:

@@ -1,7 +1,7 @@
 """The search for the hazards whose endpoint curves lie nearest to the declared ones."""
 
-from collections.abc import Mapping
-from functools import cached_property, reduce
+from collections.abc import Iterator, Mapping
+from functools import cached_property, partial, reduce
 
 import numpy as np
 from attrs import evolve, frozen
@@ -9,44 +9,62 @@ from attrs import evolve, frozen
 from solvers.calibration.first_exits import FirstExits
 from solvers.calibration.least_squares import Minimum, minimise
 from solvers.calibration.unknowns import Unknowns
+from solvers.engine.at_times import rows_of
 from solvers.engine.crossing import nested, survival_curves
+from solvers.engine.error_test import (
+    FOR_BASE_CASE,
+    FOR_DRAWS,
+    MOST_CELLS,
+    TO_START_DRAWS,
+    Curves,
+    change_between,
+    settled,
+    strictness,
+)
 from solvers.engine.fine_trace import follow_hazards
 from solvers.engine.mesh import Mesh
 from structures.core.arrays import Array
 from structures.core.values import Values
+from structures.model.model import Model
 
 _FOLLOWED_UP = 3
-_FEWEST_CELLS = 64
-_MOST_CELLS = 2048
-_MOST_TWO_CLOCK_CELLS = 256
+_MOST_HALVINGS = 3
+_MOST_BREAKS = 40
+_MOST_RESET_CELLS = 128
+_NUMBERS_AT_ONCE = 60_000
 
 
 @frozen(eq=False)
 class CalibrationTarget:
-    """The declared curves of some arms over the follow-up, which is cut into `cells`.
+    """The declared curves of some arms over the follow-up, on the steps of `coarse` halved.
 
-    With `after_crossing`, they are first made nested by the model's crossing rule.
+    With `after_crossing`, they are first made nested by the model's crossing rule. A `check` keeps the steps
+    of `coarse` as they are, for the error test.
     """
 
     unknowns: Unknowns
     values: Values
-    cells: int
+    coarse: Mesh
     after_crossing: bool = False
+    check: bool = False
 
-    @cached_property
+    @property
     def mesh(self) -> Mesh:
-        model, end = self.unknowns.model, self.unknowns.follow_up
-        curves = [
-            model.endpoint_curve(a, name) for a in self.unknowns.arms for name in model.structure.endpoints
-        ]
-        breaks = [time for curve in curves for time in curve.breaks(model.base)]
-        return Mesh.through(np.linspace(0, end, self.cells + 1), end / self.cells, breaks, crowded=6)
+        return self.coarse if self.check else self.coarse.halved
+
+    @property
+    def most_cells(self) -> int:
+        """On the reset clock, work grows with the square of this."""
+        return _MOST_RESET_CELLS if self.unknowns.clock == "reset" else MOST_CELLS
+
+    def of_rows(self, rows: Array) -> "CalibrationTarget":
+        return evolve(self, values=self.values.rows(rows)) if self.values.count > 1 else self
 
     @cached_property
     def curves(self) -> Mapping[str, list[Array]]:
         model = self.unknowns.model
         curves = {
-            arm: survival_curves(model, arm, self.mesh.times, self.values) for arm in self.unknowns.arms
+            arm: survival_curves(model, arm, self.mesh.points, self.values) for arm in self.unknowns.arms
         }
         return (
             {a: nested(own, model.crossing)[0] for a, own in curves.items()}
@@ -57,8 +75,7 @@ class CalibrationTarget:
     @cached_property
     def root_weights(self) -> Array:
         """Simpson's rule, scaled so that a sum of squares is a mean over time."""
-        weights = np.resize([2.0, 4.0], self.cells + 1)
-        weights[[0, -1]] = 1
+        weights = self.coarse.simpson
         return np.asarray(np.sqrt(weights / weights.sum()))
 
     def first_curve(self, arm: str, years: Array) -> Array:
@@ -81,26 +98,33 @@ class CalibrationTarget:
         """As they are fitted, on the mesh. None where each exit has a hazard of its own."""
         if not self.unknowns.divided:
             return None
-        curve = None if self.unknowns.fits_first_exit else lambda _: _of(self._first_curves[arm], draws)
+        curve = None if self.unknowns.fits_first_exit else lambda _: rows_of(self._first_curves[arm], draws)
         return self.unknowns.first_exits(arm, point, self.values.rows(draws), curve, self.mesh.points)
 
     def gaps(self, point: Array, draws: Array) -> Array:
-        """`[row, curve, time]`: the model's curve less the declared one, for each arm and endpoint."""
-        values, gaps = self.values.rows(draws), []
+        """`[row, curve, point]`: the model's curve less the declared one, for each arm and endpoint."""
+        gaps = np.empty((len(point), sum(map(len, self.curves.values())), len(self.mesh.points)))
+        size = max(_NUMBERS_AT_ONCE // len(self.mesh.points), 1)
+        for rows in (slice(first, first + size) for first in range(0, len(point), size)):
+            for index, gap in enumerate(self._gaps(point[rows], draws[rows])):
+                gaps[rows, index] = gap
+        return gaps
+
+    def _gaps(self, point: Array, draws: Array) -> Iterator[Array]:
+        values = self.values.rows(draws)
         for arm in self.unknowns.arms:
             first, later = self.first_exits(arm, point, draws), self.unknowns.later_hazards(arm, point)
             course = follow_hazards(self.unknowns.hazards(arm, first, later, values), self.mesh)
-            at_times = {
-                s: course.occupancy[s].take(self.mesh.wanted, axis=1) for s in course.structure.living
-            }
             for states, curve in zip(course.structure.endpoints.values(), self.curves[arm], strict=True):
-                gap = sum(at_times[state] for state in states) - _of(curve, draws)
-                gaps.append(np.broadcast_to(gap, (len(point), self.cells + 1)))
-        return np.stack(gaps, axis=1)
+                yield sum((course.occupancy[state] for state in states), -rows_of(curve, draws))
+
+    def gap_curves(self, point: Array) -> Curves:
+        """The gaps of one point for each draw, for the error test."""
+        return self.mesh, list(self.gaps(point, np.arange(len(point))).swapaxes(0, 1))
 
     def starts(self, count: int) -> Array:
         """Starting points. The first is a constant hazard that suits the outermost curves."""
-        lived = np.mean([curves[-1][0].mean() for curves in self.curves.values()])
+        lived = np.mean([curves[-1][0] @ self.root_weights**2 for curves in self.curves.values()])
         return self.unknowns.starts(max(1 / lived - 1, 0.1), count)
 
     def search(self, starts: Array, *, tolerance: float, most: int, middle: Array | None = None) -> Minimum:
@@ -116,42 +140,75 @@ class CalibrationTarget:
 
 @frozen(eq=False)
 class CalibrationFit:
-    """The best minimum in each draw. `rivals` holds the minima from every start, where several were made."""
+    """The best minimum in each draw. `rivals` holds the minima from every start, where several were made.
+
+    `rough` is the mesh on which draws start.
+    """
 
     target: CalibrationTarget
     best: Minimum
     rivals: Minimum | None = None
+    rough: Mesh | None = None
 
     @cached_property
     def gaps(self) -> Array:
         return self.target.gaps(self.best.parameters, np.arange(len(self.best.cost)))
 
 
+def first_mesh(unknowns: Unknowns) -> Mesh:
+    model = unknowns.model
+    curves = [model.endpoint_curve(arm, name) for arm in unknowns.arms for name in model.structure.endpoints]
+    breaks = [time for curve in curves for time in curve.breaks(model.base)]
+    return Mesh.graded(np.array([0, unknowns.follow_up]), breaks, most=_MOST_BREAKS)
+
+
 def fit_afresh(unknowns: Unknowns, values: Values, *, after_crossing: bool) -> CalibrationFit:
-    """Fit from several starting points. Then shorten the steps until the fit stops changing."""
-    fit = _from_several_starts(CalibrationTarget(unknowns, values, _FEWEST_CELLS, after_crossing))
-    slow = unknowns.clock == "reset" and any(map(unknowns.model.background_of, unknowns.arms))
-    while fit.target.cells < (_MOST_TWO_CLOCK_CELLS if slow else _MOST_CELLS):
-        finer = evolve(fit, target=evolve(fit.target, cells=2 * fit.target.cells))
-        change = np.abs(finer.gaps[:, :, ::2] - fit.gaps).max()
-        if change > 1e-3:
-            fit = _from_several_starts(finer.target)
-        elif change > 2e-5 or not np.allclose(_root_cost(finer), _root_cost(fit), rtol=2e-3, atol=2e-6):
-            fit = evolve(
-                finer, best=finer.target.search(fit.best.parameters[:, None], tolerance=1e-10, most=300)
-            )
-        else:
+    """Fit from several starting points. Then shorten the steps until the fit passes the error test."""
+    fit = _from_several_starts(CalibrationTarget(unknowns, values, first_mesh(unknowns), after_crossing))
+    fit = _on_settled_mesh(fit, TO_START_DRAWS)
+    return evolve(_on_settled_mesh(fit, FOR_BASE_CASE), rough=fit.target.coarse)
+
+
+def _on_settled_mesh(fit: CalibrationFit, tolerance: float) -> CalibrationFit:
+    for _ in range(_MOST_HALVINGS):
+        target, point = fit.target, fit.best.parameters
+        allowed = tolerance * strictness(target.unknowns.model)
+        mesh, _ = settled(target.coarse, partial(_on_mesh, target, point), allowed, target.most_cells)
+        if mesh is target.coarse:
             break
+        finer = evolve(target, coarse=mesh)
+        if change_between(target.gap_curves(point), finer.gap_curves(point)).max() > 1e-3:
+            fit = _from_several_starts(finer)
+        else:
+            fit = evolve(fit, target=finer, best=finer.search(point[:, None], tolerance=1e-10, most=300))
     return fit
 
 
-def fit_near(base: CalibrationFit, values: Values) -> CalibrationFit:
+def _on_mesh(target: CalibrationTarget, point: Array, mesh: Mesh) -> list[Curves]:
+    return [evolve(target, coarse=mesh, check=True).gap_curves(point)]
+
+
+def fit_near(base: CalibrationFit, model: Model, values: Values) -> CalibrationFit:
     """Fit every draw, starting from the base case. A draw that does not settle gets several starts."""
-    target = evolve(base.target, values=values)
+    unknowns = base.target.unknowns
+    unknowns = unknowns if unknowns.model is model else evolve(unknowns, model=model)
+    target = evolve(base.target, unknowns=unknowns, values=values, coarse=base.rough or base.target.coarse)
     starts = np.broadcast_to(base.best.parameters[:1, None], (values.count, 1, base.best.parameters.shape[1]))
     best = target.search(starts, tolerance=1e-6, most=60, middle=base.target.starts(1)[0])
     if len(stuck := np.flatnonzero(~best.converged)):
-        best.update(stuck, _from_several_starts(evolve(target, values=values.rows(stuck)), base.target).best)
+        best.update(stuck, _from_several_starts(target.of_rows(stuck), base.target).best)
+    own, rows = target, np.arange(values.count)
+    for _ in range(_MOST_HALVINGS):
+        point = best.parameters[rows]
+        change = change_between(evolve(own, check=True).gap_curves(point), own.gap_curves(point))
+        if (
+            not len(rows := rows[change > FOR_DRAWS * strictness(model)])
+            or len(own.mesh.cells.widths) > target.most_cells / 2
+        ):
+            break
+        own = evolve(target.of_rows(rows), coarse=own.mesh)
+        finer = own.search(best.parameters[rows, None], tolerance=1e-6, most=60)
+        best.update(rows, evolve(finer, converged=finer.converged | best.converged[rows]))
     return CalibrationFit(target, best)
 
 
@@ -173,11 +230,3 @@ def _from_several_starts(target: CalibrationTarget, scale: CalibrationTarget | N
 def _starts_for(unknowns_an_arm: float) -> int:
     """How many starting points to try. More unknowns need more, until each start costs too much."""
     return 10 if unknowns_an_arm <= 3 else 30 if unknowns_an_arm <= 16 else _FOLLOWED_UP
-
-
-def _root_cost(fit: CalibrationFit) -> Array:
-    return np.asarray(np.sqrt(((fit.gaps * fit.target.root_weights) ** 2).sum(axis=(1, 2))))
-
-
-def _of(rows: Array, draws: Array) -> Array:
-    return rows if len(rows) == 1 else rows[draws]

@@ -8,7 +8,6 @@ from attrs import frozen
 
 from solvers.calibration.fitting import CalibrationFit, CalibrationTarget
 from solvers.calibration.unknowns import DEATH_SHARE, EVERY_STRATEGY, Unknown
-from solvers.engine.mesh import Mesh
 from solvers.trace import Trace
 from structures.core.arrays import Array
 from structures.core.durations import YEARS_IN
@@ -49,11 +48,11 @@ class LargestMisfit:
 class Calibration:
     """A fitted calibration. `rms` and `converged` have a row for each draw; the rest describe the first.
 
-    `traces(target, points, mesh)` gives the solver's traces with other values of some fitted parameters.
+    `traces(target, points)` gives the solver's traces with other values of some fitted parameters.
     """
 
     fits: tuple[CalibrationFit, ...]
-    traces: Callable[[CalibrationTarget, Array, Mesh], Mapping[str, Trace]]
+    traces: Callable[[CalibrationTarget, Array], Mapping[str, Trace]]
 
     @property
     def rms(self) -> Array:
@@ -135,7 +134,7 @@ def _widest_gap(fit: CalibrationFit) -> LargestMisfit:
     unknowns, gaps = fit.target.unknowns, np.abs(fit.gaps[0])
     curve, time = np.unravel_index(np.argmax(gaps), gaps.shape)
     arm, endpoint = [(a, name) for a in unknowns.arms for name in unknowns.model.structure.endpoints][curve]
-    return LargestMisfit(float(gaps.max()), arm, endpoint, float(fit.target.mesh.times[time]))
+    return LargestMisfit(float(gaps.max()), arm, endpoint, float(fit.target.mesh.points[time]))
 
 
 def _estimate(fit: CalibrationFit, unknown: Unknown) -> CalibratedParameter:

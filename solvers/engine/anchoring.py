@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from attrs import evolve, frozen
 
-from solvers.engine.fine_trace import FineTrace, follow, follow_hazards, inflow_to, needs_two_clocks, stay_in
+from solvers.engine.fine_trace import FineTrace, follow, follow_hazards, inflow_to, stay_in
 from solvers.engine.forward_clock import ForwardSteps, Passage, Stay
 from solvers.engine.hazards import Hazards
 from solvers.engine.mesh import Mesh
@@ -32,11 +32,7 @@ def follow_anchored(
             still = ForwardSteps(mesh, np.ones((1, 1)), np.ones((1, 1)), early.shares)
             entries = np.asarray(inflow_to(structure, unanchored.flows, state))[:, :steps]
             stays[state] = _AnchoredSojourn(_joined(early, still, steps), later, entries)
-    return evolve(
-        follow(structure, mesh, stays, hazards.start),
-        anchor=anchor,
-        two_clocks=any(needs_two_clocks(hazards, state) for state in own),
-    )
+    return evolve(follow(structure, mesh, stays, hazards.start), anchor=anchor).with_clocks_of(hazards)
 
 
 def _joined(early: ForwardSteps, later: ForwardSteps, steps: int) -> ForwardSteps:
@@ -77,16 +73,12 @@ class _AnchoredSojourn:
         return Passage(np.where(np.append(True, self._is_early), before.occupancy, after), flows)
 
     def entered_within(self, years: Array, occupancy: Array, inflow: Array) -> Array:
-        mesh, (before, size, arriving), (entries, residents) = (
-            self.early.mesh,
-            self._parts(inflow),
-            self._residents,
-        )
+        (before, size, arriving), (entries, residents) = self._parts(inflow), self._residents
         arrivals = self.later.follow(np.zeros((1, 1)), arriving)
         after = size * self.later.entered_within(years, residents.occupancy, entries)
         after = after + self.later.entered_within(years, arrivals.occupancy, arriving)
         early = self.early.entered_within(years, before.occupancy, inflow - arriving)
-        return np.where(mesh.wanted <= self._steps, early, after)
+        return np.where(np.append(True, self._is_early), early, after)
 
     def _parts(self, inflow: Array) -> tuple[Passage, Array, Array]:
         """The passage up to the anchor, the factor that scales the residents to it, and the later inflow."""

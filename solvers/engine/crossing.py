@@ -5,6 +5,7 @@ from itertools import accumulate, combinations, pairwise
 
 import numpy as np
 
+from solvers.engine.mesh import Mesh
 from structures.core.arrays import Array
 from structures.core.errors import InputError
 from structures.core.findings import NOTE, WARNING, Finding
@@ -39,14 +40,28 @@ def nested(curves: list[Array], rule: str) -> tuple[list[Array], Array]:
     return list(accumulate(curves[::-1], np.minimum))[::-1], worst > _ROUNDING
 
 
-def around_crossings(model: Model, arm: str, horizon: float) -> list[float]:
-    """A time just before and one just after each crossing in the base case, where the split's rates jump."""
-    points = horizon * np.linspace(0, 1, 2001)[1:] ** 2
-    rough = _crossed_between(survival_curves(model, arm, points, model.base))
+def crossed_in(curves: list[Array], mesh: Mesh) -> Array:
+    """Flag the draws whose curves cross. A crossing that is over within the first cycle must be visible."""
+    allowed = np.where(mesh.points[: curves[0].shape[1]] < mesh.times[1:2].sum(), _BETWEEN_TIMES, _ROUNDING)
+    flags = [(inner - outer > allowed).any(axis=1) for inner, outer in pairwise(curves)]
+    return np.asarray(np.any(np.broadcast_arrays(np.zeros(1, dtype=bool), *flags), axis=0))
+
+
+def endpoint_breaks(model: Model, end: float, values: Values) -> list[float]:
+    """The times up to `end` at which an endpoint's hazard jumps or two curves cross, in the first draw."""
+    curves = [model.endpoint_curve(arm, name) for arm in model.arms for name in model.structure.endpoints]
+    breaks = [time for curve in curves for time in curve.breaks(values) if time <= end]
+    return breaks + [time for arm in model.arms for time in _around_crossings(model, arm, end, values)]
+
+
+def _around_crossings(model: Model, arm: str, end: float, values: Values) -> list[float]:
+    """A time just before and one just after each crossing, where the split's rates jump."""
+    points = end * np.linspace(0, 1, 2001)[1:] ** 2
+    rough = _crossed_between(survival_curves(model, arm, points, values))
     if not len(rough):
         return []
     close = np.unique(np.linspace(points[rough], points[rough + 1], _CLOSER + 1))
-    exact = _crossed_between(survival_curves(model, arm, close, model.base))
+    exact = _crossed_between(survival_curves(model, arm, close, values))
     return [*close[exact].tolist(), *close[exact + 1].tolist()]
 
 

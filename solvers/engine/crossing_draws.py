@@ -25,7 +25,7 @@ def finer_at_crossings(
         return course
     ends = ((np.broadcast_to(c, shape)[draws, at][:, None] for at in (steps, steps + 1)) for c in declared)
     curves, _ = nested([before + (after - before) * _PARTS for before, after in ends], rule)
-    parts = Partitioning(course.structure, Mesh(_PARTS, _PARTS, 1.0), curves)
+    parts = Partitioning(course.structure, Mesh.at(_PARTS), curves)
     flows = {}
     for edge, finer in parts.course(split, values.rows(draws))[0].flows.items():
         flows[edge] = np.broadcast_to(course.flows[edge], (shape[0], shape[1] - 1)).copy()

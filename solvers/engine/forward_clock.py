@@ -1,7 +1,7 @@
 """One state on the forward clock: y[k+1] = stay[k] y[k] + entrant_stay[k] inflow[k]."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Protocol
 
 import numpy as np
@@ -20,6 +20,10 @@ class Passage:
     occupancy: Array
     flows: Mapping[str, Array]
 
+    def joined(self, other: "Passage") -> "Passage":
+        flows = {edge: flow + other.flows[edge] for edge, flow in self.flows.items()}
+        return Passage(self.occupancy + other.occupancy, flows)
+
 
 class Stay(Protocol):
     """How patients pass through one state."""
@@ -27,7 +31,7 @@ class Stay(Protocol):
     def follow(self, start: Array, inflow: Array | None) -> Passage: ...
 
     def entered_within(self, years: Array, occupancy: Array, inflow: Array) -> Array:
-        """The share who entered the state after time zero and less than `years` ago, at each time."""
+        """The share who entered the state after time zero and less than `years` ago, at each point."""
 
 
 @frozen(eq=False)
@@ -63,10 +67,10 @@ class ForwardSteps:
     def entered_within(self, years: Array, occupancy: Array, inflow: Array) -> Array:
         mesh = self.mesh
         hazard = running_total(-np.log(np.maximum(self.stay, 1e-300)))
-        then = np.maximum(mesh.times - years, 0)
-        since = hazard[:, mesh.wanted] - interpolate(then, mesh.points, hazard)
-        stayed = interpolate(then, mesh.points, occupancy) * np.exp(-since)
-        return np.asarray(np.maximum(occupancy[:, mesh.wanted] - stayed, 0))
+        then = np.maximum(mesh.points - years, 0)
+        read = mesh.reading(then[0]) if len(then) == 1 else partial(interpolate, then, mesh.points)
+        stayed = read(occupancy).clip(0) * np.exp(np.minimum(read(hazard) - hazard, 0))
+        return np.asarray(np.maximum(occupancy - stayed, 0))
 
     def _scan(self, start: Array, arriving: Array) -> Array:
         """The recurrence in closed form, except in draws where the state empties."""

@@ -37,6 +37,11 @@ class Hazard:
     def weighted(self) -> "tuple[tuple[ByStep, Hazard], ...]":
         return self.parts or ((lambda _: _ONE, self),)
 
+    def rises(self, points: Array) -> Array:
+        """The hazard over each step between the points."""
+        rises = increments(np.atleast_2d(self.cumulative(points)))
+        return rises if self.share is None else rises * self.share
+
 
 def tunnel(whole: Cumulative, by_stay: Sequence[Cumulative], cycle: float) -> Hazard:
     """Probabilities for the first, second and later cycles in a state, each changing over model time."""
@@ -62,13 +67,7 @@ def blend(own: Hazard, other: Hazard, weight: ByStep, factor: Array = _ONE) -> H
     parts = tuple((times(outer, inner), part) for outer, side in sides for inner, part in side.weighted)
 
     def cumulative(points: Array) -> Array:
-        rises = (
-            w(points)
-            * increments(np.atleast_2d(h.cumulative(points)))
-            * (_ONE if h.share is None else h.share)
-            for w, h in parts
-        )
-        return running_total(np.asarray(sum(rises)))
+        return running_total(np.asarray(sum(w(points) * part.rises(points) for w, part in parts)))
 
     return (
         Hazard(cumulative, "reset", parts=parts)
@@ -155,7 +154,7 @@ class Hazards:
         if self.discrete:
             leaving, shares = self.chances(state, rises, population)
             return ForwardSteps(mesh, 1 - leaving, _ONE, shares)
-        total, shares = _total_and_shares(self._with_population(state, rises, population))
+        total, shares = total_and_shares(self.with_population(state, rises, population))
         if not self.structure.entries(state):
             return ForwardSteps(mesh, np.exp(-total), _ONE, shares)
         less = -TINY - total
@@ -185,9 +184,9 @@ class Hazards:
     ) -> tuple[Array, Mapping[str, Array]]:
         """The chance of leaving over a step, and the share of leavers that takes each exit."""
         if not self.discrete:
-            total, shares = _total_and_shares(self._with_population(state, rises, population))
+            total, shares = total_and_shares(self.with_population(state, rises, population))
             return -np.expm1(-total), shares
-        total, shares = _total_and_shares(self._probabilities(state, rises, population))
+        total, shares = total_and_shares(self._probabilities(state, rises, population))
         return np.minimum(total, 1), shares
 
     def declared_probabilities(self, rises: Mapping[str, Array]) -> dict[str, Array]:
@@ -195,7 +194,7 @@ class Hazards:
         free = {edge: rise for edge, rise in rises.items() if edge not in self.fixed_stays}
         moves = {edge: -np.expm1(-rise) for edge, rise in free.items() if self.by_transition[edge].per_cycle}
         if others := {edge: rise for edge, rise in free.items() if edge not in moves}:
-            total, shares = _total_and_shares(others)
+            total, shares = total_and_shares(others)
             moves |= {edge: -np.expm1(-total) * share for edge, share in shares.items()}
         for edge in (edge for edge in rises if edge not in free):
             moves[edge] = -np.expm1(-rises[edge]) * np.maximum(1 - sum(moves.values()), 0)
@@ -204,7 +203,7 @@ class Hazards:
     def _deaths(self, amounts: Mapping[str, Array]) -> Array:
         return np.asarray(sum(amount for edge, amount in amounts.items() if self.structure.is_death(edge)))
 
-    def _with_population(
+    def with_population(
         self, state: str, rises: Mapping[str, Array], population: Array | None
     ) -> Mapping[str, Array]:
         edge = self.extra_death(state)
@@ -212,6 +211,8 @@ class Hazards:
             return rises
         if self.population.rules[state] == "add":
             return {**rises, edge: rises[edge] + population}
+        if len(rises) == 1:
+            return {edge: np.maximum(rises[edge], population)}
         extra = np.maximum(population - self._deaths(rises), 0)
         result = {**rises, edge: rises[edge] + extra}
         if state == self.keeps_total and (living := [e for e in rises if not self.structure.is_death(e)]):
@@ -265,7 +266,7 @@ class Hazards:
                 )
 
 
-def _total_and_shares(amounts: Mapping[str, Array]) -> tuple[Array, Mapping[str, Array]]:
+def total_and_shares(amounts: Mapping[str, Array]) -> tuple[Array, Mapping[str, Array]]:
     first, *others = amounts.values()
     if not others:
         return first, dict.fromkeys(amounts, _ONE)

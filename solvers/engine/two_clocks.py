@@ -1,221 +1,172 @@
-"""States with risks on both clocks, as with background mortality, or on the reset clock by whole cycles.
+"""A state with risks on both clocks, as with background mortality or an effect that wanes.
 
-Every cell's entrants are followed apart, a block of cells at a time. So time grows with the square of the
-number of cells, but memory does not, and a loop of such states is solved in a single pass.
+Within one cell, whatever goes by time since the start is held constant. All risks then go by time since
+entry, so the chance of staying through that cell is found as on the reset clock alone.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
 from attrs import evolve, frozen
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import special
+from scipy.special import exprel
 
-from solvers.engine.forward_clock import ForwardSteps
-from solvers.engine.reset_clock import Sojourn
-from structures.core.arrays import Array, ratio, running_total
-from structures.core.errors import InputError, listed
-from structures.model.graph import Structure
+from solvers.engine.at_times import rows_of
+from solvers.engine.cells import Block, Lags
+from solvers.engine.hazards import total_and_shares
+from solvers.engine.reset_clock import Gone, ResetSojourn
+from structures.core.arrays import TINY, Array, increments, running_total
 
-_NOBODY = 1e-16
-_BLOCK_SIZE = 50_000
-_MOST_CELLS_IN_BLOCK = 64
-MOST_ROUNDS = 5000
-
-
-def endless(states: Iterable[str]) -> InputError:
-    return InputError(
-        f"Patients go round {listed(states)} more than {MOST_ROUNDS:,} times. Check the rates of those "
-        "transitions, or merge the states."
-    )
+_STEEPEST = 0.5  # the most hazard on the forward clock that a pair of steps in a table may hold
 
 
 @frozen(eq=False)
-class _Block:
-    """For `cells`, and the entrants of each cell from `oldest` on: `[draw, cell, entry]`.
+class _Chances:
+    """For the entrants of each cell: the chance to `stay` through each cell, and to take each exit.
 
-    `staying` is the chance of being there at the cell's end, and `moves` that of taking each exit in it, for
-    someone who is there when the block starts or who enters during it.
+    With one exit, `moves` is empty. `table` is the chance of staying, by time since entry.
     """
 
-    cells: slice
-    oldest: int
-    staying: Array
+    stay: Array
     moves: Mapping[str, Array]
-
-    @property
-    def entries(self) -> slice:
-        return slice(self.oldest, self.cells.stop)
+    tilts: Mapping[str, Array]
+    table: Array
 
 
 @frozen(eq=False)
-class TwoClockSojourn(Sojourn):
-    def _leaving(self, entrants: Array) -> Mapping[str, Array]:
-        return march({self.state: self}, {self.state: entrants})
-
-    def _present(self, entrants: Array, years: Array) -> Array:
-        draws = max(self.draws, len(entrants), len(years))
-        waiting, present = np.broadcast_to(entrants, (draws, entrants.shape[1])).copy(), []
-        for block in self.blocks(draws):
-            lag = np.subtract.outer(np.r_[block.cells], np.r_[block.entries])
-            counted = np.clip(years[:, :, None] / self.mesh.step - lag, 0, 1) * (lag >= 0)
-            present.append(np.vecdot(block.staying * counted, waiting[:, None, block.entries]))
-            waiting[:, block.entries] *= block.staying[:, -1]
-        return np.hstack(present)
-
+class TwoClockSojourn(ResetSojourn):
     @property
-    def draws(self) -> int:
-        return len(self.from_zero.stay)
-
-    def blocks(self, draws: int) -> Iterator[_Block]:
-        count = len(self.mesh.lattice) - 1
-        size = min(max(_BLOCK_SIZE // (draws * count), 1), _MOST_CELLS_IN_BLOCK)
-        left, oldest = np.ones((self.draws, count)), 0
-        for first in range(0, count, size):
-            block = self._block(slice(first, min(first + size, count)), oldest)
-            yield block
-            left[:, block.entries] *= block.staying[:, -1]
-            gone = left[:, block.entries].max(axis=0) < _NOBODY
-            oldest += len(gone) if gone.all() else int(gone.argmin())
-
-    def _block(self, cells: slice, oldest: int) -> _Block:
-        rises, population = self._rises(cells, oldest), self._by_cell[1]
-        exposed = self._in_block(self._exposure, cells, oldest)
-        natural = None if population is None else population[:, cells, None] * exposed
-        chance, shares = self.hazards.chances(self.state, rises, natural)
-        staying = 1 - chance
-        for cell in range(1, staying.shape[1]):
-            chance[:, cell] *= staying[:, cell - 1]
-            staying[:, cell] *= staying[:, cell - 1]
-        return _Block(cells, oldest, staying, {edge: chance * share for edge, share in shares.items()})
-
-    def _in_block(self, table: Array, cells: slice, oldest: int) -> Array:
-        """A view of a table that runs from the longest lag down to the most negative."""
-        count, windows = len(self.mesh.lattice) - 1, sliding_window_view(table, cells.stop - oldest, axis=-1)
-        return windows[:, count - cells.stop + oldest : count - cells.start + oldest][:, ::-1]
-
-    def _rises(self, cells: slice, oldest: int) -> Mapping[str, Array]:
-        """The hazard of each exit in each cell, for the entrants of each cell."""
-        if self._layers:
-            total: dict[str, Array] = {}
-            for weights, layer in self._layers:
-                for edge, rise in layer._rises(cells, oldest).items():
-                    total[edge] = total.get(edge, 0) + weights[edge][:, cells, None] * rise
-            return total
-        exposed = self._in_block(self._exposure, cells, oldest)
-        return {
-            edge: self._in_block(self._by_lag[edge], cells, oldest)
-            if edge in self._by_lag
-            else rise[:, cells, None] * exposed
-            for edge, rise in self._by_cell[0].items()
-        }
+    def _lags(self) -> Lags:
+        return self.mesh.cells.lags if self.hazards.fixed_stays else self.mesh.cells.few_lags
 
     @cached_property
-    def _layers(self) -> "list[tuple[Mapping[str, Array], TwoClockSojourn]]":
-        """Where hazards wane: the first part of every exit with its weight in each cell, then the second."""
-        exits = {edge: self.hazards.by_transition[edge] for edge in self.hazards.structure.exits(self.state)}
-        lattice, layers = self.mesh.points[self.mesh.lattice], []
-        none = np.zeros((1, len(lattice) - 1))
-        for index in range(max(len(hazard.parts) for hazard in exits.values())):
-            parts = {
-                e: h.weighted[index] if index < len(h.weighted) else (lambda _: none, h.weighted[0][1])
-                for e, h in exits.items()
-            }
-            layer = evolve(self.hazards, by_transition={edge: part for edge, (_, part) in parts.items()})
-            layers.append(
-                ({e: none + w(lattice) for e, (w, _) in parts.items()}, evolve(self, hazards=layer))
-            )
-        return list(layers)
+    def _draws(self) -> int:
+        products = (array for own in self._products.values() for pair in own for array in pair)
+        return max(map(len, [*products, *self._peaks.values(), *self._population]))
+
+    def _gone(self, rows: slice) -> Iterator[Gone]:
+        totals: dict[str, Array] = {}
+        for block, there, chances in self._survivors(rows):
+            if not chances.moves:
+                gone = dict.fromkeys(chances.tilts, np.diff(block.ends) - there[:, 1:])
+            else:
+                gone = {edge: np.cumsum(there[:, :-1] * own, axis=1) for edge, own in chances.moves.items()}
+                for edge, total in totals.items():
+                    gone[edge][:, :, : block.first] += total
+                totals = {edge: own[:, -1:] for edge, own in gone.items()}
+            yield {edge: (own, chances.tilts[edge]) for edge, own in gone.items()}
+
+    def _gone_or_past(self, years: Array, rows: slice) -> Iterator[Gone]:
+        for block, there, chances in self._survivors(rows):
+            table = chances.table, block.tails(chances.table)
+            recent, halves = (own.over_entries(*table) for own in block.within(rows_of(years, rows)))
+            share = np.clip(recent / (np.abs(block.at_end.over_entries(*table)) + TINY), 0, 1)
+            yield {"": ((block.age >= 0) * np.diff(block.ends) - there[:, 1:] * share, -block.tilt(halves))}
+
+    def _survivors(self, rows: slice) -> Iterator[tuple[Block, Array, _Chances]]:
+        """For each block, the entrants of each cell who are there at each end of its cells."""
+        waiting = np.zeros((1, 0))
+        for block in self._lags.blocks:
+            chances = _chances(block, self._rises(block, rows))
+            if peaks := {edge: rows_of(own, rows)[:, block.cells, None] for edge, own in self._peaks.items()}:
+                chances = _with_peaks(block, chances, peaks)
+            draws, cells, entries = chances.stay.shape
+            there = np.empty((draws, cells + 1, entries))
+            there[:, 0, : block.first] = waiting
+            there[:, 0, block.first :] = np.diff(block.ends[block.first :])
+            for cell in range(cells):
+                np.multiply(there[:, cell], chances.stay[:, cell], out=there[:, cell + 1])
+            yield block, there, chances
+            waiting = there[:, -1]
+
+    def _rises(self, block: Block, rows: slice) -> Mapping[str, Array]:
+        """`[draw, cell, lag]`: the hazard of each exit over each step of the table, as it is in each cell."""
+
+        def product(by_cell: Array, by_lag: Array) -> Array:
+            own = rows_of(by_lag, rows)[:, None, : block.width - 1]
+            weights = rows_of(by_cell, rows)
+            return own if weights.shape[1] == 1 else np.asarray(weights[:, block.cells, None] * own)
+
+        rises = {}
+        for edge, products in self._products.items():
+            first, *others = (product(*pair) for pair in products)
+            rises[edge] = sum(others, first)
+        population = product(*self._population) if self._population else None
+        return self.hazards.with_population(self.state, rises, population)
 
     @cached_property
-    def _by_cell(self) -> tuple[Mapping[str, Array], Array | None]:
-        lattice = self.mesh.points[self.mesh.lattice]
-        return self.hazards.over_steps(self.state, lattice), self.hazards.population_over_steps(
-            self.state, lattice
-        )
+    def _products(self) -> Mapping[str, list[tuple[Array, Array]]]:
+        """Each exit's hazard as a sum of products: a factor for each cell, times one for each lag."""
+        ends, lags, products = self.mesh.cells.ends, self._lags.points, {}
+        for edge in self.hazards.structure.exits(self.state):
+            parts = self.hazards.by_transition[edge].weighted
+            products[edge] = [(w(ends), part.rises(lags)) for w, part in parts if part.clock == "reset"]
+            if edge in self._forward:
+                products[edge].append(self._as_rate(np.minimum(self._forward[edge], self._most_in_table)))
+        return products
 
     @cached_property
-    def _exposure(self) -> Array:
-        """The part of a cell that an entrant is at risk for: in the cell of entry, half of it or none."""
-        if not self.hazards.discrete and self.hazards.fixed_stays & set(self._reset_rises):
-            return _reversed(self._exposure_in_fixed_stay())
-        exposure = np.ones((1, len(self.mesh.lattice) - 1))
-        exposure[0, 0] = 0 if self.hazards.discrete else 0.5
-        return _reversed(exposure)
+    def _population(self) -> tuple[Array, ...]:
+        rises = self.hazards.population_over_steps(self.state, self.mesh.cells.ends)
+        return () if rises is None else self._as_rate(rises)
 
-    def _exposure_in_fixed_stay(self) -> Array:
-        """The true time at risk at each lag, over what a constant hazard within the cell would give."""
-        mesh, survival = self.mesh, np.exp(-running_total(np.asarray(sum(self._reset_rises.values()))))
-        start = self._cell_means(survival)
-        before = np.pad(start[:, :-1], ((0, 0), (1, 0)), constant_values=1)
-        area = running_total((survival[:, 1:] + survival[:, :-1]) * mesh.widths / 2)
-        at_risk = np.diff(self._cell_means(area), prepend=0) / mesh.step
-        hazard = np.diff(-np.log(np.maximum(start, 1e-300)), prepend=0)
-        return np.clip(ratio(at_risk, before * special.exprel(-hazard)), 0, 1000)
+    def _as_rate(self, rises: Array) -> tuple[Array, Array]:
+        return rises / self.mesh.cells.widths, increments(self._lags.points[None])
 
     @cached_property
-    def _reset_rises(self) -> Mapping[str, Array]:
-        rises = self.hazards.over_steps(self.state, self.mesh.points)
-        return {e: rise for e, rise in rises.items() if self.hazards.by_transition[e].clock == "reset"}
+    def _forward(self) -> Mapping[str, Array]:
+        """The hazard over each cell of the exits that have a part on the forward clock."""
+        ends, rises = self.mesh.cells.ends, {}
+        for edge in self.hazards.structure.exits(self.state):
+            parts = self.hazards.by_transition[edge].weighted
+            if own := [w(ends) * part.rises(ends) for w, part in parts if part.clock != "reset"]:
+                rises[edge] = np.asarray(sum(own))
+        return rises
 
     @cached_property
-    def _by_lag(self) -> Mapping[str, Array]:
-        """The hazards on the reset clock that give the right mean survival at each lag."""
-        rises = self._reset_rises
-        if self.hazards.discrete or not rises:
-            return {edge: _reversed(np.pad(rise[:, :-1], ((0, 0), (1, 0)))) for edge, rise in rises.items()}
-        total = np.asarray(sum(rises.values()))
-        shares = {edge: ratio(rise, total) for edge, rise in rises.items()}
-        own = ForwardSteps(self.mesh, np.exp(-total), np.ones((1, 1)), shares).follow(np.ones((1, 1)), None)
-        hazard = np.maximum(
-            np.diff(-np.log(np.maximum(self._cell_means(own.occupancy), 1e-300)), prepend=0), 0
-        )
-        kernels = {edge: np.maximum(kernel, 0) for edge, kernel in self._leaving_by_lag(own).items()}
-        leaving = np.asarray(sum(kernels.values()))
-        return {
-            e: _reversed(hazard * ratio(kernel, leaving, 1 / len(kernels))) for e, kernel in kernels.items()
-        }
+    def _most_in_table(self) -> Array:
+        widths = self.mesh.cells.widths
+        return np.asarray(_STEEPEST * widths / np.maximum.accumulate(widths))
+
+    @cached_property
+    def _peaks(self) -> Mapping[str, Array]:
+        """The part of each forward hazard that is too steep for the table, as in a sudden move."""
+        peaks = {edge: np.maximum(rise - self._most_in_table, 0) for edge, rise in self._forward.items()}
+        return peaks if any(own.any() for own in peaks.values()) else {}
 
 
-def _reversed(by_lag: Array) -> Array:
-    """From the longest lag down to zero, and then zeros for those who have not yet entered."""
-    return np.pad(by_lag[:, ::-1], ((0, 0), (0, _MOST_CELLS_IN_BLOCK)))
+def _chances(block: Block, rises: Mapping[str, Array]) -> _Chances:
+    total, shares = total_and_shares(rises)
+    staying = running_total(total)
+    np.exp(np.negative(staying, out=staying), out=staying)
+    before, after, tilt = _integrated(block, staying)
+    before += TINY
+    stay = np.divide(after, before, out=after).clip(0, 1, out=after)
+    if len(shares) == 1:
+        return _Chances(stay, {}, dict.fromkeys(shares, tilt), staying)
+    leaving, amounts, tilts = -np.diff(staying), {}, {}
+    for edge, share in shares.items():
+        to_come = running_total((leaving * share)[..., ::-1])[..., ::-1]
+        before, after, tilts[edge] = _integrated(block, to_come)
+        amounts[edge] = np.maximum(before - after, 0) + 1e-200 * (share.max(axis=-1, keepdims=True) + 1e-50)
+    moves = {edge: (1 - stay) * share for edge, share in total_and_shares(amounts)[1].items()}
+    return _Chances(stay, moves, tilts, staying)
 
 
-def march(stays: Mapping[str, TwoClockSojourn], arriving: Mapping[str, Array]) -> dict[str, Array]:
-    """The flows out of some states in each cell, given who arrives in each from anywhere but these flows."""
-    draws = max(*(stay.draws for stay in stays.values()), *map(len, arriving.values()))
-    structure, count = (first := next(iter(stays.values()))).hazards.structure, len(first.mesh.lattice) - 1
-    waiting = {state: np.zeros((draws, count)) + arriving.get(state, 0) for state in stays}
-    flows = {edge: np.zeros((draws, count)) for state in stays for edge in structure.exits(state)}
-    for each in zip(*(stay.blocks(draws) for stay in stays.values()), strict=True):
-        blocks, cells = dict(zip(stays, each, strict=True)), each[0].cells
-        moving = {state: waiting[state][:, block.entries] for state, block in blocks.items()}
-        for edge, amount in _moves_in_block(structure, blocks, moving):
-            flows[edge][:, cells] += amount
-            if (target := structure.ends(edge)[1]) in waiting:
-                waiting[target][:, cells] += amount
-        for state, block in blocks.items():
-            waiting[state][:, block.entries] *= block.staying[:, -1]
-    return flows
+def _integrated(block: Block, table: Array) -> tuple[Array, Array, Array]:
+    """A falling table over each cell of entry, at each cell's start and end; and the tilt of its fall."""
+    tails, widths = block.tails(table), np.diff(block.ends[block.first :])
+    before, after = block.at_start.over_entries(table, tails), block.at_end.over_entries(table, tails)
+    age = block.age[:, block.first :]
+    before[:, :, block.first :] += table[..., :1] * ((age <= 0) * widths)
+    after[:, :, block.first :] += table[..., :1] * ((age < 0) * widths)
+    return before, after, -block.tilt(block.newest.over_entries(table, tails))
 
 
-def _moves_in_block(
-    structure: Structure, blocks: Mapping[str, _Block], moving: Mapping[str, Array]
-) -> Iterator[tuple[str, Array]]:
-    """The moves of those who are there or arrive, then of those whom these moves bring back, and so on."""
-    for _ in range(MOST_ROUNDS):
-        moved = {
-            edge: np.vecdot(chance[:, :, -mass.shape[1] :], mass[:, None])
-            for state, mass in moving.items()
-            for edge, chance in blocks[state].moves.items()
-        }
-        yield from moved.items()
-        back = {
-            state: [moved[edge] for edge in structure.entries(state) if edge in moved] for state in blocks
-        }
-        moving = {state: np.sum(amounts, axis=0) for state, amounts in back.items() if amounts}
-        if not any(mass.max() > _NOBODY for mass in moving.values()):
-            return
-    raise endless(blocks)
+def _with_peaks(block: Block, chances: _Chances, peaks: Mapping[str, Array]) -> _Chances:
+    """The chances with further hazards, which compete evenly with the rest over the cell."""
+    total, shares = total_and_shares(peaks)
+    spared = np.where(block.age > 0, np.exp(-total), np.where(block.age == 0, exprel(-total), 1))
+    sudden = (1 - spared) * ((1 + chances.stay) / 2)
+    moves = {e: own * ((1 + spared) / 2) + shares.get(e, 0) * sudden for e, own in chances.moves.items()}
+    return evolve(chances, stay=chances.stay * spared, moves=moves)

@@ -1,30 +1,31 @@
 """The option `anchor`, which the calibrated and the Markov solver share."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from attrs import evolve
 
 from solvers.engine.anchoring import follow_anchored
-from solvers.engine.crossing import around_crossings, crossings, nested, survival_curves
-from solvers.engine.crossing_draws import finer_at_crossings
+from solvers.engine.at_times import Rows
+from solvers.engine.crossing import crossings
 from solvers.engine.fine_trace import FineTrace
 from solvers.engine.hazards import Hazards
 from solvers.engine.mesh import Mesh, summed_between
-from solvers.engine.splitting import Partitioning
-from solvers.methods.endpoint_solver import with_crossed_draws
+from solvers.methods.endpoint_solver import PartitionedCurves
 from solvers.protocol import Problem, Solution
-from solvers.refinement import refined
-from solvers.requirements import missing_endpoints
+from solvers.refinement import Breaks, Cohort, Follow
+from solvers.requirements import has_probabilities, missing_endpoints
 from solvers.traits import Traits
-from structures.core.arrays import Array
 from structures.core.converters import as_flag
 from structures.core.durations import Duration, positive_duration
 from structures.core.errors import InputError
 from structures.core.findings import Finding
+from structures.core.values import Values
 from structures.model.model import Model
 
 Anchor = bool | Duration
+HazardsOf = Callable[[str, Rows], Hazards]  # an arm's hazards in some of the draws
 
 
 def as_anchor(value: object) -> Anchor:
@@ -61,43 +62,35 @@ def anchor_time(anchor: Anchor, problem: Problem) -> float:
 class AnchoredCohort:
     """Each arm along the PSM up to `time`, and by its `hazards` afterwards."""
 
-    def __init__(self, problem: Problem, traits: Traits, hazards: Mapping[str, Hazards], time: float) -> None:
+    def __init__(self, problem: Problem, traits: Traits, hazards: HazardsOf, time: float) -> None:
         self.problem, self.traits, self.hazards = problem, traits, hazards
-        self.by_cycle = any(own.discrete for own in hazards.values())
+        self.by_cycle = not traits.calibrates and has_probabilities(problem.model)
         cycle = problem.timeline.cycle
         self.asked, self.time = time, float(np.ceil(time / cycle - 1e-9) * cycle) if self.by_cycle else time
-        self.crossed: dict[str, Array] = {}
+        self.curves = PartitionedCurves(problem, traits, self.time)
 
-    def solve(self, breaks: list[float], *, costly: bool) -> Solution:
-        problem, model = self.problem, self.problem.model
-        curves = [model.endpoint_curve(arm, name) for arm in model.arms for name in model.structure.endpoints]
-        early = [time for curve in curves for time in curve.breaks(model.base) if time < self.time]
-        early += [time for arm in model.arms for time in around_crossings(model, arm, self.time)]
-        solution = refined(problem, self.follow, [*breaks, *early, self.time], costly=costly)
-        if problem.base is not None:
-            return with_crossed_draws(solution, model, list(self.crossed.values()))
+    def solve(self, breaks: Breaks, *, apart: bool) -> Solution:
+        def all_breaks(values: Values) -> list[float]:
+            return [*breaks(values), *self.curves.breaks(values)]
+
+        edges = [self.time * (1 - 1e-9), self.time]  # a cell for those who have only just entered
+        solution = Cohort(self.problem, self._follower, all_breaks, edges, apart=apart).solve()
+        if self.problem.base is not None:
+            return self.curves.with_crossed_draws(solution)
         return evolve(solution, findings=(*self._findings(), *solution.findings))
 
-    def follow(self, arm: str, mesh: Mesh) -> FineTrace:
-        psm = self._partitioned(arm, mesh.until(self.time))
-        if self.by_cycle:
-            mesh = Mesh(mesh.times, mesh.times, self.problem.timeline.cycle)
-            index = psm.mesh.wanted
-            occupancy = {state: rows[:, index] for state, rows in psm.occupancy.items()}
-            flows = {edge: summed_between(rows, index) for edge, rows in psm.flows.items()}
-            psm = FineTrace(psm.structure, mesh.until(self.time), occupancy, flows)
-        return follow_anchored(psm, self.hazards[arm], mesh, self.time, resplit=self.traits.calibrates)
+    def _follower(self, arm: str, rows: Rows) -> Follow:
+        return partial(self._follow, arm, rows, self.hazards(arm, rows))
 
-    def _partitioned(self, arm: str, mesh: Mesh) -> FineTrace:
-        problem, model = self.problem, self.problem.model
-        declared = survival_curves(model, arm, mesh.points, problem.values)
-        curves, split = nested(declared, model.crossing)[0], self.traits.split_for(model, arm)
-        last = mesh.steps_before(self.time)
-        self.crossed[arm] = nested([curve[:, : last + 1] for curve in declared], model.crossing)[1]
-        psm = Partitioning(model.structure, mesh, curves).course(split, problem.values)[0]
-        if problem.base and problem.needs_flows and self.crossed[arm].any() and not self.traits.calibrates:
-            return finer_at_crossings(psm, declared, self.crossed[arm], split, model.crossing, problem.values)
-        return psm
+    def _follow(self, arm: str, rows: Rows, hazards: Hazards, mesh: Mesh) -> FineTrace:
+        psm = self.curves.course(arm, rows, (mesh.filled if self.by_cycle else mesh).until(self.time))
+        if self.by_cycle:
+            mesh = Mesh.at(mesh.times)
+            index = psm.mesh.wanted[: mesh.steps_before(self.time) + 1]
+            occupancy = {state: own[:, index] for state, own in psm.occupancy.items()}
+            flows = {edge: summed_between(own, index) for edge, own in psm.flows.items()}
+            psm = FineTrace(psm.structure, mesh.until(self.time), occupancy, flows)
+        return follow_anchored(psm, hazards, mesh, self.time, resplit=self.traits.calibrates)
 
     def _findings(self) -> list[Finding]:
         model, times = self.problem.model, self.problem.times

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import ClassVar
 
+import numpy as np
 from attrs import evolve, field, frozen
 from attrs.converters import optional
 
@@ -11,11 +12,8 @@ from solvers.calibration.extrapolation import Extrapolation, unseen_changes
 from solvers.calibration.fitting import CalibrationTarget, fit_afresh, fit_near
 from solvers.calibration.result import Calibration
 from solvers.calibration.unknowns import Unknowns
-from solvers.engine.fine_trace import follow_hazards
-from solvers.engine.mesh import Mesh
 from solvers.methods.anchor import (
     Anchor,
-    AnchoredCohort,
     anchor_in_words,
     anchor_refusal,
     anchor_time,
@@ -211,15 +209,15 @@ class Calibrated(BuiltIn):
                 for each in self._unknowns(problem)
             ]
         else:
-            fits = [fit_near(fit, problem.values) for fit in base.fits]
+            fits = [fit_near(fit, problem.model, problem.values) for fit in base.fits]
         fitted = {arm: (fit.target, fit.best.parameters) for fit in fits for arm in fit.target.unknowns.arms}
         anchor = anchor_time(self.anchor, problem) if self.anchor else None
         beyond = Extrapolation(
             problem.model, problem.timeline, problem.values, fitted, anchor, self.later_death_ratio
         )
-        hazards = {arm: beyond.hazards(arm) for arm in problem.strategies}
-        solution = solve_hazards(problem, hazards, beyond.breaks(), self.traits, self.anchor)
-        calibration = Calibration(tuple(fits), partial(self._traces, problem, beyond))
+        solution = solve_hazards(problem, beyond.hazards, beyond.breaks, self.traits, self.anchor)
+        start = Solution({}, mesh=solution.mesh)
+        calibration = Calibration(tuple(fits), partial(self._traces, evolve(problem, base=start), beyond))
         if base:
             failed = {**solution.failed, "the calibration did not settle": ~calibration.converged}
             return evolve(solution, failed=failed, calibration=calibration)
@@ -252,18 +250,18 @@ class Calibrated(BuiltIn):
         return {arm: share for arm, share in seen.items() if share is not None}
 
     def _traces(
-        self, problem: Problem, beyond: Extrapolation, target: CalibrationTarget, points: Array, mesh: Mesh
+        self, problem: Problem, beyond: Extrapolation, target: CalibrationTarget, points: Array
     ) -> dict[str, Trace]:
         """The traces of the arms of `target`, and of any arm whose hazards wane or are tied to another's."""
         changed = dict.fromkeys(target.unknowns.arms, (target, points))
-        beyond = evolve(beyond, fitted={**beyond.fitted, **changed})
+        problem = evolve(
+            problem.of_rows(np.zeros(len(points), dtype=int)), needs_flows=problem.model.needs_flows
+        )
+        beyond = evolve(beyond, values=problem.values, fitted={**beyond.fitted, **changed})
         tied = (
             a
             for a in problem.strategies
             if a in self.later_death_ratio or problem.model.wanings(a, problem.values)
         )
-        hazards = {arm: beyond.hazards(arm) for arm in dict.fromkeys([*changed, *tied])}
-        if beyond.anchor is None:
-            return {arm: follow_hazards(own, mesh).trace() for arm, own in hazards.items()}
-        cohort = AnchoredCohort(problem, self.traits, hazards, beyond.anchor)
-        return {arm: cohort.follow(arm, mesh).trace() for arm in hazards}
+        traces = solve_hazards(problem, beyond.hazards, beyond.breaks, self.traits, self.anchor).traces
+        return {arm: traces[arm] for arm in (*changed, *tied)}

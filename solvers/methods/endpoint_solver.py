@@ -9,13 +9,14 @@ import numpy as np
 from attrs import evolve, field, frozen
 from attrs.converters import optional
 
-from solvers.engine.crossing import around_crossings, crossings, nested, survival_curves
+from solvers.engine.at_times import EVERY_ROW, Rows
+from solvers.engine.crossing import crossed_in, crossings, endpoint_breaks, nested, survival_curves
 from solvers.engine.crossing_draws import finer_at_crossings
-from solvers.engine.fine_trace import FineTrace, fine_trace_of
+from solvers.engine.fine_trace import DetailedTrace, FineTrace, fine_trace_of, trace_of
 from solvers.engine.mesh import PROMISED, Mesh
-from solvers.engine.splitting import Partitioning, curves_of
+from solvers.engine.splitting import Partitioning, curves_of, occupancy_of
 from solvers.protocol import Problem, Solution, Solver
-from solvers.refinement import refined
+from solvers.refinement import Cohort, Follow
 from solvers.requirements import missing_endpoints
 from solvers.running import run
 from solvers.traits import PSM, BuiltIn, Traits, clock_in_words, traits_of
@@ -23,6 +24,7 @@ from structures.core.arrays import Array, interpolate
 from structures.core.converters import as_text, keyed
 from structures.core.errors import listed
 from structures.core.findings import NOTE, WARNING, Finding
+from structures.core.values import Values
 from structures.model.conventions import Split, as_split
 from structures.model.model import Model
 
@@ -81,45 +83,33 @@ class EndpointSolver(BuiltIn):
 
     def _from_curves(self, problem: Problem) -> Solution:
         model = problem.model
-        crossed: dict[str, Array] = {}
-        clipped: dict[str, Array] = {}
-        points: dict[str, Array] = {}
+        curves = PartitionedCurves(problem, self.traits, problem.timeline.horizon)
 
-        def follow(arm: str, mesh: Mesh) -> FineTrace:
-            declared, points[arm] = survival_curves(model, arm, mesh.points, problem.values), mesh.points
-            curves, crossed[arm] = nested(declared, model.crossing)
-            course, clipped[arm] = self._course(problem, arm, mesh, curves)
-            if problem.base and problem.needs_flows and crossed[arm].any():
-                split = self.split_for(model, arm)
-                course = finer_at_crossings(
-                    course, declared, crossed[arm], split, model.crossing, problem.values
-                )
-            return self._finish(course, problem)
+        def follower(arm: str, rows: Rows) -> Follow:
+            flows = not problem.base or problem.needs_flows or self.traits.multiplies
+            return lambda mesh: self._finish(curves.course(arm, rows, mesh, flows=flows), problem)
 
-        curves = [model.endpoint_curve(arm, name) for arm in model.arms for name in model.structure.endpoints]
-        breaks = [time for curve in curves for time in curve.breaks(model.base)]
-        breaks += [t for arm in model.arms for t in around_crossings(model, arm, problem.timeline.horizon)]
-        solution = refined(problem, follow, breaks)
+        solution = Cohort(problem, follower, curves.breaks).solve()
         if problem.base is not None:
-            return with_crossed_draws(solution, model, list(crossed.values()))
-        found = [
-            finding for arm in model.arms for finding in crossings(model, arm, points[arm], problem.times)
-        ]
-        return evolve(solution, findings=(*found, *self._clipping(model, clipped), *solution.findings))
+            return curves.with_crossed_draws(solution)
+        meshes = {arm: fine.mesh for arm, own in solution.traces.items() if (fine := fine_trace_of(own))}
+        found = [f for arm, mesh in meshes.items() for f in crossings(model, arm, mesh.points, problem.times)]
+        return evolve(solution, findings=(*found, *self._clipping(model, curves.clipped), *solution.findings))
 
     def _from_source(self, problem: Problem) -> Solution:
-        model = problem.model
-        source = run(
-            self.source, evolve(problem, needs_flows=False, base=problem.base and problem.base.source)
-        )
+        model, base = problem.model, problem.base and problem.base.source
+        built_in = traits_of(self.source).batches and not traits_of(self.source).patients
+        source = run(self.source, evolve(problem, needs_flows=problem.needs_flows and built_in, base=base))
         traces, clipped = {}, {}
         for arm, trace in source.traces.items():
-            fine = fine_trace_of(trace)
-            mesh = fine.mesh if fine else Mesh(problem.times, problem.times, problem.timeline.cycle)
-            curves = curves_of(model.structure, (fine or trace).occupancy)
-            course, clipped[arm] = self._course(problem, arm, mesh, curves)
-            again = partial(self._interpolated, problem, arm, mesh.points, curves)
-            traces[arm] = evolve(self._finish(course, problem), on_mesh=again).trace()
+            own = FineTrace(model.structure, Mesh.at(problem.times), trace.occupancy, {})
+            parts = []
+            for rows, fine in (trace.parts if isinstance(trace, DetailedTrace) else ()) or [(EVERY_ROW, own)]:
+                curves = curves_of(model.structure, fine.occupancy)
+                course, clipped[arm] = self._course(problem.of_rows(rows), arm, fine.mesh, curves)
+                again = partial(self._interpolated, problem, arm, fine.mesh.points, curves)
+                parts.append((rows, evolve(self._finish(course, problem), on_mesh=again)))
+            traces[arm] = trace_of(parts, problem.values.count)
         findings = (*source.findings, *self._clipping(model, clipped))
         return Solution(traces, findings, failed=source.failed, width=source.width, source=source)
 
@@ -152,8 +142,37 @@ class EndpointSolver(BuiltIn):
                 )
 
 
-def with_crossed_draws(solution: Solution, model: Model, by_arm: list[Array]) -> Solution:
-    """Flag the draws in which curves cross. Under `crossing: error` they are set aside too."""
-    crossed = np.any(np.broadcast_arrays(*by_arm), axis=0)
-    failed = {"curves cross, and crossing is set to error": crossed} if model.crossing == "error" else {}
-    return evolve(solution, flagged={"curves_cross": crossed}, failed=failed)
+@frozen(eq=False)
+class PartitionedCurves:
+    """The model's endpoint curves as traces. It notes the draws that cross up to `end`, and any clipping."""
+
+    problem: Problem
+    traits: Traits
+    end: float
+    crossed: dict[str, Array] = field(init=False, factory=dict)
+    clipped: dict[str, Array] = field(init=False, factory=dict)
+
+    def breaks(self, values: Values) -> list[float]:
+        return endpoint_breaks(self.problem.model, self.end, values)
+
+    def course(self, arm: str, rows: Rows, mesh: Mesh, *, flows: bool = True) -> FineTrace:
+        problem, model, values = self.problem, self.problem.model, self.problem.values.rows(rows)
+        declared = survival_curves(model, arm, mesh.points, values)
+        curves, crossed = nested(declared, model.crossing)
+        if isinstance(rows, slice):
+            early = [curve[:, : mesh.steps_before(self.end) + 1] for curve in declared]
+            self.crossed[arm] = crossed_in(early, mesh) if crossed.any() else crossed
+        if not flows:
+            return FineTrace(model.structure, mesh, occupancy_of(model.structure, curves), {})
+        split = self.traits.split_for(model, arm)
+        course, self.clipped[arm] = Partitioning(model.structure, mesh, curves).course(split, values)
+        if problem.base and problem.needs_flows and crossed.any() and not self.traits.calibrates:
+            return finer_at_crossings(course, declared, crossed, split, model.crossing, values)
+        return course
+
+    def with_crossed_draws(self, solution: Solution) -> Solution:
+        """Flag the draws in which curves cross. Under `crossing: error` they are set aside too."""
+        crossed = np.any(np.broadcast_arrays(*self.crossed.values()), axis=0)
+        refused = self.problem.model.crossing == "error"
+        failed = {"curves cross, and crossing is set to error": crossed} if refused else {}
+        return evolve(solution, flagged={**solution.flagged, "curves_cross": crossed}, failed=failed)

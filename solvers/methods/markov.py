@@ -2,34 +2,41 @@
 
 from collections.abc import Iterator, Mapping
 from functools import partial
+from itertools import combinations_with_replacement
 from typing import ClassVar
 
 import numpy as np
 from attrs import evolve, field, frozen
 
-from solvers.engine.fine_trace import follow_hazards, needs_two_clocks
+from solvers.engine.at_times import EVERY_ROW, Rows
+from solvers.engine.fine_trace import follow_hazards
 from solvers.engine.hazards import Hazard, Hazards, population_of, start_of, tunnel
 from solvers.engine.mesh import Mesh
 from solvers.methods.anchor import (
     Anchor,
     AnchoredCohort,
+    HazardsOf,
     anchor_in_words,
     anchor_refusal,
     anchor_time,
     as_anchor,
 )
 from solvers.protocol import Problem, Solution, Solver
-from solvers.refinement import refined
+from solvers.refinement import Breaks, Cohort
 from solvers.requirements import has_probabilities, is_per_cycle, missing_transitions
 from solvers.traits import BuiltIn, Label, Traits, clock_in_short, clock_in_words
 from structures.core.converters import keyed
 from structures.core.errors import listed, under
 from structures.core.findings import Finding
+from structures.core.values import Values
 from structures.curves.curve import as_clock
 from structures.curves.fixed_stay import FixedStay
 from structures.curves.probabilities import in_stay
+from structures.curves.survival_curve import SurvivalCurve
 from structures.model.clocks import tunnel_length
 from structures.model.model import Model
+
+_MOST_SUMS = 16
 
 
 @frozen(kw_only=True, field_transformer=keyed)
@@ -85,16 +92,27 @@ class Markov(BuiltIn):
 
     def solve(self, problem: Problem) -> Solution:
         model = problem.model
-        hazards = {arm: declared_hazards(problem, arm, self.clock) for arm in model.arms}
+
+        def hazards(arm: str, rows: Rows) -> Hazards:
+            return declared_hazards(problem.of_rows(rows), arm, self.clock)
+
         if has_probabilities(model):
             solution = _solve_by_cycle(problem, hazards, self.traits, self.anchor)
         else:
             curves = [model.curve(arm, e, self.clock) for arm in model.arms for e in model.structure.edges]
-            breaks = [time for curve in curves for time in curve.breaks(model.base)]
-            stays = (part for curve in curves for part in curve.components() if isinstance(part, FixedStay))
-            breaks += [time for stay in stays for time in stay.breaks(problem.values)]
-            solution = solve_hazards(problem, hazards, breaks, self.traits, self.anchor)
+            stays = [part for curve in curves for part in curve.components() if isinstance(part, FixedStay)]
+            apart = any((problem.values.years(own.after) != model.years(own.after)).any() for own in stays)
+            breaks = partial(_breaks, curves, stays)
+            solution = solve_hazards(problem, hazards, breaks, self.traits, self.anchor, apart=apart)
         return evolve(solution, findings=(*solution.findings, *clock_findings(model, self.clock)))
+
+
+def _breaks(curves: list[SurvivalCurve], stays: list[FixedStay], values: Values) -> list[float]:
+    """Those who start in one fixed stay and go on to another move all at once, at the sum of the two."""
+    lengths = {values.years(own.after).item(0) for own in stays}
+    sums = {sum(some) for count in (2, 3) for some in combinations_with_replacement(lengths, count)}
+    together = [time * side for time in sorted(sums)[:_MOST_SUMS] for side in (1 - 1e-9, 1)]
+    return [*(time for curve in curves for time in curve.breaks(values)), *together * (len(stays) > 1)]
 
 
 def declared_hazards(problem: Problem, arm: str, clock: str) -> Hazards:
@@ -120,25 +138,29 @@ def declared_hazards(problem: Problem, arm: str, clock: str) -> Hazards:
 
 
 def solve_hazards(
-    problem: Problem, hazards: Mapping[str, Hazards], breaks: list[float], traits: Traits, anchor: Anchor
+    problem: Problem,
+    hazards: HazardsOf,
+    breaks: Breaks,
+    traits: Traits,
+    anchor: Anchor,
+    *,
+    apart: bool = False,
 ) -> Solution:
-    model = problem.model
-    breaks = [
-        *breaks,
-        *(t for own in map(model.background_of, model.arms) if own for t in own.breaks(model.base)),
-    ]
-    slow = any(needs_two_clocks(own, state) for own in hazards.values() for state in model.structure.living)
+    backgrounds = [own for own in map(problem.model.background_of, problem.strategies) if own]
+
+    def all_breaks(values: Values) -> list[float]:
+        return [*breaks(values), *(time for own in backgrounds for time in own.breaks(values))]
+
     if anchor:
-        return AnchoredCohort(problem, traits, hazards, anchor_time(anchor, problem)).solve(
-            breaks, costly=slow
-        )
-    return refined(problem, lambda arm, mesh: follow_hazards(hazards[arm], mesh), breaks, costly=slow)
+        cohort = AnchoredCohort(problem, traits, hazards, anchor_time(anchor, problem))
+        return cohort.solve(all_breaks, apart=apart)
+    return Cohort(
+        problem, lambda *which: partial(follow_hazards, hazards(*which)), all_breaks, apart=apart
+    ).solve()
 
 
-def _solve_by_cycle(
-    problem: Problem, hazards: Mapping[str, Hazards], traits: Traits, anchor: Anchor
-) -> Solution:
-    mesh = Mesh(problem.times, problem.times, problem.timeline.cycle)
+def _solve_by_cycle(problem: Problem, hazards_of: HazardsOf, traits: Traits, anchor: Anchor) -> Solution:
+    mesh, hazards = Mesh.at(problem.times), {arm: hazards_of(arm, EVERY_ROW) for arm in problem.strategies}
     too_likely = np.zeros(problem.values.count, dtype=bool)
     for arm, own in hazards.items():
         if problem.base is None:
@@ -147,7 +169,7 @@ def _solve_by_cycle(
         for state in own.structure.living:
             too_likely |= own.excess(state, mesh.points)[0] > 1 + 1e-9
     if anchor:
-        solution = solve_hazards(problem, hazards, [], traits, anchor)
+        solution = solve_hazards(problem, hazards_of, lambda _: [], traits, anchor)
     else:
         fine = {
             a: evolve(follow_hazards(own, mesh), on_mesh=partial(follow_hazards, own))

@@ -5,11 +5,10 @@ from typing import ClassVar
 
 from attrs import evolve, frozen
 
-from solvers.engine.crossing import nested, survival_curves
 from solvers.engine.fine_trace import FineTrace
-from solvers.engine.splitting import TIME_IN_STATE, as_markov, occupancy_of
-from solvers.methods.endpoint_solver import EndpointSolver, with_crossed_draws
-from solvers.protocol import Problem, Solution, Solver, Trace
+from solvers.engine.splitting import TIME_IN_STATE, as_markov
+from solvers.methods.endpoint_solver import EndpointSolver
+from solvers.protocol import Problem, Solution, Solver
 from solvers.traits import Label
 from structures.model.model import Model
 
@@ -35,21 +34,9 @@ class Partitioned(EndpointSolver):
         return Label("Partitioned survival (PSM)", "the PSM")
 
     def solve(self, problem: Problem) -> Solution:
-        if problem.base is not None and not problem.needs_flows and not self.source:
-            return self._occupancy_alone(problem)
         solution = super().solve(problem)
         borrowed = (TIME_IN_STATE,) if problem.model.pays_by_time_in_state else ()
         return evolve(solution, findings=(*solution.findings, *borrowed))
-
-    def _occupancy_alone(self, problem: Problem) -> Solution:
-        model, traces, crossed = problem.model, {}, []
-        for arm in model.arms:
-            curves, crossing = nested(
-                survival_curves(model, arm, problem.times, problem.values), model.crossing
-            )
-            traces[arm] = Trace(occupancy_of(model.structure, curves))
-            crossed.append(crossing)
-        return with_crossed_draws(Solution(traces, width=len(problem.times)), model, crossed)
 
     def _finish(self, course: FineTrace, problem: Problem) -> FineTrace:
         """Times since entering a state are taken from the equivalent Markov model."""

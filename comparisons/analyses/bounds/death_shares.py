@@ -7,10 +7,8 @@ import numpy as np
 from attrs import evolve, frozen
 
 from comparisons.analyses.bounds.ranges import Interval, Ranges
-from comparisons.analyses.divergence.pairing import course_of
-from comparisons.analyses.divergence.rates import affordable
 from comparisons.base_case.solving import Solved, SolverRun
-from solvers.calibration.fitting import CalibrationFit, CalibrationTarget
+from solvers.calibration.fitting import CalibrationFit, CalibrationTarget, first_mesh
 from solvers.calibration.least_squares import minimise
 from solvers.calibration.unknowns import DEATH_SHARE, Unknown
 from solvers.protocol import Trace
@@ -19,7 +17,6 @@ from structures.core.arrays import Array
 AS_GOOD = 0.005  # how far above the least misfit a root mean square gap may be
 _NOTICED = 1e-4
 _MOST_RESTARTS = 4
-_FEWEST_CELLS = 64
 
 
 @frozen(eq=False)
@@ -142,7 +139,7 @@ def _without_bumps(found: Misfits, refit: Callable[[Array, Array], Misfits]) -> 
 
 def _refitted(target: CalibrationTarget, column: int, shares: Array, starts: Array) -> Misfits:
     """Refit at each share. The search takes longer steps, but the misfit is measured on the usual ones."""
-    rough = evolve(target, cells=max(target.cells // 4, min(target.cells, _FEWEST_CELLS)))
+    rough = evolve(target, coarse=first_mesh(target.unknowns))
 
     def residuals(others: Array, rows: Array) -> Array:
         gaps = _weighted_gaps(rough, np.insert(others, column, shares[rows], axis=1))
@@ -162,7 +159,5 @@ def _weighted_gaps(target: CalibrationTarget, points: Array) -> Array:
 
 
 def _traces(run: SolverRun, target: CalibrationTarget, points: Array) -> dict[str, Trace]:
-    fine = course_of(run, target.unknowns.arms[0])
     assert run.solution.calibration
-    mesh = affordable(fine.mesh, two_clocks=fine.two_clocks).including(filter(None, [fine.anchor]))
-    return dict(run.solution.calibration.traces(target, points, mesh))
+    return dict(run.solution.calibration.traces(target, points))

@@ -84,8 +84,7 @@ class _Game:
         parts = {**nothing, **self._named(shares.values[:, subject]), SPLIT: float(self._split[subject])}
         errors = None if shares.errors is None else self._named(shares.errors[:, subject])
         left = gap - sum(parts.values())
-        rough = any(pairing.rough for pairing in self.pairings.values())
-        if not rough and abs(left) > allowance(model, self.reference, subjects_of(model)[subject]):
+        if abs(left) > allowance(model, self.reference, subjects_of(model)[subject]):
             return Causes({**parts, UNEXPLAINED: left}, 0.0, errors, shares.orders)
         sizes = {name: abs(part) for name, part in parts.items() if part}
         sizes = sizes or dict.fromkeys(self._players or model.structure.transitions, 1.0)

@@ -3,11 +3,11 @@
 import numpy as np
 from attrs import evolve, frozen
 
-from comparisons.analyses.divergence.rates import Rates, affordable, effective_rates, own_rates
+from comparisons.analyses.divergence.rates import Rates, effective_rates, own_rates
 from comparisons.analyses.divergence.shapley import LARGE
 from comparisons.analyses.divergence.swapping import Swap
 from comparisons.base_case.solving import SolverRun
-from solvers.engine.fine_trace import FineTrace, fine_trace_of, needs_two_clocks
+from solvers.engine.fine_trace import FineTrace, fine_trace_of
 from solvers.engine.hazards import Hazards, start_of
 from solvers.engine.mesh import Mesh
 from solvers.engine.splitting import as_markov, with_nearest_split
@@ -17,13 +17,9 @@ from structures.core.arrays import interpolate, running_total
 
 @frozen(eq=False)
 class Pairing:
-    """Two solvers' hazards for one arm. `resplit` is a PSM's trace under the other solver's split.
-
-    With `rough`, both sides have their own hazards, but on longer steps than the solvers took.
-    """
+    """Two solvers' hazards for one arm. `resplit` is a PSM's trace under the other solver's split."""
 
     swap: Swap
-    rough: bool = False
     resplit: Trace | None = None
 
 
@@ -40,20 +36,20 @@ def course_of(run: SolverRun, arm: str) -> FineTrace:
 
 def paired(reference: SolverRun, run: SolverRun, arm: str) -> Pairing:
     first, second = course_of(reference, arm), course_of(run, arm)
-    finer = max(first.mesh, second.mesh, key=lambda mesh: len(mesh.points))
+    by_cycle = any(len(each.mesh.cells.ends) == len(each.mesh.points) for each in (first, second))
+    mesh = (
+        max(first.mesh, second.mesh, key=lambda own: len(own.points)) if by_cycle else _shared(first, second)
+    )
     large = any(map(_is_large_on_reset_clock, (first.hazards, second.hazards)))
     first, second = (
         evolve(each, hazards=None) if _wanes_by_both_clocks(each) else each for each in (first, second)
     )
     if not large and first.hazards and second.hazards and _alike(first.hazards, second.hazards):
-        swap = _of_own_hazards(first.hazards, second.hazards, finer)
-        return Pairing(swap, rough=swap.mesh is not finer)
-    if min(len(first.mesh.points), len(second.mesh.points)) == len(finer.times):
+        return Pairing(
+            Swap(first.hazards, mesh, own_rates(first.hazards, mesh), own_rates(second.hazards, mesh))
+        )
+    if by_cycle:
         return _of_courses(reference, run, arm, _on_timeline(reference, arm), _on_timeline(run, arm))
-    slow = any(each.two_clocks or _may_mix_clocks(each.hazards) for each in (first, second))
-    mesh = affordable(finer, two_clocks=slow).including(
-        each.anchor for each in (first, second) if each.anchor
-    )
     courses = [_on_mesh(each, arm, mesh) for each in (reference, run)]
     return _of_courses(reference, run, arm, *(evolve(c, hazards=None) if large else c for c in courses))
 
@@ -83,19 +79,10 @@ def _is_large_on_reset_clock(hazards: Hazards | None) -> bool:
     return any("reset" in hazards.clocks(state) for state in hazards.structure.living)
 
 
-def _may_mix_clocks(hazards: Hazards | None) -> bool:
-    """Whether some state would run on two clocks once one of its exits is swapped."""
-    return hazards is not None and any(
-        needs_two_clocks(hazards, state)
-        or ("reset" in hazards.clocks(state) and len(hazards.structure.exits(state)) > 1)
-        for state in hazards.structure.living
-    )
-
-
-def _of_own_hazards(first: Hazards, second: Hazards, mesh: Mesh) -> Swap:
-    if not first.discrete:
-        mesh = affordable(mesh, two_clocks=_may_mix_clocks(first) or _may_mix_clocks(second))
-    return Swap(first, mesh, own_rates(first, mesh), own_rates(second, mesh))
+def _shared(first: FineTrace, second: FineTrace) -> Mesh:
+    """The steps of both. Cells matter only on the reset clock."""
+    both, reset = first.mesh.joined(second.mesh), [each for each in (first, second) if each.on_reset_clock]
+    return both.with_cells_of(reset[0].mesh) if len(reset) == 1 else both
 
 
 def _of_courses(
@@ -122,7 +109,7 @@ def _rates(run: SolverRun, course: FineTrace, other: FineTrace) -> Rates:
 
 def _on_timeline(run: SolverRun, arm: str) -> FineTrace:
     problem, trace = run.problem, run.solution.traces[arm]
-    mesh = Mesh(problem.times, problem.times, problem.timeline.cycle)
+    mesh = Mesh.at(problem.times)
     return FineTrace(problem.model.structure, mesh, trace.occupancy, trace.flows)
 
 

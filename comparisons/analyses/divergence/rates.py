@@ -6,22 +6,24 @@ import numpy as np
 from attrs import frozen
 
 from solvers.engine.fine_trace import FineTrace
-from solvers.engine.hazards import Cumulative, Hazards
+from solvers.engine.hazards import Cumulative, Hazard, Hazards
 from solvers.engine.mesh import Mesh
 from structures.core.arrays import Array, ratio, running_total
 
 AT_ONCE = 1e4  # the hazard, over one step, of a state that is left as soon as it is entered
 _NOBODY = 1e-15
-_MOST_CELLS = 4096
-_MOST_TWO_CLOCK_CELLS = 512
 
 
 @frozen(eq=False)
 class Rate:
-    """`rises` is the hazard over each step of a mesh, read on `clock`."""
+    """`rises` is the hazard over each step of a mesh, read on `clock`.
+
+    On the reset clock it is also read between the points, so the solver's own `hazard` comes with it.
+    """
 
     rises: Array
     clock: str = "forward"
+    hazard: Hazard | None = None
 
     def same_as(self, other: "Rate") -> bool:
         return self.clock == other.clock and np.allclose(self.rises, other.rises, rtol=1e-9, atol=1e-13)
@@ -38,12 +40,6 @@ def tabulated(rises: Array, mesh: Mesh) -> Cumulative:
     )
 
 
-def affordable(mesh: Mesh, *, two_clocks: bool) -> Mesh:
-    """`mesh`, or a coarser one with the same times if solving a batch on it would be slow."""
-    most = _MOST_TWO_CLOCK_CELLS if two_clocks else _MOST_CELLS
-    return mesh if len(mesh.lattice) - 1 <= most else Mesh.through(mesh.times, mesh.times[-1] / most)
-
-
 def own_rates(hazards: Hazards, mesh: Mesh) -> Rates:
     """A solver's hazards before background mortality. A constant hazard counts as on the forward clock."""
     rates = {}
@@ -52,7 +48,9 @@ def own_rates(hazards: Hazards, mesh: Mesh) -> Rates:
             constant = np.allclose(rises, rises.sum() * mesh.widths / mesh.points[-1], rtol=1e-9, atol=1e-13)
             timeless = constant or not hazards.structure.entries(state)
             clock = "forward" if timeless else hazards.by_transition[edge].clock
-            rates[edge] = Rate(np.minimum(rises, AT_ONCE), clock)
+            rates[edge] = Rate(
+                np.minimum(rises, AT_ONCE), clock, hazards.by_transition[edge] if clock == "reset" else None
+            )
     return rates
 
 

@@ -54,10 +54,12 @@ class Swap:
 
     def _hazard(self, edge: str, swapped: Array | None) -> Hazard:
         before, after = self.before[edge], self.after[edge]
+        chosen = after if swapped is not None and swapped[0] else before
+        if chosen.hazard and not self.frame.discrete:
+            return chosen.hazard
         rises = before.rises if swapped is None else np.where(swapped[:, None], after.rises, before.rises)
-        clock = after.clock if swapped is not None and swapped[0] else before.clock
         per_cycle = self.frame.discrete and self.frame.by_transition[edge].per_cycle
-        return Hazard(tabulated(rises, self.mesh), clock, per_cycle=per_cycle)
+        return Hazard(tabulated(rises, self.mesh), chosen.clock, per_cycle=per_cycle)
 
 
 @frozen(eq=False)

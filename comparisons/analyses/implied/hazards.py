@@ -129,7 +129,9 @@ def _window(solved: Solved, run: SolverRun | None, follow_up: float) -> float:
         )
     source = run.solution.source
     course = source and fine_trace_of(source.traces[model.arms[0]])
-    return float(2 * course.mesh.step if course else max(2 * solved.timeline.cycle, follow_up / 10))
+    return float(
+        2 * np.diff(course.mesh.even).max() if course else max(2 * solved.timeline.cycle, follow_up / 10)
+    )
 
 
 def _curves(model: Model, arm: str, run: SolverRun | None) -> Curves:

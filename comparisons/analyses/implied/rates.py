@@ -62,7 +62,7 @@ class EndpointRates:
     def hazards(self, split: Split, values: Values) -> dict[str, Array]:
         """The hazard of each transition under a split, by the same rule as the solvers use."""
         step = np.array([0.0, 1.0])
-        course, _ = Partitioning(self.structure, Mesh(step, step, 1.0), self.ends).course(split, values)
+        course, _ = Partitioning(self.structure, Mesh.at(step), self.ends).course(split, values)
         return {edge: self._per_patient(edge, course.flows[edge][:, 0] / self.widths) for edge in self.limits}
 
     @cached_property

@@ -13,6 +13,7 @@ from comparisons.base_case.accrual import Accrual
 from comparisons.base_case.solving import SolverRun
 from comparisons.base_case.valuation import value
 from comparisons.cores import usable_cores
+from solvers.engine.at_times import weighted_sum
 from solvers.protocol import Problem, Solver, Trace
 from solvers.registry import options_of
 from solvers.running import run
@@ -145,7 +146,7 @@ def _chunk_size(base: SolverRun, workers: int) -> int:
     """The draws to solve at once. A calibration takes more, because it makes many small array operations."""
     room = min(CHUNK_CELLS * (3 if base.solution.calibration else 1), _CELLS_ON_ALL_THREADS // workers)
     model = base.problem.model
-    width = base.solution.width or len(base.problem.times)
+    width = max(base.solution.width or len(base.problem.times), len(base.problem.times) // 8)
     cells = width * len(model.structure.states) * len(model.arms)
     return min(max(room // cells, 1), _MOST_IN_CHUNK)
 
@@ -168,8 +169,9 @@ def _solve_chunk(
         figures = [[getattr(outcome, name) for outcome in outcomes] for name in MEASURES]
     totals = np.array([[np.broadcast_to(rows, values.count) for rows in own] for own in figures])
     results = DrawResults(totals, np.zeros(values.count))
+    at_end = np.eye(1, len(timeline.times), len(timeline.times) - 1)
     for trace in solution.traces.values():
-        alive = sum(trace.occupancy[state][:, -1] for state in model.structure.living)
+        alive = sum(weighted_sum(trace.occupancy, state, at_end) for state in model.structure.living)
         np.fmax(results.alive, alive, out=results.alive)
     faults = {**solution.failed, _NOT_FINITE: np.asarray(~np.isfinite(results.totals).all(axis=(0, 1)))}
     failed = _each_once(faults, results.set_aside, values.count)

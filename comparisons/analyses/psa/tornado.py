@@ -35,9 +35,9 @@ class Tornado:
 
 
 def one_way_values(draws: Draws) -> Values:
-    """Two rows for each parameter: its lower limit, then its upper."""
+    """Two rows for each parameter: its lower limit, then its upper. The last row is the base case."""
     swings = [moved for source in draws.sources for moved in source.swings.values()]
-    count = 2 * len(swings)
+    count = 2 * len(swings) + 1
     columns = {name: np.full(count, value) for source in draws.sources for name, value in source.base.items()}
     for index, moved in enumerate(swings):
         for name, ends in moved.items():
@@ -49,7 +49,8 @@ def tornado_of(draws: Draws, base: SolverRun, results: DrawResults) -> Tornado:
     """From the `results` of `one_way_values`. A parameter that moves nothing is left out."""
     threshold = base.decision.threshold
     centre = [[getattr(outcome, measure) for outcome in base.outcomes.values()] for measure in MEASURES]
-    totals, kept = np.concatenate([centre, results.totals], axis=-1), np.append(True, results.kept)
+    moves = np.roll(results.totals, 1, axis=-1) - results.totals[..., -1:]  # draws may take other steps
+    totals, kept = centre + moves, np.append(True, results.kept[:-1])
     sample = PsaSample(totals[None], np.ones(1), draws.model.compared, threshold)
     best = best_of(sample.benefits(threshold)[0])
     changed, gains = kept & (best != best[0]), {s: rows[0] for s, rows in sample.gains().items()}

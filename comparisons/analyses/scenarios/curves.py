@@ -1,12 +1,15 @@
 """A model's curves under another family or another waning, one pair of them in each row of a batch."""
 
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from attrs import evolve, field, fields, frozen
 
 from comparisons.analyses.scenarios.nearest_curve import nearest
+from solvers.engine.at_times import rows_of
 from structures.core.arrays import Array
+from structures.core.durations import Duration
 from structures.core.errors import InputError
 from structures.core.values import Values
 from structures.curves.combined import Combination
@@ -51,6 +54,9 @@ class Variants:
     _built: dict[object, SurvivalCurve | InputError] = field(init=False, factory=dict)
 
     def curve(self, setting: Setting, arm: str, key: str, clock: str) -> SurvivalCurve:
+        return self._once((setting, arm, key, clock), lambda: self._waned(setting, arm, key, clock))
+
+    def _waned(self, setting: Setting, arm: str, key: str, clock: str) -> SurvivalCurve:
         slot = self.model.slot(arm, key, self.model.clock_of(arm, key, clock))
         own = self._modified(setting.family, slot, wanes=setting.waning == DECLARED)
         times = self.model.strategies[arm].wanes if setting.waning == DECLARED else setting.waning
@@ -84,7 +90,7 @@ class Variants:
         if family == DECLARED or not source.has_family(slot.base):
             return source.resolve(slot)
         if refitted := source.refitted(family):
-            return refitted.resolve(slot)
+            return Remembered(refitted.resolve(slot))
         return Remembered(nearest(family, source.resolve(slot), slot.base, min(self.follow_up, slot.horizon)))
 
     def _once(self, key: object, make: Callable[[], SurvivalCurve]) -> SurvivalCurve:
@@ -117,6 +123,40 @@ class Remembered(SurvivalCurve):
             self._known[key] = self.inner.cumulative_hazard(years, values)
         return self._known[key].copy()
 
+    def breaks(self, values: Values) -> list[float]:
+        return self.inner.breaks(values)
+
+    def components(self) -> Iterator[SurvivalCurve]:
+        return self.inner.components()
+
+
+@frozen(eq=False)
+class _Stacked(SurvivalCurve):
+    """One of `curves` in each row. Those that wane at the same times are waned together."""
+
+    curves: Sequence[SurvivalCurve]
+
+    def cumulative_hazard(self, years: Array, values: Values) -> Array:
+        result, waning = (
+            np.empty((len(self.curves), years.shape[-1])),
+            defaultdict[tuple[Duration, ...], dict[int, WanedTowards]](dict),
+        )
+        times = np.atleast_2d(years)
+        for row, curve in enumerate(self.curves):
+            if isinstance(curve, WanedTowards):
+                waning[curve.times][row] = curve
+            else:
+                result[row] = curve.cumulative_hazard(times[row if len(times) > 1 else 0], values)
+        for span, group in waning.items():
+            sides = (
+                _Stacked([own.inner for own in group.values()]),
+                _Stacked([own.comparator for own in group.values()]),
+            )
+            result[list(group)] = WanedTowards(*sides, span).cumulative_hazard(
+                rows_of(times, np.array(list(group))), values
+            )
+        return result
+
 
 @frozen(eq=False)
 class ByRow(SurvivalCurve):
@@ -129,20 +169,12 @@ class ByRow(SurvivalCurve):
     def cumulative_hazard(self, years: Array, values: Values) -> Array:
         cells = values.columns.get(CELL, np.zeros(1, dtype=int))
         base = in_stay(self.base, values.columns[STAY][0]) if STAY in values.columns else self.base
-        if len(cells) == 1:
-            return self._of(cells[0], years, base)
-        apart = years.ndim > 1 and len(years) > 1
-        result = np.empty((len(cells), years.shape[-1]))
-        for cell in np.unique(cells):
-            result[cells == cell] = self._of(cell, years[cells == cell] if apart else years, base)
-        return result
+        curves = [self.curve(self.settings[cell]) for cell in cells]
+        return (curves[0] if len(curves) == 1 else _Stacked(curves)).cumulative_hazard(years, base)
 
     def breaks(self, values: Values) -> list[float]:
         wanings = dict.fromkeys(setting.waning for setting in self.settings)
         return [time for waning in wanings for time in self.curve(Setting(waning=waning)).breaks(self.base)]
-
-    def _of(self, cell: int, years: Array, base: Values) -> Array:
-        return self.curve(self.settings[cell]).cumulative_hazard(years, base)
 
 
 @frozen(eq=False, repr=False)

@@ -22,7 +22,6 @@ from comparisons.base_case.accrual import Accrual
 from comparisons.base_case.decisions import Decision, Totals
 from comparisons.base_case.solving import Solved, SolverRun
 from comparisons.base_case.valuation import value
-from solvers.engine.matrices import has_matrices
 from solvers.protocol import Problem, Solution
 from solvers.running import run
 from structures.core.arrays import Array
@@ -103,7 +102,7 @@ class _Column:
         timeline = self.solved.timeline
         if self.model.horizon is None:
             timeline = evolve(timeline_of(self.model), follow_up=timeline.follow_up)
-        return Problem(self.model, timeline, self.model.base)
+        return Problem(self.model, timeline, self.model.base, self.model.needs_flows, new_breaks=True)
 
     def _batches(self, rows: list[int]) -> Iterator[tuple[list[int], Solution | None]]:
         """Groups of rows to solve together, each with a solution to start from."""
@@ -112,14 +111,20 @@ class _Column:
             yield from (([row], None) for row in rows)
             return
         groups: dict[int, list[int]] = {}
-        reset = self.base.traits.calibrates and not all(map(has_matrices, self.base.solution.traces.values()))
         for row in rows:
             family = settings[row].family if has_rival_fits(self.base) else DECLARED
-            waning = settings[row].waning if reset else DECLARED  # it puts the hazards on two clocks
-            groups.setdefault(settings.index(Setting(family, waning)), []).append(row)
+            groups.setdefault(settings.index(Setting(family)), []).append(row)
         for first, own in groups.items():
-            start = run(solver, evolve(self._problem, values=self.model.values_of([first])))
-            size = max(_MOST_NUMBERS // max(start.width * len(self.model.arms), 1), 1)
+            start = (
+                run(solver, evolve(self._problem, values=self.model.values_of([first])))
+                if first
+                else self.base.solution
+            )
+            if first in own:  # searched afresh, as a separate run would be
+                own.remove(first)
+                yield [first], None
+            width = max(start.width, len(self._problem.times))
+            size = max(_MOST_NUMBERS // (width * len(self.model.arms)), 1)
             yield from ((own[index : index + size], start) for index in range(0, len(own), size))
 
     def _solved(self, rows: list[int]) -> dict[int, ScenarioResult]:
