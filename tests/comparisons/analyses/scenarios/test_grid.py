@@ -7,7 +7,7 @@ import twintrace as tt
 from comparisons.analyses.scenarios.nearest_curve import nearest
 from structures.curves.families import distinct_families
 from structures.model.curve_sources import as_curve
-from tests.models import example, exponential, three_states, weibull
+from tests.models import codes, example, exponential, three_states, weibull
 
 PSM = {"psm": tt.Partitioned()}
 TRANSITIONS = {"PF -> PD": weibull(0.8, 2), "PF -> Dead": exponential(0.1), "PD -> Dead": weibull(2, 1.5)}
@@ -156,9 +156,18 @@ def test_crossing_that_is_an_error_costs_only_its_own_cells():
         curves, follow_up=2, crossing="error", grid={"families": ["exponential"]}, solvers=PSM
     )
     assert tt.compare(model).scenarios.grid.problem.isna().all()
-    trastuzumab = example("trastuzumab").changed(crossing="error", grid={"waning": []})
-    grid = tt.compare(trastuzumab, PSM).scenarios.grid
-    assert grid[grid.problem.notna()].family.tolist() == ["loglogistic"]
+    curves = {"PFS": weibull(1.3, 2), "OS": weibull(1.3, 3.5)}
+    families = ["exponential", "gompertz", "loglogistic"]
+    model = three_states(curves, follow_up=2, crossing="error", grid={"families": families}, solvers=PSM)
+
+    def crosses(family):
+        near = {
+            key: {family: nearest(family, model.curve("A", key), model.base, 2).parameters} for key in curves
+        }
+        return "curves_cross" in codes(three_states(near), tt.Partitioned())
+
+    grid = tt.compare(model).scenarios.grid
+    assert grid[grid.problem.notna()].family.tolist() == list(filter(crosses, families)) == ["loglogistic"]
 
 
 def test_a_simulation_is_left_out_unless_it_is_asked_for():
