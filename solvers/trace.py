@@ -5,13 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 from attrs import field, frozen
 
-from solvers.engine.at_times import AtTimes
 from structures.core.arrays import Array
 
 
 def _rows(arrays: Mapping[str, Array]) -> Mapping[str, Array]:
-    if isinstance(arrays, AtTimes):
-        return arrays
     return {name: np.atleast_2d(np.asarray(array, dtype=float)) for name, array in arrays.items()}
 
 

@@ -28,6 +28,8 @@ class DetailedTrace(Trace):
     than `years` ago. The first of `parts` holds every draw, and later ones hold those that took finer steps.
     """
 
+    occupancy: Mapping[str, Array]  # as given, since draws are read only when they are needed
+    flows: Mapping[str, Array]
     entered_within: Callable[[str, Array], Array] | None = None
     parts: "Sequence[tuple[Rows, FineTrace]]" = ()
     count: int = 1

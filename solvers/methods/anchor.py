@@ -67,7 +67,7 @@ class AnchoredCohort:
         self.by_cycle = not traits.calibrates and has_probabilities(problem.model)
         cycle = problem.timeline.cycle
         self.asked, self.time = time, float(np.ceil(time / cycle - 1e-9) * cycle) if self.by_cycle else time
-        self.curves = PartitionedCurves(problem, traits, self.time)
+        self.curves = PartitionedCurves(problem, traits.split_for, self.time)
 
     def solve(self, breaks: Breaks, *, apart: bool) -> Solution:
         def all_breaks(values: Values) -> list[float]:

@@ -1,7 +1,7 @@
 """What the partitioned and the equivalent solver share: endpoint curves, their source, and the split."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -83,7 +83,7 @@ class EndpointSolver(BuiltIn):
 
     def _from_curves(self, problem: Problem) -> Solution:
         model = problem.model
-        curves = PartitionedCurves(problem, self.traits, problem.timeline.horizon)
+        curves = PartitionedCurves(problem, self.split_for, problem.timeline.horizon)
 
         def follower(arm: str, rows: Rows) -> Follow:
             flows = not problem.base or problem.needs_flows or self.traits.multiplies
@@ -147,7 +147,7 @@ class PartitionedCurves:
     """The model's endpoint curves as traces. It notes the draws that cross up to `end`, and any clipping."""
 
     problem: Problem
-    traits: Traits
+    split_for: Callable[[Model, str], Split]
     end: float
     crossed: dict[str, Array] = field(init=False, factory=dict)
     clipped: dict[str, Array] = field(init=False, factory=dict)
@@ -164,9 +164,9 @@ class PartitionedCurves:
             self.crossed[arm] = crossed_in(early, mesh) if crossed.any() else crossed
         if not flows:
             return FineTrace(model.structure, mesh, occupancy_of(model.structure, curves), {})
-        split = self.traits.split_for(model, arm)
+        split = self.split_for(model, arm)
         course, self.clipped[arm] = Partitioning(model.structure, mesh, curves).course(split, values)
-        if problem.base and problem.needs_flows and crossed.any() and not self.traits.calibrates:
+        if problem.base and problem.needs_flows and crossed.any():
             return finer_at_crossings(course, declared, crossed, split, model.crossing, values)
         return course
 
