@@ -58,7 +58,7 @@ def save(values: Values) -> str:
     return url_for("model.show")
 
 
-@pages.get("/figure.png")
+@pages.get("/figure.svg")
 def figure() -> Response:
     preview = tt.preview(document().load())
     return picture_of(preview.curves_figure(request.args["curve"], request.args.get("family") or None))

@@ -42,6 +42,7 @@ def patients() -> str:
     saved = {key: model.text_at("data", key) for key in ("patients", "time_unit", "sheet", "event_value")}
     saved |= {f"column {role}": model.text_at("data", "columns", role) for role in _roles(model)}
     saved |= {f"arm {name}": arm for name, arm in model.arms.items()}
+    saved["time_unit"] = saved["patients"] and saved["time_unit"]
     shown, trial, problem = form("patients", saved), None, None
     try:
         trial = _read(model, shown.values) if shown.values["patients"] else None
@@ -61,6 +62,7 @@ def save_patients(values: Values) -> str:
     trial = _read(model, values)
     arms = {name: values.get(f"arm {name}") for name in model.arms}
     if uploaded or "time_unit" not in values:
+        values["time_unit"] = ""
         raise MoreToAsk
     if not values["time_unit"] or not set(arms.values()) <= set(trial.arms):
         raise tt.InputError("Choose the table's unit of time, and its arm for each strategy.")

@@ -36,6 +36,7 @@ TABLES = (
     ".rds",
     ".rda",
 )
+STYLES_ONLY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'self'"
 _CONTROLS = ("version", "do")
 
 
@@ -157,5 +158,8 @@ def whole(text: str, what: str) -> int:
 
 
 def picture_of(figure: "Figure") -> Response:
-    figure.savefig(picture := io.BytesIO(), format="png", dpi=150)
-    return Response(picture.getvalue(), mimetype="image/png")
+    """As SVG, whose text the browser draws in any script."""
+    figure.savefig(picture := io.BytesIO(), format="svg")
+    return Response(
+        picture.getvalue(), headers={"Content-Security-Policy": STYLES_ONLY}, mimetype="image/svg+xml"
+    )

@@ -118,7 +118,7 @@ def save_text(values: Values) -> str:
     return url_for("model.show", _anchor="text")
 
 
-@pages.get("/graph.png")
+@pages.get("/graph.svg")
 def graph() -> Response:
     model = document().load()
     figure = tt.preview(model).graph_figure()

@@ -8,7 +8,7 @@ from flask.typing import ResponseReturnValue
 
 import twintrace as tt
 from twintrace.app.folder import digest
-from twintrace.app.forms import Values, document, form, page, saves, whole
+from twintrace.app.forms import STYLES_ONLY, Values, document, form, page, saves, whole
 from twintrace.app.jobs import Job
 
 pages = Blueprint("verdict", __name__)
@@ -18,7 +18,6 @@ UNCHECKED = (
 )
 DOWNLOADS = {"docx": "Word", "html": "HTML", "xlsx": "Excel"}
 _KIND = "<any(report, backtest):kind>"
-_REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'self'"
 
 
 def _output(kind: str, suffix: str = "html") -> Path:
@@ -39,6 +38,10 @@ def _last_run(kind: str) -> dict[str, Any]:
 
 def _is_current(kind: str) -> bool:
     return _last_run(kind).get("inputs") == _inputs() and _output(kind).exists()
+
+
+def _written(kind: str) -> list[str]:
+    return [suffix for suffix in DOWNLOADS if _output(kind, suffix).exists()] if _is_current(kind) else []
 
 
 def _job(kind: str) -> Job | None:
@@ -75,7 +78,8 @@ def show(kind: str) -> str:
         job=job if job and (job.running or _last_run(kind).get("inputs") == _inputs()) else None,
         current=current,
         outdated=not current and _output(kind).exists(),
-        downloads={s: label for s, label in DOWNLOADS.items() if current and _output(kind, s).exists()},
+        downloads={s: label for s, label in DOWNLOADS.items() if (kind, s) != ("backtest", "xlsx")},
+        written=_written(kind),
     )
 
 
@@ -94,16 +98,15 @@ def cancel(kind: str) -> ResponseReturnValue:
 @pages.get(f"/progress/{_KIND}")
 def progress(kind: str) -> dict[str, Any]:
     job = _job(kind)
-    if job is None or not job.running:
-        return {"running": False}
-    return {"running": True, "stage": job.stage, "share": job.share, "readable": _output(kind).exists()}
+    news = {key: getattr(job, key, None) for key in ("running", "stage", "share", "error")}
+    return news | {"written": _written(kind)}
 
 
 @pages.get(f"/{_KIND}.<any({', '.join(DOWNLOADS)}):suffix>")
 def result(kind: str, suffix: str) -> Response:
-    if not (_is_current(kind) and _output(kind, suffix).exists()):
+    if suffix not in _written(kind):
         abort(404)
     name = f"{PurePosixPath(g.name).stem}-{kind}.{suffix}"
     response = send_file(_output(kind, suffix), as_attachment="shown" not in request.args, download_name=name)
-    response.headers["Content-Security-Policy"] = _REPORT_POLICY
+    response.headers["Content-Security-Policy"] = STYLES_ONLY
     return response

@@ -15,6 +15,7 @@ from structures.evidence.pictures.paths import Cell, runs
 from structures.evidence.pictures.tracing import BLANK, HIDDEN, SEEN, CurveTracer, Route
 
 _ROUGH_HUE, _EXACT_HUE = 22, 17  # degrees, around the colour as given and as then measured
+_FAINTEST = 25  # of 255, between a curve and the paper
 _MARGIN = 0.1  # of the time axis, past its later point
 _SHORTEST_DOUBT = 0.015  # of the time axis
 
@@ -57,15 +58,17 @@ class TracedCurve:
 def trace_curves(plot: Plot, wanted: Mapping[str, WantedCurve]) -> dict[str, TracedCurve]:
     colours = {name: curve.colour for name, curve in wanted.items()}
     for name, colour in colours.items():
-        if np.linalg.norm(plot.contrast(colour)) < 25:
+        if np.linalg.norm(plot.contrast(colour)) < _FAINTEST:
             raise _not_found(plot, name, colour)
     _require_distinct(plot, wanted, colours)
     rough = {name: _tracer(plot, name, wanted, colours, _ROUGH_HUE) for name in wanted}
     ink = {}
     for name, tracer in rough.items():
-        route = _checked(tracer.route(), plot, name, wanted[name])
+        route = _checked(tracer.route(), tracer, name, wanted[name])
         seen = route.states == SEEN
         colours[name] = plot.colour_along(route.rows[seen], route.columns[seen])
+        if np.linalg.norm(plot.contrast(colours[name])) < _FAINTEST:
+            raise _not_found(plot, name, wanted[name].colour)
         ink[name] = tracer.own[route.rows, route.columns].mean()
     twins = _require_distinct(plot, wanted, colours)
     traced, taken = {}, np.zeros(plot.shade.shape[:2], bool)
@@ -110,11 +113,19 @@ def _require_distinct(
     return twins
 
 
-def _checked(route: Route, plot: Plot, name: str, wanted: WantedCurve) -> Route:
-    """Refuse a route that is too short or too faint to be a curve, or that does not begin at the start."""
+def _checked(route: Route, tracer: CurveTracer, name: str, wanted: WantedCurve) -> Route:
+    """Refuse a route that is too short or too broken to be a curve, or that lies in a mass of ink."""
     seen = (route.states == SEEN) & route.moves_right
-    if seen.sum() < 0.04 * plot.width or route.share(SEEN) < 0.12 or route.share(BLANK) > 0.65:
-        raise _not_found(plot, name, wanted.colour)
+    box = np.s_[
+        route.rows[0] : round(tracer.plot.survival.pixels[0]), route.columns[0] : route.columns[-1] + 1
+    ]
+    if (
+        seen.sum() < 0.04 * tracer.plot.width
+        or route.share(SEEN) < 0.12
+        or route.share(BLANK) > 0.65
+        or (tracer.own[box] + tracer.other[box]).mean() > 0.25
+    ):
+        raise _not_found(tracer.plot, name, wanted.colour)
     return route
 
 
@@ -137,7 +148,7 @@ def _traced(
             f"The curve {quoted(name)} cannot be told apart from another of its colour. Check that its "
             "points are on its own line, and give more of them."
         )
-    _checked(route, plot, name, wanted)
+    _checked(route, tracer, name, wanted)
     columns, rows, rival = tracer.middle(route)
     time, survival = plot.time.value(columns), np.clip(plot.survival.value(rows), 0, 1)
     drop = tracer.last_drop(route)

@@ -21,6 +21,7 @@ from structures.evidence.pictures.axes import Axis, Pixel
 _SPACE = np.array([[0.299, 0.587, 0.114], [-0.253, -0.497, 0.75], [0.75, -0.628, -0.122]], np.float32).T
 _GREY = np.array([1, 0, 0], np.float32)
 _WIDEST = 1400  # a wider plot is reduced, by a whole factor
+_FAINTEST_MARK = 6  # of 255
 _SAME_HUE = 9  # degrees
 
 
@@ -84,38 +85,40 @@ class Plot:
 
     def ink(self, colour: Array, others: Sequence[Array], tolerance: float) -> tuple[Array, Array]:
         """The share of each pixel that is `colour`, to `tolerance` degrees, and the share of other ink."""
-        full, on_blank = (self.paper - colour) @ _SPACE, self.contrast(colour)
-        size, strength = _length(full), float(np.linalg.norm(on_blank))
-        cover = _dot(self.shade, full) / np.maximum(size, 0.4 * strength) ** 2
-        angle = self._angle_from(colour)
+        marked = _length(self.shade) > _FAINTEST_MARK
+        paper, shade, hue = self.paper[marked], self.shade[marked], self.hue[marked]
+        strength = float(np.linalg.norm(self.contrast(colour)))
+        darkest = ndimage.maximum_filter(_length(self.contrast(self.pixels)), 3)[marked] / strength
+        angle = self._angle_from(colour, paper, hue)
         match = _soft(tolerance - angle, 8)
-        is_grey = _angle(_unit(on_blank), _GREY) < _SAME_HUE
-        if not is_grey:
-            match *= _soft(_angle(self.hue, _GREY) - angle, 4)
-        darkest = ndimage.maximum_filter(_length(self.shade + (self.blank - self.paper) @ _SPACE), 3)
-        darkest /= strength
-        if is_grey:
-            match *= _soft(1.4 - darkest, 0.2)
+        if _angle(_unit(self.contrast(colour)), _GREY) < 0.7 * tolerance:
+            match *= _soft(1.4 - darkest, 0.2)  # the soft edge of a black line is not a grey line
+        else:
+            match *= _soft(_angle(hue, _GREY) - angle, 4)
         for other in others:
             ratio = np.linalg.norm(self.contrast(other)) / strength
             if not self.alike(colour, other, in_lightness=False):
-                match *= _soft(self._angle_from(other) - angle, 6)
-            elif ratio >= 1.25:
+                match *= _soft(self._angle_from(other, paper, hue) - angle, 6)
+            elif ratio >= 1.25:  # in one hue, only the middle of a line shows which shade it is
                 match *= _soft((2 + ratio) / 3 - darkest, 0.15)
             elif ratio <= 0.8:
                 match *= _soft(darkest - (1 + 3 * ratio) / 4, 0.1)
-        own = np.clip(cover, 0, 1) * match
+        full = (paper - colour) @ _SPACE
+        cover = _dot(shade, full) / np.maximum(_length(full), 0.4 * strength) ** 2
         faintest = min(np.linalg.norm(self.contrast(each)) for each in (colour, *others))
-        return own, np.clip(_length(self.shade) / faintest, 0, 1) * (1 - match)
+        own, rest = np.zeros((2, *marked.shape), np.float32)
+        own[marked] = np.clip(cover, 0, 1) * match
+        rest[marked] = np.clip(_length(shade) / faintest, 0, 1) * (1 - match)
+        return own, rest
 
-    def _angle_from(self, colour: Array) -> Array:
+    def _angle_from(self, colour: Array, paper: Array, hue: Array) -> Array:
         """How far each pixel's hue is from a colour, which JPEG or a band on top of it may have faded."""
-        full = (self.paper - colour) @ _SPACE
-        angle = _angle(self.hue, _unit(full))
+        full = (paper - colour) @ _SPACE
+        angle = _angle(hue, _unit(full))
         for left, penalty in ((0.6, 2), (0.3, 4)):
             fading = np.array([1, left, left], np.float32)
             if _angle(_unit(self.contrast(colour) * fading), _GREY) > _SAME_HUE:
-                angle = np.minimum(angle, _angle(self.hue, _unit(full * fading)) + penalty)
+                angle = np.minimum(angle, _angle(hue, _unit(full * fading)) + penalty)
         return angle
 
     def colour_along(self, rows: Array, columns: Array) -> Array:

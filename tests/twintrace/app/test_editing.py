@@ -111,7 +111,7 @@ def test_typed_parameters_give_their_closed_form(user):
     }
     assert "rate" in user.submit("/published", "published", typed | {"numbers OS Old": "rate=-1"}).error
     assert user.submit("/published", "published", typed).error == ""
-    assert user.get("/curves/figure.png", curve="OS").raw.startswith(b"\x89PNG")
+    assert "To the horizon" in user.get("/curves/figure.svg", curve="OS").page
     user.submit("/evidence", "arms", {"arms": "Placebo\nNew"})
     totals = tt.compare(tt.load(path), {"psm": tt.Partitioned()}).totals
     assert totals.strategy.tolist() == ["Placebo", "New"]
@@ -152,4 +152,4 @@ def test_a_life_table_is_uploaded_and_can_be_taken_out_again(user):
 def test_starting_values_give_no_verdict(user):
     user.new()
     assert "starting values" in user.submit("/verdict", "report").error
-    assert json.loads(user.get("/progress/report").page) == {"running": False}
+    assert json.loads(user.get("/progress/report").page)["running"] is None

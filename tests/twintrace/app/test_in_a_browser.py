@@ -10,6 +10,7 @@ from tests.command_line import twintrace
 from tests.twintrace.app.visitor import COLON, EXAMPLES, PICTURES
 
 pytestmark = needs_chromium
+TWO_STRUCTURES = "solvers: {psm: {method: partitioned}, markov: {method: calibrated}}\n"
 PATIENCE = 180_000
 
 
@@ -54,6 +55,10 @@ def test_from_two_pictures_to_a_word_report(browser, start, folder, tmp_path):  
     for endpoint in ("PFS", "OS"):
         page.locator(f"[name={endpoint}][value=lognormal]").press("Space")
     press(page, "button", "Save, and go on")
+    source = page.get_by_label("The model file")
+    source.fill(source.input_value() + TWO_STRUCTURES)
+    with page.expect_navigation():
+        press(page, "button", "Check and save")
     page.get_by_label("Care after progression").fill("1000")
     page.get_by_label("Treatment, a month").last.fill("750")
     page.get_by_label("Treatment stops after").last.fill("1 year")

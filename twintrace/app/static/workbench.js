@@ -61,11 +61,14 @@ function numberLines(source, gutter) {
 
 async function followProgress(form, frame) {
   const news = await (await fetch(form.dataset.poll)).json(), bar = form.querySelector("progress");
-  if (!news.running) return location.reload();
+  if (news.error || news.running === null) return location.reload();
   form.querySelector("span").textContent = news.stage;
   if (news.share === null) bar.removeAttribute("value"); else bar.value = news.share;
-  if (news.readable && !frame.src) frame.src = frame.dataset.src;
-  setTimeout(followProgress, 400, form, frame);
+  if (news.written.includes("html") && !frame.src) frame.src = frame.dataset.src;
+  for (const link of all("[data-suffix]")) link.hidden = !news.written.includes(link.dataset.suffix);
+  if (news.running) setTimeout(followProgress, 400, form, frame);
+  else if (news.written.length) form.remove();
+  else location.reload();
 }
 
 // A click gives a pixel of the picture, in which (0, 0) is the centre of the top left pixel.
@@ -88,7 +91,7 @@ function takeClicks(sheet, viewport, form) {
       return "Click where the trace of this curve should pass. It is then traced again.";
     if (target) return target.dataset.prompt;
     if (untyped()) return "Now type the value of each tick mark, and choose the unit of time.";
-    return trace ? "Check the thin dark lines. To correct one, select it on the right and click on its true line."
+    return trace ? "Check the thin lines. To correct one, select it on the right and click on its true line."
       : "Now add the numbers at risk, and press Trace and save.";
   }
 

@@ -112,6 +112,14 @@ def test_a_colour_that_no_curve_has_is_refused(drawn, colour):
         traced(drawn, curves={"A": colour})
 
 
+@pytest.mark.parametrize("colour", ["#000000", "#888888", "#0072B5"])
+def test_no_curve_is_found_in_noise(drawn, colour, tmp_path):
+    noise = np.random.default_rng(0).integers(0, 256, (400, 560, 3), np.uint8)
+    Image.fromarray(noise).save(path := tmp_path / "noise.png")
+    with pytest.raises(tt.InputError, match="No curve"):
+        traced(drawn, path, curves={"A": colour})
+
+
 def test_the_colours_that_a_refusal_offers_are_those_of_the_curves(drawn):
     with pytest.raises(tt.InputError) as refusal:
         traced(drawn, curves={"A": "#00A000"})
