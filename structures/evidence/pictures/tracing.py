@@ -103,7 +103,7 @@ class CurveTracer:
         """Where a path only cuts a corner, between ink that is joined nearby, the line is not broken."""
         along, reach = states[rows, columns], round(_MARK * self.plot.width)
         for start, end in runs(along == BLANK):
-            if start and end < len(along) and 2 < end - start < 2 * reach:
+            if start and end < len(along) and end - start < 2 * reach:
                 top, left = max(rows[start] - reach, 0), max(columns[start] - reach, 0)
                 pieces, _ = ndimage.label(
                     states[top : rows[end] + reach, left : columns[end] + reach] != BLANK
@@ -118,10 +118,11 @@ class CurveTracer:
         early = [end - start for start, end in blanks if start < 0.75 * len(rows)]
         dashes = [size for size in early if size < _LONGEST_DASH_GAP * width]
         gap = max(3, width / 250, 1.2 * np.quantile(dashes, 0.9) + 2 if len(dashes) >= 6 else 0)
-        breaks = [(start, end) for start, end in blanks if end - start > gap]
+        breaks = [(start, end) for start, end in blanks if end - start > gap or len(dashes) < 6]
         stop, thin = len(rows), self._is_thin(Route(rows, columns, states, gap))
         for (start, end), (following, _) in zip(breaks, [*breaks[1:], (stop, 0)], strict=False):
-            is_line = following - end > _LONGEST_LABEL * width or any(
+            rest = (stop if end - start < 2 * gap else following) - end
+            is_line = rest > _LONGEST_LABEL * width or any(
                 thin[end:limit].sum() > max(share * np.sum(states[end:limit] == SEEN), (end - start) / 3)
                 for limit, share in ((following, 0.2), (stop, 0.05))
             )
