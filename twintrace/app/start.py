@@ -58,7 +58,7 @@ def example() -> ResponseReturnValue:
         g.folder.write(name, picture)
         figure.keep({"file": name, "values": given["typed"]})
         if "clicked" in request.form:
-            figure.trace(given["typed"] | given["clicks"], overwrite=False)
+            figure.trace(figure.values | given["typed"] | given["clicks"], overwrite=False)
     return redirect(url_for("figures.show", index=0), 303)
 
 

@@ -6,6 +6,7 @@ which is what keeps them off legends, text and censoring marks.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from attrs import evolve, frozen
@@ -47,6 +48,20 @@ class Route:
 
 
 @frozen(eq=False)
+class _PixelScores:
+    """What a path gains in each pixel, and whether the curve is SEEN, HIDDEN or BLANK there.
+
+    Under `right` and `down` only the curve's own ink pays, so the best path stops where the curve does.
+    Under `ink`, a line that hides the curve pays a little too.
+    """
+
+    right: Array
+    down: Array
+    ink: Array
+    states: Array
+
+
+@frozen(eq=False)
 class CurveTracer:
     """One curve's `own` ink and the `other` ink that may hide it. It must pass `through` some pixels."""
 
@@ -63,44 +78,49 @@ class CurveTracer:
     def slack(self) -> int:
         return max(round(self.plot.width / 500), 1)
 
-    def route(self, until: int | None = None) -> Route:
-        """From time 0 to where the drawn curve ends, or to the column `until`."""
+    @cached_property
+    def _scores(self) -> _PixelScores:
         smooth = ndimage.gaussian_filter(self.own, self.plot.width / 1200)
         peaks = smooth[:, self.start[1] : round(self.plot.time.pixels[1])].max(axis=0)
-        strength = max(np.quantile(peaks[peaks >= 0.4 * peaks.max()], 0.4), 0.25)
-        seen, hidden = np.clip(smooth / strength * 3 - 0.9, 0, 1), np.clip(self.other * 3 - 0.6, 0, 1)
-        cost = (1 - seen) * (1 - 0.9 * hidden)
-        right = seen * (0.5 + 0.5 * smooth / strength) - 0.25 * cost
+        cover = smooth / max(np.quantile(peaks[peaks >= 0.4 * peaks.max()], 0.4), 0.25)  # 1 on a usual line
+        seen, hidden = np.clip(cover * 3 - 0.9, 0, 1), np.clip(self.other * 3 - 0.6, 0, 1)
+        gain, cost = seen * (1 + cover) / 2, (1 - seen) * (1 - 0.9 * hidden)
+        right = gain - 0.25 * cost
         right[max(round(self.plot.survival.pixel(0)) - 1, 0) :] = -0.25  # a curve ends on reaching zero
-        states = np.where(seen > 0.4, SEEN, np.where(ndimage.maximum_filter(hidden, 3) > 0.5, HIDDEN, BLANK))
-        states[(states != SEEN) & ndimage.maximum_filter(seen > 0.8, 3)] = SEEN
-        states[(states == BLANK) & self.plot.ruled] = HIDDEN
-        ink = seen * (0.5 + 0.5 * smooth / strength) + 0.3 * hidden * (1 - seen)
-        last = right.shape[1] - 1
+        covered = (ndimage.maximum_filter(hidden, 3) > 0.5) | self.plot.ruled
+        visible = (seen > 0.4) | ndimage.maximum_filter(seen > 0.8, 3)
+        states = np.select([visible, covered], [SEEN, HIDDEN], BLANK)
+        return _PixelScores(right, -0.4 * cost - 0.01, gain + 0.3 * hidden * (1 - seen), states)
 
-        def ending_in(first: int, final: int, through: Sequence[Cell]) -> Route:
-            paths = best_paths(right, -0.4 * cost - 0.01, self.start, through, self.slack)
-            along_ink = best_paths(ink, ink, self.start, through, self.slack)
-            cells = along_ink.to(paths.best_end(first, final))
-            route = self._trimmed(*cells, self._states_along(*cells, states), first)
-            if not (beyond := cells[1][len(route.rows) :][states[cells][len(route.rows) :] == SEEN]).size:
-                return route
-            cells = along_ink.to(paths.best_end(first, max(beyond[0] - 2, first)))  # text drew it off early
-            return evolve(
-                self._trimmed(*cells, self._states_along(*cells, states), first), goes_on=route.goes_on
-            )
-
+    def route(self, until: int | None = None) -> Route:
+        """From time 0 to where the drawn curve ends, or to the column `until`."""
+        last = self.own.shape[1] - 1
         if until is not None:
-            return ending_in(min(until, last), min(until, last), self.through)
+            return self._ending_in(min(until, last), min(until, last), self.through)
         first = min(max((column + self.slack + 1 for _, column in self.through), default=self.start[1]), last)
         on_axis = min(max(round(self.plot.time.pixels[1]), first), last)
-        route = ending_in(first, on_axis, self.through)
+        route = self._ending_in(first, on_axis, self.through)
         if route.columns[-1] < on_axis - route.gap:
             return route
-        return ending_in(route.columns[-1], last, [*self.through, (route.rows[-1], route.columns[-1])])
+        return self._ending_in(route.columns[-1], last, [*self.through, (route.rows[-1], route.columns[-1])])
 
-    def _states_along(self, rows: Array, columns: Array, states: Array) -> Array:
+    def _ending_in(self, first: int, final: int, through: Sequence[Cell]) -> Route:
+        """The best route that ends between two columns."""
+        scores = self._scores
+        ends = best_paths(scores.right, scores.down, self.start, through, self.slack)
+        along_ink = best_paths(scores.ink, scores.ink, self.start, through, self.slack)
+        rows, columns = along_ink.to(ends.best_end(first, final))
+        route = self._trimmed(rows, columns, first)
+        cut_off = columns[len(route.rows) :][scores.states[rows, columns][len(route.rows) :] == SEEN]
+        if not cut_off.size:
+            return route
+        # What was cut off, such as a label, may have drawn the path away before the curve's true end.
+        rows, columns = along_ink.to(ends.best_end(first, max(cut_off[0] - 2, first)))
+        return evolve(self._trimmed(rows, columns, first), goes_on=route.goes_on)
+
+    def _states_along(self, rows: Array, columns: Array) -> Array:
         """Where a path only cuts a corner, between ink that is joined nearby, the line is not broken."""
+        states = self._scores.states
         along, reach = states[rows, columns], round(_MARK * self.plot.width)
         for start, end in runs(along == BLANK):
             if start and end < len(along) and end - start < 2 * reach:
@@ -112,13 +132,16 @@ class CurveTracer:
                 along[start:end] = HIDDEN if before == after else BLANK
         return along
 
-    def _trimmed(self, rows: Array, columns: Array, states: Array, known: int) -> Route:
+    def _trimmed(self, rows: Array, columns: Array, known: int) -> Route:
         """Without what follows a break in the line, unless that is clearly more of it, or before `known`."""
+        states = self._states_along(rows, columns)
         width, blanks = self.plot.width, runs(states == BLANK)
         early = [end - start for start, end in blanks if start < 0.75 * len(rows)]
         dashes = [size for size in early if size < _LONGEST_DASH_GAP * width]
         gap = max(3, width / 250, 1.2 * np.quantile(dashes, 0.9) + 2 if len(dashes) >= 6 else 0)
-        breaks = [(start, end) for start, end in blanks if end - start > gap or len(dashes) < 6]
+        faint = (self.own + self.other)[rows, columns][: len(rows) * 3 // 4] < 0.35
+        is_solid = len(runs(faint)) < 6
+        breaks = [(start, end) for start, end in blanks if end - start > gap or is_solid]
         stop, thin = len(rows), self._is_thin(Route(rows, columns, states, gap))
         for (start, end), (following, _) in zip(breaks, [*breaks[1:], (stop, 0)], strict=False):
             rest = (stop if end - start < 2 * gap else following) - end

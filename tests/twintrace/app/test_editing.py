@@ -96,6 +96,13 @@ def test_a_figure_with_pasted_rows_gives_tables_that_are_replaced_only_when_aske
     assert "both need one unit" in user.submit("/figure/1", "figure1", other).error
 
 
+def test_the_example_can_do_its_own_clicks(user):
+    user.send(user.address("/example"), {"clicked": ""})
+    user.model = "colon.yaml"
+    assert user.get("/evidence").page.count("in the model") == 2
+    assert "315 patients and 168 events" in user.get("/figure/1").page  # as in colon.csv
+
+
 def test_typed_parameters_give_their_closed_form(user):
     path = user.new()
     curves = {
