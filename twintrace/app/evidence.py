@@ -27,6 +27,17 @@ KINDS = {
 }
 """Each way to type a published curve, with an example."""
 
+READING = {
+    "columns": ("The table's own column names", "arm=TRT; os_time=Days"),
+    "event_value": ("The value that marks an event", "1"),
+    "codes": ("Each endpoint's PARAMCD", "PFS=PFSINV"),
+    "where": ("Only the rows in which", "ITTFL=Y"),
+    "sheet": ("The sheet of a workbook", ""),
+    "decimal": ("The decimal mark", "point or comma"),
+    "encoding": ("The encoding of the text", "cp1250"),
+}
+"""The keys of `data` that say how to read a table, each with its label and an example."""
+
 
 @pages.get("/evidence")
 def show() -> str:
@@ -39,8 +50,7 @@ def show() -> str:
 @pages.get("/patients")
 def patients() -> str:
     model = document()
-    saved = {key: model.text_at("data", key) for key in ("patients", "time_unit", "sheet", "event_value")}
-    saved |= {f"column {role}": model.text_at("data", "columns", role) for role in _roles(model)}
+    saved = {key: _as_typed(model, key) for key in ("patients", "time_unit", *READING)}
     saved |= {f"arm {name}": arm for name, arm in model.arms.items()}
     saved["time_unit"] = saved["patients"] and saved["time_unit"]
     shown, trial, problem = form("patients", saved), None, None
@@ -49,7 +59,7 @@ def patients() -> str:
     except tt.InputError as error:
         problem = error
     tables = g.folder.files(TABLES, model.beside("."))
-    return page("patients.html", form=shown, trial=trial, problem=problem, tables=tables, roles=_roles(model))
+    return page("patients.html", form=shown, trial=trial, problem=problem, tables=tables, reading=READING)
 
 
 @pages.post("/patients")
@@ -68,11 +78,8 @@ def save_patients(values: Values) -> str:
         raise tt.InputError("Choose the table's unit of time, and its arm for each strategy.")
     is_new = model.get("data", "patients") is None
     model.set(("data", "curves"), None)
-    for key in ("patients", "time_unit", "sheet", "event_value"):
-        if not isinstance(model.get("data", key), list) or values.get(key):
-            model.set(("data", key), values.get(key, "").strip())
-    for role in _roles(model):
-        model.set(("data", "columns", role), values.get(f"column {role}", "").strip())
+    for key, value in _changed_keys(model, values).items():
+        model.set(("data", key), value)
     for name, arm in arms.items():
         model.set(("strategies", name, "arm"), None if arm == name else arm)
     if is_new:
@@ -89,18 +96,33 @@ def _fit_every_curve(model: Document) -> None:
             model.set(("curves", transition), {"fit": BEST})
 
 
-def _roles(model: Document) -> list[str]:
-    return ["arm", *(f"{e.lower()}_{what}" for e in model.names("endpoints") for what in ("time", "event"))]
+def _as_typed(model: Document, key: str) -> str:
+    pairs = (f"{name}={model.text_at('data', key, name)}" for name in model.names("data", key))
+    return model.text_at("data", key) or "; ".join(pairs)
+
+
+def _changed_keys(model: Document, values: Values) -> dict[str, Any]:
+    """The keys of `data` that the form has changed. The others stay as the file has them."""
+    changed: dict[str, Any] = {}
+    for key in ("patients", "time_unit", *READING):
+        if (text := values.get(key, "").strip()) == _as_typed(model, key):
+            continue
+        changed[key] = text or None
+        if text and "=" in (example := READING.get(key, ("", ""))[1]):
+            pairs = [
+                [side.strip() for side in part.split("=", 1)] for part in text.split(";") if part.strip()
+            ]
+            if any(len(pair) != 2 for pair in pairs):
+                raise tt.InputError(f"Type it like this: {example}", key)
+            changed[key] = dict(pairs)
+    return changed
 
 
 def _read(model: Document, values: Values) -> tt.Patients:
-    columns = {role: own for role in _roles(model) if (own := values.get(f"column {role}", "").strip())}
-    options: dict[str, Any] = {key: values.get(key, "").strip() or None for key in ("sheet", "event_value")}
-    others = ("endpoints", "codes", "where", "cells", "decimal", "encoding")
-    options |= {"endpoints": model.names("endpoints")}
-    options |= {key: model.get("data", key) for key in others if model.get("data", key)}
+    keys = {key: model.get("data", key) for key in model.names("data")} | _changed_keys(model, values)
+    options = {key: keys[key] for key in (*READING, "endpoints", "cells") if keys.get(key) is not None}
     path = g.folder.path(model.beside(values["patients"]))
-    return tt.Patients.read(path, columns=columns, **options)
+    return tt.Patients.read(path, **{"endpoints": model.names("endpoints")} | options)
 
 
 @pages.get("/published")

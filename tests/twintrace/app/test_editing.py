@@ -135,8 +135,9 @@ def test_putting_the_arms_in_another_order_keeps_each_ones_costs(user):
 
 def test_a_patient_table_is_fitted_with_one_family_that_can_be_changed(user):
     path = user.new()
-    upload = ("my trial.csv", (EXAMPLES / "colon.csv").read_bytes())
-    assert "929 patients" in user.submit("/patients", "patients", file=upload).page
+    upload = ("my trial.csv", (EXAMPLES / "colon.csv").read_bytes().replace(b"os_time", b"Followed"))
+    assert "os_time" in user.submit("/patients", "patients", file=upload).error
+    assert "929 patients" in user.submit("/patients", "patients", {"columns": "os_time = Followed"}).page
     shown = user.submit(
         "/patients", "patients", {"time_unit": "days", "arm Old": "Obs", "arm New": "Lev+5FU"}
     )
