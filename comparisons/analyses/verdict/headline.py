@@ -27,7 +27,7 @@ def headline(
     else:
         sentences = [*_by_kind(solved, cause)]
         if doubts and cause.kind in ("agree", "single"):
-            sentences.append(f"The choice does depend on {listed(doubts)}.")
+            sentences.append(f"The choice can still change with {listed(doubts)}.")
     if families and families.reversals:
         sentences.append(
             f"Take care: the model reverses the trial's result for {listed(families.reversals)}."

@@ -18,7 +18,6 @@ from structures.core.errors import listed
 from structures.core.findings import WARNING, Finding
 
 _MOST_IMPORTANT_FIRST = (
-    "fits",
     "tipping",
     "divergence",
     "scenarios",
@@ -27,9 +26,10 @@ _MOST_IMPORTANT_FIRST = (
     "landmarks",
     "implied",
 )
+_VERY_MANY_ALIVE = 0.1
+_CHECK_UNITS = "Check that every curve is in the same time unit, and that no two curves are swapped."
 _CHECK_CROSSING = "Check why the curves cross. Another survival family, or background mortality, may stop it."
 _FOR_KIND = {
-    "inconsistent": "Check that every curve is in the same time unit, and that no two curves are swapped.",
     "crossing": _CHECK_CROSSING,
     "split": FIND_DEATH_SHARE,
 }
@@ -67,19 +67,23 @@ def verdict_of(solved: Solved, analyses: Mapping[str, Analysis], warnings: Itera
     bounds, families, psa = (analyses.get(name) for name in ("bounds", "fits", "psa"))
     cause = cause_of(solved, unsettled=isinstance(bounds, Bounds) and bounds.unsettled)
     pooled = psa.analyses.pooled if isinstance(psa, Psa) and len(solved.model.compared) > 1 else None
-    in_order = [
-        analyses[name] for name in dict.fromkeys([*_MOST_IMPORTANT_FIRST, *analyses]) if name in analyses
+    urgent, others = _by_urgency(solved, analyses, cause.kind)
+    doubts = list(dict.fromkeys(doubt for analysis in urgent for doubt in analysis.doubts))
+    details = [
+        *(families.summary if families else ()),
+        *([spread(solved, drawn=pooled is not None)] if len(solved.model.compared) > 1 else ()),
+        *(sentence for analysis in (*urgent, *others) for sentence in analysis.summary),
     ]
-    doubts = list(dict.fromkeys(doubt for analysis in in_order for doubt in analysis.doubts))
-    details = [sentence for analysis in in_order for sentence in analysis.summary]
-    if len(solved.model.compared) > 1:
-        details.insert(len(families.summary) if families else 0, spread(solved, drawn=pooled is not None))
     steps = [
+        *([_CHECK_UNITS] if cause.contradiction else ()),
+        *(families.next_steps if families else ()),
         *filter(None, [_FOR_KIND.get(cause.kind)]),
-        *(step for analysis in in_order for step in analysis.next_steps),
+        *_to_bound_survival(solved),
+        *(step for analysis in urgent for step in analysis.next_steps),
         *_to_test_structure(solved),
-        *(_FOR_WARNING[f.code] for f in warnings if f.code in _FOR_WARNING and f.severity == WARNING),
         *_to_size_uncertainty(solved, drawn=psa is not None),
+        *(step for analysis in others for step in analysis.next_steps),
+        *(_FOR_WARNING[f.code] for f in warnings if f.code in _FOR_WARNING and f.severity == WARNING),
     ]
     return Verdict(
         headline(solved, cause, families if isinstance(families, Families) else None, doubts, pooled),
@@ -91,6 +95,37 @@ def verdict_of(solved: Solved, analyses: Mapping[str, Analysis], warnings: Itera
         {strategy: {"nmb": _range(solved, strategy)} for strategy in solved.model.compared[1:]},
         _pooled(pooled) if pooled else None,
     )
+
+
+def _by_urgency(
+    solved: Solved, analyses: Mapping[str, Analysis], kind: str
+) -> tuple[list[Analysis], list[Analysis]]:
+    """The analyses that bear on the choice, and the others. The gaps between poor fits are left out."""
+    names = [
+        name
+        for name in dict.fromkeys([*_MOST_IMPORTANT_FIRST, *analyses])
+        if name in analyses and name != "fits"
+    ]
+    if len(solved.counted) < 2:
+        names = [name for name in names if name != "divergence"]
+    pressing = {"tipping", "psa", "landmarks", *["divergence"] * (kind in ("structure", "marginal"))}
+    urgent = [name for name in names if name in pressing or analyses[name].doubts]
+    return [analyses[name] for name in urgent], [analyses[name] for name in names if name not in urgent]
+
+
+def _to_bound_survival(solved: Solved) -> Iterator[str]:
+    """A large share that outlives the horizon matters more than any gap between structures."""
+    run, living = solved.runs[solved.reference], solved.model.structure.living
+    alive = max(
+        sum(trace.occupancy[state][0, -1] for state in living) for trace in run.solution.traces.values()
+    )
+    if alive > _VERY_MANY_ALIVE:
+        remedy = (
+            "Lengthen the horizon."
+            if solved.model.background
+            else "Add background mortality, or check the horizon."
+        )
+        yield f"Up to {alive:.0%} are still alive after {solved.timeline.horizon:.3g} years. {remedy}"
 
 
 def _all_agree(solved: Solved) -> bool | None:

@@ -138,8 +138,8 @@ def test_one_strategy_gives_the_range_of_its_results():
 
 def test_agreement_that_a_plausible_assumption_overturns_says_so():
     model = example("trastuzumab")
-    assert tt.compare(model, ["psm"]).verdict.headline.endswith("depend on how long the effect lasts.")
-    assert "depend" not in tt.compare(model.changed(threshold=400_000), ["psm"]).verdict.headline
+    assert tt.compare(model, ["psm"]).verdict.headline.endswith("change with how long the effect lasts.")
+    assert "still" not in tt.compare(model.changed(threshold=400_000), ["psm"]).verdict.headline
 
 
 def test_with_draws_the_headline_gives_the_interval_over_the_counted_structures():
