@@ -30,7 +30,7 @@ endpoints:
   PFS: [PF]
   OS: [PF, PD]
 
-# Each curve is fitted to each arm apart. `fit: best` would take the family with the lowest AIC.
+# Each curve is fitted to each arm apart. `fit: {family: best, same: true}` would choose one family by AIC.
 curves:
   PFS: {fit: lognormal}               # the partitioned model reads these two
   OS: {fit: lognormal}
