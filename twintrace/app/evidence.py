@@ -122,7 +122,8 @@ def _read(model: Document, values: Values) -> tt.Patients:
     keys = {key: model.get("data", key) for key in model.names("data")} | _changed_keys(model, values)
     options = {key: keys[key] for key in (*READING, "endpoints", "cells") if keys.get(key) is not None}
     path = g.folder.path(model.beside(values["patients"]))
-    return tt.Patients.read(path, **{"endpoints": model.names("endpoints")} | options)
+    options.setdefault("endpoints", model.names("endpoints"))
+    return tt.Patients.read(path, **options)
 
 
 @pages.get("/published")
