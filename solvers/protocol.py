@@ -13,7 +13,7 @@ from solvers.trace import Trace as Trace
 from structures.core.arrays import Array
 from structures.core.errors import require_known
 from structures.core.findings import Finding
-from structures.core.quantities import ANY, Reference
+from structures.core.quantities import ANY, Expression
 from structures.core.values import Values
 from structures.model.model import Model
 from structures.model.timeline import Timeline
@@ -67,7 +67,7 @@ class Problem:
         require_known(name, self.model.parameters, "parameter")
         if name in self.values.columns:
             return self._noted(name, self.values.columns[name][:, None])
-        cycles, number = np.arange(1, self.timeline.cycles + 1), Reference(name, ANY.by_cycle)
+        cycles, number = np.arange(1, self.timeline.cycles + 1), Expression(name, ANY.by_cycle)
         self.values.check_names(number)
         return self._noted(name, self.values.by_cycle(number, cycles, self.timeline.cycle))
 

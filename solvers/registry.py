@@ -18,7 +18,7 @@ from structures.core.errors import InputError, listed, quoted, require_known, un
 from structures.core.quantities import probability
 from structures.model.cycles import cycle_count
 from structures.model.model import Model
-from structures.model.parameter_checks import check_references
+from structures.model.parameter_checks import check_expressions
 from structures.model.timeline import evidence_end
 from structures.model.traversal import Keys, walk
 
@@ -86,7 +86,7 @@ def _built(model: Model, declared: Mapping[str, Any]) -> dict[str, Solver]:
         if isinstance(solver, EndpointSolver):
             with under("solvers", name, "source"):
                 solvers[name] = evolve(solver, source=_source(model, solver, solvers))
-    check_references(model, options_of(solvers))
+    check_expressions(model, options_of(solvers))
     return solvers
 
 

@@ -20,7 +20,7 @@ from solvers.registry import ANCHORED, anchored_defaults
 from solvers.running import run
 from structures.core.arrays import Array
 from structures.core.errors import InputError
-from structures.core.quantities import POSITIVE, Reference
+from structures.core.quantities import POSITIVE, Expression
 from structures.tables.frames import frame_of
 
 if TYPE_CHECKING:
@@ -142,7 +142,7 @@ def _points(base: SolverRun, solver: Calibrated) -> Iterator[tuple[str, TippingP
     rates = {found.strategy: found.value for found in calibration.estimates if found.transition == death}
     for arm in model.arms:
         if arm != model.comparator_arm:
-            tilted = evolve(solver, later_death_ratio={arm: Reference(_RATIO, POSITIVE)})
+            tilted = evolve(solver, later_death_ratio={arm: Expression(_RATIO, POSITIVE)})
             yield arm, _point(base, tilted, arm, rates[arm] / rates[model.comparator_arm])
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 
 from structures.core.durations import Duration
-from structures.core.quantities import Reference
+from structures.core.quantities import Expression
 from structures.curves.curve import Curve
 from structures.model.model import Model
 from structures.model.rewards.costs import RATES
@@ -43,7 +43,7 @@ class _Stretcher:
         if isinstance(item, Duration):
             short = (item.unit or self.model.time_unit) in _SHORT
             return Duration(self.model.years(item) * self.stretch, "years") if short else item
-        if isinstance(item, Reference) or not attrs.has(type(item)):
+        if isinstance(item, Expression) or not attrs.has(type(item)):
             return item
         result = copy.copy(item)
         for name, value in self._fields(item).items():

@@ -17,7 +17,7 @@ from structures.core.findings import Finding
 from structures.core.version import VERSION
 from structures.model.model import Model
 from structures.model.origin import Origin
-from structures.model.parameter_checks import check_references
+from structures.model.parameter_checks import check_expressions
 from structures.model.traversal import walk
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ def backtest(
         raise InputError(f"Expected a Model, not {described(model)}. Read a model file with load().")
     with Origin("cut").locating():
         at = None if cut is None else positive_duration(cut)
-        check_references(model, list(walk(at)))
+        check_expressions(model, list(walk(at)))
     count, seed = (None, seed) if draws is None else draws_and_seed(draws, seed)
     with model.origin.locating():
         return Backtest(run_backtest(model, None, at, count, seed, progress))

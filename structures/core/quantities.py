@@ -58,26 +58,26 @@ class Range:
         raise InputError(f"This must be {self.wanted}, not {value:g}.{hint}")
 
     def read(self, value: object) -> "Number":
-        """A checked number, or a reference that is checked once the parameters are known."""
-        if isinstance(value, Reference):
-            return Reference(value.name, self)
+        """A checked number, or an expression that is checked once the parameters are known."""
+        if isinstance(value, Expression):
+            return Expression(value.text, self)
         if isinstance(value, str) and _needs_working_out(value):
-            return Reference(as_text(value), self)
+            return Expression(as_text(value), self)
         return self.check(as_float(value))
 
 
 @frozen
-class Reference:
+class Expression:
     """Text in place of a number: a parameter's name, or a formula. Its value must lie in `allowed`."""
 
-    name: str
+    text: str
     allowed: Range
 
     def __str__(self) -> str:
-        return self.name
+        return self.text
 
 
-Number: TypeAlias = float | Reference
+Number: TypeAlias = float | Expression
 
 ANY = Range("a number")
 POSITIVE = Range("above 0", 0, includes_low=False)
@@ -98,7 +98,7 @@ def as_float(value: object) -> float:
             f"{quoted(value)} has a comma or a space that could be a thousands separator or a decimal "
             "mark. Write numbers with a decimal point and no separator, such as 25000 or 0.035."
         )
-    if (number := constant(Reference(value, ANY))) is None:
+    if (number := constant(Expression(value, ANY))) is None:
         named = " A formula cannot use a parameter here." * bool(
             re.search(r"[^\W\d].*[+*/^]|[-+*/^].*[^\W\d]", value[:400])
         )
@@ -110,10 +110,10 @@ def as_float(value: object) -> float:
 
 def constant(number: Number) -> float | None:
     """The value of a number, or of a formula that has no names. None for any other text."""
-    if not isinstance(number, Reference):
+    if not isinstance(number, Expression):
         return number
     try:
-        tree = Scope().checked_tree(number.name)
+        tree = Scope().checked_tree(number.text)
     except InputError:
         return None
     if fault := Evaluation(Scope(), {}).fault(tree):

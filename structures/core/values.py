@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from attrs import evolve, field, frozen
@@ -13,9 +14,14 @@ from structures.core.formulas.evaluation import Evaluation, FormulaFault
 from structures.core.formulas.operations import ROUNDING
 from structures.core.formulas.parsing import FormulaTree
 from structures.core.formulas.scope import TIMES, Scope
-from structures.core.quantities import Number, Range, Reference
+from structures.core.quantities import Expression, Number, Range
 
 _CELLS_AT_ONCE = 500_000
+
+
+class Uses(NamedTuple):
+    parameters: set[str]
+    tables: set[str]
 
 
 @frozen(eq=False)
@@ -43,9 +49,9 @@ class Values:
 
     def at(self, number: Number, **times: Array) -> Array:
         """`[draw, time]` at `t`, or at `cycle` and `years`. NaN where a formula has no value."""
-        if not isinstance(number, Reference):
+        if not isinstance(number, Expression):
             return np.array([[number]])
-        name = number.name
+        name = number.text
         if name in self.columns and name not in self.scope.formulas and name not in times:
             return self.columns[name][:, None]
         return _without_rounding(
@@ -56,23 +62,23 @@ class Values:
         """`[draw, cycle]`, where the first cycle is 1. A number that never changes has a single column."""
         return self.at(number, **cycle_times(cycles, cycle_length))
 
-    def tree(self, reference: Reference) -> FormulaTree:
-        return self.scope.tree(reference.name, reference.allowed.times)
+    def tree(self, expression: Expression) -> FormulaTree:
+        return self.scope.tree(expression.text, expression.allowed.times)
 
     def changes(self, number: Number) -> bool:
         """Whether a number depends on time."""
-        return isinstance(number, Reference) and bool(number.allowed.times and self._used(number, "time"))
+        return isinstance(number, Expression) and bool(number.allowed.times and self._used(number, "time"))
 
-    def uses(self, number: Number) -> tuple[set[str], set[str]]:
+    def uses(self, number: Number) -> Uses:
         """The parameters and the tables that a number depends on, directly or through others."""
-        return self._used(number, "name"), self._used(number, "table")
+        return Uses(self._used(number, "name"), self._used(number, "table"))
 
     def scaled(self, number: Number, factor: float) -> Number:
         """A number times `factor`, which still follows its parameters and its times."""
-        if not isinstance(number, Reference):
+        if not isinstance(number, Expression):
             return number * factor
-        text = f"`{number.name}`" if number.name in self.scope.parameters else f"({number.name})"
-        return Reference(f"{text} * {float(factor)!r}", number.allowed)
+        text = f"`{number.text}`" if number.text in self.scope.parameters else f"({number.text})"
+        return Expression(f"{text} * {float(factor)!r}", number.allowed)
 
     def with_columns(self, columns: Mapping[str, Array], count: int) -> "Values":
         """A batch with these `columns`, in which the parameters that have formulas follow them."""
@@ -88,15 +94,15 @@ class Values:
         count = len(range(self.count)[which] if isinstance(which, slice) else np.arange(self.count)[which])
         return evolve(self, columns=columns, count=count)
 
-    def check_names(self, reference: Reference) -> None:
+    def check_names(self, expression: Expression) -> None:
         """Refuse a formula that cannot be read, or that uses a name or a time which it may not."""
-        tree = self.scope.checked_tree(reference.name, reference.allowed.times)
+        tree = self.scope.checked_tree(expression.text, expression.allowed.times)
         for node in tree.of_kind("name"):
             if node.word in self.columns:
                 continue
             reached = self.scope.reached(self.scope.formulas[node.word])
             for time in (
-                n.word for n in reached if n.kind == "time" and n.word not in reference.allowed.times
+                n.word for n in reached if n.kind == "time" and n.word not in expression.allowed.times
             ):
                 raise InputError(
                     f"The parameter {quoted(node.word)} depends on {quoted(time)}, so it cannot be used "
@@ -105,7 +111,7 @@ class Values:
 
     def check(self, number: Number, **times: Array) -> None:
         """Refuse a number that has no value or is out of range in the base case, at any of the times."""
-        if not isinstance(number, Reference):
+        if not isinstance(number, Expression):
             return
         found = self.at(number, **times)[0]
         if (held := number.allowed.holds(found)).all():
@@ -119,22 +125,22 @@ class Values:
         try:
             evolve(number.allowed, fraction=number.allowed.fraction and not when).check(float(found[index]))
         except InputError as error:
-            source = "parameter" if number.name in self.scope.parameters else "value of the formula"
+            source = "parameter" if number.text in self.scope.parameters else "value of the formula"
             raise InputError(f"{error.message} (It is the {source} {quoted(number)}{when}.)") from None
 
     def faults(self, number: Number, **times: Array) -> dict[str, Array]:
         """Flag the draws in which a number has no value or is out of range at any of the times, by reason."""
-        if not isinstance(number, Reference):
+        if not isinstance(number, Expression):
             return {}
         width = max((np.size(time) for time in times.values()), default=1) if self.changes(number) else 1
-        varies = any(len(self.columns.get(name, ())) > 1 for name in self.uses(number)[0]) and width > 1
-        size = max(_CELLS_AT_ONCE // width, 1) if varies else max(self.count, 1)
+        varies = any(len(self.columns.get(name, ())) > 1 for name in self.uses(number).parameters)
+        size = max(_CELLS_AT_ONCE // width, 1) if varies and width > 1 else max(self.count, 1)
         missing, outside = np.zeros((2, self.count), dtype=bool)
         for rows in (slice(start, start + size) for start in range(0, self.count, size)):
             found = self.rows(rows).at(number, **times)
             missing[rows] = np.isnan(found).any(axis=1)
             outside[rows] = ~number.allowed.holds(found).all(axis=1) & ~missing[rows]
-        name = re.sub(r"(?s)(.{77}).{4,}", r"\1...", number.name)
+        name = re.sub(r"(?s)(.{77}).{4,}", r"\1...", number.text)
         flagged = {f"{name} is not {number.allowed.wanted}": outside}
         if missing.any():
             first = self.rows(np.flatnonzero(missing)[:1])
@@ -143,12 +149,12 @@ class Values:
         return {reason: rows for reason, rows in flagged.items() if rows.any()}
 
     def _used(self, number: Number, kind: str) -> set[str]:
-        nodes = self.scope.reached(self.tree(number)) if isinstance(number, Reference) else ()
+        nodes = self.scope.reached(self.tree(number)) if isinstance(number, Expression) else ()
         return {node.word for node in nodes if node.kind == kind}
 
-    def _fault(self, reference: Reference, times: Mapping[str, Array], index: int) -> FormulaFault | None:
+    def _fault(self, expression: Expression, times: Mapping[str, Array], index: int) -> FormulaFault | None:
         moment = {name: np.ravel(time)[[index]] for name, time in times.items()}
-        return Evaluation(self.scope, self.columns, moment).fault(self.tree(reference))
+        return Evaluation(self.scope, self.columns, moment).fault(self.tree(expression))
 
 
 def cycle_times(cycles: Array, cycle_length: float) -> dict[str, Array]:

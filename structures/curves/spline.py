@@ -11,7 +11,7 @@ from structures.core.arrays import Array
 from structures.core.converters import keyed, one_of
 from structures.core.durations import YEARS_IN, as_unit
 from structures.core.errors import InputError
-from structures.core.quantities import Number, Reference, any_numbers
+from structures.core.quantities import Expression, Number, any_numbers
 from structures.core.values import Values
 from structures.curves.source import CurveSource
 from structures.curves.survival_curve import SurvivalCurve
@@ -65,7 +65,7 @@ class Spline(CurveSource, SurvivalCurve):
                 f"There are {len(self.knots)} knots and {len(self.gamma)} values of gamma. Give one gamma "
                 "for each knot, and include both boundary knots."
             )
-        if not any(isinstance(number, Reference) for number in self.knots + self.gamma):
+        if not any(isinstance(number, Expression) for number in self.knots + self.gamma):
             self._check(Values(), self.time_unit or "(in the model's time unit)")
 
     def cumulative_hazard(self, years: Array, values: Values) -> Array:

@@ -10,7 +10,7 @@ from structures.core.errors import InputError, quoted, under
 from structures.core.formulas.evaluation import Evaluation
 from structures.core.formulas.parsing import FormulaTree
 from structures.core.formulas.scope import Lookup, Scope
-from structures.core.quantities import Reference
+from structures.core.quantities import Expression
 from structures.core.values import Values
 from structures.model.lookups import LookupTable
 from structures.model.parameters import Parameter
@@ -26,9 +26,9 @@ def base_values(parameters: Mapping[str, Parameter], tables: Mapping[str, Lookup
     columns: dict[str, Array] = {}
     trees: dict[_Item, list[FormulaTree]] = {}
     for name, parameter in parameters.items():
-        if isinstance(value := parameter.value, Reference):
+        if isinstance(value := parameter.value, Expression):
             with under("parameters", name):
-                trees["name", name] = [scope.checked_tree(value.name, value.allowed.times)]
+                trees["name", name] = [scope.checked_tree(value.text, value.allowed.times)]
         else:
             columns[name] = np.array([value])
     for name, table in tables.items():
@@ -51,11 +51,11 @@ def base_values(parameters: Mapping[str, Parameter], tables: Mapping[str, Lookup
 def _lookup(table: LookupTable, scope: Scope) -> Lookup:
     figures, formulas = np.zeros(len(table.keys)), {}
     for row, value in enumerate(table.values):
-        if not isinstance(value, Reference):
+        if not isinstance(value, Expression):
             figures[row] = value
             continue
         with under(row):
-            formulas[row] = scope.checked_tree(value.name)
+            formulas[row] = scope.checked_tree(value.text)
             if any(formulas[row].of_kind("table")):
                 raise InputError("A table's value cannot look up a table. Do that in a parameter.")
     return Lookup(np.array(table.keys), figures, formulas)

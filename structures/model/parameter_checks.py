@@ -6,7 +6,7 @@ import numpy as np
 
 from structures.core.arrays import Array
 from structures.core.errors import InputError, quoted, require_known, under
-from structures.core.quantities import Reference
+from structures.core.quantities import Expression
 from structures.core.values import Values, cycle_times
 from structures.model.cycles import cycle_count
 from structures.model.declaration import Declaration
@@ -15,9 +15,9 @@ from structures.model.traversal import Keys
 _DEFINITIONS = ("parameters", "joint", "tables")
 
 
-def check_references(model: Declaration, declarations: Iterable[tuple[Keys, object]]) -> None:
+def check_expressions(model: Declaration, declarations: Iterable[tuple[Keys, object]]) -> None:
     """Check the names in each formula, and that its value is in range: in every cycle, if it changes."""
-    found = [(path, item) for path, item in declarations if isinstance(item, Reference)]
+    found = [(path, item) for path, item in declarations if isinstance(item, Expression)]
     base = model.base
     for path, item in found:
         with under(*path):
@@ -33,17 +33,17 @@ def out_of_range(
 ) -> dict[str, Array]:
     """Flag the draws in which a parameter or a formula has no value or is out of range, by reason."""
     faults: dict[str, Array] = {}
-    for item in references_in_use(declarations):
+    for item in expressions_in_use(declarations):
         if (times := _times_of(model, item)) is not None:
             for reason, rows in values.faults(item, **times).items():
                 faults[reason] = faults.get(reason, False) | rows
     return faults
 
 
-def references_in_use(declarations: Iterable[tuple[Keys, object]]) -> list[Reference]:
+def expressions_in_use(declarations: Iterable[tuple[Keys, object]]) -> list[Expression]:
     """Those outside the definitions of the parameters and tables, each once."""
     found = (
-        item for path, item in declarations if isinstance(item, Reference) and path[0] not in _DEFINITIONS
+        item for path, item in declarations if isinstance(item, Expression) and path[0] not in _DEFINITIONS
     )
     return list(dict.fromkeys(found))
 
@@ -52,17 +52,14 @@ def unused_definitions(model: Declaration, extra: Iterable[tuple[Keys, object]] 
     """The parameters and tables that nothing uses: no result, no scenario and no other parameter's spread."""
     base, scenarios = model.base, str(model.scenarios)
     in_scenarios = [own.value for name, own in model.parameters.items() if name in scenarios]
-    roots = [*references_in_use((*model.declarations, *extra)), *in_scenarios]
+    roots = [*expressions_in_use((*model.declarations, *extra)), *in_scenarios]
     used = [base.uses(number) for number in roots]
     for path, item in model.declarations:
-        if isinstance(item, Reference) and path[0] in ("parameters", "joint") and path[2] != "value":
-            names, tables = base.uses(item)
-            used.append((names - {path[1]}, tables))
-    parameters, lookups = (set[str]().union(*(own[kind] for own in used)) for kind in (0, 1))
-    unused = [
-        *(n for n in model.parameters if n not in parameters),
-        *(n for n in model.tables if n not in lookups),
-    ]
+        if isinstance(item, Expression) and path[0] in ("parameters", "joint") and path[2] != "value":
+            spread = base.uses(item)
+            used.append(spread._replace(parameters=spread.parameters - {path[1]}))
+    unused = [name for name in model.parameters if not any(name in own.parameters for own in used)]
+    unused += [name for name in model.tables if not any(name in own.tables for own in used)]
     return [name for name in unused if name not in scenarios]
 
 
@@ -75,8 +72,8 @@ def uncertain_parameters(model: Declaration) -> set[str]:
 def fixed_settings(model: Declaration) -> Iterator[tuple[str, set[str]]]:
     """Each setting that is the same in every draw, and the parameters that it depends on."""
     lengths = {"cycle": model.cycle, "horizon": model.horizon, "follow_up": model.follow_up}
-    yield from ((key, model.base.uses(length.amount)[0]) for key, length in lengths.items() if length)
-    yield "threshold", model.base.uses(model.threshold)[0]
+    yield from ((key, model.base.uses(length.amount).parameters) for key, length in lengths.items() if length)
+    yield "threshold", model.base.uses(model.threshold).parameters
 
 
 def check_uncertainty(model: Declaration) -> None:
@@ -88,7 +85,7 @@ def check_uncertainty(model: Declaration) -> None:
                 f"The {key} is the same in every draw. Give {quoted(name)} no distribution.", key
             )
     for name in sorted(uncertain):
-        for other in sorted(model.base.uses(model.parameters[name].value)[0] & uncertain):
+        for other in sorted(model.base.uses(model.parameters[name].value).parameters & uncertain):
             raise InputError(
                 f"This follows {quoted(other)}, which is uncertain, so it cannot have a distribution too. "
                 "Remove one of the two distributions.",
@@ -97,7 +94,7 @@ def check_uncertainty(model: Declaration) -> None:
             )
 
 
-def _times_of(model: Declaration, item: Reference) -> dict[str, Array] | None:
+def _times_of(model: Declaration, item: Expression) -> dict[str, Array] | None:
     """The times at which to check a number. None for one of `t`, which its curve checks."""
     if not model.base.changes(item):
         return {}

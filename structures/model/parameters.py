@@ -14,7 +14,7 @@ from structures.core.formulas.scope import TIMES
 from structures.core.quantities import Number, Range, any_numbers, non_negative, positive
 from structures.core.values import Values
 from structures.model.distributions import SPREADS, Distribution, distribution_of, spread_of_interval
-from structures.model.traversal import references
+from structures.model.traversal import expressions
 from structures.tables.named_table import NamedTable
 
 SPREAD_KEYS = ("se", "sdlog", "interval", "range", "counts")
@@ -59,7 +59,7 @@ class Parameter:
             wanted = [_IN_WORDS.get(key, key) for key in SPREADS[self.distribution]]
             either = "either " * (len(wanted) > 1)
             raise InputError(f"A {self.distribution} distribution takes {either}{listed(wanted, 'or')}.")
-        if not references(self):
+        if not expressions(self):
             self.check(Values())
 
     def check(self, values: Values) -> None:
@@ -78,7 +78,7 @@ class Parameter:
     def with_value(self, value: object) -> dict[str, Any]:
         """The keys of this parameter with another value. An interval of numbers keeps only its width."""
         keys = {**keys_set(self), "value": value}
-        if self.distribution and self.interval and not references(self.interval):
+        if self.distribution and self.interval and not expressions(self.interval):
             spread = spread_of_interval(self.distribution, *keys.pop("interval"))
             keys[SPREADS[self.distribution][0]] = spread
         return keys
@@ -131,7 +131,7 @@ class Joint:
                 raise InputError(message)
         elif self.size is not None or [len(row) for row in self.covariance] != [count] * count:
             raise InputError(f"Give a covariance of {count} rows of {count} numbers, and no size.")
-        if not references(self):
+        if not expressions(self):
             self.check(Values())
 
     @property

@@ -6,7 +6,7 @@ import numpy as np
 
 from structures.core.errors import listed, quoted
 from structures.core.findings import Finding
-from structures.core.quantities import Reference
+from structures.core.quantities import Expression
 from structures.curves.parametric import Parametric
 from structures.curves.spline import Spline
 from structures.model.distributions import Distribution
@@ -45,7 +45,7 @@ def scale_findings(model: Model, group: str) -> Iterator[Finding]:
     joint = model.joint[group]
     if not joint.covariance or joint.log is not None:
         return
-    positive = {n.name: n.allowed.low == 0 for n in _curve_parameters(model) if n.name in joint.parameters}
+    positive = {n.text: n.allowed.low == 0 for n in _curve_parameters(model) if n.text in joint.parameters}
     if all(logs == (name in joint.logged) for name, logs in positive.items()):
         return
     flexsurv = [name for name in joint.parameters if positive.get(name)]
@@ -60,8 +60,8 @@ def scale_findings(model: Model, group: str) -> Iterator[Finding]:
     )
 
 
-def _curve_parameters(model: Model) -> Iterator[Reference]:
+def _curve_parameters(model: Model) -> Iterator[Expression]:
     for _, item in model.declarations:
         if isinstance(item, Parametric | Spline):
             numbers = item.gamma if isinstance(item, Spline) else item.parameters.values()
-            yield from (number for number in numbers if isinstance(number, Reference))
+            yield from (number for number in numbers if isinstance(number, Expression))

@@ -12,7 +12,7 @@ import numpy as np
 from structures.core.converters import as_mapping
 from structures.core.errors import InputError, listed, quoted, suggestion, under
 from structures.core.findings import Finding
-from structures.core.quantities import Number, Reference
+from structures.core.quantities import Expression, Number
 from structures.curves.probabilities import Probabilities
 from structures.model.file_keys import top_level
 from structures.model.model import Model, model_from
@@ -92,11 +92,11 @@ def _without_distributions(parameters: object) -> Iterator[tuple[str, object]]:
 
 def _refuse_unused_parameters(old: Model, new: Model) -> None:
     """A new parameter or table that nothing uses is probably a misspelt old one."""
-    used = [new.base.uses(item) for _, item in new.declarations if isinstance(item, Reference)]
-    for index, kind in enumerate(("parameter", "table")):
-        known = getattr(old, key := f"{kind}s")
+    used = [new.base.uses(item) for _, item in new.declarations if isinstance(item, Expression)]
+    for kind, key in (("parameter", "parameters"), ("table", "tables")):
+        known = getattr(old, key)
         for name in (name for name in getattr(new, key) if name not in known):
             in_solvers = re.search(rf"(?<!\w){re.escape(name)}(?!\w)", repr(new.solvers))
-            if not in_solvers and not any(name in own[index] for own in used):
+            if not in_solvers and not any(name in getattr(own, key) for own in used):
                 message = f"Nothing uses a {kind} called {quoted(name)}. {suggestion(name, known)}"
                 raise InputError(message, key, name)

@@ -51,7 +51,7 @@ def _refuse_unsuited(model: Model, table: Table, names: list[str]) -> None:
         if name not in model.base.columns:
             raise table.error("This parameter changes over time. Supply its inputs instead.", column=name)
     for name in sorted(uncertain_parameters(model).difference(names)):
-        for parent in sorted(model.base.uses(model.parameters[name].value)[0].intersection(names)):
+        for parent in sorted(model.base.uses(model.parameters[name].value).parameters.intersection(names)):
             message = (
                 f"{quoted(name)} has its own distribution, so it cannot follow this column. Supply both."
             )
@@ -83,7 +83,7 @@ def _about_table(table: Table, names: list[str], count: int) -> Iterator[Finding
 
 def _about_parameters(model: Model, columns: Mapping[str, Array]) -> Iterator[Finding]:
     uncertain = uncertain_parameters(model)
-    derived = [name for name in columns if model.base.uses(model.parameters[name].value)[0]]
+    derived = [name for name in columns if model.base.uses(model.parameters[name].value).parameters]
     if replaced := [name for name in derived if name not in uncertain]:
         yield Finding(
             "formula_replaced",

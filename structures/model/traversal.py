@@ -11,7 +11,7 @@ import attrs
 from structures.core.converters import keys_set
 from structures.core.durations import Duration
 from structures.core.errors import Key
-from structures.core.quantities import Reference
+from structures.core.quantities import Expression
 
 Keys = tuple[Key, ...]
 
@@ -22,7 +22,7 @@ def walk(value: Any, path: Keys = ()) -> Iterator[tuple[Keys, object]]:
     """`value` and every attrs object inside it, each with the keys that lead to it."""
     if attrs.has(type(value)):
         yield path, value
-        if not isinstance(value, Reference):
+        if not isinstance(value, Expression):
             yield from walk(value.amount if isinstance(value, Duration) else _written(value), path)
     elif isinstance(value, Mapping):
         for key, item in value.items():
@@ -32,8 +32,8 @@ def walk(value: Any, path: Keys = ()) -> Iterator[tuple[Keys, object]]:
             yield from walk(item, (*path, index) if len(value) > 1 else path)
 
 
-def references(value: object, path: Keys = ()) -> list[tuple[Keys, Reference]]:
-    return [(keys, item) for keys, item in walk(value, path) if isinstance(item, Reference)]
+def expressions(value: object, path: Keys = ()) -> list[tuple[Keys, Expression]]:
+    return [(keys, item) for keys, item in walk(value, path) if isinstance(item, Expression)]
 
 
 def spelt(value: Any) -> Any:
@@ -42,7 +42,7 @@ def spelt(value: Any) -> Any:
         return {key: spelt(item) for key, item in value.items()}
     if isinstance(value, tuple | list):
         return [spelt(item) for item in value]
-    if isinstance(value, Reference | Duration):
+    if isinstance(value, Expression | Duration):
         return str(value)
     return spelt(_written(value)) if attrs.has(type(value)) else value
 

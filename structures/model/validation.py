@@ -14,13 +14,13 @@ from structures.model.curve_checks import check_curves
 from structures.model.cycles import cycle_count
 from structures.model.declaration import Declaration
 from structures.model.landmarks import Landmark
-from structures.model.parameter_checks import check_references, check_uncertainty, out_of_range
+from structures.model.parameter_checks import check_expressions, check_uncertainty, out_of_range
 from structures.model.rewards import AdverseEvent, Cost
 from structures.model.traversal import Keys
 
 
 def check_model(model: Declaration) -> None:
-    check_references(model, model.declarations)
+    check_expressions(model, model.declarations)
     for path, item in model.declarations:
         with under(*path):
             if hasattr(item, "check"):

@@ -11,7 +11,7 @@ import attrs
 
 from structures.core.converters import key_of
 from structures.core.durations import YEARS_IN, Duration
-from structures.core.quantities import Number, Reference
+from structures.core.quantities import Expression, Number
 from structures.core.schedules import Schedule
 from structures.curves.curve import CLOCKS, MODIFIERS, Curve
 from structures.curves.spline import SCALES
@@ -101,7 +101,7 @@ def _of(hint: Any) -> Schema:
         return {"$ref": f"#/definitions/{hint.__name__.lower()}"}
     if hint is Any:
         return {}
-    if not attrs.has(hint) or hint in (Reference, Duration):
+    if not attrs.has(hint) or hint in (Expression, Duration):
         return _SCALAR
     return {"anyOf": [_class(hint), _SHORT_FORMS[hint]]} if hint in _SHORT_FORMS else _class(hint)
 

@@ -10,10 +10,10 @@ from attrs import fields
 
 from structures.core.converters import keys_set
 from structures.core.durations import Duration
-from structures.core.quantities import Reference
+from structures.core.quantities import Expression
 from structures.model.file_keys import top_level
 from structures.model.model import Model
-from structures.model.traversal import NOT_IN_TRACE, references, spelt
+from structures.model.traversal import NOT_IN_TRACE, expressions, spelt
 from structures.tables.hashing import table_hash
 
 
@@ -64,11 +64,11 @@ def trace_inputs(model: Model, ignoring: Collection[str] = ()) -> str:
         "data": model.data and model.data.store.fingerprint,
         "within_cycle": model.within_cycle == "continuous",
     }
-    numbers = {str(number): _worth(model, number) for _, number in references(keys)}
+    numbers = {str(number): _worth(model, number) for _, number in expressions(keys)}
     return json.dumps([spelt(keys), numbers], sort_keys=True, default=_contents)
 
 
-def _worth(model: Model, number: Reference) -> Any:
+def _worth(model: Model, number: Expression) -> Any:
     """A number's base-case value or, if it changes over time, everything that it is worked out from."""
     if not model.base.changes(number):
         return model.number(number)

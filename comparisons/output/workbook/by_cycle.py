@@ -11,7 +11,7 @@ from comparisons.output.workbook.inputs import PARAMETERS, Inputs
 from comparisons.output.workbook.sheets import PLAIN, YEARS, ColumnSheet, blocked
 from comparisons.output.workbook.translation import translated
 from structures.core.formulas.parsing import Node
-from structures.core.quantities import ANY, Number, Range, Reference
+from structures.core.quantities import ANY, Expression, Number, Range
 
 _LONGEST_HEADING = 150
 
@@ -29,11 +29,11 @@ class CycleColumns:
     def of(self, key: Key, number: Number, allowed: Range | None = None, unit: str = "") -> Formula:
         """A number's cell or, if it changes over time, its column."""
         base = self.inputs.model.base
-        if not isinstance(number, Reference) or not base.changes(number):
+        if not isinstance(number, Expression) or not base.changes(number):
             return self.inputs.number(key, number, allowed, unit)
-        used = base.uses(number)[0]
+        used = base.uses(number).parameters
         for name in (name for name in base.scope.formulas if name in used and name not in base.columns):
-            self._column(Key(PARAMETERS, "", name), Reference(base.scope.formulas[name].text, ANY.by_cycle))
+            self._column(Key(PARAMETERS, "", name), Expression(base.scope.formulas[name].text, ANY.by_cycle))
         return self._column(key, number)
 
     @cached_property
@@ -41,7 +41,7 @@ class CycleColumns:
         cycle = self.grid.add("cycle", most(self.cycle, 1), "0")
         return {"cycle": cycle, "years": self.grid.add("years", (cycle - 1) * self.cycle_length, YEARS)}
 
-    def _column(self, key: Key, number: Reference) -> Formula:
+    def _column(self, key: Key, number: Expression) -> Formula:
         if key not in self._columns:
             grid, base = self.grid, self.inputs.model.base
             grid.band = "Values that change with the cycle"

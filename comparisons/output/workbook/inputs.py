@@ -22,12 +22,12 @@ from comparisons.output.workbook.translation import translated
 from structures.core.durations import Duration
 from structures.core.errors import listed
 from structures.core.formulas.parsing import Node
-from structures.core.quantities import ANY, NON_NEGATIVE, Number, Range, Reference
+from structures.core.quantities import ANY, NON_NEGATIVE, Expression, Number, Range
 from structures.core.schedules import Varying, as_schedule
 from structures.model.lookups import LookupList
 from structures.model.model import Model
 from structures.model.rewards.terms import RewardInput
-from structures.model.traversal import references, walk
+from structures.model.traversal import expressions, walk
 
 GROUPS = (
     PARAMETERS := "Named parameters",
@@ -109,13 +109,13 @@ class Inputs:
     def parameters(self) -> frozenset[Key]:
         """The inputs of every parameter."""
         return frozenset(
-            key for name in self.model.parameters for key in self._inputs_of(Reference(name, ANY))
+            key for name in self.model.parameters for key in self._inputs_of(Expression(name, ANY))
         )
 
     def number(self, key: Key, number: Number, allowed: Range | None = None, unit: str = "") -> Formula:
         if key in self._entries:
             return self._entries[key].reference
-        if not isinstance(number, Reference):
+        if not isinstance(number, Expression):
             return self._enter(key, Cell(number, "input", allowed=allowed), Formula((), number), unit)
         base = self.model.base
         known = base.number(number)
@@ -125,7 +125,7 @@ class Inputs:
             note = f"Pasted: a spreadsheet cannot work out {number}"
             return self._enter(key, Cell(known, "pasted"), Formula((), known, missed=missed), unit, note)
         note = f"Worked out as {number}" if source.inputs else ""
-        if number.name in self.model.parameters:
+        if number.text in self.model.parameters:
             note = f"The parameter {number}: change it there."
         cell = Cell(source, "formula" if source.inputs else "input", allowed=allowed)
         return self._enter(key, cell, source, unit, note)
@@ -163,7 +163,7 @@ class Inputs:
 
     def named_in(self, key: Key, declared: object) -> frozenset[Key]:
         """The named parameters inside something that has no formula, each given a row."""
-        found = references(declared)
+        found = expressions(declared)
         fixed = [(path, number) for path, number in found if not self.model.base.changes(number)]
         rows = [self.number(key.at(" ".join(map(str, path))), number) for path, number in fixed]
         return resting_on(*rows).inputs.union(*(self._inputs_of(number) for _, number in found))
@@ -172,7 +172,7 @@ class Inputs:
         """The inputs of a part of a reward that is pasted, each given a row."""
         items = [item for _, item in walk(part) if isinstance(item, RewardInput)]
         given = [self.of(key, item) for item in items if not self.model.base.changes(item.value)]
-        return resting_on(*given).inputs.union(*(self._inputs_of(number) for _, number in references(part)))
+        return resting_on(*given).inputs.union(*(self._inputs_of(number) for _, number in expressions(part)))
 
     def lay_out(self, results: Mapping[str, Formula]) -> tuple[Formula, dict[str, Formula]]:
         """Writes the sheet, given what each solver's results rest on.
@@ -201,7 +201,7 @@ class Inputs:
             s: count_where(changed, (cells(own), "no")) for s, own in reaches.items()
         }
 
-    def _inputs_of(self, number: Reference) -> frozenset[Key]:
+    def _inputs_of(self, number: Expression) -> frozenset[Key]:
         names, tables = self.model.base.uses(number)
         keys = (Key(PARAMETERS, "", name) for name in names if name in self.model.base.columns)
         return frozenset(keys).union(*(self._table(name)[1].inputs for name in sorted(tables)))

@@ -14,7 +14,7 @@ from scipy import special
 
 from structures.core.arrays import Array
 from structures.core.converters import as_text, one_of
-from structures.core.quantities import ANY, Reference
+from structures.core.quantities import ANY, Expression
 from structures.core.values import Values
 from structures.curves.families import FAMILIES, distinct_families
 from structures.curves.modified import with_cure
@@ -135,7 +135,7 @@ class FitSpecification:
         if not self.is_spline:
             return np.zeros(1, dtype=bool)
         columns = {name: np.ravel(value) for name, value in zip(self.names, parameters, strict=True)}
-        gamma = [Reference(name, ANY) for name in self.names[: self.own]]
+        gamma = [Expression(name, ANY) for name in self.names[: self.own]]
         return Spline(self.scale, self.knots, gamma).faulty(Values(columns))
 
     def _effect(self, parameters: Parameters, arm: int) -> Array:
