@@ -9,7 +9,7 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Set
-from functools import cache, partial
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import attrs
@@ -119,11 +119,6 @@ def mapping_of(convert: Callable[[Any], T], value: object) -> dict[str, T]:
         with under(key):
             result[key] = convert(item)
     return result
-
-
-def build_each(cls: type[T], value: object) -> dict[str, T]:
-    """A `cls` under each name."""
-    return mapping_of(partial(build, cls), value)
 
 
 def is_list(value: object) -> bool:

@@ -63,10 +63,6 @@ class Range:
             return Expression(value.text, self)
         if isinstance(value, str) and _needs_working_out(value):
             return Expression(as_text(value), self)
-        return self.read_fixed(value)
-
-    def read_fixed(self, value: object) -> float:
-        """A checked number, in a place that takes no parameter."""
         return self.check(as_float(value))
 
 

@@ -70,13 +70,17 @@ class Join(Combination):
         return Joined(tuple(parts), self.at)
 
 
+def _weights(value: object) -> tuple[Number, ...]:
+    return tuple_of(probability, value)
+
+
 @frozen(field_transformer=keyed)
 class Mix(Combination):
     """Survival is the weighted sum of the curves' survival."""
 
     key = "mix"
     mix: tuple[Curve, ...]
-    weights: tuple[Number, ...] = field(converter=lambda value: tuple_of(probability, value))
+    weights: tuple[Number, ...] = field(converter=_weights)
 
     def __attrs_post_init__(self) -> None:
         if not 0 < len(self.mix) == len(self.weights):

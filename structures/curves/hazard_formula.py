@@ -24,12 +24,16 @@ _DRAWS_AT_ONCE = 500
 _MOST_NODES = 20_000
 
 
+def _hazard(value: object) -> Number:
+    return NON_NEGATIVE.by_time.read(value)
+
+
 @frozen(field_transformer=keyed)
 class HazardFormula(CurveSource):
     """`t` is the time on the curve's clock, and the hazard is for one of the model's time units."""
 
     key, inline = "hazard", True
-    hazard: Number = field(converter=lambda value: NON_NEGATIVE.by_time.read(value))
+    hazard: Number = field(converter=_hazard)
 
     def resolve(self, slot: Slot) -> SurvivalCurve:
         curve = IntegratedHazard(self.hazard, slot.base, slot.horizon, _NODES)

@@ -45,12 +45,16 @@ def cumulative_hazard_on(scale: str, predictor: Array) -> Array:
         return np.asarray(np.logaddexp(0, predictor) if scale == "odds" else -special.log_ndtr(-predictor))
 
 
+def _scale(value: object) -> str:
+    return one_of(value, *SCALES)
+
+
 @frozen(field_transformer=keyed)
 class Spline(CurveSource, SurvivalCurve):
     """`knots` are in log time and include both boundary knots; there is one `gamma` for each."""
 
     key, smooth = "spline", True
-    scale: str = field(converter=lambda value: one_of(value, *SCALES))
+    scale: str = field(converter=_scale)
     knots: tuple[Number, ...] = field(converter=any_numbers)
     gamma: tuple[Number, ...] = field(converter=any_numbers)
     time_unit: str | None = field(default=None, converter=optional(as_unit))

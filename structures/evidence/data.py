@@ -27,6 +27,10 @@ _OF_PATIENTS = ("endpoints", "columns", "codes", "event_value", "where", "unlink
 _OF_TABLES = ("sheet", "cells", "decimal", "encoding")
 
 
+def _uncertainty(value: object) -> str:
+    return one_of(value, "covariance", "bootstrap")
+
+
 @frozen(eq=False, kw_only=True, field_transformer=keyed)
 class Data:
     """Each field is a key of `data`. `curves` maps each arm to each endpoint's own files.
@@ -37,9 +41,7 @@ class Data:
     time_unit: str = field(converter=as_unit)
     patients: Any = field(default=None, converter=optional(as_source))
     curves: Mapping[str, Mapping[str, OneCurve]] = field(factory=dict, converter=as_curves)
-    uncertainty: str = field(
-        default="covariance", converter=lambda value: one_of(value, "covariance", "bootstrap")
-    )
+    uncertainty: str = field(default="covariance", converter=_uncertainty)
     endpoints: tuple[str, ...] = field(default=(), converter=as_texts)
     columns: Mapping[str, str] = field(factory=dict, converter=as_names)
     codes: Mapping[str, str] = field(factory=dict, converter=as_names)

@@ -9,7 +9,7 @@ from typing import Any
 from attrs import evolve, field, fields, frozen
 from attrs.converters import optional
 
-from structures.core.converters import as_text, as_texts, build_each, keyed, mapping_of
+from structures.core.converters import as_text, as_texts, build, keyed, mapping_of
 from structures.core.errors import InputError, quoted
 from structures.core.findings import Finding
 from structures.core.quantities import whole_number
@@ -85,7 +85,7 @@ class OneCurve:
 
 
 def as_curves(value: object) -> Mapping[str, Mapping[str, OneCurve]]:
-    return mapping_of(partial(build_each, OneCurve), value)
+    return mapping_of(partial(mapping_of, partial(build, OneCurve)), value)
 
 
 def refuse_unused(owner: Any, keys: tuple[str, ...], partner: str) -> None:

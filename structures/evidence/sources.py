@@ -20,6 +20,10 @@ def _family_or_best(value: object) -> str:
     return as_family(value, "best")
 
 
+def _families(value: object) -> tuple[str, ...]:
+    return tuple_of(as_family, value)
+
+
 def as_criterion(value: object) -> str:
     return one_of(value, "aic", "bic")
 
@@ -37,7 +41,7 @@ class FitTo(CurveSource):
     family: str = field(converter=_family_or_best)
     joint: str | None = field(default=None, converter=optional(as_joint))
     cure: bool = field(default=False, converter=as_flag)
-    among: tuple[str, ...] = field(default=(), converter=lambda value: tuple_of(as_family, value))
+    among: tuple[str, ...] = field(default=(), converter=_families)
     by: str = field(default="aic", converter=as_criterion)
     endpoint: str | None = field(default=None, converter=optional(as_text))
     same: bool = field(default=False, converter=as_flag)
@@ -87,6 +91,10 @@ def _fixed_duration(value: object) -> Duration:
     return Duration(amount, length.unit)
 
 
+def _tail_data(value: object) -> str:
+    return one_of(value, "after", "all")
+
+
 @frozen(field_transformer=keyed)
 class KaplanMeierWithTail(CurveSource):
     """`kaplan_meier:` the observed curve `until` a time, and then the hazard of the family `tail`.
@@ -97,7 +105,7 @@ class KaplanMeierWithTail(CurveSource):
     key = "kaplan_meier"
     until: Duration = field(converter=_fixed_duration)
     tail: str = field(default="exponential", converter=_family_or_best)
-    tail_data: str = field(default="after", converter=lambda value: one_of(value, "after", "all"))
+    tail_data: str = field(default="after", converter=_tail_data)
     endpoint: str | None = field(default=None, converter=optional(as_text))
 
     def refitted(self, family: str) -> Self:

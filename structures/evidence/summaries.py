@@ -10,7 +10,7 @@ from scipy import special
 
 from structures.core.arrays import Array, increments, side_by_side
 from structures.core.converters import as_mapping, build, keyed, one_of, tuple_of
-from structures.core.durations import Duration, positive_duration, positive_durations
+from structures.core.durations import Duration, positive_duration
 from structures.core.errors import InputError, under
 from structures.core.quantities import Number, Range, positive
 from structures.core.values import Values
@@ -35,13 +35,17 @@ def _line(years: Array, family: str, log_time: Array, level: Array, slope: Array
         return cumulative_hazard_on(_SCALES[family], level + slope * (np.log(years) - log_time))
 
 
+def _median_family(value: object) -> str:
+    return one_of(value, *_SCALES)
+
+
 @frozen(field_transformer=keyed)
 class Median(CurveSource, SurvivalCurve):
     """The member of `family` with this median. All but the exponential need `shape` (lognormal: `sdlog`)."""
 
     key, smooth, short_form = "median", True, True
     time: Duration = field(converter=positive_duration)
-    family: str = field(default="exponential", converter=lambda value: one_of(value, *_SCALES))
+    family: str = field(default="exponential", converter=_median_family)
     shape: Number | None = field(default=None, converter=optional(positive))
     sdlog: Number | None = field(default=None, converter=optional(positive))
 
@@ -61,6 +65,18 @@ class Median(CurveSource, SurvivalCurve):
         return _line(years, self.family, log_median, _straightened(0.5, self.family), slope)
 
 
+def _times(value: object) -> tuple[Duration, ...]:
+    return tuple_of(positive_duration, value)
+
+
+def _shares(value: object) -> tuple[Number, ...]:
+    return tuple_of(_SURVIVING.read, value)
+
+
+def _landmark_family(value: object) -> str:
+    return one_of(value, "piecewise", *_SCALES)
+
+
 @frozen(field_transformer=keyed)
 class LandmarkCurve(CurveSource, SurvivalCurve):
     """By default the hazard is constant between `times`, meets each `survival`, and its last value continues.
@@ -69,9 +85,9 @@ class LandmarkCurve(CurveSource, SurvivalCurve):
     """
 
     key = "landmarks"
-    times: tuple[Duration, ...] = field(converter=positive_durations)
-    survival: tuple[Number, ...] = field(converter=lambda value: tuple_of(_SURVIVING.read, value))
-    family: str = field(default="piecewise", converter=lambda value: one_of(value, "piecewise", *_SCALES))
+    times: tuple[Duration, ...] = field(converter=_times)
+    survival: tuple[Number, ...] = field(converter=_shares)
+    family: str = field(default="piecewise", converter=_landmark_family)
 
     @classmethod
     def key_types(cls) -> Mapping[str, Any]:

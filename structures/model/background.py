@@ -20,7 +20,7 @@ from structures.core.converters import (
 )
 from structures.core.durations import Duration, duration
 from structures.core.errors import InputError
-from structures.core.quantities import POSITIVE, PROBABILITY, Number, Range, positive
+from structures.core.quantities import POSITIVE, PROBABILITY, Number, Range, as_float, positive
 from structures.core.values import Values
 from structures.curves.survival_curve import SurvivalCurve
 from structures.tables.by_age import AgeTable, ByAge
@@ -34,10 +34,14 @@ def as_age(value: object) -> Number:
     return AGE.read(value)
 
 
+def _rule(value: object) -> str:
+    return one_of(value, "floor", "add")
+
+
 def _column(value: object) -> str | Mapping[str, float]:
     if not isinstance(value, Mapping):
         return as_text(value)
-    weights = mapping_of(PROBABILITY.read_fixed, value)
+    weights = mapping_of(lambda weight: PROBABILITY.check(as_float(weight)), value)
     if abs(sum(weights.values()) - 1) > 1e-9:
         raise InputError("The weights of the columns must sum to 1, as in {male: 0.6, female: 0.4}.")
     return weights
@@ -45,6 +49,14 @@ def _column(value: object) -> str | Mapping[str, float]:
 
 def _smr(value: object) -> Number | Mapping[str, Number]:
     return mapping_of(positive, value) if isinstance(value, Mapping) else positive(value)
+
+
+def _per(value: object) -> float:
+    return POSITIVE.check(as_float(value))
+
+
+def _holds(value: object) -> str:
+    return one_of(value, *HELD)
 
 
 @frozen(kw_only=True, eq=False, field_transformer=keyed)
@@ -59,12 +71,12 @@ class Background(AgeTable, SurvivalCurve):
 
     column: str | Mapping[str, float] = field(converter=_column)
     age: Number = field(converter=as_age)
-    rule: str = field(default="floor", converter=lambda value: one_of(value, "floor", "add"))
+    rule: str = field(default="floor", converter=_rule)
     into: str | None = field(default=None, converter=optional(as_text))
     smr: Number | Mapping[str, Number] = field(default=1.0, converter=_smr)
-    holds: str | None = field(default=None, converter=optional(lambda value: one_of(value, *HELD)))
+    holds: str | None = field(default=None, converter=optional(_holds))
     from_: Duration | None = field(default=None, converter=optional(duration))
-    per: float = field(default=1.0, converter=lambda value: POSITIVE.read_fixed(value))
+    per: float = field(default=1.0, converter=_per)
     rates: ByAge = field(init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:

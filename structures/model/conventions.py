@@ -41,14 +41,22 @@ def _rate(value: object) -> Varying:
     return read_varying(value, RATE)
 
 
+def _compounding(value: object) -> str:
+    return one_of(value, *COMPOUNDINGS)
+
+
+def _timing(value: object) -> str:
+    return one_of(value, *TIMINGS)
+
+
 @frozen(kw_only=True, field_transformer=keyed)
 class Discount:
     """Annual rates for costs and for effects, how they compound, and when in a cycle they apply."""
 
     costs: Varying = field(default=0.0, converter=_rate)
     effects: Varying = field(default=0.0, converter=_rate)
-    compounding: str = field(default="annual", converter=lambda value: one_of(value, *COMPOUNDINGS))
-    timing: str = field(default="points", converter=lambda value: one_of(value, *TIMINGS))
+    compounding: str = field(default="annual", converter=_compounding)
+    timing: str = field(default="points", converter=_timing)
 
     def factor(self, rate: Varying, years: Array, values: Values) -> Array:
         """What one unit at `years` is worth at time zero."""

@@ -1,7 +1,7 @@
 """The keys of a model: its structure, strategies, rewards and conventions."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -9,19 +9,10 @@ from attrs import evolve, field, fields, frozen
 from attrs.converters import optional
 
 from structures.core.arrays import Array
-from structures.core.converters import (
-    as_mapping,
-    as_text,
-    build,
-    build_each,
-    described,
-    keyed,
-    keys_set,
-    mapping_of,
-)
+from structures.core.converters import as_mapping, as_text, build, described, keyed, keys_set, mapping_of
 from structures.core.durations import Duration, as_unit, positive_duration
 from structures.core.errors import InputError, Key, under
-from structures.core.quantities import NON_NEGATIVE, Number, non_negative
+from structures.core.quantities import NON_NEGATIVE, Number, as_float, non_negative
 from structures.core.values import Values
 from structures.curves.combined import nested_curves
 from structures.curves.curve import Curve
@@ -45,6 +36,10 @@ from structures.model.strategy import Strategy, as_adverse_events, as_costs, as_
 from structures.model.traversal import NOT_IN_TRACE, Keys, walk
 
 
+def _strategies(value: object) -> Mapping[str, Strategy]:
+    return mapping_of(partial(build, Strategy), value)
+
+
 def _horizon(value: object) -> Duration | None:
     lifetime = value is None or (isinstance(value, str) and value.strip().casefold() == "lifetime")
     return None if lifetime else positive_duration(value)
@@ -54,8 +49,44 @@ def _label(value: object) -> str:
     return as_text(value) if value not in (None, "") else ""
 
 
+def _discount(value: object) -> Discount:
+    return build(Discount, value)
+
+
+def _background(value: object) -> Background:
+    return build(Background, value)
+
+
+def _age_adjustment(value: object) -> AgeAdjustment:
+    return build(AgeAdjustment, value)
+
+
+def _data(value: object) -> Data:
+    return build(Data, value)
+
+
+def _parameters(value: object) -> Mapping[str, Parameter]:
+    return mapping_of(as_parameter, value)
+
+
+def _joint(value: object) -> Mapping[str, Joint]:
+    return mapping_of(partial(build, Joint), value)
+
+
+def _draws(value: object) -> SuppliedDraws:
+    return build(SuppliedDraws, value)
+
+
+def _landmarks(value: object) -> Mapping[str, Landmark]:
+    return mapping_of(partial(build, Landmark), value)
+
+
+def _scenarios(value: object) -> Mapping[str, Mapping[str, Any]]:
+    return mapping_of(as_mapping, value)
+
+
 def _weights(value: object) -> Mapping[str, float]:
-    return mapping_of(NON_NEGATIVE.read_fixed, value)
+    return mapping_of(lambda weight: NON_NEGATIVE.check(as_float(weight)), value)
 
 
 def _by_keyword(cls: type, declared: list[Any]) -> list[Any]:
@@ -67,7 +98,7 @@ class Declaration:
     """The keys of a model, each valid alone. `Model` adds the rules that span several keys."""
 
     structure: Structure
-    strategies: Mapping[str, Strategy] = field(converter=lambda value: build_each(Strategy, value))
+    strategies: Mapping[str, Strategy] = field(converter=_strategies)
     horizon: Duration | None = field(converter=_horizon)
     cycle: Duration = field(converter=positive_duration)
     threshold: Number = field(converter=non_negative, metadata=NOT_IN_TRACE)
@@ -83,37 +114,25 @@ class Declaration:
     )
     time_to_death: TimeToDeath | None = field(default=None, converter=as_time_to_death, metadata=NOT_IN_TRACE)
     age_adjustment: AgeAdjustment | None = field(
-        default=None, converter=optional(lambda value: build(AgeAdjustment, value)), metadata=NOT_IN_TRACE
+        default=None, converter=optional(_age_adjustment), metadata=NOT_IN_TRACE
     )
-    parameters: Mapping[str, Parameter] = field(
-        factory=dict, converter=lambda value: mapping_of(as_parameter, value), metadata=NOT_IN_TRACE
-    )
+    parameters: Mapping[str, Parameter] = field(factory=dict, converter=_parameters, metadata=NOT_IN_TRACE)
     tables: Mapping[str, LookupTable] = field(factory=dict, converter=as_lookup_tables, metadata=NOT_IN_TRACE)
-    joint: Mapping[str, Joint] = field(
-        factory=dict, converter=lambda value: build_each(Joint, value), metadata=NOT_IN_TRACE
-    )
-    draws: SuppliedDraws | None = field(
-        default=None, converter=optional(lambda value: build(SuppliedDraws, value)), metadata=NOT_IN_TRACE
-    )
-    data: Data | None = field(default=None, converter=optional(lambda value: build(Data, value)))
-    background: Background | None = field(
-        default=None, converter=optional(lambda value: build(Background, value))
-    )
+    joint: Mapping[str, Joint] = field(factory=dict, converter=_joint, metadata=NOT_IN_TRACE)
+    draws: SuppliedDraws | None = field(default=None, converter=optional(_draws), metadata=NOT_IN_TRACE)
+    data: Data | None = field(default=None, converter=optional(_data))
+    background: Background | None = field(default=None, converter=optional(_background))
     crossing: str = field(default="cap", converter=as_crossing)
     split: Split | None = field(default=None, converter=optional(as_split), metadata=NOT_IN_TRACE)
     within_cycle: str = field(default="trapezoid", converter=as_within_cycle, metadata=NOT_IN_TRACE)
-    discount: Discount = field(
-        factory=Discount, converter=lambda value: build(Discount, value), metadata=NOT_IN_TRACE
-    )
+    discount: Discount = field(factory=Discount, converter=_discount, metadata=NOT_IN_TRACE)
     solvers: Mapping[str, Any] = field(factory=dict, converter=as_mapping, metadata=NOT_IN_TRACE)
     weights: Mapping[str, float] = field(factory=dict, converter=_weights, metadata=NOT_IN_TRACE)
     scenarios: Mapping[str, Mapping[str, Any]] = field(
-        factory=dict, converter=lambda value: mapping_of(as_mapping, value), metadata=NOT_IN_TRACE
+        factory=dict, converter=_scenarios, metadata=NOT_IN_TRACE
     )
     grid: Grid = field(factory=Grid, converter=as_grid, metadata=NOT_IN_TRACE)
-    landmarks: Mapping[str, Landmark] = field(
-        factory=dict, converter=lambda value: build_each(Landmark, value), metadata=NOT_IN_TRACE
-    )
+    landmarks: Mapping[str, Landmark] = field(factory=dict, converter=_landmarks, metadata=NOT_IN_TRACE)
     origin: Origin = field(init=False, factory=Origin)
 
     def __attrs_post_init__(self) -> None:

@@ -11,17 +11,21 @@ from structures.core.converters import as_mapping, as_text, build, keyed, mappin
 from structures.core.errors import InputError, quoted
 from structures.core.findings import Finding
 from structures.core.formulas.operations import FUNCTIONS
-from structures.core.quantities import ANY, Number, any_numbers
+from structures.core.quantities import ANY, Number, any_numbers, as_float
 from structures.tables.by_age import age_in
 from structures.tables.named_table import NamedTable
 from structures.tables.numerals import is_number
+
+
+def _keys(value: object) -> tuple[float, ...]:
+    return tuple_of(lambda key: ANY.check(as_float(key)), value)
 
 
 @frozen(kw_only=True, field_transformer=keyed)
 class LookupList:
     """Each of `values` holds from its key until the next. The last continues."""
 
-    keys: tuple[float, ...] = field(converter=lambda value: tuple_of(ANY.read_fixed, value))
+    keys: tuple[float, ...] = field(converter=_keys)
     values: tuple[Number, ...] = field(converter=any_numbers)
 
     def __attrs_post_init__(self) -> None:

@@ -30,6 +30,10 @@ def _value(value: object) -> Number:
     return _VALUE.read(value)
 
 
+def _distribution(value: object) -> str:
+    return one_of(value, *SPREADS)
+
+
 @frozen(kw_only=True, field_transformer=keyed)
 class Parameter:
     """A base-case `value` or a formula, and perhaps a `distribution`.
@@ -39,7 +43,7 @@ class Parameter:
     """
 
     value: Number = field(converter=_value)
-    distribution: str | None = field(default=None, converter=optional(lambda value: one_of(value, *SPREADS)))
+    distribution: str | None = field(default=None, converter=optional(_distribution))
     se: Number | None = field(default=None, converter=optional(non_negative))
     sdlog: Number | None = field(default=None, converter=optional(non_negative))
     interval: tuple[Number, ...] = field(default=(), converter=any_numbers)
@@ -90,6 +94,14 @@ def as_parameter(value: object) -> Parameter:
     return Parameter(value=_value(value))
 
 
+def _joint_distribution(value: object) -> str:
+    return one_of(value, "dirichlet", "normal", "lognormal")
+
+
+def _matrix(value: object) -> tuple[tuple[Number, ...], ...]:
+    return tuple_of(any_numbers, value)
+
+
 @frozen(kw_only=True, field_transformer=keyed)
 class Joint:
     """Parameters that are drawn together, around their base-case values.
@@ -100,11 +112,9 @@ class Joint:
     """
 
     parameters: tuple[str, ...] = field(converter=as_texts)
-    distribution: str = field(converter=lambda value: one_of(value, "dirichlet", "normal", "lognormal"))
+    distribution: str = field(converter=_joint_distribution)
     size: Number | None = field(default=None, converter=optional(positive))
-    covariance: tuple[tuple[Number, ...], ...] = field(
-        default=(), converter=lambda value: tuple_of(any_numbers, value)
-    )
+    covariance: tuple[tuple[Number, ...], ...] = field(default=(), converter=_matrix)
     log: tuple[str, ...] | None = field(default=None, converter=optional(as_texts))
 
     def __attrs_post_init__(self) -> None:

@@ -1,13 +1,14 @@
 """A strategy: a treatment with its curves and rewards, or a mixture of other strategies."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from attrs import field, frozen
 from attrs.converters import optional
 
 from structures.core.arrays import Array
-from structures.core.converters import as_flag, as_text, build, build_each, keyed, keys_set, mapping_of
+from structures.core.converters import as_flag, as_text, build, keyed, keys_set, mapping_of
 from structures.core.durations import Duration
 from structures.core.errors import InputError
 from structures.core.quantities import Number, any_number, probability
@@ -51,7 +52,7 @@ def as_curves(value: object) -> Mapping[str, Curve]:
 
 
 def as_costs(value: object) -> Mapping[str, Cost]:
-    return build_each(Cost, value)
+    return mapping_of(partial(build, Cost), value)
 
 
 def as_utilities(value: object) -> Mapping[str, Utility]:
@@ -59,11 +60,19 @@ def as_utilities(value: object) -> Mapping[str, Utility]:
 
 
 def as_adverse_events(value: object) -> Mapping[str, AdverseEvent]:
-    return build_each(AdverseEvent, value)
+    return mapping_of(partial(build, AdverseEvent), value)
+
+
+def _branches(value: object) -> Mapping[str, Number]:
+    return mapping_of(probability, value)
 
 
 def _wanes(value: object) -> tuple[Duration, ...]:
     return as_wanes(value) if value else ()
+
+
+def _test(value: object) -> Test:
+    return build(Test, value)
 
 
 @frozen(kw_only=True, field_transformer=keyed)
@@ -83,11 +92,9 @@ class Strategy:
     )
     time_to_death: TimeToDeath | None = field(default=None, converter=as_time_to_death, metadata=NOT_IN_TRACE)
     arm: str | None = field(default=None, converter=optional(as_text))
-    test: Test | None = field(default=None, converter=optional(lambda value: build(Test, value)))
+    test: Test | None = field(default=None, converter=optional(_test))
     compare: bool = field(default=True, converter=as_flag, metadata=NOT_IN_TRACE)
-    branches: Mapping[str, Number] = field(
-        factory=dict, converter=lambda value: mapping_of(probability, value)
-    )
+    branches: Mapping[str, Number] = field(factory=dict, converter=_branches)
     start: Mapping[str, Number] = field(factory=dict, converter=as_start)
     split: Split | None = field(default=None, converter=optional(as_split), metadata=NOT_IN_TRACE)
     background: Mapping[str, Any] = field(factory=dict, converter=as_background_keys)

@@ -8,7 +8,7 @@ from attrs.converters import optional
 
 from structures.core.converters import as_text, as_texts, keyed, mapping_of
 from structures.core.errors import InputError, quoted, suggestion
-from structures.core.quantities import POSITIVE
+from structures.core.quantities import POSITIVE, as_float
 from structures.submission.labels import words
 from structures.submission.parts import cell_at
 from structures.tables.cells import CellGrid, bounds, folded, text_of
@@ -20,6 +20,10 @@ Used = frozenset[tuple[str, str]]
 """The options that had an effect, each as its name and its key or value."""
 
 
+def _cohort(value: object) -> float:
+    return POSITIVE.check(as_float(value))
+
+
 def _letters(value: object) -> range:
     """The positions, from 0, of columns such as E:I."""
     if found := re.fullmatch(r"([A-Z]{1,3})(?::([A-Z]{1,3}))?", re.sub(r"[\s$]", "", as_text(value).upper())):
@@ -28,14 +32,18 @@ def _letters(value: object) -> range:
     raise InputError(f"{quoted(value)} is not a range of columns. Write their letters alone, such as E:I.")
 
 
+def _columns(value: object) -> Mapping[str, range]:
+    return mapping_of(_letters, value)
+
+
 @frozen(kw_only=True, eq=False, field_transformer=keyed)
 class TraceOptions:
     sheet: tuple[str, ...] = field(default=(), converter=as_texts)
     cells: str | None = field(default=None, converter=optional(as_text))
-    columns: Mapping[str, range] = field(default=None, converter=lambda value: mapping_of(_letters, value))
+    columns: Mapping[str, range] = field(default=None, converter=_columns)
     where: Conditions = field(default=None, converter=as_where)
     names: Mapping[str, str] = field(default=None, converter=as_names)
-    cohort: float | None = field(default=None, converter=optional(lambda value: POSITIVE.read_fixed(value)))
+    cohort: float | None = field(default=None, converter=optional(_cohort))
     decimal: str | None = field(default=None, converter=optional(as_decimal_mark))
     encoding: str | None = field(default=None, converter=optional(as_text))
 

@@ -43,6 +43,18 @@ def _changing_price(value: object) -> Number:
     return ANY.by_cycle.read(value)
 
 
+def _times(value: object) -> tuple[Duration, ...]:
+    return tuple_of(duration, value)
+
+
+def _discount_at(value: object) -> str:
+    return one_of(value, *DISCOUNT_AT)
+
+
+def _disutility(value: object) -> Number:
+    return DISUTILITY.read(value)
+
+
 def given(item: object, names: Iterable[str]) -> list[str]:
     return [name for name in names if getattr(item, name) not in (None, ())]
 
@@ -70,11 +82,9 @@ class Cost:
     until: Duration | None = field(default=None, converter=optional(duration))
     clock: str | None = field(default=None, converter=optional(as_clock))
     on_treatment: Curve | None = field(default=None, converter=optional(as_curve))
-    at: tuple[Duration, ...] = field(default=(), converter=lambda value: tuple_of(duration, value))
+    at: tuple[Duration, ...] = field(default=(), converter=_times)
     every: Duration | None = field(default=None, converter=optional(positive_duration))
-    discount_at: str | None = field(
-        default=None, converter=optional(lambda value: one_of(value, *DISCOUNT_AT))
-    )
+    discount_at: str | None = field(default=None, converter=optional(_discount_at))
 
     def __attrs_post_init__(self) -> None:
         kinds = self._kinds
@@ -183,7 +193,7 @@ class AdverseEvent:
     state: tuple[str, ...] = field(default=(), converter=as_texts)
     per_year: Number | None = field(default=None, converter=optional(non_negative))
     cost: Number = field(default=0.0, converter=any_number)
-    disutility: Number | None = field(default=None, converter=optional(lambda value: DISUTILITY.read(value)))
+    disutility: Number | None = field(default=None, converter=optional(_disutility))
     duration: Duration | None = field(default=None, converter=optional(duration))
     transition: str | None = field(default=None, converter=optional(_transition))
     entering: str | None = field(default=None, converter=optional(as_text))
