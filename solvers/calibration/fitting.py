@@ -22,7 +22,7 @@ from solvers.engine.error_test import (
     strictness,
 )
 from solvers.engine.fine_trace import follow_hazards
-from solvers.engine.mesh import Mesh
+from solvers.engine.mesh import PROMISED, Mesh
 from structures.core.arrays import Array
 from structures.core.values import Values
 from structures.model.model import Model
@@ -127,7 +127,9 @@ class CalibrationTarget:
         lived = np.mean([curves[-1][0] @ self.root_weights**2 for curves in self.curves.values()])
         return self.unknowns.starts(max(1 / lived - 1, 0.1), count)
 
-    def search(self, starts: Array, *, tolerance: float, most: int, middle: Array | None = None) -> Minimum:
+    def search(
+        self, starts: Array, *, tolerance: float, most: int, middle: Array | None = None, near: float = 0.0
+    ) -> Minimum:
         """A minimum from each of `starts[draw, start]`, in that order."""
         count, each, size = starts.shape
 
@@ -135,7 +137,9 @@ class CalibrationTarget:
             return (self.gaps(point, rows // each) * self.root_weights).reshape(len(point), -1)
 
         points, (low, high) = starts.reshape(count * each, size), self.unknowns.bounds
-        return minimise(residuals, points, low, high, tolerance=tolerance, most=most, middle=middle)
+        return minimise(
+            residuals, points, low, high, tolerance=tolerance, most=most, middle=middle, near=near
+        )
 
 
 @frozen(eq=False)
@@ -194,7 +198,8 @@ def fit_near(base: CalibrationFit, model: Model, values: Values) -> CalibrationF
     unknowns = unknowns if unknowns.model is model else evolve(unknowns, model=model)
     target = evolve(base.target, unknowns=unknowns, values=values, coarse=base.rough or base.target.coarse)
     starts = np.broadcast_to(base.best.parameters[:1, None], (values.count, 1, base.best.parameters.shape[1]))
-    best = target.search(starts, tolerance=1e-6, most=60, middle=base.target.starts(1)[0])
+    near = (PROMISED * strictness(model)) ** 2
+    best = target.search(starts, tolerance=1e-6, most=60, near=near, middle=base.target.starts(1)[0])
     if len(stuck := np.flatnonzero(~best.converged)):
         best.update(stuck, _from_several_starts(target.of_rows(stuck), base.target).best)
     own, rows = target, np.arange(values.count)
@@ -207,7 +212,7 @@ def fit_near(base: CalibrationFit, model: Model, values: Values) -> CalibrationF
         ):
             break
         own = evolve(target.of_rows(rows), coarse=own.mesh)
-        finer = own.search(best.parameters[rows, None], tolerance=1e-6, most=60)
+        finer = own.search(best.parameters[rows, None], tolerance=1e-6, most=60, near=near)
         best.update(rows, evolve(finer, converged=finer.converged | best.converged[rows]))
     return CalibrationFit(target, best)
 

@@ -14,6 +14,7 @@ Residuals = Callable[[Array, Array], Array]
 
 _NUDGE = 1e-6
 _LONGEST_STEP = 2.0
+_SHORT_STEP = 0.02
 _NO_GAIN = 1e-12
 _SLOW = 0.01
 _FLAT = 1e-6
@@ -45,17 +46,19 @@ def minimise(
     tolerance: float,
     most: int,
     middle: Array | None = None,
+    near: float = 0.0,
 ) -> Minimum:
     """`residuals(parameters, rows)` gives one row of residuals for each row of parameters.
 
     A log rate that starts far out has no slope to bring it back, however much better that would fit. A row
     with such parameters is searched a second time, with their values taken from `middle`.
+    A short step that would lower the cost by under `near` is taken on trust, and ends the search.
     """
-    found, flat = _descend(residuals, start, low, high, tolerance, most)
+    found, flat = _descend(residuals, start, low, high, tolerance, most, near)
     if middle is not None and len(rows := np.flatnonzero(flat.any(axis=1))):
         starts = np.where(flat[rows], middle, start[rows])
         again, _ = _descend(
-            lambda point, own: residuals(point, rows[own]), starts, low, high, tolerance, most
+            lambda point, own: residuals(point, rows[own]), starts, low, high, tolerance, most, near
         )
         better = again.cost < found.cost[rows] * (1 - tolerance)
         found.update(rows[better], again.of(better))
@@ -63,7 +66,7 @@ def minimise(
 
 
 def _descend(
-    residuals: Residuals, start: Array, low: Array, high: Array, tolerance: float, most: int
+    residuals: Residuals, start: Array, low: Array, high: Array, tolerance: float, most: int, near: float
 ) -> tuple[Minimum, Array]:
     """One search. It also flags the parameters that hardly moved the residuals at the start."""
     point, rows = np.clip(start, low, high), np.arange(len(start))
@@ -73,7 +76,7 @@ def _descend(
     search = _Search(found, slope, curvature.copy(), np.full(len(point), 1e-4), low, high)
     rows = rows[np.isfinite(cost)]
     for _ in range(most):
-        found.converged[rows] |= search.within_reach(rows) <= tolerance * cost[rows] + 1e-20
+        search.finish(rows, tolerance, near)
         if not len(rows := rows[~found.converged[rows]]):
             break
         search.advance(residuals, rows, tolerance)
@@ -94,9 +97,15 @@ class _Search:
     low: Array
     high: Array
 
-    def within_reach(self, rows: Array) -> Array:
-        """The fall in cost that a full step would give."""
-        return np.asarray(-np.vecdot(self.slope[rows], self._step(rows, np.full(len(rows), 1e-9))))
+    def finish(self, rows: Array, tolerance: float, near: float) -> None:
+        """End the search in the rows where a full step would gain too little."""
+        at, step = self.at, self._step(rows, np.full(len(rows), 1e-9))
+        fall, trial = -np.vecdot(self.slope[rows], step), at.parameters[rows] + step
+        safe = (np.abs(step) < _SHORT_STEP) & (trial >= self.low) & (trial <= self.high)
+        last = (fall < near) & safe.all(axis=1)
+        at.converged[rows] |= last | (fall <= tolerance * at.cost[rows] + 1e-20)
+        at.parameters[rows[last]] = trial[last]
+        at.cost[rows[last]] = np.maximum(at.cost[rows] - fall, 0)[last]
 
     def advance(self, residuals: Residuals, rows: Array, tolerance: float) -> None:
         at, step = self.at, self._step(rows, self.damping[rows])

@@ -1,15 +1,20 @@
-"""The cells in which entrants to a state are gathered, and means over the time since they entered."""
+"""The cells in which entrants to a state are gathered, and integrals over the time since they entered.
+
+Draws are the last axis here, so that one sparse matrix serves them all. A table is `[lag, cell, draw]`,
+where one column may serve every cell.
+"""
 
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 from attrs import field, frozen
+from scipy.sparse import csr_array
 
-from structures.core.arrays import Array, pick
+from structures.core.arrays import Array
 from structures.model.timeline import with_points
 
-_CELLS_IN_BLOCK = 12
+_CELLS_IN_BLOCK = 16
 _MOST_BLOCKS = 8
 
 
@@ -56,23 +61,19 @@ class Lags:
         count = len(self.ends) - 1
         edges = np.linspace(0, count, min(count // _CELLS_IN_BLOCK + 1, _MOST_BLOCKS) + 1).round().astype(int)
         return [
-            Block(
-                self.ends[: stop + 1], first, self.knots[: np.searchsorted(self.knots, self.ends[stop]) + 1]
-            )
+            Block(self.ends[: stop + 1], first, self.knots[: self.knots.searchsorted(self.ends[stop]) + 1])
             for first, stop in pairwise(edges)
         ]
 
 
 @frozen(eq=False)
 class Block:
-    """The cells from `first` on, each paired with every cell of entry up to the last of `ends`.
-
-    Arrays are `[draw, cell, entry]`. A table is `[draw, cell, lag]`, where one row may serve every cell.
-    """
+    """The cells from `first` on, each paired with every cell of entry up to the last of `ends`."""
 
     ends: Array
     first: int
     knots: Array
+    _matrices: dict[tuple[bool, bool], csr_array] = field(init=False, factory=dict)
 
     @property
     def cells(self) -> slice:
@@ -80,116 +81,67 @@ class Block:
 
     @property
     def width(self) -> int:
-        """How many points of a table the block reads."""
+        """How many lags of a table the block reads."""
         return 2 * len(self.knots) - 1
 
     @cached_property
     def age(self) -> Array:
-        """How many cells each entry lies back. It is negative for those who are still to enter."""
-        return np.asarray(np.subtract.outer(np.r_[self.cells], np.arange(len(self.ends) - 1)))
+        """`[cell, entry, 1]`: how many cells back each entry lies; negative for those still to enter."""
+        return np.asarray(np.subtract.outer(np.r_[self.cells], np.arange(len(self.ends) - 1))[:, :, None])
 
-    @cached_property
-    def at_start(self) -> "Areas":
-        return Areas.beyond(self._lags(self.ends[self.first : -1]), self.knots)
+    def at_end(self, table: Array, years: float = np.inf) -> tuple[Array, Array]:
+        """`[cell, entry, draw]`: a table's mean over each cell's entrants, at each cell's end; and its tilt.
 
-    @cached_property
-    def at_end(self) -> "Areas":
-        return Areas.beyond(self._lags(self.ends[self.first + 1 :]), self.knots)
-
-    @cached_property
-    def newest(self) -> "Areas":
-        """Over the first three half-cells of time since entry."""
-        return Areas.beyond(self._halves, self.knots)
-
-    def within(self, years: Array) -> "tuple[Areas, Areas]":
-        """As `at_end` and `newest`, for those alone who entered under `years` ago."""
-        most, lags = years[:, :, None], self._lags(self.ends[self.first + 1 :])
-        halves = np.where(most < self._own_widths[:, None], np.minimum(self._halves, most), self._halves)
-        return Areas.beyond(np.minimum(lags, most), self.knots), Areas.beyond(halves, self.knots)
-
-    def flat(self, entries: Array) -> Array:
-        """Where one entry of each cell is, once the last two axes of an array are joined."""
-        return np.asarray(np.arange(len(self.age)) * self.age.shape[1] + entries)
-
-    def tilt(self, halves: Array) -> Array:
-        """How much more of a table the newest entrants meet, for each unit of their first moment."""
-        return np.asarray((halves[..., 0] - 4 * halves[..., 1] + 3 * halves[..., 2]) / self._own_widths**2)
-
-    @cached_property
-    def _own_widths(self) -> Array:
-        return np.diff(self.ends[self.first :])
-
-    @cached_property
-    def _halves(self) -> Array:
-        return np.asarray(self._own_widths[None, :, None] * [1.5, 1, 0.5, 0])
-
-    def tails(self, table: Array) -> Array:
-        """The area under a table after each pair of steps, by Simpson's rule.
-
-        It is summed from the far end, so that it stays accurate where hardly anyone is left.
+        The tilt is how much the mean over the newest entrants gains for each unit of their first moment.
+        The table counts as 0 for those still to enter, and for those who entered over `years` ago.
         """
-        areas = 4 * table[..., 1::2]
-        areas += table[..., :-1:2]
-        areas += table[..., 2::2]
-        areas *= self._sixths
-        tails = np.zeros(areas.shape)
-        np.cumsum(areas[..., :0:-1], axis=-1, out=tails[..., -2::-1])
-        return tails
+        found = self._means(table, years, at_end=True)
+        return found[:, :-1], found[:, -1]
 
-    @cached_property
-    def _sixths(self) -> Array:
-        return np.asarray(np.diff(self.knots) / 6)
+    def at_start(self, table: Array) -> Array:
+        """The same means at each cell's start."""
+        return self._means(table, np.inf, at_end=False)[:, :-1]
 
-    def _lags(self, times: Array) -> Array:
-        return np.asarray(np.maximum(times[None, :, None] - self.ends, 0))
+    def _means(self, table: Array, years: float, *, at_end: bool) -> Array:
+        key = at_end, table.shape[1] > 1
+        if years == np.inf and key not in self._matrices:
+            self._matrices[key] = self._matrix(*key, years)
+        matrix = self._matrices[key] if years == np.inf else self._matrix(*key, years)
+        found = matrix @ table[: self.width].reshape(-1, table.shape[2])
+        return np.asarray(found.reshape(len(self.age), len(self.ends), -1))
 
-
-@frozen(eq=False)
-class Areas:
-    """The area under a table beyond some lags. Each lag is in the `pair` of steps that one parabola spans."""
-
-    pair: Array
-    weights: Array
-    pairs: int
-
-    @classmethod
-    def beyond(cls, lags: Array, knots: Array) -> "Areas":
-        pair = np.minimum(np.searchsorted(knots, lags, side="right"), len(knots) - 1) - 1
-        width = np.diff(knots)[pair]
-        x = (knots[pair + 1] - lags) / width
-        square, cube = width * x * x, width * x * x * x * (2 / 3)
-        weights = np.array([cube - square / 2, 2 * (square - cube), cube - 1.5 * square + width * x])
-        return cls(pair, weights, len(knots) - 1)
-
-    def over_entries(self, table: Array, tails: Array) -> Array:
-        """The integral of a table over each cell of entry."""
-        pair, *points = self._for_each_cell if table.shape[1] > 1 else self._for_all_cells
-        shape = (-1, *self.pair.shape[1:])
-        total, flat = (
-            _taken(tails.reshape(len(tails), -1), pair).reshape(shape),
-            table.reshape(len(table), -1),
+    def _matrix(self, at_end: bool, by_cell: bool, years: float) -> csr_array:
+        """Each row sums some spans of lags: a cell of entry, or for the tilt the first three half-cells."""
+        widths, count = np.diff(self.ends), len(self.age)
+        own, now = widths[self.first :, None], self.ends[self.first + at_end :][:count, None]
+        lags, halves = np.clip(now - self.ends, 0, years), own * [0, 0.5, 1, 1.5] * at_end
+        halves = np.where(years < own, np.minimum(halves, years), halves)
+        low, high = np.hstack([lags[:, 1:], halves[:, :-1]]), np.hstack([lags[:, :-1], halves[:, 1:]])
+        factors = np.hstack([np.broadcast_to(1 / widths, (count, len(widths))), [3, -4, 1] / own**2])
+        span, lag, weights = _integrals(low.ravel(), high.ravel(), self.knots)
+        cell, entry = np.divmod(span, low.shape[1])
+        columns = lag * count + cell[:, None] if by_cell else lag
+        sizes = np.bincount(cell * len(self.ends) + np.minimum(entry, len(widths)), minlength=lags.size)
+        parts = (
+            (weights * factors.ravel()[span, None]).ravel(),
+            columns.ravel(),
+            np.append(0, 3 * sizes.cumsum()),
         )
-        for index, weight in zip(points, self.weights, strict=True):
-            part = _taken(flat, index).reshape(shape)
-            part *= weight
-            total += part
-        return np.asarray(total[..., 1:] - total[..., :-1])
-
-    @cached_property
-    def _for_all_cells(self) -> list[Array]:
-        return self._index(np.zeros((1, 1), dtype=int))
-
-    @cached_property
-    def _for_each_cell(self) -> list[Array]:
-        return self._index(np.arange(self.pair.shape[1])[:, None])
-
-    def _index(self, row: Array) -> list[Array]:
-        point = row * (2 * self.pairs + 1) + 2 * self.pair
-        return [
-            own.reshape(len(own), -1) for own in (row * self.pairs + self.pair, point, point + 1, point + 2)
-        ]
+        return csr_array(parts, shape=(lags.size, self.width * (count if by_cell else 1)))
 
 
-def _taken(rows: Array, index: Array) -> Array:
-    """As `pick`, but with no check of the index, which takes as long again."""
-    return rows.take(index[0], axis=1, mode="wrap") if len(index) == 1 else pick(rows, index)
+def _integrals(low: Array, high: Array, knots: Array) -> tuple[Array, Array, Array]:
+    """Integrals from `low` to `high` of a table that is a parabola between each two knots.
+
+    For each piece of each integral: which integral it is, the three lags that it reads, and their weights.
+    """
+    first = np.searchsorted(knots, low, side="right") - 1
+    count = np.where(high > low, np.minimum(np.searchsorted(knots, high), len(knots) - 1) - first, 0)
+    span = np.repeat(np.arange(len(low)), count)
+    knot = np.arange(len(span)) + (first + count - count.cumsum())[span]
+    start, end = knots[knot], knots[knot + 1]
+    a, b = np.maximum(low[span], start), np.minimum(high[span], end)
+    length, x = b - a, ((a + b) / 2 - start) / (end - start)
+    square = x * x + (length / (end - start)) ** 2 / 12
+    weights = np.stack([2 * square - 3 * x + 1, 4 * (x - square), 2 * square - x], axis=1)
+    return span, 2 * knot[:, None] + np.arange(3), weights * length[:, None]

@@ -17,8 +17,9 @@ from solvers.engine.hazards import Hazards, total_and_shares
 from solvers.engine.mesh import Mesh, summed_between
 from structures.core.arrays import Array, interpolate, not_negative, pick, ratio, running_total
 
-Gone = Mapping[str, tuple[Array, Array]]
-_NUMBERS_AT_ONCE = 30_000
+Gone = Mapping[str, tuple[Array, Array]]  # for each exit, the chance of having taken it, and its tilt
+Maker = Callable[[Array], Iterator[Gone]]  # from some draws to their chances in each block
+_NUMBERS_AT_ONCE = 50_000
 
 
 @frozen(eq=False)
@@ -43,7 +44,9 @@ class ResetSojourn:
         everyone = occupancy - occupancy[:, :1] * self.from_zero.survival
         if np.isinf(years).all():
             return not_negative(everyone)
-        kernels = self._in_slices(partial(self._gone_or_past, years), len(years))
+        every = np.arange(max(len(years), self._draws))
+        groups = [(every, years.item())] if len(years) == 1 else zip(every[:, None], years[:, 0], strict=True)
+        kernels = self._made([(rows, partial(self._gone_or_past, time)) for rows, time in groups])
         gone = self._left(inflow, kernels)[""] + self._missed_at_limit(years, inflow, kernels)
         recent = running_total(inflow) - self._on_points(gone)
         return not_negative(np.where(self.mesh.points <= years, everyone, np.minimum(recent, everyone)))
@@ -52,17 +55,18 @@ class ResetSojourn:
         """An even spread misplaces some entrants of the cell that `years` cuts. These are still there."""
         mesh, ends = self.mesh, self.mesh.cells.ends
         limit = np.maximum(ends[1:] - years, 0)
-        spread = running_total(_spread(inflow, mesh)[0] * mesh.cells.widths)
+        spread = running_total(_spread(inflow, mesh)[0])
         entered = running_total(inflow)
         true = (
             mesh.reading(limit[0])(entered) if len(limit) == 1 else interpolate(limit, mesh.points, entered)
         )
         cut = np.searchsorted(ends, limit, side="right") - 1
-        gone = [
-            pick(k[""][0].reshape(len(k[""][0]), -1), b.flat(cut[:, b.cells]))
-            for b, k in zip(self._lags.blocks, kernels, strict=True)
-        ]
-        staying = ratio(mesh.cells.widths[cut] - np.hstack(gone), ends[cut + 1] - limit).clip(0, 1)
+        gone = []
+        for block, kernel in zip(self._lags.blocks, kernels, strict=True):
+            chances = kernel[""][0]
+            index = np.arange(chances.shape[1]) * chances.shape[2] + cut[:, block.cells]
+            gone.append(pick(chances.reshape(len(chances), -1), index))
+        staying = ratio(mesh.cells.widths[cut] * (1 - np.hstack(gone)), ends[cut + 1] - limit).clip(0, 1)
         return np.asarray((true - interpolate(limit, ends, spread)) * staying * (years >= mesh.cells.widths))
 
     @property
@@ -71,68 +75,63 @@ class ResetSojourn:
 
     @property
     def _draws(self) -> int:
-        return max(map(len, self._tables.values()))
+        return max(map(len, self._by_lag.values()))
 
     @cached_property
-    def _tables(self) -> Mapping[str, Array]:
+    def _by_lag(self) -> Mapping[str, Array]:
+        return self.hazards.over_steps(self.state, self._lags.points)
+
+    def _tables(self, rows: Array) -> Mapping[str, Array]:
         """The chance of having taken each exit, by time since entry."""
-        total, shares = total_and_shares(self.hazards.over_steps(self.state, self._lags.points))
-        staying = np.exp(-running_total(total))[:, None]
+        total, shares = total_and_shares(
+            {e: draws_last(own, rows)[:, None] for e, own in self._by_lag.items()}
+        )
+        staying = survival_by_lag(total)
         if len(shares) == 1:
             return dict.fromkeys(shares, 1 - staying)
-        return {edge: running_total(-np.diff(staying) * share[:, None]) for edge, share in shares.items()}
+        return {edge: total_by_lag((staying[:-1] - staying[1:]) * share) for edge, share in shares.items()}
 
-    def _gone(self, rows: slice) -> Iterator[Gone]:
-        """For each block and exit: the chance of having left, over each cell of entry, and its tilt."""
-        whole = self._lags.blocks[-1]
-        tables = {
-            edge: (own := rows_of(table, rows), whole.tails(own)) for edge, table in self._tables.items()
-        }
-        for block in self._lags.blocks:
-            yield {
-                edge: (block.at_end.over_entries(*table), block.tilt(block.newest.over_entries(*table)))
-                for edge, table in tables.items()
-            }
+    def _gone(self, rows: Array) -> Iterator[Gone]:
+        tables = self._tables(rows)
+        return ({edge: block.at_end(own) for edge, own in tables.items()} for block in self._lags.blocks)
 
-    def _gone_or_past(self, years: Array, rows: slice) -> Iterator[Gone]:
+    def _gone_or_past(self, years: float, rows: Array) -> Iterator[Gone]:
         """As `_gone`, as if staying for `years` were one more exit, and with all exits together."""
-        staying = 1 - np.asarray(sum(rows_of(table, rows) for table in self._tables.values()))
-        tails = self._lags.blocks[-1].tails(staying)
+        staying = 1 - np.asarray(sum(self._tables(rows).values()))
         for block in self._lags.blocks:
-            present, halves = (own.over_entries(staying, tails) for own in block.within(rows_of(years, rows)))
-            yield {"": ((block.age >= 0) * np.diff(block.ends) - present, -block.tilt(halves))}
+            present, tilt = block.at_end(staying, years)
+            yield {"": ((block.age >= 0) - present, -tilt)}
 
     @cached_property
     def _kernels(self) -> list[Gone]:
-        return self._in_slices(self._gone)
+        return self._made([(np.arange(self._draws), self._gone)])
 
-    def _in_slices(self, gone: Callable[[slice], Iterator[Gone]], draws: int = 1) -> list[Gone]:
-        """A few draws at a time, so that the work stays in the processor's cache."""
-        draws, last = max(draws, self._draws), self._lags.blocks[-1]
-        size = max(_NUMBERS_AT_ONCE // last.age.size, 1)
-        if draws <= size:
-            return list(gone(slice(None)))
-        kernels: list[dict[str, tuple[Array, Array]]] = [{} for _ in self._lags.blocks]
-        for first in range(0, draws, size):
-            for kernel, part in zip(kernels, gone(slice(first, first + size)), strict=True):
-                for edge, (own, tilt) in part.items():
-                    if not first:
-                        kernel[edge] = np.empty((draws, *own.shape[1:])), np.empty((draws, own.shape[1]))
-                    kernel[edge][0][first : first + size], kernel[edge][1][first : first + size] = own, tilt
+    def _made(self, groups: list[tuple[Array, Maker]]) -> list[Gone]:
+        """The chances as `[draw, cell, entry]`. A few draws go at a time, to stay in the cache."""
+        blocks, draws = self._lags.blocks, sum(len(rows) for rows, _ in groups)
+        kernels: list[dict[str, tuple[Array, Array]]] = [{} for _ in blocks]
+        size = max(_NUMBERS_AT_ONCE // blocks[-1].age.size, 1)
+        for rows, make in (
+            (own[i : i + size], make) for own, make in groups for i in range(0, len(own), size)
+        ):
+            for kernel, part in zip(kernels, make(rows), strict=True):
+                for edge, (gone, tilt) in part.items():
+                    if edge not in kernel:
+                        kernel[edge] = np.empty((draws, *gone.shape[:2])), np.empty((draws, len(gone)))
+                    where = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
+                    kernel[edge][0][where], kernel[edge][1][where] = gone.transpose(2, 0, 1), tilt.T
         return list(kernels)
 
     def _left(self, inflow: Array, kernels: list[Gone]) -> dict[str, Array]:
         """How many entrants have taken each exit by the end of each cell."""
-        mesh, widths, blocks = self.mesh, self.mesh.cells.widths, self._lags.blocks
-        density, moment, moved = _spread(inflow, mesh)
+        mesh, blocks = self.mesh, self._lags.blocks
+        mass, moment, moved = _spread(inflow, mesh)
 
         def by(edge: str, block: Block, kernel: Gone) -> Array:
             """No mass moves on from the newest cell. Its moment counts by the tilt instead."""
             (gone, tilt), cells = kernel[edge], block.cells
-            newest = (
-                gone.diagonal(block.first, 1, 2) * (moved[:, cells] / widths[cells]) + tilt * moment[:, cells]
-            )
-            return np.asarray(np.matmul(gone, density[:, : cells.stop, None])[:, :, 0] + newest)
+            newest = gone.diagonal(block.first, 1, 2) * moved[:, cells] + tilt * moment[:, cells]
+            return np.asarray(np.matmul(gone, mass[:, : cells.stop, None])[:, :, 0] + newest)
 
         return {
             edge: np.hstack([by(edge, *own) for own in zip(blocks, kernels, strict=True)])
@@ -159,8 +158,28 @@ class ResetSojourn:
         return Passage(entered - left, {edge: ratio(own, total) * leaving for edge, own in asked.items()})
 
 
+def draws_last(array: Array, rows: Array) -> Array:
+    return np.ascontiguousarray(rows_of(array, rows).T)
+
+
+def total_by_lag(amounts: Array) -> Array:
+    """Cumulative sums along the first axis, with a zero in front. NumPy's own is slow on a wide array."""
+    total = np.zeros((len(amounts) + 1, *amounts.shape[1:]))
+    if amounts[0].size < 200:
+        np.cumsum(amounts, axis=0, out=total[1:])
+        return total
+    for before, amount, after in zip(total, amounts, total[1:], strict=False):
+        np.add(before, amount, out=after)
+    return total
+
+
+def survival_by_lag(rises: Array) -> Array:
+    total = total_by_lag(rises)
+    return np.exp(np.negative(total, out=total), out=total)
+
+
 def _spread(inflow: Array, mesh: Mesh) -> tuple[Array, Array, Array]:
-    """An even density for each cell. Some mass is moved on to the next cell, to keep each cell's moment.
+    """A mass to spread evenly over each cell. Some is moved on to the next cell, to keep the moments.
 
     The moments and the masses moved are given too.
     """
@@ -171,7 +190,7 @@ def _spread(inflow: Array, mesh: Mesh) -> tuple[Array, Array, Array]:
     moved /= widths + np.append(widths[1:], 0)
     mass = summed_between(inflow, mesh.ends) - moved
     mass[:, 1:] += moved[:, :-1]
-    return mass / widths, moment, moved
+    return mass, moment, moved
 
 
 def _moments(inflow: Array, mesh: Mesh) -> Array:

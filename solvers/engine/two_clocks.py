@@ -5,17 +5,16 @@ entry, so the chance of staying through that cell is found as on the reset clock
 """
 
 from collections.abc import Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from attrs import evolve, frozen
 from scipy.special import exprel
 
-from solvers.engine.at_times import rows_of
 from solvers.engine.cells import Block, Lags
 from solvers.engine.hazards import total_and_shares
-from solvers.engine.reset_clock import Gone, ResetSojourn
-from structures.core.arrays import TINY, Array, increments, running_total
+from solvers.engine.reset_clock import Gone, ResetSojourn, draws_last, survival_by_lag, total_by_lag
+from structures.core.arrays import TINY, Array, increments
 
 _STEEPEST = 0.5  # the most hazard on the forward clock that a pair of steps in a table may hold
 
@@ -44,55 +43,63 @@ class TwoClockSojourn(ResetSojourn):
         products = (array for own in self._products.values() for pair in own for array in pair)
         return max(map(len, [*products, *self._peaks.values(), *self._population]))
 
-    def _gone(self, rows: slice) -> Iterator[Gone]:
+    @cached_property
+    def _kernels(self) -> list[Gone]:
+        """A draw in which the floor of background mortality is never reached has only the reset clock."""
+        plain = np.broadcast_to(self._above_floor(), self._draws)
+        return self._made([(np.flatnonzero(plain), self._gone), (np.flatnonzero(~plain), self._gone_on_both)])
+
+    def _above_floor(self) -> Array:
+        exits, population = self.hazards.structure.exits(self.state), self.hazards.population
+        only_floor = self._population and population and population.rules[self.state] == "floor"
+        if not only_floor or self._forward or any(self.hazards.by_transition[edge].parts for edge in exits):
+            return np.zeros(1, dtype=bool)
+        rates, years = self._population
+        deaths = sum(self._by_lag[edge] for edge in exits if self.hazards.structure.is_death(edge))
+        return np.asarray((deaths >= rates.max(axis=1, keepdims=True) * years).all(axis=1))
+
+    @cached_property
+    def _by_lag(self) -> Mapping[str, Array]:
+        return {edge: products[0][1] for edge, products in self._products.items()}
+
+    def _gone_on_both(self, rows: Array) -> Iterator[Gone]:
         totals: dict[str, Array] = {}
         for block, there, chances in self._survivors(rows):
             if not chances.moves:
-                gone = dict.fromkeys(chances.tilts, np.diff(block.ends) - there[:, 1:])
+                gone = dict.fromkeys(chances.tilts, 1 - there[1:])
             else:
-                gone = {edge: np.cumsum(there[:, :-1] * own, axis=1) for edge, own in chances.moves.items()}
+                gone = {edge: total_by_lag(there[:-1] * own)[1:] for edge, own in chances.moves.items()}
                 for edge, total in totals.items():
-                    gone[edge][:, :, : block.first] += total
-                totals = {edge: own[:, -1:] for edge, own in gone.items()}
+                    gone[edge][:, : block.first] += total
+                totals = {edge: own[-1] for edge, own in gone.items()}
             yield {edge: (own, chances.tilts[edge]) for edge, own in gone.items()}
 
-    def _gone_or_past(self, years: Array, rows: slice) -> Iterator[Gone]:
+    def _gone_or_past(self, years: float, rows: Array) -> Iterator[Gone]:
         for block, there, chances in self._survivors(rows):
-            table = chances.table, block.tails(chances.table)
-            recent, halves = (own.over_entries(*table) for own in block.within(rows_of(years, rows)))
-            share = np.clip(recent / (np.abs(block.at_end.over_entries(*table)) + TINY), 0, 1)
-            yield {"": ((block.age >= 0) * np.diff(block.ends) - there[:, 1:] * share, -block.tilt(halves))}
+            recent, tilt = block.at_end(chances.table, years)
+            share = np.clip(recent / (np.abs(block.at_end(chances.table)[0]) + TINY), 0, 1)
+            yield {"": ((block.age >= 0) - there[1:] * share, -tilt)}
 
-    def _survivors(self, rows: slice) -> Iterator[tuple[Block, Array, _Chances]]:
-        """For each block, the entrants of each cell who are there at each end of its cells."""
-        waiting = np.zeros((1, 0))
+    def _survivors(self, rows: Array) -> Iterator[tuple[Block, Array, _Chances]]:
+        """For each block, the share of each cell's entrants who are there at each end of its cells."""
+        products = {e: [_pair(own, rows) for own in pairs] for e, pairs in self._products.items()}
+        population = _pair(self._population, rows) if self._population else None
+        waiting = np.zeros((0, 1))
         for block in self._lags.blocks:
-            chances = _chances(block, self._rises(block, rows))
-            if peaks := {edge: rows_of(own, rows)[:, block.cells, None] for edge, own in self._peaks.items()}:
+            rises = {
+                edge: reduce(np.add, (_product(block, *own) for own in pairs))
+                for edge, pairs in products.items()
+            }
+            natural = _product(block, *population) if population else None
+            chances = _chances(block, self.hazards.with_population(self.state, rises, natural))
+            if peaks := {edge: draws_last(own, rows)[block.cells, None] for edge, own in self._peaks.items()}:
                 chances = _with_peaks(block, chances, peaks)
-            draws, cells, entries = chances.stay.shape
-            there = np.empty((draws, cells + 1, entries))
-            there[:, 0, : block.first] = waiting
-            there[:, 0, block.first :] = np.diff(block.ends[block.first :])
-            for cell in range(cells):
-                np.multiply(there[:, cell], chances.stay[:, cell], out=there[:, cell + 1])
+            there = np.empty((len(chances.stay) + 1, *chances.stay.shape[1:]))
+            there[0, : block.first], there[0, block.first :] = waiting, 1
+            for before, stay, after in zip(there, chances.stay, there[1:], strict=False):
+                np.multiply(before, stay, out=after)
             yield block, there, chances
-            waiting = there[:, -1]
-
-    def _rises(self, block: Block, rows: slice) -> Mapping[str, Array]:
-        """`[draw, cell, lag]`: the hazard of each exit over each step of the table, as it is in each cell."""
-
-        def product(by_cell: Array, by_lag: Array) -> Array:
-            own = rows_of(by_lag, rows)[:, None, : block.width - 1]
-            weights = rows_of(by_cell, rows)
-            return own if weights.shape[1] == 1 else np.asarray(weights[:, block.cells, None] * own)
-
-        rises = {}
-        for edge, products in self._products.items():
-            first, *others = (product(*pair) for pair in products)
-            rises[edge] = sum(others, first)
-        population = product(*self._population) if self._population else None
-        return self.hazards.with_population(self.state, rises, population)
+            waiting = there[-1]
 
     @cached_property
     def _products(self) -> Mapping[str, list[tuple[Array, Array]]]:
@@ -135,32 +142,41 @@ class TwoClockSojourn(ResetSojourn):
         return peaks if any(own.any() for own in peaks.values()) else {}
 
 
+def _pair(factors: tuple[Array, ...], rows: Array) -> list[Array]:
+    return [draws_last(own, rows) for own in factors]
+
+
+def _product(block: Block, by_cell: Array, by_lag: Array) -> Array:
+    """`[lag, cell, draw]`: a hazard over each step of the table, as it is in each cell of a block."""
+    own, weights = by_lag[: block.width - 1, None], by_cell[block.cells] if len(by_cell) > 1 else by_cell
+    return np.asarray(own * (weights[:1] if (weights == weights[0]).all() else weights))
+
+
 def _chances(block: Block, rises: Mapping[str, Array]) -> _Chances:
     total, shares = total_and_shares(rises)
-    staying = running_total(total)
-    np.exp(np.negative(staying, out=staying), out=staying)
-    before, after, tilt = _integrated(block, staying)
-    before += TINY
-    stay = np.divide(after, before, out=after).clip(0, 1, out=after)
+    staying = survival_by_lag(total)
+    before, after, tilt = _means(block, staying)
+    stay = (after / (before + TINY)).clip(0, 1)
     if len(shares) == 1:
         return _Chances(stay, {}, dict.fromkeys(shares, tilt), staying)
-    leaving, amounts, tilts = -np.diff(staying), {}, {}
+    leaving, amounts, tilts = staying[:-1] - staying[1:], {}, {}
     for edge, share in shares.items():
-        to_come = running_total((leaving * share)[..., ::-1])[..., ::-1]
-        before, after, tilts[edge] = _integrated(block, to_come)
-        amounts[edge] = np.maximum(before - after, 0) + 1e-200 * (share.max(axis=-1, keepdims=True) + 1e-50)
+        before, after, tilts[edge] = _means(block, total_by_lag((leaving * share)[::-1])[::-1])
+        amounts[edge] = np.maximum(before - after, 0) + 1e-200 * (share.max(axis=0)[:, None] + 1e-50)
     moves = {edge: (1 - stay) * share for edge, share in total_and_shares(amounts)[1].items()}
     return _Chances(stay, moves, tilts, staying)
 
 
-def _integrated(block: Block, table: Array) -> tuple[Array, Array, Array]:
-    """A falling table over each cell of entry, at each cell's start and end; and the tilt of its fall."""
-    tails, widths = block.tails(table), np.diff(block.ends[block.first :])
-    before, after = block.at_start.over_entries(table, tails), block.at_end.over_entries(table, tails)
-    age = block.age[:, block.first :]
-    before[:, :, block.first :] += table[..., :1] * ((age <= 0) * widths)
-    after[:, :, block.first :] += table[..., :1] * ((age < 0) * widths)
-    return before, after, -block.tilt(block.newest.over_entries(table, tails))
+def _means(block: Block, table: Array) -> tuple[Array, Array, Array]:
+    """A falling table's means at each cell's start and end, and the tilt of its fall.
+
+    Those who are still to enter count as just entered.
+    """
+    before, (after, tilt) = block.at_start(table), block.at_end(table)
+    age, fresh = block.age[:, block.first :], table[0][:, None]
+    np.copyto(before[:, block.first :], fresh, where=age <= 0)
+    np.copyto(after[:, block.first :], fresh, where=age < 0)
+    return before, after, -tilt
 
 
 def _with_peaks(block: Block, chances: _Chances, peaks: Mapping[str, Array]) -> _Chances:

@@ -147,7 +147,7 @@ def _refitted(target: CalibrationTarget, column: int, shares: Array, starts: Arr
 
     low, high, middle = (np.delete(each, column) for each in (*target.unknowns.bounds, target.starts(1)[0]))
     others = np.delete(starts, column, axis=1)
-    found = minimise(residuals, others, low, high, tolerance=1e-4, most=25, middle=middle)
+    found = minimise(residuals, others, low, high, tolerance=1e-4, most=25, middle=middle, near=_NOTICED**2)
     points = np.insert(found.parameters, column, shares, axis=1)
     squares = (_weighted_gaps(target, points) ** 2).sum(axis=1) / sum(map(len, target.curves.values()))
     return Misfits(shares, points, np.sqrt(squares))

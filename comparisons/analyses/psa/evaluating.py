@@ -30,7 +30,7 @@ Measure = Callable[[Mapping[str, Trace], Problem], Mapping[str, Array]]
 MEASURES = ("cost", "qalys", "life_years")
 CHUNK_CELLS = 800_000
 _CELLS_ON_ALL_THREADS = 4_800_000
-_MOST_IN_CHUNK = 1024
+_MOST_IN_CHUNK = 4096
 _MOST_DEFAULT_WORKERS = 8
 _NOT_FINITE = "the results are not finite numbers"
 
