@@ -1,7 +1,7 @@
 """The search for the hazards whose endpoint curves lie nearest to the declared ones."""
 
 from collections.abc import Iterator, Mapping
-from functools import cached_property, partial, reduce
+from functools import cache, cached_property, partial, reduce
 
 import numpy as np
 from attrs import evolve, frozen
@@ -22,6 +22,7 @@ from solvers.engine.error_test import (
     strictness,
 )
 from solvers.engine.fine_trace import follow_hazards
+from solvers.engine.hazards import Population, population_of, tabulated
 from solvers.engine.mesh import PROMISED, Mesh
 from structures.core.arrays import Array
 from structures.core.values import Values
@@ -39,7 +40,7 @@ class CalibrationTarget:
     """The declared curves of some arms over the follow-up, on the steps of `coarse` halved.
 
     With `after_crossing`, they are first made nested by the model's crossing rule. A `check` keeps the steps
-    of `coarse` as they are, for the error test.
+    of `coarse` as they are, for the error test, and may read its curves from a `finer` target.
     """
 
     unknowns: Unknowns
@@ -47,6 +48,7 @@ class CalibrationTarget:
     coarse: Mesh
     after_crossing: bool = False
     check: bool = False
+    finer: "CalibrationTarget | None" = None
 
     @property
     def mesh(self) -> Mesh:
@@ -62,6 +64,9 @@ class CalibrationTarget:
 
     @cached_property
     def curves(self) -> Mapping[str, list[Array]]:
+        if self.finer:
+            read = self.finer.mesh.reading(self.mesh.points)
+            return {arm: list(map(read, own)) for arm, own in self.finer.curves.items()}
         model = self.unknowns.model
         curves = {
             arm: survival_curves(model, arm, self.mesh.points, self.values) for arm in self.unknowns.arms
@@ -94,6 +99,16 @@ class CalibrationTarget:
         arms = () if self.unknowns.fits_first_exit else self.unknowns.arms
         return {arm: self.first_curve(arm, self.mesh.points) for arm in arms}
 
+    @cached_property
+    def _populations(self) -> Mapping[str, Population]:
+        """Background mortality read once for the whole search, where it is the same in every draw."""
+        points, known = self.mesh.points, {}
+        for arm in self.unknowns.arms:
+            own = population_of(self.unknowns.model, arm, self.values)
+            if own and max(map(len, [table := own.cumulative(points), *own.ratios.values()])) == 1:
+                known[arm] = evolve(own, cumulative=tabulated(table, points))
+        return known
+
     def first_exits(self, arm: str, point: Array, draws: Array) -> FirstExits | None:
         """As they are fitted, on the mesh. None where each exit has a hazard of its own."""
         if not self.unknowns.divided:
@@ -114,7 +129,10 @@ class CalibrationTarget:
         values = self.values.rows(draws)
         for arm in self.unknowns.arms:
             first, later = self.first_exits(arm, point, draws), self.unknowns.later_hazards(arm, point)
-            course = follow_hazards(self.unknowns.hazards(arm, first, later, values), self.mesh)
+            hazards = self.unknowns.hazards(arm, first, later, values)
+            if population := self._populations.get(arm):
+                hazards = evolve(hazards, population=population)
+            course = follow_hazards(hazards, self.mesh)
             for states, curve in zip(course.structure.endpoints.values(), self.curves[arm], strict=True):
                 yield sum((course.occupancy[state] for state in states), -rows_of(curve, draws))
 
@@ -169,22 +187,22 @@ def first_mesh(unknowns: Unknowns) -> Mesh:
 def fit_afresh(unknowns: Unknowns, values: Values, *, after_crossing: bool) -> CalibrationFit:
     """Fit from several starting points. Then shorten the steps until the fit passes the error test."""
     fit = _from_several_starts(CalibrationTarget(unknowns, values, first_mesh(unknowns), after_crossing))
-    fit = _on_settled_mesh(fit, TO_START_DRAWS)
-    return evolve(_on_settled_mesh(fit, FOR_BASE_CASE), rough=fit.target.coarse)
-
-
-def _on_settled_mesh(fit: CalibrationFit, tolerance: float) -> CalibrationFit:
     for _ in range(_MOST_HALVINGS):
-        target, point = fit.target, fit.best.parameters
-        allowed = tolerance * strictness(target.unknowns.model)
-        mesh, _ = settled(target.coarse, partial(_on_mesh, target, point), allowed, target.most_cells)
+        target, point, strict = fit.target, fit.best.parameters, strictness(unknowns.model)
+        solve = cache(partial(_on_mesh, target, point))
+        rough, _ = settled(fit.rough or target.coarse, solve, TO_START_DRAWS * strict, target.most_cells)
+        mesh, _ = settled(
+            target.coarse if fit.rough else rough, solve, FOR_BASE_CASE * strict, target.most_cells
+        )
         if mesh is target.coarse:
-            break
+            return evolve(fit, rough=rough)
         finer = evolve(target, coarse=mesh)
-        if change_between(target.gap_curves(point), finer.gap_curves(point)).max() > 1e-3:
+        if change_between(*solve(target.mesh), *solve(finer.mesh)).max() > 1e-3:
             fit = _from_several_starts(finer)
         else:
-            fit = evolve(fit, target=finer, best=finer.search(point[:, None], tolerance=1e-10, most=300))
+            fit = evolve(
+                fit, target=finer, rough=rough, best=finer.search(point[:, None], tolerance=1e-10, most=300)
+            )
     return fit
 
 
@@ -205,7 +223,7 @@ def fit_near(base: CalibrationFit, model: Model, values: Values) -> CalibrationF
     own, rows = target, np.arange(values.count)
     for _ in range(_MOST_HALVINGS):
         point = best.parameters[rows]
-        change = change_between(evolve(own, check=True).gap_curves(point), own.gap_curves(point))
+        change = change_between(evolve(own, check=True, finer=own).gap_curves(point), own.gap_curves(point))
         if (
             not len(rows := rows[change > FOR_DRAWS * strictness(model)])
             or len(own.mesh.cells.widths) > target.most_cells / 2

@@ -43,6 +43,11 @@ class Hazard:
         return rises if self.share is None else rises * self.share
 
 
+def tabulated(totals: Array, points: Array) -> Cumulative:
+    """A cumulative hazard that can be read at any of the `points`."""
+    return lambda years: totals if len(years) == len(points) else totals[:, points.searchsorted(years)]
+
+
 def tunnel(whole: Cumulative, by_stay: Sequence[Cumulative], cycle: float) -> Hazard:
     """Probabilities for the first, second and later cycles in a state, each changing over model time."""
 
@@ -200,7 +205,7 @@ class Hazards:
             moves[edge] = -np.expm1(-rises[edge]) * np.maximum(1 - sum(moves.values()), 0)
         return moves
 
-    def _deaths(self, amounts: Mapping[str, Array]) -> Array:
+    def deaths(self, amounts: Mapping[str, Array]) -> Array:
         return np.asarray(sum(amount for edge, amount in amounts.items() if self.structure.is_death(edge)))
 
     def with_population(
@@ -213,7 +218,7 @@ class Hazards:
             return {**rises, edge: rises[edge] + population}
         if len(rises) == 1:
             return {edge: np.maximum(rises[edge], population)}
-        extra = np.maximum(population - self._deaths(rises), 0)
+        extra = np.maximum(population - self.deaths(rises), 0)
         result = {**rises, edge: rises[edge] + extra}
         if state == self.keeps_total and (living := [e for e in rises if not self.structure.is_death(e)]):
             left = np.maximum(1 - ratio(extra, np.asarray(sum(rises[e] for e in living))), 0)
@@ -226,7 +231,7 @@ class Hazards:
         moves, edge = self.declared_probabilities(rises), self.extra_death(state)
         if population is None or self.population is None or edge is None:
             return moves
-        dying, natural = np.minimum(self._deaths(moves), 1), -np.expm1(-population)
+        dying, natural = np.minimum(self.deaths(moves), 1), -np.expm1(-population)
         of_the_rest = (
             natural
             if self.population.rules[state] == "add"

@@ -50,12 +50,11 @@ class TwoClockSojourn(ResetSojourn):
         return self._made([(np.flatnonzero(plain), self._gone), (np.flatnonzero(~plain), self._gone_on_both)])
 
     def _above_floor(self) -> Array:
-        exits, population = self.hazards.structure.exits(self.state), self.hazards.population
-        only_floor = self._population and population and population.rules[self.state] == "floor"
-        if not only_floor or self._forward or any(self.hazards.by_transition[edge].parts for edge in exits):
+        waning = any(self.hazards.by_transition[edge].parts for edge in self._products)
+        if not self._is_floor or self._forward or waning:
             return np.zeros(1, dtype=bool)
         rates, years = self._population
-        deaths = sum(self._by_lag[edge] for edge in exits if self.hazards.structure.is_death(edge))
+        deaths = self.hazards.deaths(self._by_lag)
         return np.asarray((deaths >= rates.max(axis=1, keepdims=True) * years).all(axis=1))
 
     @cached_property
@@ -80,6 +79,16 @@ class TwoClockSojourn(ResetSojourn):
             share = np.clip(recent / (np.abs(block.at_end(chances.table)[0]) + TINY), 0, 1)
             yield {"": ((block.age >= 0) - there[1:] * share, -tilt)}
 
+    def _may_add(self, block: Block, rises: Mapping[str, Array], rates: Array, years: Array) -> bool:
+        """Whether background mortality adds to any hazard in a block."""
+        highest = _product(block, rates[block.cells].max(axis=0, keepdims=True), years)
+        return not (self._is_floor and (self.hazards.deaths(rises) >= highest).all())
+
+    @property
+    def _is_floor(self) -> bool:
+        population = self.hazards.population
+        return population is not None and population.rules.get(self.state) == "floor"
+
     def _survivors(self, rows: Array) -> Iterator[tuple[Block, Array, _Chances]]:
         """For each block, the share of each cell's entrants who are there at each end of its cells."""
         products = {e: [_pair(own, rows) for own in pairs] for e, pairs in self._products.items()}
@@ -90,7 +99,11 @@ class TwoClockSojourn(ResetSojourn):
                 edge: reduce(np.add, (_product(block, *own) for own in pairs))
                 for edge, pairs in products.items()
             }
-            natural = _product(block, *population) if population else None
+            natural = (
+                _product(block, *population)
+                if population and self._may_add(block, rises, *population)
+                else None
+            )
             chances = _chances(block, self.hazards.with_population(self.state, rises, natural))
             if peaks := {edge: draws_last(own, rows)[block.cells, None] for edge, own in self._peaks.items()}:
                 chances = _with_peaks(block, chances, peaks)

@@ -93,13 +93,18 @@ class Modified(SurvivalCurve):
         if self.declared.wanes:
             start, end = map(values.years, self.declared.wanes)
             blocks.append(start + np.maximum(end - start, 0) * RAMP)
-        nodes = np.sort(side_by_side(blocks))
+        nodes = _reached(np.sort(side_by_side(blocks)), years)
         at_nodes = np.minimum(self._before_ratio(nodes, values), CERTAIN)
         middles = (nodes[:, 1:] + nodes[:, :-1]) / 2
         totals = running_total(self._ratio(middles, values) * increments(at_nodes))
         last = locate(nodes, np.atleast_2d(years))
         ratio = self._ratio((pick(nodes, last) + years) / 2, values)
         return np.asarray(pick(totals, last) + ratio * (np.minimum(hazard, CERTAIN) - pick(at_nodes, last)))
+
+
+def _reached(nodes: Array, years: Array) -> Array:
+    """Rising nodes, without those that lie beyond every one of `years`."""
+    return nodes[:, : 1 + np.count_nonzero(~(nodes > np.max(years, initial=0)).all(axis=0))]
 
 
 def resolve(declared: Curve, slot: Slot) -> SurvivalCurve:
@@ -119,7 +124,7 @@ class WanedTowards(SurvivalCurve):
 
     def cumulative_hazard(self, years: Array, values: Values) -> Array:
         years, (start, end) = np.atleast_2d(years), map(values.years, self.times)
-        nodes = side_by_side([np.zeros((1, 1)), start + np.maximum(end - start, 0) * RAMP])
+        nodes = _reached(side_by_side([np.zeros((1, 1)), start + np.maximum(end - start, 0) * RAMP]), years)
         last = locate(nodes, years)
         whole = waned((nodes[:, 1:] + nodes[:, :-1]) / 2, start, end)
         rest = waned((pick(nodes, last) + years) / 2, start, end)

@@ -6,9 +6,9 @@ import numpy as np
 from attrs import frozen
 
 from solvers.engine.fine_trace import FineTrace
-from solvers.engine.hazards import Cumulative, Hazard, Hazards
+from solvers.engine.hazards import Hazard, Hazards
 from solvers.engine.mesh import Mesh
-from structures.core.arrays import Array, ratio, running_total
+from structures.core.arrays import Array, ratio
 
 AT_ONCE = 1e4  # the hazard, over one step, of a state that is left as soon as it is entered
 _NOBODY = 1e-15
@@ -30,14 +30,6 @@ class Rate:
 
 
 Rates = Mapping[str, Rate]
-
-
-def tabulated(rises: Array, mesh: Mesh) -> Cumulative:
-    """The cumulative hazard that `rises` add up to, which can be read at any points of the mesh."""
-    total = running_total(rises)
-    return lambda years: (
-        total if len(years) == len(mesh.points) else total[:, mesh.points.searchsorted(years)]
-    )
 
 
 def own_rates(hazards: Hazards, mesh: Mesh) -> Rates:

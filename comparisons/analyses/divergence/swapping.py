@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from attrs import evolve, frozen
 
-from comparisons.analyses.divergence.rates import Rates, tabulated
+from comparisons.analyses.divergence.rates import Rates
 from solvers.engine.fine_trace import follow, stay_in
 from solvers.engine.forward_clock import Passage, Stay
-from solvers.engine.hazards import Hazard, Hazards
+from solvers.engine.hazards import Hazard, Hazards, tabulated
 from solvers.engine.mesh import Mesh
 from solvers.protocol import Trace
-from structures.core.arrays import Array
+from structures.core.arrays import Array, running_total
 
 
 @frozen(eq=False)
@@ -59,7 +59,7 @@ class Swap:
             return chosen.hazard
         rises = before.rises if swapped is None else np.where(swapped[:, None], after.rises, before.rises)
         per_cycle = self.frame.discrete and self.frame.by_transition[edge].per_cycle
-        return Hazard(tabulated(rises, self.mesh), chosen.clock, per_cycle=per_cycle)
+        return Hazard(tabulated(running_total(rises), self.mesh.points), chosen.clock, per_cycle=per_cycle)
 
 
 @frozen(eq=False)
