@@ -54,8 +54,7 @@ class ComparisonResult:
     @cached_property
     def analyses(self) -> dict[str, Analysis]:
         """Every analysis that applies to this model, in the order of the properties below."""
-        names = [name for name, member in vars(ComparisonResult).items() if isinstance(member, analysis)]
-        return {name: found for name in names if (found := getattr(self, name)) is not None}
+        return {name: found for name in analysis_names() if (found := getattr(self, name)) is not None}
 
     @analysis
     def fits(self) -> Families | None:
@@ -121,3 +120,7 @@ class ComparisonResult:
     def fingerprint(self) -> str:
         """A SHA-256 hash of the model, the contents of its tables and the solvers."""
         return fingerprint(self.model, self.solved.solvers)
+
+
+def analysis_names() -> list[str]:
+    return [name for name, member in vars(ComparisonResult).items() if isinstance(member, analysis)]

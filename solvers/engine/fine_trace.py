@@ -40,7 +40,7 @@ class FineTrace:
     """Occupancy at every point of the mesh and flows over every step, with what produced them.
 
     `on_mesh` solves the same cohort again on another mesh, which must hold any `anchor` among its points.
-    With `two_clocks`, some state has risks on both clocks, which is slower than `on_reset_clock` alone.
+    With `on_reset_clock`, some state's risks go by the time since entering it, which is slower to solve.
     """
 
     structure: Structure
@@ -52,7 +52,6 @@ class FineTrace:
     on_mesh: "Callable[[Mesh], FineTrace] | None" = None
     anchor: float | None = None
     on_reset_clock: bool = False
-    two_clocks: bool = False
 
     def trace(self) -> DetailedTrace:
         return trace_of([(EVERY_ROW, self)], 1)
@@ -65,9 +64,7 @@ class FineTrace:
         return self.stays[state].entered_within(years, self.occupancy[state], inflow)
 
     def with_clocks_of(self, hazards: Hazards) -> "FineTrace":
-        reset = [state for state in self.structure.living if "reset" in hazards.clocks(state)]
-        both = any(needs_two_clocks(hazards, state) for state in reset)
-        return evolve(self, on_reset_clock=bool(reset), two_clocks=both)
+        return evolve(self, on_reset_clock=any("reset" in hazards.clocks(s) for s in self.structure.living))
 
 
 def trace_of(parts: Sequence[tuple[Rows, FineTrace]], count: int, *, flows: bool = True) -> DetailedTrace:

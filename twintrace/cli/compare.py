@@ -68,6 +68,7 @@ def command(
 ) -> None:
     """Solve a model under each structure, and say whether the decision changes."""
     from comparisons.public.comparison import compare
+    from comparisons.results.comparison import analysis_names
     from solvers.registry import choose
     from structures.modelfile.serialise import input_files
     from twintrace.loading import load
@@ -95,6 +96,10 @@ def command(
         raise InputError("Options such as --sheet describe a submitted trace. Add --submitted TRACE.")
     with progress_bar("Solving") as progress:
         result = compare(loaded, solvers, draws=draws, seed=seed, workers=workers, progress=progress)
+    with progress_bar("Analysing") as progress:
+        for done, analysis in enumerate(names := analysis_names()):
+            progress(done, len(names))
+            getattr(result, analysis)
     if as_json:
         print_json(result.to_dict())
     else:

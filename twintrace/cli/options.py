@@ -13,7 +13,7 @@ from typer import Argument, Option
 
 from structures.core.errors import InputError, listed, quoted
 from structures.core.files import require_writable
-from twintrace.cli.terminal import say, warn, wrote
+from twintrace.cli.terminal import progress_bar, say, warn, wrote
 
 if TYPE_CHECKING:
     from structures.core.findings import Finding
@@ -142,7 +142,8 @@ def write_outputs(*outputs: tuple[Path | None, Callable[[Path], None]]) -> None:
     """Write each file or folder that was asked for."""
     for path, write in outputs:
         if path:
-            with warnings.catch_warnings(record=True) as caught:  # such as a letter that no font has
+            # A warning may say that no font has some letter.
+            with warnings.catch_warnings(record=True) as caught, progress_bar("Writing"):
                 write(path)
             for message in dict.fromkeys(str(each.message) for each in caught):
                 say(f"Warning: {message}", style="yellow", stderr=True)

@@ -71,15 +71,6 @@ def findings(solved: Solved, gaps: Sequence[NetBenefitGap]) -> Iterator[Finding]
                 f"Under {called}, {money(amount, currency, signed=True)} of the gap for {left.strategy} "
                 f"cannot be traced to a transition. The reason is that {_unexplained_because(solved, left)}.",
             )
-        if coarse := [
-            abs(g.causes.stepping_error) for g in own if abs(g.causes.stepping_error) > g.allowance
-        ]:
-            yield Finding(
-                "gap_coarse",
-                f"The gap of {called} was split by transition on longer time steps than the results use. "
-                f"Its parts share an error of up to {money(max(coarse), currency)}.",
-                NOTE,
-            )
         if errors := [error for gap in own for error in (gap.causes.errors or {}).values()]:
             yield Finding(
                 "orders_sampled",

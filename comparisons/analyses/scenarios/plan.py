@@ -6,6 +6,7 @@ from comparisons.analyses.scenarios.curves import Setting, has_a_family
 from comparisons.analyses.scenarios.inputs import curves_read, distinct
 from comparisons.base_case.solving import Solved, SolverRun
 from solvers.engine.fine_trace import fine_trace_of
+from solvers.engine.mesh import Mesh
 from solvers.registry import declared_solvers
 from structures.core.durations import Duration
 from structures.core.errors import require_known
@@ -18,15 +19,15 @@ from structures.model.strategy import Strategy
 from structures.model.timeline import evidence_end
 
 _USUAL_YEARS = 5.0
-_MOST_WORK = 2e7
+_MOST_WORK = 1.6e8  # about three seconds
 _STEPS_FROM_THE_BASE = 15
 _STEPS_AFRESH = 60
 _FEW_UNKNOWNS = 4
 _ROUNDS_OF_A_LOOP = 20
-_WORK_OF_A_PATIENT = 20
-_WORK_OF_AN_OWN_STEP = 25
-_PAIRS_FOR_ONE_STEP = 60
-_PAIRS_FOR_ONE_STEP_OF_A_LOOP = 25
+_WORK_OF_A_PATIENT = 40
+_WORK_OF_AN_OWN_STEP = 200
+_WORK_OF_A_PAIR_OF_CELLS = 3
+_WORK_OF_A_PAIR_OF_CYCLES = 0.3
 
 
 def settings_of(solved: Solved) -> list[Setting]:
@@ -93,24 +94,27 @@ def _work(run: SolverRun) -> Iterator[float]:
     model, solution = run.problem.model, run.solution.source or run.solution
     structure = model.structure
     course = fine_trace_of(solution.traces[model.arms[0]])
-    two_clocks = course is not None and course.two_clocks
-    has_loop = any(len(stage) > 1 for stage in structure.stages)
+    rounds = _ROUNDS_OF_A_LOOP if any(len(stage) > 1 for stage in structure.stages) else 1
+    later_exits = sum(bool(structure.entries(source)) for source, _ in structure.edges.values())
+    paired = later_exits if course and course.on_reset_clock else 0  # each entry time with each later time
+    steps = len(run.problem.times) * cycle_count(model) // run.problem.timeline.cycles
 
-    def one_arm(points: int) -> float:
-        steps = len(structure.transitions) * points
-        if not run.traits.batches:
-            return steps * _WORK_OF_AN_OWN_STEP  # it may well loop in Python
-        if two_clocks:  # every pair of an entry time and a later time, in one pass even round a loop
-            return steps * (1 + points / (_PAIRS_FOR_ONE_STEP_OF_A_LOOP if has_loop else _PAIRS_FOR_ONE_STEP))
-        return steps * (_ROUNDS_OF_A_LOOP if has_loop else 1)
+    def one_arm(mesh: Mesh) -> float:
+        pairs = paired * len(mesh.cells.widths) ** 2
+        return len(structure.transitions) * len(mesh.points) * rounds + pairs * _WORK_OF_A_PAIR_OF_CELLS
 
-    width = max(solution.width, len(run.problem.times))
-    yield len(model.arms) * one_arm(width * cycle_count(model) // run.problem.timeline.cycles)
+    if not run.traits.batches:  # it may well loop in Python
+        yield len(model.arms) * len(structure.transitions) * steps * _WORK_OF_AN_OWN_STEP
+    elif solution.mesh:
+        yield len(model.arms) * (one_arm(solution.mesh.halved.halved) + steps)
+    else:
+        by_step = len(structure.transitions) * rounds + paired * steps * _WORK_OF_A_PAIR_OF_CYCLES
+        yield len(model.arms) * steps * by_step
     for fit in solution.calibration.fits if solution.calibration else ():
         nudged = (_STEPS_AFRESH if has_rival_fits(run) else _STEPS_FROM_THE_BASE) * (
             fit.best.parameters.shape[1] + 1
         )
-        yield nudged * len(fit.target.unknowns.arms) * one_arm(len(fit.target.mesh.points))
+        yield nudged * len(fit.target.unknowns.arms) * one_arm(fit.target.mesh)
     if model.data is not None:
         curves = (part for read in curves_read(model, run.solver) for part in model.curve(*read).components())
         yield _WORK_OF_A_PATIENT * sum(

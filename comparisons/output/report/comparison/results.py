@@ -145,7 +145,7 @@ def _breakdowns(comparison: ComparisonResult) -> list[ReportTable]:
 
 
 def _net_benefit_figure(solved: Solved) -> Figure:
-    model, styles = solved.model, figure_style.structure_styles(solved.runs)
+    model, styles = solved.model, figure_style.structure_styles(solved.titles)
     rows = list(solved.titles.values())
     figure, axes = money_rows(model.compared[1:], rows, "Incremental net benefit", model.currency)
     for panel, strategy in zip(axes, model.compared[1:], strict=True):

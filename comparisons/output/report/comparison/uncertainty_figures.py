@@ -177,7 +177,7 @@ def gaps(analyses: PsaResults) -> Figure:
     assert across is not None
     solved, strategies = analyses.solved, list(across.averaged.gains())
     styles, by_solver = (
-        figure_style.structure_styles(solved.runs),
+        figure_style.structure_styles(solved.titles),
         {n: across.gaps(n) for n in across.parting},
     )
     rows = [solved.titles[name] for name in by_solver]
