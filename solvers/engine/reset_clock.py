@@ -5,7 +5,7 @@ to the end of every later cell. Those who start in the state take the mesh's ste
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 
 import numpy as np
 from attrs import frozen
@@ -15,7 +15,7 @@ from solvers.engine.cells import Block, Lags
 from solvers.engine.forward_clock import ForwardSteps, Passage
 from solvers.engine.hazards import Hazards, total_and_shares
 from solvers.engine.mesh import Mesh, summed_between
-from structures.core.arrays import Array, interpolate, not_negative, pick, ratio, running_total
+from structures.core.arrays import CERTAIN, Array, interpolate, not_negative, pick, ratio, running_total
 
 Gone = Mapping[str, tuple[Array, Array]]  # for each exit, the chance of having taken it, and its tilt
 Maker = Callable[[Array], Iterator[Gone]]  # from some draws to their chances in each block
@@ -37,7 +37,10 @@ class ResetSojourn:
     def follow(self, start: Array, inflow: Array | None) -> Passage:
         if inflow is None:
             return self.from_zero.follow(start, None)
-        entered = self._on_steps(self._left(inflow, self._kernels), inflow)
+        left = self._left(inflow, self._kernels)
+        for edge, years in self._fixed_stays.items():
+            left[edge] = left[edge] + self._missed_at_limit(years, inflow, self._kernels)
+        entered = self._on_steps(left, inflow)
         return entered.joined(self.from_zero.follow(start, None)) if start.any() else entered
 
     def entered_within(self, years: Array, occupancy: Array, inflow: Array) -> Array:
@@ -51,8 +54,18 @@ class ResetSojourn:
         recent = running_total(inflow) - self._on_points(gone)
         return not_negative(np.where(self.mesh.points <= years, everyone, np.minimum(recent, everyone)))
 
+    @cached_property
+    def _fixed_stays(self) -> dict[str, Array]:
+        """The length of the shortest fixed stay in each draw, under its exit. The others are infinite."""
+        points, lengths = self._lags.points, {}
+        for edge in self.hazards.fixed_stays.intersection(self.hazards.structure.exits(self.state)):
+            sudden = self.hazards.by_transition[edge].rises(points) > CERTAIN / 2
+            lengths[edge] = np.where(sudden, points[1:], np.inf).min(axis=1, keepdims=True)
+        shortest = reduce(np.minimum, lengths.values(), np.full((1, 1), np.inf))
+        return {edge: np.where(own > shortest, np.inf, own) for edge, own in lengths.items()}
+
     def _missed_at_limit(self, years: Array, inflow: Array, kernels: list[Gone]) -> Array:
-        """An even spread misplaces some entrants of the cell that `years` cuts. These are still there."""
+        """Those who pass a limit of `years` in the state, and whom an even spread over their cell misses."""
         mesh, ends = self.mesh, self.mesh.cells.ends
         limit = np.maximum(ends[1:] - years, 0)
         spread = running_total(_spread(inflow, mesh)[0])
@@ -63,9 +76,8 @@ class ResetSojourn:
         cut = np.searchsorted(ends, limit, side="right") - 1
         gone = []
         for block, kernel in zip(self._lags.blocks, kernels, strict=True):
-            chances = kernel[""][0]
-            index = np.arange(chances.shape[1]) * chances.shape[2] + cut[:, block.cells]
-            gone.append(pick(chances.reshape(len(chances), -1), index))
+            index = np.arange(len(block.age)) * block.cells.stop + cut[:, block.cells]
+            gone.append(sum(pick(own.reshape(len(own), -1), index) for own, _ in kernel.values()))
         staying = ratio(mesh.cells.widths[cut] * (1 - np.hstack(gone)), ends[cut + 1] - limit).clip(0, 1)
         return np.asarray((true - interpolate(limit, ends, spread)) * staying * (years >= mesh.cells.widths))
 
