@@ -78,7 +78,7 @@ def curves_in_use(
     keys += [(transition, clock) for transition in model.structure.transitions for clock in sorted(clocks)]
     for key, clock in keys:
         if model.declared_curve(strategy, key):
-            yield key, model.curve(strategy, key, clock)
+            yield key, model.unwaned_curve(strategy, key, clock)
     for name, cost in model.costs_of(strategy).items():
         if cost.on_treatment:
             yield name, resolve(cost.on_treatment, model.slot(strategy, "on_treatment"))

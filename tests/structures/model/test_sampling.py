@@ -8,6 +8,7 @@ from scipy import stats
 import twintrace as tt
 from structures.model.sampling import draw
 from tests.models import three_states
+from twintrace.cli.example import EXAMPLES
 
 MANY = 40_000
 COVARIANCE = [[0.04, -0.03], [-0.03, 0.09]]
@@ -139,3 +140,13 @@ def test_a_table_that_cannot_serve_is_refused(table, message):
     settings = EVERY_KIND | {"parameters": EVERY_KIND["parameters"] | {"wtp": 1}, "threshold": "wtp"}
     with pytest.raises(tt.InputError, match=message):
         drawn(2, **settings, draws={"table": pd.DataFrame(table)})
+
+
+def test_the_fitted_curves_of_a_strategy_that_wanes_are_drawn():
+    model = tt.load(EXAMPLES / "trial.yaml").changed(
+        curves={endpoint: {"fit": {"among": ["weibull"]}} for endpoint in ("PFS", "OS")}
+    )
+    waning = model.changed(strategies={"Chemotherapy": {"wanes": ["5 years", "8 years"]}})
+    plain, waned = (draw(own, 5, 1).parameters for own in (model, waning))
+    assert len(waned) == 8
+    assert all(np.array_equal(waned[name], column) for name, column in plain.items())
