@@ -16,6 +16,7 @@ from attrs import frozen
 from structures.evidence.digitising.points import AtRisk
 
 _LEANS = np.linspace(0, 4, 33)
+_AS_GOOD_AS_ZERO = 0.01  # A digitised curve that reaches the axis may still be read a little above it.
 
 
 @frozen(eq=False)
@@ -75,14 +76,16 @@ class PublishedCurve:
         self, start: float, end: float, count: int, leave: int, survival: float, lean: float
     ) -> _Interval:
         """The interval with the fewest censored times in which `leave` patients leave."""
-        until = min(end, self.times[-1]) if leave == count and self.times[-1] > start else end
+        all_leave = leave == count and self.times[-1] > start
+        until = min(end, self.times[-1]) if all_leave else end
+        # A curve that stops above zero stops where its last patient is censored.
+        last = [until] if all_leave and until < end and -self.fallen[-1] > _AS_GOOD_AS_ZERO and count else []
 
         def attempt(lost: int) -> _Interval:
-            return self._interval(
-                start, end, count, leave - lost, survival, _spread(start, until, lost, lean)
-            )
+            censored = _spread(start, until, max(lost - len(last), 0), lean) + last
+            return self._interval(start, end, count, leave - len(censored), survival, censored)
 
-        return attempt(_first(leave, lambda lost: len(attempt(lost).events) + lost >= leave))
+        return attempt(_first(leave, lambda lost: len(attempt(lost).events) + max(lost, len(last)) >= leave))
 
     def _interval(
         self, start: float, end: float, count: int, most: int, survival: float, censored: list[float]

@@ -121,3 +121,10 @@ def test_a_miss_is_reported_even_where_few_are_left_at_risk():
 def test_numbers_at_risk_that_stop_early_are_reported():
     rebuilt = reconstruct(points([0, 10, 20], [1, 0.5, 0.4]), at_risk=at_risk([0, 4], [100, 78]))
     assert codes(rebuilt) == ["at_risk_ends_early"]
+
+
+@pytest.mark.parametrize(("end", "events"), [(0.25, [1, 1, 1, 0]), (0.004, [1, 1, 1, 1])])
+def test_a_curve_that_stops_above_zero_keeps_its_last_patient_though_nobody_is_at_risk_later(end, events):
+    curve = points([0, 1, 2, 3, 5], [1, 0.75, 0.5, 0.25, end])
+    rebuilt = reconstruct(curve, at_risk=at_risk([0, 6], [4, 0]), interpolation="step")
+    assert (rebuilt.time.tolist(), rebuilt.event.tolist()) == ([1, 2, 3, 5], events)
