@@ -59,6 +59,12 @@ class PsaSample:
         """Net benefit: `[structure, strategy, draw]`."""
         return np.asarray(threshold * self.totals[:, 1] - self.totals[:, 0])
 
+    @property
+    def disagreement(self) -> float:
+        """The share of draws in which the structures do not all choose alike."""
+        choices = self.benefits(self.threshold).argmax(axis=1)
+        return float((choices != choices[0]).any(axis=0).mean())
+
     def gains(self) -> dict[str, Array]:
         """`[structure, draw]`: each strategy's incremental net benefit; a lone strategy's own net benefit."""
         benefits = self.benefits(self.threshold)

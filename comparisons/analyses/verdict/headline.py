@@ -5,10 +5,12 @@ from collections.abc import Iterator, Sequence
 from comparisons.analyses.families import Families
 from comparisons.analyses.psa.sample import PsaSample
 from comparisons.analyses.verdict.kinds import OTHER_RULE, Cause
+from comparisons.base_case.rivals import between, closest_pair
 from comparisons.base_case.solving import Solved
 from comparisons.base_case.wording import capitalised, fixed, money, percent
 from structures.core.errors import listed
 
+_OFTEN = 0.1  # of the draws
 _RULES = {"cap": "lowered to the outer one", "raise": "kept and the outer one is lifted to it"}
 
 
@@ -26,7 +28,9 @@ def headline(
         sentences = [*_by_family(solved, families.common)]
     else:
         sentences = [*_by_kind(solved, cause)]
-        if doubts and cause.kind in ("agree", "single"):
+        if cause.kind == "agree" and pooled and pooled.disagreement >= _OFTEN:
+            sentences.append(f"In {percent(pooled.disagreement)} of the draws they choose differently.")
+        elif doubts and cause.kind in ("agree", "single"):
             sentences.append(f"The choice can still change with {listed(doubts)}.")
     if families and families.reversals:
         sentences.append(
@@ -38,9 +42,10 @@ def headline(
 def _by_kind(solved: Solved, cause: Cause) -> Iterator[str]:
     at, choices = _at_threshold(solved), _who_chooses(solved)
     if cause.kind == "structure":
-        yield f"Structure changes the decision {at}. {choices}"
+        yield f"Structure changes the decision {at}: {choices}."
     elif cause.kind == "crossing":
-        yield f"The rule for crossing curves changes the decision {at}, and structure does not. {choices}"
+        yield f"The rule for crossing curves changes the decision {at}, and structure does not."
+        yield f"{capitalised(choices)}."
         rule = _RULES[OTHER_RULE[solved.model.crossing]]
         yield f"They all choose {cause.otherwise} if an inner curve that crosses is {rule}."
     elif cause.kind == "marginal":
@@ -50,10 +55,10 @@ def _by_kind(solved: Solved, cause: Cause) -> Iterator[str]:
             f"They choose {listed(solved.choices, 'or')}, but a wrong choice loses at most {loss} a patient."
         )
     elif cause.kind == "split":
-        yield f"The curves alone do not settle the decision {at}. {choices}"
+        yield f"The curves alone do not settle the decision {at}. {capitalised(choices)}."
         yield "Another share of deaths before progression would fit the same curves and change that choice."
     elif cause.kind == "agree":
-        yield f"Structure does not change the decision {at}. {choices}"
+        yield f"Structure does not change the decision {at}: {choices}."
     elif solved.counted:
         (name,) = solved.counted
         yield f"{capitalised(solved.called(name))} chooses {solved.runs[name].decision.best} {at}."
@@ -77,13 +82,10 @@ def _at_threshold(solved: Solved) -> str:
 def _who_chooses(solved: Solved) -> str:
     count = len(solved.counted)
     if len(solved.choices) == 1 and count > 1:
-        which = "Both structures" if count == 2 else f"All {count} structures"
+        which = "both structures" if count == 2 else f"all {count} structures"
         which += " that count" * any(name not in solved.counted for name in solved.structures)
-        return f"{which} choose {next(iter(solved.choices))}."
-    return " ".join(
-        f"{capitalised(_some(solved, names))} choose{'s' * (len(names) == 1)} {best}."
-        for best, names in solved.choices.items()
-    )
+        return f"{which} choose {next(iter(solved.choices))}"
+    return _choices_in_short(solved)
 
 
 def _some(solved: Solved, names: Sequence[str]) -> str:
@@ -101,36 +103,28 @@ def _choices_in_short(solved: Solved) -> str:
     sides = (
         f"{_some(solved, names)} choose{'s' * (len(names) == 1)} {best}" for best, names in choices.items()
     )
-    return ", but ".join(sides)
+    first, *others = sides
+    return f"{first}, but {listed(others)}" if others else first
 
 
 def _pooled(solved: Solved, pooled: PsaSample) -> str:
-    strategy, currency = subject_of(solved), solved.model.currency
+    chosen = (best for best in (*solved.choices, closest_pair(solved)[0]) if best in pooled.increments)
+    strategy, currency = next(chosen), solved.model.currency
     nmb, chance = pooled.increments[strategy]["nmb"], pooled.choice.probability_best[strategy].value
     over = "the draws" + " and structures together" * (len(pooled.weights) > 1)
+    against = f" against {solved.model.compared[0]}" * (len(solved.model.compared) > 2)
     return (
-        f"Over {over}, the incremental net benefit of {strategy} is {money(nmb.mean, currency)} (95% "
-        f"interval {money(nmb.lower, currency)} to {money(nmb.upper, currency)}). It is the best choice with "
-        f"a probability of {percent(chance)}."
+        f"Over {over}, {strategy} is best with a probability of {percent(chance)}, and its incremental net "
+        f"benefit{against} is {money(nmb.mean, currency)} (95% interval {money(nmb.lower, currency)} to "
+        f"{money(nmb.upper, currency)})."
     )
-
-
-def subject_of(solved: Solved) -> str:
-    """The strategy, other than the comparator, that the verdict gives figures for."""
-    increments = solved.runs[next(iter(solved.counted), solved.reference)].decision.increments
-    chosen = (best for best in solved.choices if best in increments)
-    return next(chosen, max(increments, key=lambda name: increments[name].nmb))
 
 
 def spread(solved: Solved, *, drawn: bool) -> str:
     """The lowest and the highest result of the counted solvers. It is never called an interval."""
-    strategy, currency, names = (
-        subject_of(solved),
-        solved.model.currency,
-        solved.counted or [solved.reference],
-    )
-    increments = [solved.runs[name].decision.increments[strategy] for name in names]
-    readings, pair = {each.reading for each in increments}, f"{strategy} against {solved.model.compared[0]}"
+    (new, old), currency = closest_pair(solved), solved.model.currency
+    increments = [between(solved.runs[name], new, old) for name in solved.counted or [solved.reference]]
+    readings, pair = {each.reading for each in increments}, f"{new} against {old}"
     if icers := [each.icer for each in increments if each.icer is not None and len(readings) == 1]:
         what, figures = f"The ICER of {pair}", icers
         unit = " saved per QALY lost" if "south-west" in readings else " per QALY"

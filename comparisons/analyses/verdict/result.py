@@ -125,7 +125,10 @@ def _to_bound_survival(solved: Solved) -> Iterator[str]:
             if solved.model.background
             else "Add background mortality, or check the horizon."
         )
-        yield f"Up to {alive:.0%} are still alive after {solved.timeline.horizon:.3g} years. {remedy}"
+        yield (
+            f"Under {solved.called(solved.reference)}, {alive:.0%} of one arm are still alive after "
+            f"{solved.timeline.horizon:.3g} years. {remedy}"
+        )
 
 
 def _all_agree(solved: Solved) -> bool | None:

@@ -34,7 +34,7 @@ def test_a_threshold_between_the_icers_changes_the_decision():
     found = verdict(example("trastuzumab").changed(threshold=115_000), ["psm", "twin", "anchored shared"])
     assert (found.kind, found.agree, found.counted) == ("structure", False, ("psm", "anchored shared"))
     assert found.headline.startswith(
-        "Structure changes the decision at ₹115,000 per QALY. The PSM chooses Trastuzumab."
+        "Structure changes the decision at ₹115,000 per QALY: the PSM chooses Trastuzumab, but"
     )
     low, high = found.range["Trastuzumab"]["nmb"]
     assert low < 0 < high
@@ -75,7 +75,7 @@ def test_with_no_solver_counted_there_is_no_range():
 def test_a_cheap_drug_is_chosen_under_every_structure():
     found = verdict(trial(weibull(1.1, 0.4), weibull(1.25, 1), (0.75, 0.86), 10), BOTH)
     assert (found.kind, found.agree) == ("agree", True)
-    assert found.headline.endswith("Both structures choose New.")
+    assert found.headline.endswith("both structures choose New.")
 
 
 def test_a_loss_of_next_to_nothing_is_marginal():
@@ -157,6 +157,22 @@ def test_with_draws_the_headline_gives_the_interval_over_the_counted_structures(
     )
     assert (pooled["nmb"], pooled["probability_best"]) == pytest.approx((gains.mean(), (gains > 0).mean()))
     assert f"95% interval {pooled['interval'][0]:,.0f} to" in result.verdict.headline
+
+
+def test_agreement_in_the_base_case_is_qualified_where_the_draws_often_disagree():
+    free = trial(weibull(1.1, 0.4), weibull(1.25, 1), (0.5, 0.86), 0, grid=False)
+    low, high = sorted(50_000 * tt.compare(free, BOTH).incremental.qalys)
+    parameters = {"price": {"value": low - 100, "distribution": "uniform", "range": [low - 600, high + 600]}}
+    costs = {"New": {"costs": {"drug": {"upfront": "price"}}}}
+    found = tt.compare(free.changed(parameters=parameters, strategies=costs), BOTH, draws=2000).verdict
+    share = float(re.search(r"In ([\d.]+)% of the draws they choose differently", found.headline)[1]) / 100
+    assert (found.kind, share) == ("agree", pytest.approx((high - low) / (high - low + 1200), abs=0.03))
+
+
+def test_with_three_strategies_the_range_is_that_of_the_choice_against_its_nearest_rival():
+    model = trial(weibull(1.1, 0.4), weibull(1.25, 1), (0.75, 0.86), 10, grid=False)
+    dearer = {"curves": model.strategies["New"].curves, "costs": {"drug": {"upfront": 20}}}
+    assert "Dearer against New" in verdict(model.changed(strategies={"Dearer": dearer}), BOTH).details[0]
 
 
 def test_each_cause_is_one_finding_and_what_cannot_matter_is_a_note():

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 from attrs import evolve
 
 from comparisons.analyses.psa.results import PsaResults
-from comparisons.base_case.decisions import Increment, Standing, increment
+from comparisons.base_case.decisions import Standing
+from comparisons.base_case.rivals import between, closest_pair, leading
 from comparisons.base_case.solving import Solved, SolverRun
 from comparisons.base_case.wording import capitalised, fixed, icer_text, money, percent
 from comparisons.output.report.blocks import Block, Bullets, Heading, Picture, ReportTable, Section, Text
@@ -58,28 +59,6 @@ def for_the_terminal(comparison: ComparisonResult) -> list[Block]:
                 Text(f"{capitalised(name)} does not count: it {why}.") for name, why in reasons.items() if why
             ]
     return blocks
-
-
-def leading(solved: Solved) -> str:
-    """The solver that stands for the rest: the first one that counts."""
-    return next(iter(solved.counted), solved.reference)
-
-
-def closest_pair(solved: Solved) -> tuple[str, str]:
-    """The two strategies between which the decision lies. The second is the comparator, or the cheaper."""
-    compared, decision = solved.model.compared, solved.runs[leading(solved)].decision
-    decisions = [solved.runs[name].decision for name in solved.counted] or [decision]
-
-    def lead(strategy: str) -> float:
-        return max(increment(d.totals[strategy], d.totals[decision.best], d.threshold).nmb for d in decisions)
-
-    pair = decision.best, max((strategy for strategy in compared if strategy != decision.best), key=lead)
-    old, new = sorted(pair, key=lambda strategy: (strategy != compared[0], decision.totals[strategy].cost))
-    return new, old
-
-
-def between(run: SolverRun, new: str, old: str) -> Increment:
-    return increment(run.decision.totals[new], run.decision.totals[old], run.decision.threshold)
 
 
 def _introduction(solved: Solved) -> str:

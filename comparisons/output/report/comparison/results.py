@@ -4,12 +4,12 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
+from comparisons.base_case.rivals import between, closest_pair
 from comparisons.base_case.solving import Solved, SolverRun
 from comparisons.base_case.wording import fixed, icer_text, money, span
 from comparisons.output import frames
 from comparisons.output.report import figure_style
 from comparisons.output.report.blocks import Block, Picture, ReportTable, Section, Text
-from comparisons.output.report.comparison.first_page import between, closest_pair
 from comparisons.output.report.rows import money_rows
 from comparisons.results.comparison import ComparisonResult
 

@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from comparisons.base_case.rivals import closest_pair
 from comparisons.base_case.solving import Solved, SolverRun
 from comparisons.base_case.wording import fixed, span
 from comparisons.output import frames
 from comparisons.output.report import figure_style
 from comparisons.output.report.blocks import Block, Picture, ReportTable, Section
-from comparisons.output.report.comparison.first_page import closest_pair
 from comparisons.output.report.comparison.graph_figure import graph_figure
 from comparisons.output.report.rows import money_rows
 from comparisons.results.comparison import ComparisonResult
