@@ -2,6 +2,7 @@
 
 The model file and the Python interface share these converters, so each rule is written once. A model
 file gives every scalar as text, and each converter reads the kind that it needs.
+A field's converter is always a named function, however short, because mypy can type no other kind.
 """
 
 import inspect

@@ -4,7 +4,7 @@ import re
 
 from attrs import frozen
 
-from structures.core.converters import as_text, described
+from structures.core.converters import as_text, described, tuple_of
 from structures.core.errors import InputError, quoted, suggestion
 from structures.core.formulas.parsing import MOST_CHARACTERS
 from structures.core.quantities import DECIMAL, NON_NEGATIVE, POSITIVE, Number, Range
@@ -47,6 +47,10 @@ def duration(value: object) -> Duration:
 
 def positive_duration(value: object) -> Duration:
     return _read(value, POSITIVE)
+
+
+def positive_durations(value: object) -> tuple[Duration, ...]:
+    return tuple_of(positive_duration, value)
 
 
 def _read(value: object, allowed: Range) -> Duration:

@@ -63,6 +63,10 @@ class Range:
             return Expression(value.text, self)
         if isinstance(value, str) and _needs_working_out(value):
             return Expression(as_text(value), self)
+        return self.read_fixed(value)
+
+    def read_fixed(self, value: object) -> float:
+        """A checked number, in a place that takes no parameter."""
         return self.check(as_float(value))
 
 
@@ -99,12 +103,9 @@ def as_float(value: object) -> float:
             "mark. Write numbers with a decimal point and no separator, such as 25000 or 0.035."
         )
     if (number := constant(Expression(value, ANY))) is None:
-        named = " A formula cannot use a parameter here." * bool(
-            re.search(r"[^\W\d].*[+*/^]|[-+*/^].*[^\W\d]", value[:400])
-        )
-        raise InputError(
-            f"{quoted(value)} is not a number.{named} Write digits alone, such as 25000 or 0.035."
-        )
+        has_names = re.search(r"[^\W\d].*[+*/^]|[-+*/^].*[^\W\d]", value[:400])
+        why = " A formula cannot use a parameter here." if has_names else ""
+        raise InputError(f"{quoted(value)} is not a number.{why} Write digits alone, such as 25000 or 0.035.")
     return number
 
 

@@ -8,7 +8,7 @@ from attrs import frozen
 
 from structures.core.arrays import Array
 from structures.core.converters import as_mapping, check_keys, tuple_of
-from structures.core.durations import Duration, positive_duration
+from structures.core.durations import Duration, positive_durations
 from structures.core.errors import InputError, under
 from structures.core.quantities import Number, Range
 from structures.core.values import Values
@@ -55,7 +55,7 @@ def read_schedule(value: object, allowed: Range, key: str = "values") -> Schedul
     given = as_mapping(value, ["breaks"])
     check_keys(given, ["breaks", key], ["breaks", key])
     with under("breaks"):
-        breaks = tuple_of(positive_duration, given["breaks"])
+        breaks = positive_durations(given["breaks"])
     with under(key):
         numbers = tuple_of(allowed.read, given[key])
     if len(numbers) != len(breaks) + 1:

@@ -1,7 +1,7 @@
 """The numbers of a model for a batch of draws. The base case is a batch of one."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +47,14 @@ class Values:
     def years(self, duration: Duration) -> Array:
         return self[duration.amount] * YEARS_IN[duration.unit or self.time_unit]
 
+    def base_years(self, duration: Duration) -> float:
+        """A duration's length in the first draw."""
+        return float(self.years(duration)[0, 0])
+
+    def misses_one(self, shares: Iterable[Number]) -> Array:
+        """Flag the draws in which some shares do not sum to 1."""
+        return np.asarray(np.abs(sum(self[share][:, 0] for share in shares) - 1) > 1e-9)
+
     def at(self, number: Number, **times: Array) -> Array:
         """`[draw, time]` at `t`, or at `cycle` and `years`. NaN where a formula has no value."""
         if not isinstance(number, Expression):
@@ -54,9 +62,8 @@ class Values:
         name = number.text
         if name in self.columns and name not in self.scope.formulas and name not in times:
             return self.columns[name][:, None]
-        return _without_rounding(
-            Evaluation(self.scope, self.columns, times).of(self.tree(number)), number.allowed
-        )
+        found = Evaluation(self.scope, self.columns, times).of(self.tree(number))
+        return _without_rounding(found, number.allowed)
 
     def by_cycle(self, number: Number, cycles: Array, cycle_length: float) -> Array:
         """`[draw, cycle]`, where the first cycle is 1. A number that never changes has a single column."""
@@ -100,10 +107,8 @@ class Values:
         for node in tree.of_kind("name"):
             if node.word in self.columns:
                 continue
-            reached = self.scope.reached(self.scope.formulas[node.word])
-            for time in (
-                n.word for n in reached if n.kind == "time" and n.word not in expression.allowed.times
-            ):
+            times = (n.word for n in self.scope.reached(self.scope.formulas[node.word]) if n.kind == "time")
+            if time := next((time for time in times if time not in expression.allowed.times), None):
                 raise InputError(
                     f"The parameter {quoted(node.word)} depends on {quoted(time)}, so it cannot be used "
                     f"here. It belongs in {TIMES[time]}."

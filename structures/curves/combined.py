@@ -64,7 +64,7 @@ class Join(Combination):
             raise InputError("List two curves. For three, make the second one a join too.", "join")
 
     def slots(self, slot: Slot) -> list[Slot]:
-        return [evolve(slot, horizon=min(slot.horizon, slot.base.years(self.at).item())), slot]
+        return [evolve(slot, horizon=min(slot.horizon, slot.base.base_years(self.at))), slot]
 
     def combine(self, parts: Sequence[SurvivalCurve]) -> SurvivalCurve:
         return Joined(tuple(parts), self.at)
@@ -96,7 +96,7 @@ class Mix(Combination):
             raise InputError(f"The weights must sum to 1, not {total:.10g}. Write them as in [w, 1 - w].")
 
     def faulty(self, values: Values) -> Array:
-        return np.asarray(np.abs(sum(values[weight][:, 0] for weight in self.weights) - 1) > 1e-9)
+        return values.misses_one(self.weights)
 
 
 @frozen(eq=False)
@@ -117,18 +117,14 @@ class Joined(CombinedCurve):
     def cumulative_hazard(self, years: Array, values: Values) -> Array:
         (first, second), at = self.parts, values.years(self.at)
         early = first.cumulative_hazard(np.minimum(years, at), values)
-        late = np.minimum(
-            second.cumulative_hazard(side_by_side([at, np.maximum(years, at)]), values), CERTAIN
-        )
+        from_the_join = side_by_side([at, np.maximum(years, at)])
+        late = np.minimum(second.cumulative_hazard(from_the_join, values), CERTAIN)
         return np.asarray(early + np.where(years > at, late[:, 1:] - late[:, :1], 0))
 
     def breaks(self, values: Values) -> list[float]:
-        (first, second), at = self.parts, float(values.years(self.at)[0, 0])
-        return [
-            *(t for t in first.breaks(values) if t < at),
-            at,
-            *(t for t in second.breaks(values) if t > at),
-        ]
+        (first, second), at = self.parts, values.base_years(self.at)
+        before, after = first.breaks(values), second.breaks(values)
+        return [*(t for t in before if t < at), at, *(t for t in after if t > at)]
 
 
 @frozen(eq=False)
@@ -139,9 +135,8 @@ class Mixed(CombinedCurve):
         total, logs = sum(values[weight] for weight in self.weights), np.full((1, 1), -np.inf)
         with np.errstate(divide="ignore"):
             for weight, part in zip(self.weights, self.parts, strict=True):
-                logs = np.logaddexp(
-                    logs, np.log(values[weight] / total) - part.cumulative_hazard(years, values)
-                )
+                own = np.log(values[weight] / total) - part.cumulative_hazard(years, values)
+                logs = np.logaddexp(logs, own)
         return np.where(years > 0, np.maximum(-logs, 0), 0.0)
 
 

@@ -66,17 +66,15 @@ class IntegratedHazard(SurvivalCurve):
         return list(self.jumps)
 
     def faulty(self, values: Values) -> Array:
-        chunks = (
-            values.rows(slice(row, row + _DRAWS_AT_ONCE)) for row in range(0, values.count, _DRAWS_AT_ONCE)
-        )
-        totals = (
-            np.zeros(own.count) + self.cumulative_hazard(np.array([self.horizon]), own)[:, 0]
-            for own in chunks
-        )
-        return np.asarray(np.isnan(np.concatenate(list(totals))))
+        flags = []
+        for start in range(0, values.count, _DRAWS_AT_ONCE):
+            batch = values.rows(slice(start, start + _DRAWS_AT_ONCE))
+            total = self.cumulative_hazard(np.array([self.horizon]), batch)[:, 0]
+            flags.append(np.broadcast_to(np.isnan(total), batch.count))
+        return np.concatenate(flags)
 
     def refined(self) -> "IntegratedHazard":
-        """With each step halved for as long as Simpson's rule on it and on its halves disagree."""
+        """Halve each step until Simpson's rule gives the same area for it as for its two halves."""
         nodes = self.nodes
         ends = np.append(nodes[nodes < self.horizon], self.horizon)
         start, end = ends[:-1], ends[1:]

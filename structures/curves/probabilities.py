@@ -14,7 +14,7 @@ from structures.curves.source import CurveSource, Slot
 from structures.curves.survival_curve import SurvivalCurve
 
 STAY = "\0stay"  # a column of Values that picks one item of each list of probabilities
-ALL_LEAVE = 700.0
+ALL_LEAVE = 700.0  # a cumulative hazard that stands for a probability of 1
 
 
 def _probabilities(value: object) -> tuple[Number, ...]:
@@ -43,7 +43,7 @@ class Probabilities(CurveSource):
     def resolve(self, slot: Slot) -> SurvivalCurve:
         if not self.own_clock(slot.base):
             return PerPeriod(self.probability, self.per or slot.cycle, self.per is not None)
-        cycles = int(np.ceil(slot.horizon / slot.base.years(slot.cycle).item() - 1e-9))
+        cycles = int(np.ceil(slot.horizon / slot.base.base_years(slot.cycle) - 1e-9))
         return ByCycle(self.probability, self.per or slot.cycle, slot.cycle, cycles)
 
 
@@ -60,13 +60,13 @@ class PerPeriod(SurvivalCurve):
         return _accumulated(_hazards(chances), years / values.years(self.period))
 
     def breaks(self, values: Values) -> list[float]:
-        period = float(values.years(self.period)[0, 0])
+        period = values.base_years(self.period)
         return [period * k for k in range(1, len(self.probabilities))] if self.jumps else []
 
 
 @frozen
 class ByCycle(SurvivalCurve):
-    """Formulas of `cycle` and `years`, each the probability over `period`. The last of `cycles` continues."""
+    """Probabilities over `period` that are formulas of time. After `cycles` cycles, the last value holds."""
 
     probabilities: tuple[Number, ...]
     period: Duration
@@ -74,7 +74,7 @@ class ByCycle(SurvivalCurve):
     cycles: int
 
     def cumulative_hazard(self, years: Array, values: Values) -> Array:
-        length = float(values.years(self.cycle)[0, 0])
+        length = values.base_years(self.cycle)
         cycles = np.arange(1, min(int(np.max(years) / length) + 1, self.cycles) + 1)
         *first, last = self.probabilities
         if STAY in values.columns:
@@ -84,7 +84,7 @@ class ByCycle(SurvivalCurve):
         return _accumulated(_hazards(chances) * (length / values.years(self.period)), years / length)
 
     def breaks(self, values: Values) -> list[float]:
-        return list(values.years(self.cycle)[0, 0] * np.arange(1, self.cycles))
+        return list(values.base_years(self.cycle) * np.arange(1, self.cycles))
 
 
 def in_stay(values: Values, earlier_cycles: int) -> Values:

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from attrs import field, fields, frozen
@@ -106,10 +106,8 @@ class Data:
             refuse_idle_options([table])
             return table
 
-        table = self.store.keep("table", read)
-        return self.store.keep(
-            ("table", endpoints), lambda: table.with_endpoints(endpoints or self.endpoints)
-        )
+        table, names = self.store.keep("table", read), endpoints or self.endpoints
+        return self.store.keep(("table", endpoints), lambda: table.with_endpoints(names))
 
     def read(
         self,
@@ -126,13 +124,15 @@ class Data:
         return self.store.keep((endpoints, states, numbered), make)
 
     def separate(self) -> dict[tuple[str, str], Patients]:
-        def read() -> Iterator[tuple[tuple[str, str], Patients]]:
+        """The patients behind each arm's curve for each endpoint, where `curves` gives them."""
+
+        def read() -> dict[tuple[str, str], Patients]:
+            found = {}
             for arm, curves in self.curves.items():
                 for endpoint, curve in curves.items():
                     with under("curves", arm, endpoint):
-                        yield (
-                            (arm, endpoint),
-                            censored(curve.patients(arm, endpoint, self.time_unit), self.cut),
-                        )
+                        patients = curve.patients(arm, endpoint, self.time_unit)
+                    found[arm, endpoint] = censored(patients, self.cut)
+            return found
 
-        return self.store.keep("separate", lambda: dict(read()))
+        return self.store.keep("separate", read)

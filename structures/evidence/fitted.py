@@ -18,10 +18,10 @@ _CELLS = 1_000_000
 
 @frozen(eq=False)
 class ArmSample:
-    """One curve's sample in one arm. `pool` names the `pooled` patients who are resampled together.
+    """One curve's sample in one arm. The bootstrap resamples a `pool`, of `pooled` patients, as a whole.
 
-    `curve` has no clock in it, and `clock` is None where the curve can have only one. `note` tells a fit to
-    excess deaths from others to the same patients.
+    `curve` is its name without the clock. `clock` is None where the curve can have only one. `note` is added
+    to the name of a fit to excess deaths, so that it differs from an ordinary fit to the same patients.
     """
 
     arm: str
@@ -50,10 +50,10 @@ class ArmSample:
         return np.bincount(cells.ravel(), minlength=cells.size).reshape(cells.shape).astype(float)
 
     def resample_numbers(self, count: int, seed: np.random.SeedSequence) -> Array:
-        return np.floor(_stream(seed, self.resample_column).random(count) * 1e15)
+        return np.floor(named_stream(seed, self.resample_column).random(count) * 1e15)
 
 
-def _stream(seed: np.random.SeedSequence, name: str) -> np.random.Generator:
+def named_stream(seed: np.random.SeedSequence, name: str) -> np.random.Generator:
     """Random numbers that depend on the seed and a name, and on nothing else in the model."""
     key = int.from_bytes(hashlib.sha256(name.encode()).digest()[:8])
     return np.random.default_rng(np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, key)))
@@ -77,7 +77,7 @@ class ChosenFit:
     def from_covariance(self, count: int, seed: np.random.SeedSequence) -> dict[str, Array]:
         """A transition uses the same random numbers on both clocks, so that their draws can be compared."""
         name = repr([(series.arm, series.curve) for series in self.series])
-        streams = (_stream(seed, f"{name} {index}") for index in range(len(self.columns)))
+        streams = (named_stream(seed, f"{name} {index}") for index in range(len(self.columns)))
         drawn = self.fit.drawn(np.column_stack([stream.standard_normal(count) for stream in streams]))
         return dict(zip(self.columns, np.where(self.fit.shape.rises(drawn), np.nan, drawn), strict=True))
 
@@ -149,12 +149,10 @@ class KaplanMeierCurve(SurvivalCurve):
         if resamples is None:
             yield _minus_log_survival(sample, times, sample.weight[None, :])
             return
-        for part in np.array_split(
-            resamples, min(1 + len(resamples) * self.series.pooled // _CELLS, len(resamples))
-        ):
-            yield _minus_log_survival(
-                sample, times, self.series.counts(part)[:, sample.patient] * sample.weight
-            )
+        batches = min(1 + len(resamples) * self.series.pooled // _CELLS, len(resamples))
+        for batch in np.array_split(resamples, batches):
+            weights = self.series.counts(batch)[:, sample.patient] * sample.weight
+            yield _minus_log_survival(sample, times, weights)
 
 
 def _minus_log_survival(sample: SurvivalSample, times: Array, weights: Array) -> Array:

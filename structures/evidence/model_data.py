@@ -83,14 +83,12 @@ class ModelData:
         return data.store.keep((patients, arm, endpoint), make)
 
     def excess_series(self, slot: Slot, endpoint: str | None) -> ArmSample:
-        """The same with the population's hazard at each patient's age, on either clock."""
+        """The sample for a fit to excess deaths. It holds the population's hazard at each patient's age."""
         background, owner = self.background(slot.strategy, slot.key)
         if background is None or slot.key not in (*self.edges, *self.endpoints):
             raise InputError("Background mortality does not act on this curve. Remove excess.", "fit")
-        series, aged = (
-            self.series(slot, endpoint),
-            self.series(evolve(slot, clock="forward"), endpoint).sample,
-        )
+        series = self.series(slot, endpoint)
+        aged = self.series(evolve(slot, clock="forward"), endpoint).sample
         years = np.array([aged.entry, aged.time, aged.time + _MOMENT / self.data.unit]) * self.data.unit
         entry, end, later = background.cumulative_hazard(years.ravel(), slot.base).reshape(3, -1)
         population = np.column_stack([(later - end) / _MOMENT * self.data.unit, end - entry])

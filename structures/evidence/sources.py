@@ -1,5 +1,6 @@
 """The two curve sources that are estimated from a model's data: `fit` and `kaplan_meier`."""
 
+from functools import partial
 from typing import Self
 
 from attrs import evolve, field, frozen
@@ -12,7 +13,7 @@ from structures.core.quantities import constant
 from structures.curves.source import CurveSource, Slot
 from structures.evidence.fitted import Fitted, KaplanMeierCurve
 from structures.evidence.fitting.maximum_likelihood import usual_families
-from structures.evidence.fitting.specification import as_family, as_joint
+from structures.evidence.fitting.specification import as_criterion, as_family, as_joint
 from structures.evidence.model_data import data_of
 
 
@@ -22,10 +23,6 @@ def _family_or_best(value: object) -> str:
 
 def _families(value: object) -> tuple[str, ...]:
     return tuple_of(as_family, value)
-
-
-def as_criterion(value: object) -> str:
-    return one_of(value, "aic", "bic")
 
 
 @frozen(field_transformer=keyed)
@@ -60,24 +57,17 @@ class FitTo(CurveSource):
 
     def resolve(self, slot: Slot) -> Fitted:
         evidence = data_of(slot)
-        data, own = (
-            evidence.data,
-            (evidence.excess_series if self.excess else evidence.series)(slot, self.endpoint),
-        )
-        series = {own.arm: own}
+        data = evidence.data
+        own = (evidence.excess_series if self.excess else evidence.series)(slot, self.endpoint)
+        in_every_arm = partial(evidence.in_every_arm, slot, self.endpoint, excess=self.excess)
+        series, beside = {own.arm: own}, []
         if self.joint:
-            series = {
-                one.arm: one for one in evidence.in_every_arm(slot, self.endpoint, excess=self.excess)
-            } | {own.arm: own}
+            series = {one.arm: one for one in in_every_arm()} | series
             if len(series) < 2:
-                raise InputError(
-                    "A joint fit needs strategies with two arms of the data. Remove it.", "joint"
-                )
-        compared = self.same and self.family == "best" and not self.joint
-        others = (
-            evidence.in_every_arm(slot, self.endpoint, needed=False, excess=self.excess) if compared else []
-        )
-        beside = [one for one in others if one.arm != own.arm and one.sample.events]
+                message = "A joint fit needs strategies with two arms of the data. Remove it."
+                raise InputError(message, "joint")
+        elif self.same and self.family == "best":
+            beside = [one for one in in_every_arm(needed=False) if one.arm != own.arm and one.sample.events]
         estimate = data.store.estimate(
             tuple(series.values()), self.families, cure=self.cure, joint=self.joint, by=self.by, beside=beside
         )
@@ -113,7 +103,7 @@ class KaplanMeierWithTail(CurveSource):
 
     def resolve(self, slot: Slot) -> KaplanMeierCurve:
         data, series = data_of(slot).data, data_of(slot).series(slot, self.endpoint)
-        cut, last = slot.base.years(self.until).item() / data.unit, series.sample.time.max(initial=0)
+        cut, last = slot.base.base_years(self.until) / data.unit, series.sample.time.max(initial=0)
         if cut > last * (1 + 1e-12):
             message = f"The arm {quoted(series.arm)} is followed for {last:g} {data.time_unit}. Stop by then."
             raise InputError(message, "until")

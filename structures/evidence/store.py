@@ -75,11 +75,9 @@ class Store:
         if best is not None:
             return ChosenFit(best, series, fits)
         what = f"{series[0].label} in {listed(quoted(one.arm) for one in series)}"
-        subject = (
-            f"The {fits[0].shape} fit to {what} cannot be used"
-            if len(fits) == 1
-            else f"No family fits {what}"
-        )
+        subject = f"No family fits {what}"
+        if len(fits) == 1:
+            subject = f"The {fits[0].shape} fit to {what} cannot be used"
         advice = "Choose another family; `twintrace fit` ranks them."
         if not all(one.sample.events for one in series):
             advice = "Write this curve's own parameters, such as exponential: {rate: 0}."

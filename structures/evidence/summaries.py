@@ -10,7 +10,7 @@ from scipy import special
 
 from structures.core.arrays import Array, increments, side_by_side
 from structures.core.converters import as_mapping, build, keyed, one_of, tuple_of
-from structures.core.durations import Duration, positive_duration
+from structures.core.durations import Duration, positive_duration, positive_durations
 from structures.core.errors import InputError, under
 from structures.core.quantities import Number, Range, positive
 from structures.core.values import Values
@@ -65,10 +65,6 @@ class Median(CurveSource, SurvivalCurve):
         return _line(years, self.family, log_median, _straightened(0.5, self.family), slope)
 
 
-def _times(value: object) -> tuple[Duration, ...]:
-    return tuple_of(positive_duration, value)
-
-
 def _shares(value: object) -> tuple[Number, ...]:
     return tuple_of(_SURVIVING.read, value)
 
@@ -85,7 +81,7 @@ class LandmarkCurve(CurveSource, SurvivalCurve):
     """
 
     key = "landmarks"
-    times: tuple[Duration, ...] = field(converter=_times)
+    times: tuple[Duration, ...] = field(converter=positive_durations)
     survival: tuple[Number, ...] = field(converter=_shares)
     family: str = field(default="piecewise", converter=_landmark_family)
 

@@ -20,7 +20,7 @@ from structures.core.converters import (
 )
 from structures.core.durations import Duration, duration
 from structures.core.errors import InputError
-from structures.core.quantities import POSITIVE, PROBABILITY, Number, Range, as_float, positive
+from structures.core.quantities import POSITIVE, PROBABILITY, Number, Range, positive
 from structures.core.values import Values
 from structures.curves.survival_curve import SurvivalCurve
 from structures.tables.by_age import AgeTable, ByAge
@@ -41,7 +41,7 @@ def _rule(value: object) -> str:
 def _column(value: object) -> str | Mapping[str, float]:
     if not isinstance(value, Mapping):
         return as_text(value)
-    weights = mapping_of(lambda weight: PROBABILITY.check(as_float(weight)), value)
+    weights = mapping_of(PROBABILITY.read_fixed, value)
     if abs(sum(weights.values()) - 1) > 1e-9:
         raise InputError("The weights of the columns must sum to 1, as in {male: 0.6, female: 0.4}.")
     return weights
@@ -52,7 +52,7 @@ def _smr(value: object) -> Number | Mapping[str, Number]:
 
 
 def _per(value: object) -> float:
-    return POSITIVE.check(as_float(value))
+    return POSITIVE.read_fixed(value)
 
 
 def _holds(value: object) -> str:
@@ -94,10 +94,9 @@ class Background(AgeTable, SurvivalCurve):
         return self.smr.get(state, 1.0) if isinstance(self.smr, Mapping) else 1.0
 
     def breaks(self, values: Values) -> list[float]:
-        start = float(values.years(self.from_)[0, 0]) if self.from_ else 0.0
-        return [
-            float(t) for t in (start, *(self.rates.ages - values[self.age][0, 0])) if t > 0 and t >= start
-        ]
+        start = values.base_years(self.from_) if self.from_ else 0.0
+        birthdays = self.rates.ages - values.number(self.age)
+        return [float(time) for time in (start, *birthdays) if time > 0 and time >= start]
 
     def check(self, values: Values) -> None:
         if self.faulty(values)[0]:

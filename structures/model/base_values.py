@@ -36,9 +36,8 @@ def base_values(parameters: Mapping[str, Parameter], tables: Mapping[str, Lookup
             lookups[name] = _lookup(table, scope)
         trees["table", name] = list(lookups[name].formulas.values())
     order = _in_order(trees)
-    scope = Scope(
-        scope.parameters, {name: trees[kind, name][0] for kind, name in order if kind == "name"}, lookups
-    )
+    formulas = {name: trees[kind, name][0] for kind, name in order if kind == "name"}
+    scope = Scope(scope.parameters, formulas, lookups)
     for name in _constant_over_time(order, trees):
         evaluation = Evaluation(scope, columns)
         with under("parameters", name):
@@ -71,9 +70,8 @@ def _in_order(trees: Mapping[_Item, list[FormulaTree]]) -> list[_Item]:
     circle = nx.find_cycle(graph)
     (kind, name), second = circle[0][:2]
     tree, node = next((t, n) for t in trees[kind, name] for n in t.nodes if (n.kind, n.word) == second)
-    steps = ", which uses ".join(quoted(edge[1][1]) for edge in circle[:12]) + ", and so on" * (
-        len(circle) > 12
-    )
+    steps = ", which uses ".join(quoted(used) for _, (_, used), *_ in circle[:12])
+    steps += ", and so on" if len(circle) > 12 else ""
     with under(_KEY_OF[kind], name):
         raise tree.error(node.position, f"there is a circle: {quoted(name)} uses {steps}. Give one a number.")
 

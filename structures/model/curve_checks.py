@@ -46,15 +46,11 @@ def _check_like(
 
 def _check_place(model: Declaration, arm: str, key: str, curve: Curve) -> None:
     source, structure = curve.baseline, model.structure
-    if isinstance(source, FitTo) and source.excess:
-        if key in structure.edges and not structure.is_death(key):
-            raise InputError(
-                "This transition is not a death, so it has no excess deaths. Remove excess.", "fit"
-            )
-        if model.background_of(arm) is None:
-            raise InputError(
-                "Excess deaths are those above a life table. Add background to the model.", "fit"
-            )
+    excess = isinstance(source, FitTo) and source.excess
+    if excess and key in structure.edges and not structure.is_death(key):
+        raise InputError("This transition is not a death, so it has no excess deaths. Remove excess.", "fit")
+    if excess and model.background_of(arm) is None:
+        raise InputError("Excess deaths are those above a life table. Add background to the model.", "fit")
     if curve.hazard_ratio and {own.source for own in model.lineage(arm, key)} <= {"like", "after"}:
         raise InputError("A fixed stay has no hazard to multiply. Use time_ratio.", "hazard_ratio")
     if key not in structure.endpoints:

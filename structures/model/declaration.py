@@ -12,7 +12,7 @@ from structures.core.arrays import Array
 from structures.core.converters import as_mapping, as_text, build, described, keyed, keys_set, mapping_of
 from structures.core.durations import Duration, as_unit, positive_duration
 from structures.core.errors import InputError, Key, under
-from structures.core.quantities import NON_NEGATIVE, Number, as_float, non_negative
+from structures.core.quantities import NON_NEGATIVE, Number, non_negative
 from structures.core.values import Values
 from structures.curves.combined import nested_curves
 from structures.curves.curve import Curve
@@ -86,7 +86,7 @@ def _scenarios(value: object) -> Mapping[str, Mapping[str, Any]]:
 
 
 def _weights(value: object) -> Mapping[str, float]:
-    return mapping_of(lambda weight: NON_NEGATIVE.check(as_float(weight)), value)
+    return mapping_of(NON_NEGATIVE.read_fixed, value)
 
 
 def _by_keyword(cls: type, declared: list[Any]) -> list[Any]:
@@ -161,7 +161,7 @@ class Declaration:
 
     def years(self, duration: Duration) -> float:
         """A duration's length in the base case."""
-        return float(self.base.years(duration)[0, 0])
+        return self.base.base_years(duration)
 
     @cached_property
     def arms(self) -> tuple[str, ...]:
@@ -194,7 +194,7 @@ class Declaration:
         return ModelData(self.data, arms, *parts, self._background_behind)
 
     def _background_behind(self, strategy: str, key: str) -> tuple[SurvivalCurve | None, str]:
-        """The background mortality that acts on a curve, and the strategy if that has its own."""
+        """The background mortality on a curve, and the strategy's name if it has a background of its own."""
         state = self.structure.ends(key)[0] if key in self.structure.edges else self.structure.starting[0]
         return self.background_in(strategy, state, ()), strategy if strategy in self.own_backgrounds else ""
 
@@ -212,7 +212,7 @@ class Declaration:
         return self.strategies[strategy].start or self.structure.start
 
     def starting_shares(self, strategy: str) -> dict[str, float]:
-        """In the base case, also for a mixture."""
+        """The share of a strategy's cohort that starts in each state, in the base case."""
         shares: dict[str, float] = {}
         for arm, part in self.mixture(strategy, self.base).items():
             for state, share in self.start_of(arm).items():
@@ -227,7 +227,7 @@ class Declaration:
 
     @cached_property
     def own_backgrounds(self) -> Mapping[str, Background]:
-        """Of each strategy that has keys of its own, merged with the model's."""
+        """The background of each strategy that sets any of its keys. The rest come from the model's."""
         shared, merged = keys_set(self.background) if self.background else {}, {}
         for name, strategy in self.strategies.items():
             if strategy.background:
@@ -253,12 +253,11 @@ class Declaration:
         found, endpoints = {}, list(self.structure.endpoints)
         for state in self.structure.living:
             nearest = endpoints[:1] if state == self.structure.starting[0] else endpoints[-1:]
-            own = self.background_in(
-                strategy, state, nearest if by_endpoints else self.structure.exits(state)
-            )
-            edge = own and transition_name(state, own.table.into or self.structure.deaths[0])
-            if own and edge and edge in self.structure.edges:
-                found[state] = edge, own
+            keys = nearest if by_endpoints else self.structure.exits(state)
+            if background := self.background_in(strategy, state, keys):
+                edge = transition_name(state, background.table.into or self.structure.deaths[0])
+                if edge in self.structure.edges:
+                    found[state] = edge, background
         return found
 
     def costs_of(self, strategy: str) -> Mapping[str, Cost]:

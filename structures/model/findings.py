@@ -62,9 +62,8 @@ def _of_background(model: Model) -> Iterator[Finding]:
 def _deaths_counted_twice(model: Model) -> Iterator[Finding]:
     structure, twice = model.structure, []
     for arm in model.arms:
-        places = [
-            (name, model.background_in(arm, structure.starting[0], [name])) for name in structure.endpoints
-        ]
+        first = structure.starting[0]
+        places = [(name, model.background_in(arm, first, [name])) for name in structure.endpoints]
         for key, background in (*places, *model.background_edges(arm).values()):
             if background and background.rule == "add" and any(map(_has_all_deaths, model.lineage(arm, key))):
                 twice.append(f"{key} in {arm}")
@@ -94,9 +93,8 @@ def _dead_counted_alive(model: Model) -> Iterator[Finding]:
 
 def _is_dead_in_all_but_name(model: Model, arm: str, state: str) -> bool:
     utility, exits = model.utilities_of(arm).get(state), model.structure.exits(state)
-    if utility is None or not all(
-        model.structure.is_death(e) and model.declared_curve(arm, e) for e in exits
-    ):
+    only_deaths = all(model.structure.is_death(edge) and model.declared_curve(arm, edge) for edge in exits)
+    if utility is None or not only_deaths:
         return False
     if any(model.base.changes(value) or model.number(value) for value in as_schedule(utility).values):
         return False

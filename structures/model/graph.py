@@ -153,7 +153,7 @@ class Structure:
 
     @cached_property
     def chain_obstacle(self) -> str | None:
-        """The same, wherever the cohort starts."""
+        """Why the graph itself has no partition, wherever the cohort starts; None if it has one."""
         if back := self._edge_back():
             return f"the transition {quoted(back)} leads back to an earlier state"
         if len(self.deaths) > 1:
@@ -188,7 +188,7 @@ class Structure:
         return next(backward, None)
 
     def starting_in(self, states: Iterable[str]) -> "Structure":
-        """The same structure in a model whose strategies start in these states, and reach all the others."""
+        """A copy for a model whose strategies start in `states`. Refuses a state that nobody can reach."""
         result, starting = object.__new__(Structure), tuple(dict.fromkeys(states))
         result.__attrs_init__(
             self.graph, self.endpoints, self.start, self.edges, self.utilities, self.findings, starting

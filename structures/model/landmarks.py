@@ -40,10 +40,10 @@ class Landmark:
             raise InputError("Give either an endpoint or a state, not both.", "state")
 
     def limits(self, values: Values) -> tuple[float, float]:
-        value, *given = (float(values[number][0, 0]) for number in (self.value, *self.interval))
+        value, *given = (values.number(number) for number in (self.value, *self.interval))
         return (given[0], given[1]) if given else (max(value - LEEWAY, 0.0), min(value + LEEWAY, 1.0))
 
     def check(self, values: Values) -> None:
         low, high = self.limits(values)
-        if not low <= values[self.value][0, 0] <= high:
+        if not low <= values.number(self.value) <= high:
             raise InputError("The interval must hold the value. Correct one of them.", "interval")

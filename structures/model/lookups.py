@@ -11,14 +11,14 @@ from structures.core.converters import as_mapping, as_text, build, keyed, mappin
 from structures.core.errors import InputError, quoted
 from structures.core.findings import Finding
 from structures.core.formulas.operations import FUNCTIONS
-from structures.core.quantities import ANY, Number, any_numbers, as_float
+from structures.core.quantities import ANY, Number, any_numbers
 from structures.tables.by_age import age_in
 from structures.tables.named_table import NamedTable
 from structures.tables.numerals import is_number
 
 
 def _keys(value: object) -> tuple[float, ...]:
-    return tuple_of(lambda key: ANY.check(as_float(key)), value)
+    return tuple_of(ANY.read_fixed, value)
 
 
 @frozen(kw_only=True, field_transformer=keyed)
@@ -40,7 +40,7 @@ class LookupList:
 
 @frozen(kw_only=True, eq=False, field_transformer=keyed)
 class LookupFile(NamedTable):
-    """The same, from the columns `key` and `column` of a table. Keys may be ages such as 65-74 or 100+."""
+    """A lookup table from the columns `key` and `column` of a file. Keys may be ages, such as 65-74."""
 
     key: str = field(converter=as_text)
     column: str = field(converter=as_text)

@@ -90,7 +90,7 @@ class Model(Declaration):
         return own
 
     def unwaned_curve(self, strategy: str, key: str, clock: str = "forward") -> SurvivalCurve:
-        """The same without the `wanes` of the strategy itself."""
+        """A strategy's curve with its modifiers, before the `wanes` of the whole strategy."""
         return self._resolve(strategy, key, self.clock_of(strategy, key, clock))
 
     def wanings(self, strategy: str, values: Values) -> list[WaningEffect]:

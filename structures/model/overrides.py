@@ -52,9 +52,8 @@ def changed_keys(keys: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, 
 
 def _is_required(key: str) -> bool:
     declared = fields_dict(Declaration).get(key)
-    return key in ("states", "transitions", "time_unit") or (
-        declared is not None and declared.default is NOTHING
-    )
+    has_no_default = declared is not None and declared.default is NOTHING
+    return has_no_default or key in ("states", "transitions", "time_unit")
 
 
 def _merged(old: Any, change: Any, path: tuple[Key, ...]) -> Any:
@@ -88,12 +87,9 @@ def _displaced(given: Mapping[str, Any], path: tuple[Key, ...]) -> set[str]:
     """The keys that cannot stand beside those of `given`, such as another family or another unit of price."""
     groups, moves = list[set[str]](), ("transition", "entering")
     if "curves" in path[-2:-1] or path[-1] == "on_treatment":
-        sources = sources_by_key()
-        named = [key for key in given if key in sources]
-        kept = {own for key in named for own in (key, *companions_of(sources[key]))}
-        return {
-            own for key, source in sources.items() for own in (key, *companions_of(source)) if named
-        } - kept
+        keys_of = {key: {key, *companions_of(source)} for key, source in sources_by_key().items()}
+        kept = {own for key in given for own in keys_of.get(key, ())}
+        return set[str]().union(*keys_of.values()) - kept if kept else set()
     if "costs" in path[-2:-1]:
         groups = [set(PRICES), {"state", *moves, "upfront"}, {*RATES, "at", "every", "upfront"}]
     elif "adverse_events" in path[-2:-1]:

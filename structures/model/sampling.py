@@ -4,7 +4,6 @@ Each source of uncertainty has its own random stream, seeded by its name. So its
 the number of draws, the order of the file or another source changes.
 """
 
-import hashlib
 from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property
 
@@ -15,6 +14,7 @@ from structures.core.arrays import Z_95, Array
 from structures.core.errors import InputError, under
 from structures.core.findings import Finding
 from structures.core.values import Values
+from structures.evidence.fitted import named_stream
 from structures.model.distributions import TAILS, Distribution
 from structures.model.fits import fitted_draws, uses
 from structures.model.model import Model
@@ -77,8 +77,7 @@ def draw(model: Model, count: int, seed: int, clocks: Collection[str] = ()) -> D
 
 
 def _stream(seed: int, *name: str) -> np.random.Generator:
-    key = int.from_bytes(hashlib.sha256(repr(name).encode()).digest()[:8])
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(key,)))
+    return named_stream(np.random.SeedSequence(seed), repr(name))
 
 
 def _supplied(model: Model, count: int) -> tuple[dict[str, Array], list[Finding]]:
@@ -108,9 +107,8 @@ def _dirichlet(model: Model, group: str, count: int, seed: int) -> Source:
     for name, share in base.items():
         if share < 1:
             ends = Distribution("beta", (share * size, (1 - share) * size)).limits
-            swings[name] = {other: own * (1 - ends) / (1 - share) for other, own in base.items()} | {
-                name: ends
-            }
+            rescaled = {other: own * (1 - ends) / (1 - share) for other, own in base.items()}
+            swings[name] = rescaled | {name: ends}
     return Source(group, dict(zip(base, drawn.T.copy(), strict=False)), base, swings)
 
 
@@ -130,15 +128,13 @@ def _correlated(model: Model, group: str, count: int, seed: int) -> Source:
                 for (name, value), shift in zip(base.items(), shifts, strict=True)
             }
 
-    drawn = shifted(
-        [np.asarray(sum(w * normal for w, normal in zip(row, normals, strict=True))) for row in root]
-    )
+    shifts = [np.asarray(sum(w * normal for w, normal in zip(row, normals, strict=True))) for row in root]
     swings = {
         name: shifted(list(np.outer(row / sd, [-Z_95, Z_95])))
         for name, row, sd in zip(base, covariance, spread, strict=True)
         if sd > 0
     }
-    return Source(group, drawn, base, swings)
+    return Source(group, shifted(shifts), base, swings)
 
 
 def _fitted(model: Model, clocks: Collection[str], columns: Mapping[str, Array]) -> Iterator[Source]:

@@ -32,7 +32,7 @@ def check_model(model: Declaration) -> None:
     check_uncertainty(model)
     cycle_count(model)
     for what, path, shares in _shares(model):
-        if _misses_one(shares, model.base)[0]:
+        if model.base.misses_one(shares)[0]:
             raise InputError(f"The {what} must sum to 1.", *path)
 
 
@@ -40,9 +40,7 @@ def impossible_draws(
     model: Declaration, values: Values, extra: Iterable[tuple[Keys, object]] = ()
 ) -> dict[str, Array]:
     """Flag invalid PSA draws, by reason. `extra` holds the solvers' options."""
-    faults = {
-        f"the {what} do not sum to 1": _misses_one(shares, values) for what, _, shares in _shares(model)
-    }
+    faults = {f"the {what} do not sum to 1": values.misses_one(shares) for what, _, shares in _shares(model)}
     declarations = (*model.declarations, *extra)
     faults |= out_of_range(model, values, declarations)
     for path, item in declarations:
@@ -52,19 +50,16 @@ def impossible_draws(
     return {reason: np.broadcast_to(rows, values.count) for reason, rows in faults.items() if rows.any()}
 
 
-def _shares(model: Declaration) -> Iterator[tuple[str, Keys, Mapping[str, Number]]]:
+def _shares(model: Declaration) -> Iterator[tuple[str, Keys, Iterable[Number]]]:
     """Each set of shares that must sum to 1, with its name and its place."""
     starts = "shares that start in each state"
-    yield starts, ("start",), model.structure.start
+    yield starts, ("start",), model.structure.start.values()
     for name, strategy in model.strategies.items():
         if strategy.start:
-            yield f"{starts} in {name}", ("strategies", name, "start"), strategy.start
+            yield f"{starts} in {name}", ("strategies", name, "start"), strategy.start.values()
         if strategy.branches:
-            yield f"shares of the branches of {name}", ("strategies", name, "branches"), strategy.branches
-
-
-def _misses_one(shares: Mapping[str, Number], values: Values) -> Array:
-    return np.asarray(np.abs(sum(values[share][:, 0] for share in shares.values()) - 1) > 1e-9)
+            shares = strategy.branches.values()
+            yield f"shares of the branches of {name}", ("strategies", name, "branches"), shares
 
 
 def _check_names(model: Declaration, item: object) -> None:
@@ -132,7 +127,9 @@ def _check_utilities(model: Declaration) -> None:
                 *path,
             )
     for arm in model.arms:
-        for state in () if model.time_to_death or model.strategies[arm].time_to_death else structure.living:
+        if model.time_to_death or model.strategies[arm].time_to_death:
+            continue
+        for state in structure.living:
             if state not in model.utilities_of(arm):
                 raise InputError(
                     f"The living state {quoted(state)} has no utility. Give it one.", "states", state

@@ -1,4 +1,4 @@
-"""Whose hazards a strategy's fitted hazards move to when its effect wanes, and when."""
+"""Waning of a strategy's calibrated hazards: when it happens, and towards which other strategy."""
 
 from attrs import frozen
 
@@ -26,9 +26,8 @@ def declared_wanings(model: Declaration, arm: str, values: Values) -> list[Wanin
     """The waning of the outermost endpoint if it is like another's, and that of the whole strategy."""
 
     def effect(towards: str, times: tuple[Duration, ...]) -> WaningEffect:
-        return WaningEffect(
-            towards, values.years(times[0]), values.years(times[1]), tuple(map(model.years, times))
-        )
+        start, end = map(values.years, times)
+        return WaningEffect(towards, start, end, tuple(map(model.years, times)))
 
     curve = model.declared_curve(arm, list(model.structure.endpoints)[-1])
     found = []

@@ -107,10 +107,8 @@ def _of(hint: Any) -> Schema:
 
 
 def _class(cls: type, **more: Schema) -> Schema:
-    hints, fields = (
-        get_type_hints(cls) | _READ_AS.get(cls, {}),
-        [field for field in attrs.fields(cls) if field.init],
-    )
+    hints = get_type_hints(cls) | _READ_AS.get(cls, {})
+    fields = [field for field in attrs.fields(cls) if field.init]
     keys = {key_of(field.name): _field(field.name, hints[field.name]) for field in fields}
     return _object(more | keys, [key_of(field.name) for field in fields if field.default is attrs.NOTHING])
 

@@ -64,11 +64,11 @@ def trace_inputs(model: Model, ignoring: Collection[str] = ()) -> str:
         "data": model.data and model.data.store.fingerprint,
         "within_cycle": model.within_cycle == "continuous",
     }
-    numbers = {str(number): _worth(model, number) for _, number in expressions(keys)}
+    numbers = {str(number): _value_or_inputs(model, number) for _, number in expressions(keys)}
     return json.dumps([spelt(keys), numbers], sort_keys=True, default=_contents)
 
 
-def _worth(model: Model, number: Expression) -> Any:
+def _value_or_inputs(model: Model, number: Expression) -> Any:
     """A number's base-case value or, if it changes over time, everything that it is worked out from."""
     if not model.base.changes(number):
         return model.number(number)

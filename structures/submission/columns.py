@@ -8,9 +8,9 @@ from attrs import frozen
 
 from structures.core.errors import InputError, listed, quoted
 from structures.submission.labels import Labels
-from structures.submission.parts import NAMING, cell_at
+from structures.submission.parts import NAMING
 from structures.tables import Cell, CellGrid
-from structures.tables.cells import text_of
+from structures.tables.cells import cell_at, text_of
 from structures.tables.numerals import is_number
 
 _TITLE_ROWS = 4

@@ -6,7 +6,7 @@ from itertools import zip_longest
 
 from attrs import evolve, field, frozen
 
-from structures.submission.labels import MEASURES, Labels, Words, words
+from structures.submission.labels import MEASURES, Labels, Words, spaced, words
 from structures.submission.scales import without_scale
 from structures.tables.cells import Cell, text_of
 from structures.tables.numerals import is_number
@@ -61,10 +61,8 @@ class TotalsHeading:
 def heading(cell: Cell, labels: Labels) -> TotalsHeading | None:
     """Read a heading such as 'Total QALYs', 'Inc. costs (£000)' or 'ICER vs usual care'."""
     meant, scale = without_scale(re.sub(f"[{_FOOTNOTES}]", "", text_of(labels.renamed(cell))))
-    found = _unscaled_heading(meant, labels)
-    return found and evolve(
-        found, scale=scale or without_scale(text_of(cell))[1] or 1, text=text_of(cell).strip()
-    )
+    found, text = _unscaled_heading(meant, labels), text_of(cell)
+    return found and evolve(found, scale=scale or without_scale(text)[1] or 1, text=text.strip())
 
 
 def _unscaled_heading(cell: str, labels: Labels) -> TotalsHeading | None:
@@ -107,8 +105,7 @@ def headings_in(row: Sequence[Cell], above: Sequence[Cell], labels: Labels) -> d
 def _is_another_icer(text: str, labels: Labels) -> bool:
     """Whether an ICER's heading names an endpoint, or says in another way that it is not the base case's."""
     said = f" {' '.join(word for word in words(text) if word not in labels.naming_words)} "
-    others = (*_OTHER_ICERS, *(" ".join(words(name)) for name in labels.model.structure.endpoints))
-    return any(f" {other} " in said for other in others)
+    return any(spaced(other) in said for other in (*_OTHER_ICERS, *labels.model.structure.endpoints))
 
 
 def states_an_amount(cell: Cell, labels: Labels) -> bool:

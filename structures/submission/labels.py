@@ -42,6 +42,11 @@ def words(text: Cell) -> Words:
     return tuple(re.findall(r"[^\W\d_]+|\d+|\+", text_of(text)[:300].casefold()))
 
 
+def spaced(text: Cell) -> str:
+    """Its words with a space on each side, so that `in` finds only whole words."""
+    return f" {' '.join(words(text))} "
+
+
 def _bare(text: Cell) -> str:
     return "".join(word for word in words(text) if word not in _FILLER)
 
@@ -83,10 +88,9 @@ class Labels:
     names: Mapping[str, str]
 
     def __attrs_post_init__(self) -> None:
+        meanings = self.trace_meanings + self.totals_meanings
         for label, meaning in self.names.items():
-            require_known(
-                meaning, self.trace_meanings + self.totals_meanings, "state or strategy", "names", label
-            )
+            require_known(meaning, meanings, "state or strategy", "names", label)
 
     @property
     def trace_meanings(self) -> list[str]:
@@ -104,8 +108,8 @@ class Labels:
         """The one strategy that a title mentions. 'A + B' is not taken for a mention of 'A'."""
         if exact := self.strategy(cell):
             return exact
-        title = f" {' '.join(words(cell))} "
-        spelt = {f" {' '.join(words(text))} ": name for text, name in self._spellings(self.model.strategies)}
+        title = spaced(cell)
+        spelt = {spaced(text): name for text, name in self._spellings(self.model.strategies)}
         seen = [text for text in spelt if text.strip() and text in title]
         found = {spelt[text] for text in seen if not any(text != other and text in other for other in seen)}
         return found.pop() if len(found) == 1 else None

@@ -10,9 +10,9 @@ from structures.core.errors import InputError, listed, quoted
 from structures.core.findings import Finding
 from structures.submission.columns import TraceHeaders
 from structures.submission.labels import Labels, words
-from structures.submission.parts import NAMING, TraceColumn, TracePart, cell_at
+from structures.submission.parts import NAMING, TraceColumn, TracePart
 from structures.tables import Cell, CellGrid, Table
-from structures.tables.cells import SEARCHED_ROWS, filled, text_of
+from structures.tables.cells import SEARCHED_ROWS, cell_at, filled, text_of
 from structures.tables.numerals import is_number
 
 
@@ -33,9 +33,8 @@ def trace_parts(
     if not starts:
         raise _no_header(grid, labels)
     for start, end in zip(starts, [*starts[1:], len(grid.cells)], strict=True):
-        yield from _TraceBlock(TraceHeaders(grid, labels, start, spans), end, decimal, findings).parts(
-            strategy
-        )
+        headers = TraceHeaders(grid, labels, start, spans)
+        yield from _TraceBlock(headers, end, decimal, findings).parts(strategy)
 
 
 def _is_header(row: Sequence[Cell], labels: Labels) -> bool:
@@ -175,9 +174,8 @@ class _TraceBlock:
             own, cells = named == state, np.full((2, len(first)), np.nan)
             cells[:, moment.ravel()[own]] = shares.numbers[own], shares.decimals[own]
             states[str(state)] = TraceColumn(shares.header, *cells)
-        return TracePart(
-            strategy, headers.grid, table.rows[first], {k: c.at(first) for k, c in clocks.items()}, states
-        )
+        clocks = {kind: clock.at(first) for kind, clock in clocks.items()}
+        return TracePart(strategy, headers.grid, table.rows[first], clocks, states)
 
     def _times(self, table: Table, near: int) -> dict[str, TraceColumn]:
         """One column for each kind of time: the nearest on the left, or else the nearest on the right."""

@@ -8,10 +8,9 @@ from attrs.converters import optional
 
 from structures.core.converters import as_text, as_texts, keyed, mapping_of
 from structures.core.errors import InputError, quoted, suggestion
-from structures.core.quantities import POSITIVE, as_float
-from structures.submission.labels import words
-from structures.submission.parts import cell_at
-from structures.tables.cells import CellGrid, bounds, folded, text_of
+from structures.core.quantities import POSITIVE
+from structures.submission.labels import spaced
+from structures.tables.cells import CellGrid, bounds, cell_at, folded, text_of
 from structures.tables.columns import as_names
 from structures.tables.numerals import as_decimal_mark, is_number
 from structures.tables.table import Conditions, as_where, comparable
@@ -21,7 +20,7 @@ Used = frozenset[tuple[str, str]]
 
 
 def _cohort(value: object) -> float:
-    return POSITIVE.check(as_float(value))
+    return POSITIVE.read_fixed(value)
 
 
 def _letters(value: object) -> range:
@@ -61,9 +60,9 @@ class TraceOptions:
         if not self.names and not self.where:
             return frozenset(found)
         cells = {cell for row in grid.cells for cell in row} | {grid.sheet or ""}
-        texts, headers = "|".join(_spaced(text_of(cell)) for cell in cells), set(map(folded, cells))
+        texts, headers = "|".join(spaced(cell) for cell in cells), set(map(folded, cells))
         names = (label for label, meaning in self.names.items() if meaning in meanings)
-        found += [("names", label) for label in names if _spaced(label) in texts]
+        found += [("names", label) for label in names if spaced(label) in texts]
         return frozenset(found + [("where", column) for column in self.where if folded(column) in headers])
 
     def refuse_unused(self, used: Used) -> None:
@@ -75,10 +74,6 @@ class TraceOptions:
                     f"What was read has no such {what}, so this has no effect. Correct it, or leave it out."
                 )
                 raise InputError(message, option, key)
-
-
-def _spaced(text: str) -> str:
-    return f" {' '.join(words(text))} "
 
 
 def _rows_where(grid: CellGrid, column: str, values: tuple[str, ...]) -> CellGrid:

@@ -6,7 +6,7 @@ from attrs import frozen
 
 from structures.core.arrays import Array
 from structures.core.errors import listed, quoted
-from structures.tables import Cell, CellGrid
+from structures.tables import CellGrid
 
 NAMING = "If the file has other names, say what they mean with `names` (--name 'IN FILE=IN MODEL')."
 
@@ -46,7 +46,3 @@ def other_columns(unread: Sequence[str]) -> str:
         f"These columns of numbers were not read: {listed(map(quoted, unread), most=20)}. If the states are "
         "among them, say which with `names` (--name 'IN FILE=IN MODEL')."
     )
-
-
-def cell_at(row: Sequence[Cell], column: int) -> Cell:
-    return row[column] if column < len(row) else ""

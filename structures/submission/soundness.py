@@ -74,11 +74,8 @@ def _least_population_hazard(model: Model, strategy: str, cycles: Array) -> Arra
     at_start = table.at(ages[:-1] - 1e-9 * (step < 1))
     each = np.minimum(step * np.minimum(at_start, table.at(ages[1:])), np.diff(table.integral(ages)))
     each[step * ends[:-1] < model.years(background.from_ or Duration(0.0)) - 1e-9] = 0
-    ratios = (
-        [background.smr]
-        if not isinstance(background.smr, Mapping)
-        else map(background.ratio_in, model.structure.living)
-    )
+    smr = background.smr
+    ratios = map(background.ratio_in, model.structure.living) if isinstance(smr, Mapping) else [smr]
     return np.asarray(min(map(model.number, ratios)) * np.interp(cycles, ends, running_total(each)))
 
 

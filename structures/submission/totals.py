@@ -14,12 +14,12 @@ from structures.submission import headings
 from structures.submission.headings import Pair, TotalsHeading
 from structures.submission.labels import Labels
 from structures.submission.options import TraceOptions, Used
-from structures.submission.parts import NAMING, cell_at
+from structures.submission.parts import NAMING
 from structures.submission.rounding import half_units
 from structures.submission.scales import scale_in_note, without_suffix
 from structures.submission.unread import not_checked, unread_figures
 from structures.tables import Cell, CellGrid, Source, Table, read_grid
-from structures.tables.cells import SEARCHED_ROWS, filled
+from structures.tables.cells import SEARCHED_ROWS, cell_at, filled
 from structures.tables.notes import say_read
 
 _EXPECTED = ("strategy", "cost", "costs", "total cost", "total costs", "qalys", "total qalys", "icer")
@@ -89,10 +89,8 @@ def read_totals(model: Model, source: Source, reading: TraceOptions) -> Submitte
     used, grid = reading.used_in(grid, labels.totals_meanings), reading.kept_rows(grid)
     entries = list(_scaled(grid, _entries_either_way(grid, labels), reading.names))
     _refuse_gaps_and_repeats(grid, entries, model)
-    findings, read = (
-        list(grid.findings),
-        {e.at for e in entries if e.cell != "#N/A" or e.strategy == model.compared[0]},
-    )
+    findings = list(grid.findings)
+    read = {e.at for e in entries if e.cell != "#N/A" or e.strategy == model.compared[0]}
     if not (entries := _filled_in(entries, model)):
         raise grid.error("The totals hold no numbers. Fill them in.")
     said = {e: word for e in entries if e.column == "icer" and (word := headings.dominance(e.cell, labels))}
@@ -216,9 +214,8 @@ def _numbers(
     # Each row begins with its place, so that one with no figure is not taken for a footnote.
     body = [[*map(str, e.at), *(e.cell if e.column == own else "" for own in columns)] for e in entries]
     rows = [0, *(grid.rows[entry.at[0]] for entry in entries)]
-    table = Table.from_grid(
-        evolve(grid, cells=[["row", "column", *columns], *body], rows=rows), decimal=decimal, header=0
-    )
+    grid = evolve(grid, cells=[["row", "column", *columns], *body], rows=rows)
+    table = Table.from_grid(grid, decimal=decimal, header=0)
     for column, scale in dict.fromkeys((entry.column, entry.heading.scale) for entry in entries):
         mine = np.array([(entry.column, entry.heading.scale) == (column, scale) for entry in entries])
         numbers = table.numbers(column, allow_missing=True)
@@ -241,8 +238,7 @@ def _numbers(
 
 def _round_unit(numbers: Array) -> int:
     """100 or 1,000 if several large numbers all seem rounded to it; otherwise 0."""
-    several = len(set(numbers)) > 1
-    units = (
-        u for u in (1000, 100) if several and np.abs(numbers).min() >= 10 * u and not (numbers % u).any()
-    )
-    return next(units, 0)
+    for unit in (1000, 100):
+        if len(set(numbers)) > 1 and np.abs(numbers).min() >= 10 * unit and not (numbers % unit).any():
+            return unit
+    return 0

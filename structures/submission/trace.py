@@ -160,15 +160,13 @@ def _rows(piece: TracePart, model: Model, reading: TraceOptions, findings: list[
     headers = {state: column.header for state, column in columns.items()}
     rows = Rows(place, piece.rows[order], cycles[order], shares, rounding, cohort, headers, piece.unread)
     findings += _blanks(piece, rows, given, cohort_is_given=bool(reading.cohort))
-    read = {"time": piece.clocks[clock].header} | (
-        headers if len(set(headers.values())) > 1 else {"shares": headers[needed[0]]}
-    )
+    read = {"time": piece.clocks[clock].header}
+    read |= headers if len(set(headers.values())) > 1 else {"shares": headers[needed[0]]}
     unit = {"time": model.time_unit, "cycle": f"cycles of {model.cycle}"}.get(clock, clock)
     say_read(f"the trace of {piece.strategy} from {place}", read, unit=unit, rows=len(cycles))
     if cohort != 1:
-        findings.append(
-            Finding("cohort_size", f"{place}: the numbers were read as a cohort of {cohort:,.10g}.")
-        )
+        message = f"{place}: the numbers were read as a cohort of {cohort:,.10g}."
+        findings.append(Finding("cohort_size", message))
     if len(columns) < len(structure.states):
         message = f"{place}: there is no column for {structure.deaths[0]}, so it is what the living leave."
         findings.append(Finding("no_death_column", message))
@@ -244,10 +242,8 @@ def _rounding(columns: Mapping[str, TraceColumn], cohort: float) -> dict[str, Ar
     pooled = half_units(numbers, np.array([column.decimals for column in columns.values()]))
     varied = len(np.unique(numbers, axis=1).T) >= _ROWS_TO_SHOW_A_REMAINDER
     remainder = varied and np.abs(numbers.sum(axis=0) / cohort - 1).max() < 1e-12
-    return {
-        state: (
-            half_units(column.numbers, column.decimals) if len(set(column.numbers)) >= SEVERAL else fallback
-        )
-        * (max(len(columns) - 1, 1) if remainder else 1)
-        for (state, column), fallback in zip(columns.items(), pooled, strict=True)
-    }
+    errors, rounding = max(len(columns) - 1, 1) if remainder else 1, {}
+    for (state, column), fallback in zip(columns.items(), pooled, strict=True):
+        has_enough = len(set(column.numbers)) >= SEVERAL
+        rounding[state] = errors * (half_units(column.numbers, column.decimals) if has_enough else fallback)
+    return rounding

@@ -9,9 +9,8 @@ from structures.core.errors import listed, quoted
 from structures.core.findings import Finding
 from structures.submission.headings import states_an_amount
 from structures.submission.labels import Labels
-from structures.submission.parts import cell_at
 from structures.submission.scales import without_suffix
-from structures.tables.cells import Cell, CellGrid, text_of
+from structures.tables.cells import Cell, CellGrid, cell_at, text_of
 from structures.tables.numerals import is_number
 
 _ICER = re.compile(r"(?i)\bicers?\b|\bicur\b|(/|\bper\b) ?qaly|cost.(effectiveness|utility) ratio|\bdomina")

@@ -17,10 +17,8 @@ _SAMPLE = 500
 def is_spaced(line: str) -> bool:
     """Whether a line has several words, and no other separator outside quotation marks and numbers."""
     plain = re.sub(r'"[^"]*"', "x", line.strip())
-    commas = [word for word in plain.split() if "," in word]
-    return (
-        " " in plain and not re.search("[;|\t]", plain) and all(is_number(w) and w[-1] != "," for w in commas)
-    )
+    commas_in_numbers = all(is_number(word) and word[-1] != "," for word in plain.split() if "," in word)
+    return " " in plain and not re.search("[;|\t]", plain) and commas_in_numbers
 
 
 def aligned_rows(lines: Sequence[str]) -> Iterator[tuple[int, Row]]:
@@ -82,13 +80,8 @@ def _joins_numbers(rows: Sequence[Row]) -> bool:
 def _by_position(lines: Sequence[str]) -> list[Row]:
     """Columns of fixed width. A part with no header, or with nothing under it, joins its nearer neighbour."""
     used = {index for line in lines for match in re.finditer(r"\S+", line) for index in range(*match.span())}
-    spans = list(
-        zip(
-            sorted(i for i in used if i - 1 not in used),
-            sorted(i + 1 for i in used if i + 1 not in used),
-            strict=True,
-        )
-    )
+    starts, ends = (i for i in used if i - 1 not in used), (i + 1 for i in used if i + 1 not in used)
+    spans = list(zip(sorted(starts), sorted(ends), strict=True))
     index = 0
     while index < len(spans) > 1:
         head, *body = (line[slice(*spans[index])].strip() for line in lines)

@@ -1,7 +1,6 @@
 """Tables of one figure by age, such as death rates or population utilities."""
 
 import re
-from collections.abc import Sequence
 
 import numpy as np
 from attrs import evolve, field, frozen
@@ -13,7 +12,7 @@ from structures.core.errors import listed, quoted
 from structures.core.findings import Finding
 from structures.core.quantities import Range
 from structures.tables import Cell, CellGrid, Table
-from structures.tables.cells import SEARCHED_ROWS, text_of
+from structures.tables.cells import SEARCHED_ROWS, cell_at, text_of
 from structures.tables.columns import ColumnFinder
 from structures.tables.headers import AGE
 from structures.tables.named_table import NamedTable
@@ -74,22 +73,14 @@ class AgeTable(NamedTable):
         ages = np.array([age_in(text) for text in table.texts(heading)])
         table.refuse(np.isnan(ages), "Write each age in whole years, such as 62, 60-64 or 100+.", heading)
         distinct, counts = np.unique(ages, return_counts=True)
-        if (counts > 1).any():
-            advice = (
-                table.separating(ages.tolist(), (heading, column))
-                or "Keep one row for each, or choose a range with `cells`."
-            )
-            table.refuse(
-                np.isin(ages, distinct[counts > 1]),
-                f"The age {distinct[counts > 1][0]:g} is repeated. {advice}",
-                heading,
-            )
+        if len(repeated := distinct[counts > 1]):
+            advice = table.separating(ages.tolist(), (heading, column))
+            advice = advice or "Keep one row for each, or choose a range with `cells`."
+            table.refuse(np.isin(ages, repeated), f"The age {repeated[0]:g} is repeated. {advice}", heading)
         known = ~np.isnan(table.numbers(column, allow_missing=True))
         if known.any() and (oldest := ages[known].max()) >= 85 and oldest < ages.max():
-            table.notice(
-                "ages_missing",
-                f"{quoted(column)} has no figures above age {oldest:g}. The last one continues.",
-            )
+            message = f"{quoted(column)} has no figures above age {oldest:g}. The last one continues."
+            table.notice("ages_missing", message)
             table, ages = table.only(ages <= oldest), ages[ages <= oldest]
         figures, order = table.numbers(column) / per, ages.argsort()
         table.refuse(~allowed.holds(figures), f"Each figure must be {allowed.wanted}.", column)
@@ -101,11 +92,8 @@ class AgeTable(NamedTable):
         return ByAge(ages[order], figures[order], findings)
 
     def _is_header(self, cell: Cell) -> bool:
-        return (
-            text_of(cell).casefold() == self.age_column.casefold()
-            if self.age_column
-            else bool(AGE.match(text_of(cell)))
-        )
+        text = text_of(cell)
+        return text.casefold() == self.age_column.casefold() if self.age_column else bool(AGE.match(text))
 
     def _ages_for(self, table: Table, column: str) -> str:
         """A group of columns uses its own ages. Of several columns, those with the most ages count."""
@@ -130,18 +118,16 @@ def age_in(label: str) -> float:
 
 
 def _under_header(grid: CellGrid, index: int, at: int) -> tuple[CellGrid, int] | None:
-    """If ages stand under this cell: the grid with 'Age' moved to the header's last row, and that row."""
+    """Move 'Age' down to the last row of a header that takes several. Returns the grid and that row.
 
-    def text(row: Sequence[Cell]) -> str:
-        return text_of(row[at]) if at < len(row) else ""
-
+    None if no ages stand under the cell at row `index` and column `at`.
+    """
     cells, last = list(grid.cells), index
-    while last + 1 < len(cells) and _UNDER_HEADER.fullmatch(text(cells[last + 1])):
+    while last + 1 < len(cells) and _UNDER_HEADER.fullmatch(text_of(cell_at(cells[last + 1], at))):
         last += 1
-    below = [text(row) for row in cells[last + 1 : last + 4]]
-    if not any(age_in(label) >= 0 for label in below) or (
-        any(map(AGE.match, below[:1])) and not age_in(below[0]) >= 0
-    ):
+    below = [text_of(cell_at(row, at)) for row in cells[last + 1 : last + 4]]
+    is_age = [age_in(label) >= 0 for label in below]
+    if not any(is_age) or (AGE.match(below[0]) and not is_age[0]):
         return None
     if len(cells[last]) < 2 or last - index > 3:
         return None
@@ -149,11 +135,8 @@ def _under_header(grid: CellGrid, index: int, at: int) -> tuple[CellGrid, int] |
         lower = [*cells[last], *[""] * (len(cells[index]) - len(cells[last]))]
         upper = list(cells[index])
         for place, cell in enumerate(upper):
-            if (
-                cell != ""
-                and _UNDER_HEADER.fullmatch(text_of(lower[place]))
-                and (place == at or AGE.match(text_of(cell)))
-            ):
+            heads_ages = cell != "" and (place == at or AGE.match(text_of(cell)))
+            if heads_ages and _UNDER_HEADER.fullmatch(text_of(lower[place])):
                 lower[place], upper[place] = cell, ""
         cells[index], cells[last] = upper, lower
     return evolve(grid, cells=cells), last
@@ -165,8 +148,6 @@ def _rows_with_ages(table: Table, heading: str, column: str) -> Table:
     data = [is_number(figure) or age_in(label) >= 0 for label, figure in zip(labels, figures, strict=True)]
     end = max((index for index, own in enumerate(data) if own), default=len(table))
     idle = np.array([index > end or bool(_ALL_AGES.fullmatch(label)) for index, label in enumerate(labels)])
-    if said := [
-        row for row, label in zip(table.rows[idle].tolist(), np.array(labels)[idle], strict=True) if label
-    ]:
+    if said := table.rows[idle & (np.array(labels) != "")].tolist():
         table.notice("table_notes", f"row {listed(said)} has no single age, and was left out.")
     return table.only(~idle) if not idle.all() else table

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
+from pathlib import Path
 from typing import TypeAlias
 
 from attrs import evolve, field, frozen
@@ -82,6 +83,10 @@ def _column_number(letters: str) -> int:
     return sum((ord(letter) - 64) * 26**power for power, letter in enumerate(reversed(letters))) - 1
 
 
+def cell_at(row: Sequence[Cell], column: int) -> Cell:
+    return row[column] if column < len(row) else ""
+
+
 def filled(row: Sequence[Cell]) -> int:
     return len(row) - row.count("")
 
@@ -128,6 +133,11 @@ def as_cell(value: object) -> Cell:
     if isinstance(value, bytes):
         return value.decode(errors="replace").strip()
     return "" if value is None else str(value).strip()
+
+
+def encoding_guessed(file: str, encoding: str) -> Finding:
+    message = f"{Path(file).name} is not UTF-8 and was read as {encoding}. If names look odd, set `encoding`."
+    return Finding("encoding_guessed", message)
 
 
 def too_large(file: str) -> InputError:

@@ -11,8 +11,15 @@ from attrs import evolve
 
 from structures.core.converters import described
 from structures.core.errors import InputError
-from structures.core.findings import Finding
-from structures.tables.cells import MOST_CELLS, MOST_ROWS, CellGrid, as_cell, too_large, too_long
+from structures.tables.cells import (
+    MOST_CELLS,
+    MOST_ROWS,
+    CellGrid,
+    as_cell,
+    encoding_guessed,
+    too_large,
+    too_long,
+)
 from structures.tables.sheets import SheetRows, chosen_sheet, reading_as
 
 _SIGNATURES = {
@@ -40,12 +47,12 @@ def data_sets(raw: bytes, file: str, encoding: str | None = None) -> dict[str, C
         if len(starts) < 2:
             return {Path(file).stem: _from_readstat(kind, raw, file, encoding)}
         members = (raw[start:end] for start, end in zip(starts, [*starts[1:], None], strict=True))
-        return {
-            member[168 : 200 if b"MEMBV8" in member[:80] else 176].decode("latin-1").strip(): _from_readstat(
-                kind, raw[: starts[0]] + member, file, encoding
-            )
-            for member in members
-        }
+        return {_member_name(m): _from_readstat(kind, raw[: starts[0]] + m, file, encoding) for m in members}
+
+
+def _member_name(member: bytes) -> str:
+    """The name of a data set in a SAS transport file: 8 characters, or 32 from version 8."""
+    return member[168 : 200 if b"MEMBV8" in member[:80] else 176].decode("latin-1").strip()
 
 
 def data_grid(
@@ -68,10 +75,7 @@ def frame_grid(frame: Any, file: str = "the DataFrame") -> CellGrid:
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     columns = [
-        [
-            "" if absent else as_cell(value)
-            for value, absent in zip(column.tolist(), column.isna(), strict=True)
-        ]
+        ["" if gap else as_cell(value) for value, gap in zip(column.tolist(), column.isna(), strict=True)]
         for _, column in frame.items()
     ]
     cells = [[as_cell(name) for name in frame.columns], *zip(*columns, strict=True)]
@@ -94,9 +98,8 @@ def _from_readstat(kind: str, raw: bytes, file: str, encoding: str | None) -> Ce
     except UnicodeError:
         if encoding:
             raise InputError(f"The file's text is not {encoding}. Correct `encoding`.", file=file) from None
-        message = f"{Path(file).name} is not UTF-8 and was read as cp1252. If names look odd, set `encoding`."
         grid = _from_readstat(kind, raw, file, "cp1252")
-        return evolve(grid, findings=(Finding("encoding_guessed", message),))
+        return evolve(grid, findings=(encoding_guessed(file, "cp1252"),))
     if kind == "xport" and len(raw) % 80:
         raise InputError("This SAS transport file is cut short. Copy or export it again.", file=file)
     labels = {
@@ -127,12 +130,9 @@ def _from_r(raw: bytes, file: str, encoding: str | None) -> dict[str, CellGrid]:
     for name, stored in _r_objects(parsed.object, Path(file).stem):
         item = converter.convert(rdata.parser.RData(parsed.versions, parsed.extra, stored))
         if getattr(item, "ndim", 0) == 2:
-            table = (
-                item.to_pandas().reset_index(drop=True) if hasattr(item, "to_pandas") else pd.DataFrame(item)
-            )
-            grids[name] = evolve(
-                frame_grid(table, file), labels=item.attrs.get("labels", {}) if hasattr(item, "attrs") else {}
-            )
+            labels = item.attrs.get("labels", {}) if hasattr(item, "attrs") else {}
+            table = item.to_pandas().reset_index(drop=True) if hasattr(item, "to_pandas") else item
+            grids[name] = evolve(frame_grid(pd.DataFrame(table), file), labels=labels)
     if not grids:
         raise InputError("This R file holds no data frame. Save one with saveRDS.", file=file)
     return grids

@@ -6,13 +6,12 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import islice
-from pathlib import Path
 
 from structures.core.errors import InputError
 from structures.core.files import decode
 from structures.core.findings import Finding
 from structures.tables.aligned import aligned_rows, is_spaced
-from structures.tables.cells import MOST_ROWS, SEARCHED_ROWS, CellGrid, best_match, too_long
+from structures.tables.cells import MOST_ROWS, SEARCHED_ROWS, CellGrid, best_match, encoding_guessed, too_long
 from structures.tables.numerals import is_number
 
 _DELIMITERS = " \t;|,"
@@ -63,9 +62,8 @@ def _from_eurostat(text: str) -> str:
     """Eurostat's TSV joins its first columns with commas, and puts flags such as 'p' after numbers."""
     if not re.match(r"\w+(,\w+)+\\\w+\t", text[:500]):
         return text
-    return re.sub(r"(?m)(?<=[\d:]) [a-z]+(?=\s*(\t|$))", "", re.sub(r"\\\w+", "", text, count=1)).replace(
-        ",", "\t"
-    )
+    text = re.sub(r"\\\w+", "", text, count=1)
+    return re.sub(r"(?m)(?<=[\d:]) [a-z]+(?=\s*(\t|$))", "", text).replace(",", "\t")
 
 
 def _decoded(raw: bytes, file: str, encoding: str | None) -> tuple[str, tuple[Finding, ...]]:
@@ -81,10 +79,7 @@ def _decoded(raw: bytes, file: str, encoding: str | None) -> tuple[str, tuple[Fi
             "This is not a table. Give a text file, a workbook, or a data file of SAS, Stata, SPSS or R.",
             file=file,
         )
-    if guess is None:
-        return text, ()
-    message = f"{Path(file).name} is not UTF-8 and was read as {guess}. If names look odd, set `encoding`."
-    return text, (Finding("encoding_guessed", message),)
+    return text, (encoding_guessed(file, guess),) if guess else ()
 
 
 def _lines(text: str) -> int:

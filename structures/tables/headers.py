@@ -7,7 +7,7 @@ from itertools import groupby
 
 from structures.core.arrays import Array
 from structures.core.errors import quoted
-from structures.tables.cells import SEARCHED_ROWS, Cell, CellGrid, best_match, filled, text_of
+from structures.tables.cells import SEARCHED_ROWS, Cell, CellGrid, best_match, cell_at, filled, text_of
 from structures.tables.numerals import is_number, leading_count
 
 NO_NAME = "(no name)"
@@ -58,7 +58,7 @@ def group_titles(above: Sequence[Cell], names: Sequence[str]) -> list[str]:
     Empty columns divide the groups. Within one, a lone title covers it all, and each of several runs to the
     next. A lone title in the first column is the table's own.
     """
-    texts = [text_of(above[index]) if index < len(above) else "" for index in range(len(names))]
+    texts = [text_of(cell_at(above, index)) for index in range(len(names))]
     if filled(above) == 1 and any(texts[: next((i for i, name in enumerate(names) if name), 0) + 1]):
         return [""] * len(names)
     titles: list[str] = []
@@ -72,9 +72,8 @@ def group_titles(above: Sequence[Cell], names: Sequence[str]) -> list[str]:
 def refuse_ragged(grid: CellGrid, names: Sequence[str], body: Sequence[Sequence[Cell]], rows: Array) -> None:
     """Refuse rows of a text file whose cells cannot be matched to the column names."""
     width = len(names)
-    if grid.delimiter == " " and (
-        short := [n for n, row in zip(rows, body, strict=True) if 1 < len(row) < width]
-    ):
+    if grid.delimiter == " " and any(1 < len(row) < width for row in body):
+        short = [number for number, row in zip(rows, body, strict=True) if 1 < len(row) < width]
         message = f"There are fewer cells than the {width} column names. Write NA for a missing value, and "
         raise grid.error(message + "put quotation marks around any name that holds a space.", rows=short)
     if grid.delimiter is None or max(map(len, body)) <= width:

@@ -160,16 +160,15 @@ class Table:
         """The rows that have, in each of these columns, one of the values given for it."""
         table = self
         for name, values in conditions.items():
-            table = table.selected(
-                table.meeting(name, values), f"{table.header(name)} is {listed(values, 'or')}"
-            )
+            keep = table.meeting(name, values)
+            table = table.selected(keep, f"{table.header(name)} is {listed(values, 'or')}")
         return table
 
     def selected(self, keep: Array, condition: str) -> "Table":
         return evolve(self.only(keep), conditions=(*self.conditions, condition))
 
     def meeting(self, name: str, values: Sequence[str], *, require: bool = True) -> Array:
-        """Which rows have one of `values`, as their value or its label. `require` that each occurs."""
+        """Flag the rows whose value, or its label, is one of `values`. With `require`, each must occur."""
         cells, labels = self.cells(name), self._origin.labels.get(self.header(name), {})
         spelt = {c: {comparable(text_of(c)), comparable(labels.get(c, text_of(c)))} for c in set(cells)}
         wanted = {comparable(value): value for value in values}
@@ -214,10 +213,8 @@ class Table:
 
     def labels(self, name: str, *, allow_missing: bool = False) -> list[str]:
         """As `texts`, but with the label of each code where the file has labels, as Stata and SPSS do."""
-        texts, labels = (
-            self.texts(name, allow_missing=allow_missing),
-            self._origin.labels.get(self.header(name)),
-        )
+        texts = self.texts(name, allow_missing=allow_missing)
+        labels = self._origin.labels.get(self.header(name))
         return [labels.get(c, t) for c, t in zip(self.cells(name), texts, strict=True)] if labels else texts
 
     def texts(self, name: str, *, allow_missing: bool = False) -> list[str]:
@@ -225,9 +222,8 @@ class Table:
         cells = self.cells(name)
         texts = {cell: text_of(cell) for cell in set(cells)}
         if not allow_missing and "" in texts.values():
-            self.refuse(
-                np.array([not texts[cell] for cell in cells]), "A value is missing. Fill it in.", name
-            )
+            missing = np.array([not texts[cell] for cell in cells])
+            self.refuse(missing, "A value is missing. Fill it in.", name)
         return [texts[cell] for cell in cells]
 
     def numbers(self, name: str, *, allow_missing: bool = False) -> Array:
@@ -306,8 +302,8 @@ class Table:
         mark = shown.pop()
         if mark not in cell:
             message = (
-                f"{self.place}: {quoted(cell)} in row {row} was read as {read_number(cell, mark):.12g}, "
+                f"{quoted(cell)} in row {row} was read as {read_number(cell, mark):.12g}, "
                 f"since other numbers there have {quoted(mark)} as their decimal mark. If not, set `decimal`."
             )
-            self._noticed.append(Finding("thousands_separator", message))
+            self.notice("thousands_separator", message)
         return mark

@@ -22,7 +22,7 @@ _MOST_COUNTS = 200
 
 @frozen(eq=False)
 class _Counts:
-    """The numbers at risk, judged at other times `at` than those that were printed."""
+    """How well the numbers at risk fit the curve, if they were counted at the times `at`."""
 
     curve: Digitised
     numbers: AtRisk
@@ -49,11 +49,8 @@ class _Counts:
 
     def events(self, at: Array) -> int:
         curve, numbers = self.curve, evolve(self.numbers, time=at)
-        return len(
-            PublishedCurve(curve.time.tolist(), (-curve.survival).tolist(), self.stepped, numbers).matching(
-                None
-            )[0]
-        )
+        figure = PublishedCurve(curve.time.tolist(), (-curve.survival).tolist(), self.stepped, numbers)
+        return len(figure.matching(None)[0])
 
     def _expected(self, at: Array) -> Array:
         survival = self.survival(at)

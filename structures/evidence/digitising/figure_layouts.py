@@ -44,21 +44,14 @@ def stacked(grid: CellGrid) -> list[NamedCurve]:
     """Engauge's export of one curve after another, each under a header such as x,Curve1."""
     rows = list(zip(grid.rows, map(_trimmed, grid.cells), strict=True))
     starts = [index for index, (_, row) in enumerate(rows) if not any(map(is_number, row))]
-    if (
-        len(starts) < 2
-        or starts[0]
-        or any(len(row) != 2 for _, row in rows)
-        or len({rows[i][1][0] for i in starts}) > 1
-    ):
+    two_columns = all(len(row) == 2 for _, row in rows)
+    if len(starts) < 2 or starts[0] or not two_columns or len({rows[i][1][0] for i in starts}) > 1:
         return []
-    return [
-        NamedCurve(
-            text_of(rows[start][1][1]),
-            [(n, row[0], row[1]) for n, row in rows[start + 1 : end]],
-            text_of(rows[start][1][0]),
-        )
-        for start, end in pairwise([*starts, len(rows)])
-    ]
+    curves = []
+    for start, end in pairwise([*starts, len(rows)]):
+        time_header, name = map(text_of, rows[start][1])
+        curves.append(NamedCurve(name, [(n, x, y) for n, (x, y) in rows[start + 1 : end]], time_header))
+    return curves
 
 
 def across(grid: CellGrid) -> list[NamedCurve]:
@@ -66,10 +59,8 @@ def across(grid: CellGrid) -> list[NamedCurve]:
 
     Rows of events or of censored patients are passed over. A row called 'At risk' takes the name above it.
     """
-    rows = [
-        (number, _counts(row, grid.delimiter))
-        for number, row in zip(grid.rows[:SEARCHED_ROWS], grid.cells, strict=False)
-    ]
+    top_rows = zip(grid.rows[:SEARCHED_ROWS], grid.cells, strict=False)
+    rows = [(number, _counts(row, grid.delimiter)) for number, row in top_rows]
     lines = [(number, row) for number, row in rows if any(map(is_number, row[1:]))]
     if len(lines) < 2 or not _is_times(lines[0][1], lines[1][1]):
         return []
@@ -89,9 +80,8 @@ def across(grid: CellGrid) -> list[NamedCurve]:
         if len(counts) > len(times) or (len(counts) < len(times) and is_number(name)):
             raise grid.error("Give the arm's name, then one number at risk under each time.", rows=[number])
         name = title if title and _AT_RISK.fullmatch(bare(name)) else name
-        curves.append(
-            NamedCurve(name, [(number, *pair) for pair in zip(times, counts, strict=False)], heading)
-        )
+        points = [(number, time, count) for time, count in zip(times, counts, strict=False)]
+        curves.append(NamedCurve(name, points, heading))
     return curves
 
 
@@ -117,9 +107,6 @@ def _rough(row: Sequence[Cell]) -> list[float]:
 
 
 def _trimmed(row: Sequence[Cell]) -> Sequence[Cell]:
-    return row[
-        : max(
-            (index + 1 for index, cell in enumerate(row) if cell not in ("", "-", "–", "..", "··", "NA")),
-            default=0,
-        )
-    ]
+    """A row without the empty cells and dashes at its end."""
+    used = (index + 1 for index, cell in enumerate(row) if cell not in ("", "-", "–", "..", "··", "NA"))
+    return row[: max(used, default=0)]

@@ -64,7 +64,7 @@ def curve_in(
     expect = (*_EXPECTED[role], *choice.columns.values())
     grid, mark = read_grid(source, expect=expect, **options), decimal_mark(decimal)
     if curves := (across(grid) if role == "at_risk" else side_by_side(grid)) or stacked(grid):
-        return _one_of(grid, curves, role, choice, mark)
+        return _chosen_curve(grid, curves, role, choice, mark)
     table = Table.from_grid(grid, expect=expect, decimal=mark, unnamed=("time", role))
     if any(header.endswith(NO_NAME) for header in table.headers):
         raise table.error(
@@ -72,36 +72,30 @@ def curve_in(
         )
     choice.headers.extend(table.headers)
     conditions = {name: values for name, values in choice.where.items() if table.has(name)}
-    roles = {"time": "time", role: role, "arm": "arm"} | (
-        {"at_risk_time": "time"} if role == "at_risk" else {}
-    )
-    keys = {
-        own: key for key, own in roles.items() if key in choice.columns and table.has(choice.columns[key])
-    }
+    roles = {"time": "time", role: role, "arm": "arm"}
+    if role == "at_risk":
+        roles["at_risk_time"] = "time"
+    given = {key for key, header in choice.columns.items() if table.has(header)}
+    keys = {own: key for key, own in roles.items() if key in given}
     choice.used.update([("where", name) for name in conditions], [("columns", key) for key in keys.values()])
     named = {own: choice.columns[key] for own, key in keys.items()}
-    finder = ColumnFinder(
-        table.where(conditions),
-        named,
-        lambda own, header: setting("columns", header, _key(own, role, choice)),
-    )
-    return _down(finder, role, choice)
+
+    def advice(own: str, header: str) -> str:
+        second_time = (own, role) == ("time", "at_risk") and "time" in choice.columns
+        return setting("columns", header, "at_risk_time" if second_time else own)
+
+    return _from_columns(ColumnFinder(table.where(conditions), named, advice), role, choice)
 
 
-def _key(own: str, role: str, choice: CurveChoice) -> str:
-    return "at_risk_time" if (own, role) == ("time", "at_risk") and "time" in choice.columns else own
-
-
-def _one_of(
+def _chosen_curve(
     grid: CellGrid, curves: list[NamedCurve], role: str, choice: CurveChoice, mark: str | None
 ) -> CurveColumns:
     curve = curves[chosen(grid, [curve.name for curve in curves], choice)]
     if not curve.rows:
         raise grid.error(f"There are no numbers for {quoted(curve.name)}. Add them.")
     cells = [("time", role), *(row[1:] for row in curve.rows)]
-    table = Table.from_grid(
-        evolve(grid, cells=cells, rows=[0, *(row[0] for row in curve.rows)]), decimal=mark, header=0
-    )
+    rows = [0, *(row[0] for row in curve.rows)]
+    table = Table.from_grid(evolve(grid, cells=cells, rows=rows), decimal=mark, header=0)
     if len(curves) == 1:
         check_lone(table, curve.name, choice)
     unit = unit_in(curve.time_header)
@@ -109,7 +103,7 @@ def _one_of(
     return CurveColumns(table, "time", role, unit)
 
 
-def _down(finder: ColumnFinder, role: str, choice: CurveChoice) -> CurveColumns:
+def _from_columns(finder: ColumnFinder, role: str, choice: CurveChoice) -> CurveColumns:
     """A table with a column of times. Each curve has a label in a column, or a column of its own."""
     table = finder.table
     if len(table.headers) == 2 and not finder.find("time", *_TIME):
@@ -145,39 +139,23 @@ def _by_position(finder: ColumnFinder, role: str) -> tuple[str, str]:
 def _value_column(finder: ColumnFinder, role: str, choice: CurveChoice) -> str:
     """The user's column; the one named after the arm or the endpoint; a known one; or the only one left."""
     table = finder.table
-    numeric = [
-        h for h in finder.unread if h != finder.named.get("arm") and (choice.rank(h) or _is_numeric(table, h))
-    ]
-    ranks = {header: choice.rank(header) for header in numeric}
-    if role not in finder.named and not any(ranks.values()) and finder.find(role, *_VALUES[role]):
-        return finder.found[role]
     if role in finder.named:
         return finder.require(role)
-    idle = {
-        *finder.candidates("", *_TIME),
-        *finder.candidates("", *_ARM),
-        *finder.candidates("", *_VALUES["survival"][:1]),
-    }
-    curves = [
-        h
-        for h in numeric
-        if ranks[h]
-        or (
-            h not in idle
-            and not _NOT_A_CURVE.fullmatch(
-                re.sub("atrisk|nrisk", "" if role == "at_risk" else "risk", bare(h))
-            )
-        )
-    ]
+    others = [header for header in finder.unread if header != finder.named.get("arm")]
+    if not any(map(choice.rank, others)) and finder.find(role, *_VALUES[role]):
+        return finder.found[role]
+    known = {h for tiers in (_TIME, _ARM, _VALUES["survival"][:1]) for h in finder.candidates("", *tiers)}
+
+    def may_be_a_curve(header: str) -> bool:
+        name = re.sub("atrisk|nrisk", "" if role == "at_risk" else "risk", bare(header))
+        return _is_numeric(table, header) and header not in known and not _NOT_A_CURVE.fullmatch(name)
+
+    curves = [header for header in others if choice.rank(header) or may_be_a_curve(header)]
     if not curves:
-        return (
-            finder.require(role)
-            if len(finder.unread) != 1
-            else finder.found.setdefault(role, finder.unread[0])
-        )
-    name = finder.found[role] = curves[
-        chosen(table, curves, choice, f", or {finder.advice(role, curves[0])}")
-    ]
+        only_one = len(finder.unread) == 1
+        return finder.found.setdefault(role, finder.unread[0]) if only_one else finder.require(role)
+    advice = f", or {finder.advice(role, curves[0])}"
+    name = finder.found[role] = curves[chosen(table, curves, choice, advice)]
     if len(curves) == 1:
         check_lone(table, name, choice, certain=False)
     return name
@@ -207,11 +185,8 @@ def _one_curve(table: Table, finder: ColumnFinder, choice: CurveChoice, time: st
                 check_lone(table, name, choice, certain=not table.conditions)
     times = table.numbers(time)
     passes = np.append(0, np.cumsum(np.diff(times) < -0.3 * np.ptp(times)))
-    if (
-        passes[-1] < 6
-        and "survival" in finder.found
-        and _are_curves(times, table.numbers(value), passes, labelled=False)
-    ):
+    suspect = passes[-1] < 6 and "survival" in finder.found
+    if suspect and _are_curves(times, table.numbers(value), passes, labelled=False):
         message = "The times start again here, on another curve. Give one, or name each in a column 'arm'."
         raise table.error(message, rows=table.rows[passes == 1][:1])
     return table
@@ -222,9 +197,8 @@ def _are_curves(time: Array, value: Array, labels: Array, *, labelled: bool = Tr
     names, sizes = np.unique(labels, return_counts=True)
     if len(names) < 2 or np.sort(sizes)[-2] < 2:
         return False
-    (t1, v1), (t2, v2) = (
-        (time[labels == name], value[labels == name]) for name in names[np.argsort(sizes)[-2:]]
-    )
+    largest = names[np.argsort(sizes)[-2:]]
+    (t1, v1), (t2, v2) = ((time[labels == name], value[labels == name]) for name in largest)
     if min(t1.max(), t2.max()) - max(t1.min(), t2.min()) <= 0.2 * np.ptp(time):
         return False
     if labelled and np.count_nonzero(labels[1:] != labels[:-1]) == len(names) - 1:

@@ -120,9 +120,8 @@ def _repaired(time: Array, survival: Array, repairs: list[str]) -> tuple[Array, 
     if (survival[start] != 1).any():
         repairs.append(f"survival at time 0 was moved from {survival[start][-1]:.4g} to 1")
     time, survival = time[~start], survival[~start]
-    for index in (
-        leaning := np.flatnonzero((np.diff(survival) > _NOISE) & (np.diff(time) <= SLIP * time[-1]))
-    ):
+    leaning = np.flatnonzero((np.diff(survival) > _NOISE) & (np.diff(time) <= SLIP * time[-1]))
+    for index in leaning:
         drop = np.abs(time - time[index]) <= SLIP * time[-1]
         survival[drop] = np.sort(survival[drop])[::-1]
     if len(leaning):

@@ -110,9 +110,8 @@ def fit_family(
     A fit that finds no maximum raises no error, and says so in `Fit.status`.
     """
     samples = [data] if isinstance(data, SurvivalSample) else list(data.values())
-    shape = FitSpecification(
-        family, cure=cure, joint=joint, arms=() if isinstance(data, SurvivalSample) else tuple(data)
-    )
+    arms = () if isinstance(data, SurvivalSample) else tuple(data)
+    shape = FitSpecification(family, cure=cure, joint=joint, arms=arms)
     times = np.concatenate([sample.time[sample.event] for sample in samples])
     if len(times) and shape.is_spline:
         weights = np.concatenate([sample.weight[sample.event] for sample in samples])
@@ -127,11 +126,8 @@ def _quantiles(values: Array, weights: Array, count: int) -> Array:
         return np.asarray(np.quantile(values, levels))
     order = values.argsort()
     values, weights = values[order], weights[order] / min(weights.mean(), 1)
-    ranks, areas, starts = (
-        running_total(weights),
-        running_total(weights * values),
-        levels * (weights.sum() - 1),
-    )
+    ranks, areas = running_total(weights), running_total(weights * values)
+    starts = levels * (weights.sum() - 1)
     means = np.interp(starts + 1, ranks, areas) - np.interp(starts, ranks, areas)
     return np.array([values[0], *means[1:-1], values[-1]])
 

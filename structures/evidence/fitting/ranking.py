@@ -9,14 +9,14 @@ import numpy as np
 from attrs import asdict, evolve, field, frozen
 
 from structures.core.arrays import Z_95, Array
-from structures.core.converters import as_texts, one_of, tuple_of
+from structures.core.converters import as_texts, tuple_of
 from structures.core.durations import YEARS_IN, as_unit, duration
 from structures.core.errors import InputError, listed, quoted, require_known, under
 from structures.core.findings import Finding
 from structures.core.quantities import Range, constant
 from structures.evidence.fitting.maximum_likelihood import Fit, best_in_all, fit_family, usual_families
 from structures.evidence.fitting.proportional_hazards import proportional_hazards
-from structures.evidence.fitting.specification import as_family, as_joint
+from structures.evidence.fitting.specification import as_criterion, as_family, as_joint
 from structures.evidence.patients.layout import LONE_ENDPOINT
 from structures.evidence.patients.patients import Patients
 from structures.evidence.patients.sample import SurvivalSample
@@ -206,7 +206,7 @@ def fit(
         if effect and len(trial.arms) < 2:
             raise InputError("A joint fit needs two arms or more. Leave it out.")
     with under("by"):
-        by = one_of(by, "aic", "bic")
+        by = as_criterion(by)
     with under("time_unit"):
         unit = None if time_unit is None else as_unit(time_unit)
     agreed_unit([("the table", trial.unit)], unit)

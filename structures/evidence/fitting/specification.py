@@ -37,6 +37,10 @@ def as_family(value: object, *others: str) -> str:
     return one_of(word, *FAMILIES, *SPLINES, *others)
 
 
+def as_criterion(value: object) -> str:
+    return one_of(value, "aic", "bic")
+
+
 def as_joint(value: object) -> str:
     return one_of(value, *EFFECTS)
 

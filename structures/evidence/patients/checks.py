@@ -56,9 +56,8 @@ def refuse_idle_options(sources: Sequence[PatientTable], endpoints: Sequence[str
             for stem in (s.timed.keys() & stems if s.kind == WIDE else [""])
         ]
         if not any(own.meeting(column, [value], require=False).any() for own, column in columns):
-            known = listed(
-                map(quoted, dict.fromkeys(v for own, c in columns for v in own.labels(c, allow_missing=True)))
-            )
+            labels = (label for own, column in columns for label in own.labels(column, allow_missing=True))
+            known = listed(map(quoted, dict.fromkeys(labels)))
             raise InputError(
                 f"No row has the `event_value` {quoted(value)}. The values are {known}.", file=table.place
             )
@@ -96,9 +95,8 @@ def unread_findings(
 
     unread = [h for h in finder.unread if h not in map(table.header, where) and table.headers.count(h) == 1]
     for header in unread:
-        if _FLAG.fullmatch(folded(header)) and (
-            out := np.count_nonzero(~table.meeting(header, ["Y"], require=False))
-        ):
+        is_flag = _FLAG.fullmatch(folded(header))
+        if is_flag and (out := np.count_nonzero(~table.meeting(header, ["Y"], require=False))):
             message = f"{header} is not Y in {out:,} of the {len(table):,} rows used. To leave them out, set"
             yield finding("rows_flagged_out", f"{message} {setting('where', 'Y', header)}.")
         for role, (what, pattern) in _NEVER_GUESSED.items():
@@ -109,14 +107,12 @@ def unread_findings(
             planned = finder.found["arm"]
             if table.texts(header, allow_missing=True) != table.texts(planned) and folded(planned) != "trta":
                 message = (
-                    f"the arms are as planned ({planned}), and some patients were treated otherwise. For the"
+                    f"the arms are as planned ({planned}), and some patients were treated otherwise. For the "
+                    f"actual arms, set {setting('columns', header, 'arm')}."
                 )
-                yield finding(
-                    "actual_arm_differs", f"{message} actual arms, set {setting('columns', header, 'arm')}."
-                )
-    others = [header for header in unread if not finder.found.get("arm")]
-    if others:
-        likely = next((header for header in others if _ARM.fullmatch(bare(header))), "NAME")
+                yield finding("actual_arm_differs", message)
+    if unread and not finder.found.get("arm"):
+        likely = next((header for header in unread if _ARM.fullmatch(bare(header))), "NAME")
         message = "there is no column 'arm', so all are in one arm. If there are arms, set"
         yield finding("one_arm", f"{message} {setting('columns', likely, 'arm')}.")
     if (weights % 1).any():

@@ -148,11 +148,8 @@ class PatientTable:
     @property
     def arms(self) -> tuple[str, ...]:
         column = self.arm_column(self.finder())
-        return (
-            tuple(filter(None, dict.fromkeys(self.table.labels(column, allow_missing=True))))
-            if column
-            else ("All",)
-        )
+        labels = self.table.labels(column, allow_missing=True) if column else ["All"]
+        return tuple(filter(None, dict.fromkeys(labels)))
 
     def last_time(self) -> float:
         """The last time of any endpoint, leaving out those that are in another unit."""
@@ -200,20 +197,22 @@ class PatientTable:
             return LONG
         if any("_" in role for role in named):
             return WIDE
-        if all(finder.candidates(role) for role in ("from", "to")) and any(
-            map(finder.candidates, ("Tstart", "Tstop"))
-        ):
+        has_moves = all(map(finder.candidates, ("from", "to")))
+        if has_moves and any(map(finder.candidates, ("Tstart", "Tstop"))):
             return MULTI_STATE
         column = self.code_column(finder)
         if column and folded(column) != "paramcd":
             values = set(self.table.cells(column))
-            return (
-                LONG if len(values) > 1 and not any(map(is_number, values)) and not any(self.timed) else WIDE
-            )
+            names_endpoints = len(values) > 1 and not any(map(is_number, values))
+            return LONG if names_endpoints and not any(self.timed) else WIDE
         return LONG if column else WIDE
 
     def _where(self, name: str, values: tuple[str, ...]) -> Table:
-        """A column that tells apart two readings of one endpoint does not remove an endpoint that has one."""
+        """The rows that a condition keeps.
+
+        It may choose between two readings of PFS, such as the investigator's and a reviewer's. An endpoint
+        that has only one reading, as OS does, then keeps its rows.
+        """
         table, column = self.table, self.code_column(self.finder()) if self.kind == LONG else None
         keep, header = table.meeting(name, values), table.header(name)
         codes = np.array(table.labels(column) if column else [""] * len(table))
@@ -238,9 +237,8 @@ def stated_units(table: Table, column: str) -> list[tuple[str, str | None]]:
     for name in filter(table.has, ("AVALU", "PARAM")):
         for text in dict.fromkeys(table.texts(name, allow_missing=True)):
             other = text.casefold() if name == "AVALU" and _OTHER_UNITS.match(text) else None
-            stated.append(
-                (f"{name} {quoted(text)}", other or unit_in(f"({text})" if name == "AVALU" else text))
-            )
+            unit = other or unit_in(f"({text})" if name == "AVALU" else text)
+            stated.append((f"{name} {quoted(text)}", unit))
     return stated
 
 

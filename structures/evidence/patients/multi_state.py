@@ -47,15 +47,11 @@ class Stays:
         )
         pairs, counts = np.unique(stay * (to.max() + 1) + to, return_inverse=True, return_counts=True)[1:]
         if (counts > 1).any():
-            differ = table.separating(
-                list(zip(patient.tolist(), state.tolist(), to.tolist(), strict=True)), columns.values()
-            )
-            table.refuse(
-                counts[pairs] > 1, f"The same move of one patient is repeated. {differ or 'Keep one row.'}"
-            )
-        table.refuse(
-            moved & (np.bincount(stay, moved)[stay] > 1), "A stay ends in two moves. Keep status 1 for one."
-        )
+            moves = list(zip(patient.tolist(), state.tolist(), to.tolist(), strict=True))
+            advice = table.separating(moves, columns.values()) or "Keep one row."
+            table.refuse(counts[pairs] > 1, f"The same move of one patient is repeated. {advice}")
+        twice = moved & (np.bincount(stay, moved)[stay] > 1)
+        table.refuse(twice, "A stay ends in two moves. Keep status 1 for one.")
         destination = np.full(len(keys), -1)
         destination[stay[moved]] = to[moved]
         exits = frozenset(zip(state.tolist(), to.tolist(), strict=True))
@@ -77,9 +73,8 @@ class Stays:
 
     def leaving(self, inside: Collection[int]) -> tuple[Array, Array]:
         """For each patient, the time of the first move out of these states, and whether there was one."""
-        self.refuse(
-            self.first & ~np.isin(self.state, list(inside)), "Each patient must start in the first state."
-        )
+        starts_outside = self.first & ~np.isin(self.state, list(inside))
+        self.refuse(starts_outside, "Each patient must start in the first state.")
         time = self.stop[np.append(self.first[1:], True)]
         out = (self.to >= 0) & ~np.isin(self.to, list(inside))
         np.minimum.at(time, self.patient[out], self.stop[out])
@@ -98,9 +93,8 @@ class Stays:
     def _require_paths(self) -> None:
         """Each stay must start when and where the one before it ended."""
         reached = np.where(self.to < 0, self.state, self.to)
-        broken = (self.state[1:] != reached[:-1]) | ~np.isclose(
-            self.start[1:], self.stop[:-1], rtol=1e-9, atol=0
-        )
+        on_time = np.isclose(self.start[1:], self.stop[:-1], rtol=1e-9, atol=0)
+        broken = (self.state[1:] != reached[:-1]) | ~on_time
         self.refuse(
             np.append(False, broken) & ~self.first,
             "This stay does not start at the time and in the state where the patient's last one ended. Count "
@@ -120,11 +114,8 @@ class MultiStateTrial:
     def censored(self, cut: float) -> "MultiStateTrial":
         """As if the trial had ended at `cut`."""
         stays = self.stays
-        start, stop, to = (
-            np.minimum(stays.start, cut),
-            np.minimum(stays.stop, cut),
-            np.where(stays.stop > cut, -1, stays.to),
-        )
+        start, stop = np.minimum(stays.start, cut), np.minimum(stays.stop, cut)
+        to = np.where(stays.stop > cut, -1, stays.to)
         return evolve(self, stays=evolve(stays, start=start, stop=stop, to=to))
 
     def transition(self, arm: str, origin: int, to: int, clock: str) -> SurvivalSample:
@@ -150,9 +141,6 @@ def _states(table: Table, column: str, names: Sequence[str] | None) -> Array:
         table.refuse(np.array([text.casefold() not in known for text in texts]), message, column)
         return np.array([known[text.casefold()] for text in texts])
     numbers, most = table.numbers(column), len(names) if names else 200
-    table.refuse(
-        (numbers < 1) | (numbers > most) | (numbers % 1 != 0),
-        f"Number the states from 1 to at most {most}.",
-        column,
-    )
+    unknown = (numbers < 1) | (numbers > most) | (numbers % 1 != 0)
+    table.refuse(unknown, f"Number the states from 1 to at most {most}.", column)
     return np.asarray(numbers.astype(int) - 1)

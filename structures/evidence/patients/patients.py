@@ -79,17 +79,12 @@ class Patients:
             records_in(table, states=as_texts(states) or None).linked(unlinked_deaths) for table in tables
         ]
         if len(parts) != 1:
-            named = zip(sources, tables, parts, strict=True)
-            parts = [
-                joined(
-                    [
-                        part if table.arm_column(table.finder()) else named_after(one, part)
-                        for one, table, part in named
-                    ]
-                )
-            ]
-        refuse_idle_options(tables, parts[0].endpoints)
-        return cls.of(parts[0], states)
+            for index, table in enumerate(tables):
+                if not table.arm_column(table.finder()):
+                    parts[index] = named_after(sources[index], parts[index])
+        records = parts[0] if len(parts) == 1 else joined(parts)
+        refuse_idle_options(tables, records.endpoints)
+        return cls.of(records, states)
 
     @classmethod
     def from_arrays(

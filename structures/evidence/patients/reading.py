@@ -55,13 +55,8 @@ class _Reader:
         ]
         if source.patient_column(self.finder):
             self._refuse_repeats(table, "Give each patient one row.")
-        self._unused(
-            [
-                own[0]
-                for stem, own in source.timed.items()
-                if stem not in stems.values() and own[0] in self.finder.unread
-            ]
-        )
+        others = (columns[0] for stem, columns in source.timed.items() if stem not in stems.values())
+        self._unused([column for column in others if column in self.finder.unread])
         return found
 
     def long(self) -> list[_Endpoint]:
@@ -70,11 +65,10 @@ class _Reader:
         parts = [source.rows_of(code) for code in codes.values()]
         columns = [self._times_and_events(part, "") for part in parts]
         self._unused([code for key, code in source.codes.items() if key not in codes.values()])
+        orders = self._aligned(parts, list(codes))
         return [
             _Endpoint(name, time[order], event[order], np.searchsorted(source.table.rows, part.rows[order]))
-            for name, part, (time, event), order in zip(
-                codes, parts, columns, self._aligned(parts, list(codes)), strict=True
-            )
+            for name, part, (time, event), order in zip(codes, parts, columns, orders, strict=True)
         ]
 
     def stays(self, numbered: Sequence[str] | None) -> Stays:
@@ -84,20 +78,18 @@ class _Reader:
         for role in ("from", "to", "Tstart", "Tstop"):
             finder.require(role)
         self.units.extend(stated_units(source.table, finder.found["Tstop"]))
-        moved = events_in(
-            source.table, *source.event_column(finder), source.layout.event_value, self.findings
-        )
+        column, marks = source.event_column(finder)
+        moved = events_in(source.table, column, marks, source.layout.event_value, self.findings)
         return Stays.read(source.table, finder.found, moved, numbered)
 
     def nested(
         self, stays: Stays, states: Sequence[str] | None, numbered: Sequence[str] | None
     ) -> list[_Endpoint]:
         """The endpoints that the moves imply: each is the first move out of the states up to one of them."""
-        order = (
-            [numbered.index(state) for state in states]
-            if states and numbered
-            else list(range(max(map(max, stays.exits)) + 1))
-        )
+        if states and numbered:
+            order = [numbered.index(state) for state in states]
+        else:
+            order = list(range(max(map(max, stays.exits)) + 1))
         stays.require_followed(order[:-1])
         rank = np.argsort(order)
         back = (stays.to >= 0) & (rank[stays.to] < rank[stays.state])
@@ -129,22 +121,15 @@ class _Reader:
         first = place[np.unique(patient, return_index=True)[1]]
         for plural, values in columns.items():
             if (differs := np.isin(patient, patient[values[place] != values[first][patient]])).any():
-                raise table.error(
-                    f"A patient has two {plural}. Correct one.", rows=np.sort(table.rows[rows[differs]])
-                )
+                at_fault = np.sort(table.rows[rows[differs]])
+                raise table.error(f"A patient has two {plural}. Correct one.", rows=at_fault)
         arms, weights, entries = (values[first] for values in columns.values())
-        unit = agreed_unit(
-            [*self.units, *stated_units(used, named["entry"])[:1]] if "entry" in named else self.units,
-            self.source.time_unit,
-            table.place,
-        )
+        of_entry = stated_units(used, named["entry"])[:1] if "entry" in named else []
+        unit = agreed_unit([*self.units, *of_entry], self.source.time_unit, table.place)
         self.findings.extend(unread_findings(used, self.finder, self.source.layout.where, weights))
         marks = "event" if self.source.layout.event_value else "censored"
-        say_read(
-            used,
-            {role.replace("censored", marks): h for role, h in self.finder.found.items()},
-            unit=unit or self.source.time_unit,
-        )
+        read = {role.replace("censored", marks): header for role, header in self.finder.found.items()}
+        say_read(used, read, unit=unit or self.source.time_unit)
         return arms, weights, entries
 
     def _times_and_events(self, table: Table, stem: str) -> tuple[Array, Array]:
@@ -223,16 +208,11 @@ class _Reader:
         if len(counts) < len(names):
             first = next(name for name in names if counts[name] > 1)
             if differ := table.separating(names, self.finder.found.values()):
-                advice = (
-                    differ
-                    + " If that column says which endpoint a row is, name it as PARAMCD in `columns`."
-                    * (self.source.kind == WIDE)
-                )
-            table.refuse(
-                np.array([counts[name] > 1 for name in names]),
-                f"The patient {quoted(first)} is repeated. {advice}",
-                column,
-            )
+                advice = differ
+                if self.source.kind == WIDE:
+                    advice += " If that column says which endpoint a row is, name it as PARAMCD in `columns`."
+            repeated = np.array([counts[name] > 1 for name in names])
+            table.refuse(repeated, f"The patient {quoted(first)} is repeated. {advice}", column)
 
     def _unused(self, names: Sequence[str]) -> None:
         if names:

@@ -110,7 +110,7 @@ class Cost:
             raise InputError("Give this curve its own family and parameters.", "on_treatment")
 
     def check(self, values: Values) -> None:
-        if self.from_ and self.until and values.years(self.from_)[0, 0] >= values.years(self.until)[0, 0]:
+        if self.from_ and self.until and values.base_years(self.from_) >= values.base_years(self.until):
             raise InputError("The window ends before it starts. Make 'until' later than 'from'.", "until")
         if self.every and self.faulty(values)[0]:
             raise InputError("This is less than an hour. Check its unit, or write a cost per_day.", "every")

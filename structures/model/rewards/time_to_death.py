@@ -7,7 +7,7 @@ from attrs import field, frozen
 
 from structures.core.arrays import Array, ratio
 from structures.core.converters import build, keyed, tuple_of
-from structures.core.durations import Duration, positive_duration
+from structures.core.durations import Duration, positive_durations
 from structures.core.errors import InputError
 from structures.core.quantities import Number
 from structures.core.schedules import Schedule
@@ -15,10 +15,6 @@ from structures.core.values import Values
 from structures.model.graph import Structure
 from structures.model.rewards.terms import ArmTrace, ByState, RewardInput, RewardTerm, Share, Weights
 from structures.model.rewards.utilities import UTILITY, bands
-
-
-def _breaks(value: object) -> tuple[Duration, ...]:
-    return tuple_of(positive_duration, value)
 
 
 def _utilities(value: object) -> tuple[Number, ...]:
@@ -49,7 +45,7 @@ class NearDeath(Share):
 class TimeToDeath:
     """`utilities[0]` holds within `breaks[0]` of death, and the last one beyond the last break."""
 
-    breaks: tuple[Duration, ...] = field(converter=_breaks)
+    breaks: tuple[Duration, ...] = field(converter=positive_durations)
     utilities: tuple[Number, ...] = field(converter=_utilities)
 
     def __attrs_post_init__(self) -> None:

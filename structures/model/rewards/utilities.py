@@ -1,6 +1,6 @@
 """The utility of each state, and its adjustment for age."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TypeAlias
 
 from attrs import field, frozen
@@ -53,10 +53,12 @@ def bands(
 
 
 def utility_terms(state: str, utility: Utility) -> Iterator[RewardTerm]:
-    priced = [(RewardInput[Varying]("utility", utility, UTILITY), None, None)]
-    for price, from_, until in (
-        bands(utility.breaks, utility.values) if isinstance(utility, ResetSchedule) else priced
-    ):
+    priced: Iterable[tuple[RewardInput[Varying], Break, Break]]
+    if isinstance(utility, ResetSchedule):
+        priced = bands(utility.breaks, utility.values)
+    else:
+        priced = [(RewardInput("utility", utility, UTILITY), None, None)]
+    for price, from_, until in priced:
         term = RewardTerm("qalys", (price,), Weights("effects", from_, until, by_age=True), Share((state,)))
         yield from on_reset_clock(term)
 
@@ -78,7 +80,7 @@ class AgeAdjustment(AgeTable):
         return (area[:, 1:] - area[:, :-1]) / (times[1:] - times[:-1]) / self.norms.at(age)  # type: ignore[no-any-return]
 
     def breaks(self, values: Values) -> list[float]:
-        return [float(time) for time in self.norms.ages - values[self.age][0, 0] if time > 0]
+        return [float(time) for time in self.norms.ages - values.number(self.age) if time > 0]
 
     def check(self, values: Values) -> None:
         if self.faulty(values)[0]:

@@ -7,8 +7,7 @@ from scipy import stats
 
 import twintrace as tt
 from structures.model.sampling import draw
-from tests.models import three_states
-from twintrace.cli.example import EXAMPLES
+from tests.models import EXAMPLES, three_states
 
 MANY = 40_000
 COVARIANCE = [[0.04, -0.03], [-0.03, 0.09]]
