@@ -12,7 +12,7 @@ from comparisons.base_case.decisions import Decision, increment
 from structures.submission.headings import BASELINE, NEXT_BEST
 from structures.submission.totals import Claim, SubmittedTotals
 
-Two = tuple[str, str]
+Names = tuple[str, str]  # a strategy, and the one that it is compared with
 _EXTENDEDLY = "extendedly dominated"
 
 
@@ -53,8 +53,10 @@ class _Claims:
     def made(self) -> list[Claim]:
         """The claims to check: all but the zeros that fill the comparator's row."""
         claims = self.totals.claims
-        speaking = {claim.strategy for claim in claims if not claim.number or claim.number.value}
-        return [c for c in claims if c.strategy in speaking or c.strategy not in self._starts or c.pair.new]
+        not_all_zero = {claim.strategy for claim in claims if not claim.number or claim.number.value}
+        return [
+            c for c in claims if c.strategy in not_all_zero or c.strategy not in self._starts or c.pair.new
+        ]
 
     def figure(self, claim: Claim) -> Figure:
         if claim.measure != "icer":
@@ -62,13 +64,13 @@ class _Claims:
         figures = [self._beside(claim, pair) for pair in self._pairs_of_icer(claim)]
         return next((figure for figure in figures if figure.agrees), figures[0])
 
-    def _pair_of_group(self, claim: Claim) -> Two:
+    def _pair_of_group(self, claim: Claim) -> Names:
         """The two strategies for which most of the increments in this claim's group agree."""
         group = [c for c in self._increments if (c.group, c.pair) == (claim.group, claim.pair)]
         pairs = self._named(claim) or [*self._usual(claim.strategy), *self._any(claim.strategy)]
         return max(pairs, key=lambda pair: sum(self._beside(each, pair).agrees for each in group))
 
-    def _pairs_of_icer(self, claim: Claim) -> list[Two]:
+    def _pairs_of_icer(self, claim: Claim) -> list[Names]:
         if named := self._named(claim):
             return named
         own = [self._pair_of_group(c) for c in self._increments if c.strategy == claim.strategy]
@@ -82,7 +84,7 @@ class _Claims:
     def _increments(self) -> list[Claim]:
         return [claim for claim in self.made if claim.measure != "icer"]
 
-    def _named(self, claim: Claim) -> list[Two]:
+    def _named(self, claim: Claim) -> list[Names]:
         own, pair = claim.strategy, claim.pair
         if pair.new and pair.new not in (own, pair.old):
             return [(pair.new, pair.old or own)]
@@ -98,16 +100,16 @@ class _Claims:
         above = {below: name for name, below in pairwise(self.totals.strategies)}
         return [self.decision.frontier[strategy].against, above.get(strategy)]
 
-    def _usual(self, strategy: str) -> list[Two]:
+    def _usual(self, strategy: str) -> list[Names]:
         """The pairs that a row usually compares. Some tables put the new drug's increments in the others."""
         empty = set(self.decision.totals) - {claim.strategy for claim in self.made}
         reverse = [(new, strategy) for new in empty if len(empty) == 1 and new != self._starts[0]]
         return [*_against(strategy, [*self._starts, *self._before(strategy)]), *reverse]
 
-    def _any(self, strategy: str) -> list[Two]:
+    def _any(self, strategy: str) -> list[Names]:
         return _against(strategy, list(self.decision.totals))
 
-    def _beside(self, claim: Claim, pair: Two) -> Figure:
+    def _beside(self, claim: Claim, pair: Names) -> Figure:
         (new, old), measure, totals = pair, claim.measure, self.decision.totals
         if claim.number is None:
             return self._beside_word(claim, pair)
@@ -120,7 +122,7 @@ class _Claims:
             return beside(new, measure, value, found[0], rounding + found[1], old)
         return Figure(new, measure, value, None, rounding, value == 0, old)
 
-    def _beside_word(self, claim: Claim, pair: Two) -> Figure:
+    def _beside_word(self, claim: Claim, pair: Names) -> Figure:
         """Check a claim of dominance. Many tables write 'dominated' for extended dominance too."""
         (new, old), totals = pair, self.decision.totals
         status = self.decision.frontier[new].status
@@ -135,5 +137,5 @@ class _Claims:
         return Figure(new, "icer", None, step.icer, 0, agrees, old, claim.reading, step.reading)
 
 
-def _against(strategy: str, others: Sequence[str | None]) -> list[Two]:
+def _against(strategy: str, others: Sequence[str | None]) -> list[Names]:
     return [(strategy, other) for other in dict.fromkeys(others) if other and other != strategy]

@@ -38,7 +38,7 @@ def leads(search: Search, attempt: Attempt) -> Iterator[str]:
             f"that with `names` (--name 'HEADING={measure} in {scale}')."
         )
     totals = [f for f in figures if not f.against and f.measure in _CAUSES and f.measure not in scales]
-    yield from _Slips(traces, accrual, totals).sentences()
+    yield from _Mistakes(traces, accrual, totals).sentences()
 
 
 def _scale(figures: Sequence[Figure], measure: str) -> str | None:
@@ -53,7 +53,7 @@ def _scale(figures: Sequence[Figure], measure: str) -> str | None:
 
 
 @frozen(eq=False)
-class _Slips:
+class _Mistakes:
     traces: Traces
     accrual: Accrual
     totals: Sequence[Figure]

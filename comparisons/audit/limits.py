@@ -7,7 +7,6 @@ from comparisons.audit.figure import MEASURES
 from comparisons.audit.result import AuditResult
 from comparisons.audit.search import Attempt, Search
 from comparisons.audit.tolerances import Margins, added
-from comparisons.base_case.decisions import Decision
 from comparisons.base_case.findings import cautions
 from comparisons.base_case.wording import money
 from structures.core.errors import listed, quoted
@@ -15,7 +14,7 @@ from structures.core.findings import Finding
 from structures.model.model import Model
 from structures.submission.parts import NAMING
 
-_BESIDE_THE_POINT = ("alive_at_horizon", "unused_parameter")
+_IRRELEVANT_WARNINGS = ("alive_at_horizon", "unused_parameter")
 _COARSE = 1e-3
 _LOOSE_ICER = 0.02
 
@@ -23,7 +22,7 @@ _LOOSE_ICER = 0.02
 def warnings(audit: AuditResult) -> tuple[Finding, ...]:
     search = audit.search
     read = (*search.trace.findings, *(search.totals.findings if search.totals else ()))
-    of_model = (finding for finding in cautions(audit.solved) if finding.code not in _BESIDE_THE_POINT)
+    of_model = (finding for finding in cautions(audit.solved) if finding.code not in _IRRELEVANT_WARNINGS)
     return tuple(dict.fromkeys([*limits(search), *read, *_assumed(audit), *of_model]))
 
 
@@ -51,7 +50,7 @@ def strength(search: Search) -> Iterator[str]:
     counted = (
         f"{best.trace.count:,} numbers of the trace were compared, each to within {best.trace.tolerance:.2g}"
     )
-    allowance = f" and {search.accuracy.promised:g} for the solver" * (search.accuracy.promised > 1e-6)
+    allowance = f" and {search.tolerances.promised:g} for the solver" * (search.tolerances.promised > 1e-6)
     sampling = ", with Monte Carlo error" * bool(search.run.solution.batches)
     yield f"{counted} of the cohort at most: the rounding in the file{allowance}{sampling}."
     if best.figures:
@@ -59,7 +58,7 @@ def strength(search: Search) -> Iterator[str]:
         yield f"{len(best.figures)} reported totals were compared ({measures})."
     if not best.fits:
         return
-    margins = dict(added(search.rounding_margins, search.accuracy.of_totals))
+    margins = dict(added(search.rounding_margins, search.tolerances.of_totals))
     margins |= {
         (figure.strategy, figure.measure): figure.tolerance for figure in best.figures if not figure.against
     }
@@ -147,7 +146,7 @@ def _icer_margins(attempt: Attempt, margins: Margins) -> dict[str, tuple[float, 
 
 
 def _icer_ranges(attempts: Sequence[Attempt], model: Model) -> str:
-    decisions: list[Decision] = [attempt.valued.decision for attempt in attempts]
+    decisions = [attempt.valued.decision for attempt in attempts]
     ranges = [
         " to ".join(dict.fromkeys(money(end(icers), model.currency) for end in (min, max)))
         + f" for {strategy}"

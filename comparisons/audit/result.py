@@ -19,7 +19,7 @@ from comparisons.checks.outcome import Checked
 from solvers.registry import declared_solvers
 from solvers.traits import identities, traits_of
 from structures.core.errors import InputError
-from structures.tables.frames import frame_of_records
+from structures.tables.frames import frame_of, frame_of_records
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,7 +46,7 @@ class AuditResult:
 
     @property
     def first_gap(self) -> dict[str, Any] | None:
-        """Where the trace first parts from the model as declared, or None if it never does."""
+        """Where the trace first differs from the model as declared, or None if it never does."""
         gap = self.search.declared.trace.first_gap
         return asdict(gap) if gap else None
 
@@ -72,14 +72,12 @@ class AuditResult:
     @property
     def incremental(self) -> "pd.DataFrame":
         """Each strategy against the comparator, by `source`: the model, the trace, the totals."""
-        import pandas as pd
-
         rows = [
             {"source": source, "strategy": strategy, **step}
             for source, decision in self.decisions.items()
             for strategy, step in increments_of(decision).items()
         ]
-        return pd.DataFrame(rows, columns=["source", "strategy", "cost", "qalys", "nmb", "icer", "reading"])
+        return frame_of(rows, "source", "strategy", "cost", "qalys", "nmb", "icer", "reading")
 
     @property
     def hazard_ratios(self) -> "pd.DataFrame":
@@ -98,7 +96,7 @@ class AuditResult:
     @property
     def totals_follow_rows(self) -> bool:
         search, rows = self.search, self.valued_trace
-        margins = added(search.rounding_margins, search.accuracy.of_flows)
+        margins = added(search.rounding_margins, search.tolerances.of_flows)
         return bool(rows and search.totals_follow(rows, margins))
 
     @cached_property
@@ -124,10 +122,9 @@ class AuditResult:
         """Another of the model's structures, quick to solve, whose trace is the submitted one."""
         try:
             others = {n: s for n, s in declared_solvers(self.model).items() if n != self.solved.reference}
+            traits = {name: traits_of(solver) for name, solver in others.items()}
             for name, solver in others.items():
-                if traits_of(solver).method in ("markov", "partitioned") and name not in identities(
-                    {n: traits_of(s) for n, s in others.items()}
-                ):
+                if traits[name].method in ("markov", "partitioned") and name not in identities(traits):
                     run = solve(self.model, {name: solver}).runs[name]
                     if Search(run, self.search.trace, None).declared.fits:
                         return name

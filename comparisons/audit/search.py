@@ -46,7 +46,7 @@ class Search:
     _matches: dict[Changes, TraceMatch | None] = field(init=False, factory=dict)
 
     @cached_property
-    def accuracy(self) -> Tolerances:
+    def tolerances(self) -> Tolerances:
         return Tolerances(self.run)
 
     @cached_property
@@ -81,7 +81,7 @@ class Search:
     @cached_property
     def explanations(self) -> tuple[Attempt, ...]:
         """Every smallest set of changes that fits. There are none if the model fits as it is."""
-        return () if self.declared.fits or self.cut_short else self._fewest(self.options, whole=True)
+        return () if self.declared.fits or self.cut_short else self._fewest(self.options, with_totals=True)
 
     @property
     def best(self) -> Attempt:
@@ -91,11 +91,11 @@ class Search:
     def trace_explanations(self) -> tuple[Attempt, ...]:
         """The smallest sets of changes that fit the trace, whatever the totals say."""
         groups = [group for group in self.options if group[0].setting in ON_THE_TRACE]
-        return () if self.declared.trace.agrees else self._fewest(groups, whole=False)
+        return () if self.declared.trace.agrees else self._fewest(groups, with_totals=False)
 
     @cached_property
     def valuations(self) -> list[Changes] | None:
-        """The fewest changes under which the totals follow from the submitted rows, whatever those are.
+        """The fewest changes under which the totals follow from the submitted rows, right or wrong.
 
         None if that cannot be told, because rows are missing or costs depend on more than occupancy.
         """
@@ -124,14 +124,14 @@ class Search:
         groups = alternatives(self.run, self.trace.last_cycle, with_totals=True)
         if self.totals is None:
             groups = [group for group in groups if group[0].setting != "horizon"]
-        fitting = (a for a in self._attempts(groups, 1) if a.fits and _moves(a.valued, self.declared.valued))
+        fitting = (a for a in self._attempts(groups, 1) if a.fits and _results_differ(a, self.declared))
         return _distinct(fitting) if self.declared.fits else ()
 
     @cached_property
     def rounding_margins(self) -> Margins:
         """The most that the rounding of the trace can do to each total."""
         rounding = self.trace.rounding
-        return {key: rounding * per_share for key, per_share in self.accuracy.per_share.items()}
+        return {key: rounding * per_share for key, per_share in self.tolerances.per_share.items()}
 
     def covers(self, cycles: int) -> bool:
         return self._unbroken_to >= cycles
@@ -140,9 +140,9 @@ class Search:
     def _unbroken_to(self) -> int:
         return min(rows.unbroken_to for rows in self.trace.strategies.values())
 
-    def _fewest(self, groups: list[list[Change]], *, whole: bool) -> tuple[Attempt, ...]:
+    def _fewest(self, groups: list[list[Change]], *, with_totals: bool) -> tuple[Attempt, ...]:
         for count in range(1, len(groups) + 1):
-            if found := _distinct(a for a in self._attempts(groups, count) if a.fits or not whole):
+            if found := _distinct(a for a in self._attempts(groups, count) if a.fits or not with_totals):
                 return found
         return ()
 
@@ -163,20 +163,20 @@ class Search:
         return self._matches[changes]
 
     def match(self, changes: Changes) -> TraceMatch:
-        return match_trace(self.trace, self.recalculation.rows(changes), self.accuracy)
+        return match_trace(self.trace, self.recalculation.rows(changes), self.tolerances)
 
     def _attempt(self, changes: Changes, match: TraceMatch) -> Attempt:
         accrual, traces = self.recalculation.accrual(changes), self.recalculation.valued(changes)
         own = valued(traces, accrual)
         if self.totals is None:
             return Attempt(changes, match, own, (), bool(self.cut_short))
-        accuracy = self.accuracy
-        extra = [accuracy.of_quadrature] * (accrual.model.within_cycle == "continuous")
-        figures = match_totals(self.totals, own, added(accuracy.of_totals, *extra))
+        tolerances = self.tolerances
+        extra = [tolerances.of_quadrature] * (accrual.model.within_cycle == "continuous")
+        figures = match_totals(self.totals, own, added(tolerances.of_totals, *extra))
         if match.agrees and (rows := as_submitted(match, traces, accrual.timeline)):
-            unseen = accuracy.of_rows_after(self._unbroken_to, traces, accrual)
+            unseen = tolerances.of_rows_after(self._unbroken_to, traces, accrual)
             figures = self._with_own_rows(
-                figures, valued(rows, accrual), added(accuracy.of_flows, *extra), unseen
+                figures, valued(rows, accrual), added(tolerances.of_flows, *extra), unseen
             )
         return Attempt(changes, match, own, figures, bool(self.cut_short))
 
@@ -206,6 +206,8 @@ def _distinct(attempts: Iterator[Attempt]) -> tuple[Attempt, ...]:
     return tuple(first.values())
 
 
-def _moves(changed: ValuedTotals, declared: ValuedTotals) -> bool:
-    pairs = zip(changed.decision.totals.values(), declared.decision.totals.values(), strict=True)
+def _results_differ(changed: Attempt, declared: Attempt) -> bool:
+    pairs = zip(
+        changed.valued.decision.totals.values(), declared.valued.decision.totals.values(), strict=True
+    )
     return any(not np.allclose((a.cost, a.qalys), (b.cost, b.qalys), rtol=1e-4, atol=0) for a, b in pairs)

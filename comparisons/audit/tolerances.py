@@ -1,4 +1,4 @@
-"""How far two correct calculations may part, in a trace and in the totals that follow from it."""
+"""How far two correct calculations may differ, in a trace and in the totals that follow from it."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -31,7 +31,7 @@ def added(*margins: Margins) -> Margins:
 
 @frozen(eq=False)
 class Tolerances:
-    """What twintrace's side of the comparison is promised to. Margins are keyed by strategy and measure."""
+    """The numerical error allowed in twintrace's own results. Margins are keyed by strategy and measure."""
 
     run: SolverRun
 
@@ -46,9 +46,8 @@ class Tolerances:
                 for c in curves
             )
             stepped |= any(strategy.wanes for strategy in model.strategies.values())
-            exact = not stepped and not any(
-                own and own.rule == "floor" for own in map(model.background_of, model.arms)
-            )
+            stepped |= any(own and own.rule == "floor" for own in map(model.background_of, model.arms))
+            exact = not stepped
         else:
             exact = traits.method == "markov" and not traits.anchored and has_probabilities(model)
         return ARITHMETIC if exact else PROMISED
@@ -76,36 +75,39 @@ class Tolerances:
     @cached_property
     def per_share(self) -> Margins:
         """The most that a total moves for each unit of error in every share of the trace."""
-        return {key: 1e6 * margin for key, margin in self._response(1e-6, 0, 0).items()}
+        return {key: 1e6 * margin for key, margin in self._of_even_errors(1e-6, 0, 0).items()}
 
     @cached_property
     def of_flows(self) -> Margins:
         """What the error in flows, and in time since entry, can do to a total."""
         exact = self.promised == ARITHMETIC and self.run.traits.flows == "hazards"
         error = ARITHMETIC if exact else PROMISED
-        return self._response(0, error / len(self.run.problem.times), error)
+        return self._of_even_errors(0, error / len(self.run.problem.times), error)
 
     def of_rows_after(self, cycle: int, traces: Mapping[str, Trace], accrual: Accrual) -> Margins:
-        """What the solver's error can do where rows are missing: once itself, and once in bridging them."""
+        """The solver's error where rows are missing. It counts twice, because they are interpolated."""
         unseen = accrual.timeline.times / accrual.timeline.cycle > cycle + 1e-6
         if not unseen.any():
             return dict.fromkeys(self.per_share, 0.0)
         errors = {
             arm: evolve(
-                _even_trace(accrual, 0, 0, 0),
+                _even_trace(accrual),
                 occupancy={s: 2 * self.of_shares(rows) * unseen for s, rows in trace.occupancy.items()},
             )
             for arm, trace in traces.items()
         }
-        return _worth(errors, accrual)
+        return _effect_on_totals(errors, accrual)
 
-    def _response(self, share: float, flow: float, entered: float) -> Margins:
+    def _of_even_errors(self, share: float, flow: float, entered: float) -> Margins:
         problem = self.run.problem
         accrual = Accrual(problem.model, problem.timeline, problem.values)
-        return _worth(dict.fromkeys(problem.model.arms, _even_trace(accrual, share, flow, entered)), accrual)
+        return _effect_on_totals(
+            dict.fromkeys(problem.model.arms, _even_trace(accrual, share, flow, entered)), accrual
+        )
 
 
-def _even_trace(accrual: Accrual, share: float, flow: float, entered: float) -> DetailedTrace:
+def _even_trace(accrual: Accrual, share: float = 0, flow: float = 0, entered: float = 0) -> DetailedTrace:
+    """A trace with the same number in every state and row."""
     structure, ones = accrual.model.structure, np.ones((1, len(accrual.timeline.times)))
     return DetailedTrace(
         dict.fromkeys(structure.states, share * ones),
@@ -114,12 +116,9 @@ def _even_trace(accrual: Accrual, share: float, flow: float, entered: float) -> 
     )
 
 
-def _worth(errors: Mapping[str, Trace], accrual: Accrual) -> Margins:
-    """How far errors of these sizes move each total, if none makes up for another."""
-    moved, still = (
-        value(errors, accrual),
-        value(dict.fromkeys(errors, _even_trace(accrual, 0, 0, 0)), accrual),
-    )
+def _effect_on_totals(errors: Mapping[str, Trace], accrual: Accrual) -> Margins:
+    """How far errors of these sizes move each total, if they do not cancel out."""
+    moved, still = value(errors, accrual), value(dict.fromkeys(errors, _even_trace(accrual)), accrual)
     return {
         (strategy, measure): sum(
             abs(float((amount - still[strategy].lines[line])[0]))

@@ -97,9 +97,9 @@ class TraceMatch:
         return TraceGap(series.strategy, series.state, *when, int(series.rows[at]), *shares)
 
 
-def match_trace(submitted: SubmittedTrace, expected: Traces, accuracy: Tolerances) -> TraceMatch:
+def match_trace(submitted: SubmittedTrace, expected: Traces, tolerances: Tolerances) -> TraceMatch:
     """`expected` gives each arm at the ends of the cycles."""
-    model, series = accuracy.run.problem.model, []
+    model, series = tolerances.run.problem.model, []
     for strategy, rows in submitted.strategies.items():
         occupancy = mixed_trace(model, expected, strategy, model.base).occupancy
         for state, shares in rows.shares.items():
@@ -111,7 +111,7 @@ def match_trace(submitted: SubmittedTrace, expected: Traces, accuracy: Tolerance
                 raise InputError(message, file=rows.place)
             cycles, rounding = rows.cycles[inside], rows.rounding[state][inside]
             own = occupancy[state][0, cycles]
-            limits = rounding, rounding + accuracy.of_shares(own)
+            limits = rounding, rounding + tolerances.of_shares(own)
             series.append(
                 StateSeries(strategy, state, cycles, rows.rows[inside], shares[inside], own, *limits)
             )

@@ -15,6 +15,7 @@ from solvers.protocol import Problem, Solution, Solver, Trace
 from solvers.registry import Choice, choose
 from solvers.running import run
 from solvers.traits import PSM, Label, Traits, describe, identities, labels_of, traits_of
+from structures.core.converters import described
 from structures.core.errors import InputError, quoted
 from structures.model.model import Model
 from structures.model.timeline import Timeline, timeline_of
@@ -156,6 +157,11 @@ class Solved:
     def called(self, name: str) -> str:
         """A solver in a few words, for a sentence."""
         return self.labels[name].phrase if name in self.runs else quoted(name)
+
+
+def require_model(model: object) -> None:
+    if not isinstance(model, Model):
+        raise InputError(f"Expected a Model, not {described(model)}. Read a model file with load().")
 
 
 def solve(model: Model, choice: Choice = None) -> Solved:

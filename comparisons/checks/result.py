@@ -7,15 +7,14 @@ from typing import TYPE_CHECKING, Any
 from attrs import asdict, frozen
 
 from comparisons.base_case.findings import cautions
-from comparisons.base_case.solving import Solved, solve
+from comparisons.base_case.solving import Solved, require_model, solve
 from comparisons.checks.battery import BATTERY
 from comparisons.checks.harness import Bench, DoesNotApply
 from comparisons.checks.outcome import Checked
 from comparisons.checks.variants import arms_only
 from comparisons.json_values import FORMAT
 from solvers.registry import METHODS, Choice, choose
-from structures.core.converters import described
-from structures.core.errors import InputError, listed
+from structures.core.errors import listed
 from structures.core.findings import Finding
 from structures.model.findings import model_findings
 from structures.model.model import Model
@@ -27,8 +26,7 @@ if TYPE_CHECKING:
 
 def check(model: Model, solvers: Choice = None) -> "Checks":
     """Run the black-box tests under each solver. `solvers` is as in `compare`, and may hold your own."""
-    if not isinstance(model, Model):
-        raise InputError(f"Expected a Model, not {described(model)}. Read a model file with load().")
+    require_model(model)
     chosen = choose(model, solvers)
     solved = _solved(model, chosen)
     timeline, arms = solved.timeline if solved else timeline_of(model), arms_only(model)

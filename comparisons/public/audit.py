@@ -11,7 +11,7 @@ from comparisons.audit import limits, sentences
 from comparisons.audit.result import AuditResult, increments_of
 from comparisons.audit.search import Attempt, Search
 from comparisons.audit.totals import per_patient
-from comparisons.base_case.solving import solve
+from comparisons.base_case.solving import require_model, solve
 from comparisons.json_values import FORMAT, plain
 from comparisons.output.report.audit.report import audit_report
 from comparisons.output.report.blocks import Report
@@ -19,7 +19,6 @@ from comparisons.public.reported import Reported
 from solvers.protocol import Solver
 from solvers.registry import declared_solvers
 from solvers.traits import traits_of
-from structures.core.converters import described
 from structures.core.errors import InputError
 from structures.core.findings import Finding
 from structures.model.model import Model
@@ -51,8 +50,7 @@ def audit(
     columns, such as "E:I", and `where` keeps only the rows with some value in a column. `names` maps labels
     in the files to the model's names. `solver` is the claimed structure: by default the model's first.
     """
-    if not isinstance(model, Model):
-        raise InputError(f"Expected a Model, not {described(model)}. Read a model file with load().")
+    require_model(model)
     shared: dict[str, Any] = {"names": names, "where": where, "decimal": decimal, "encoding": encoding}
     options = TraceOptions(sheet=sheet, cells=cells, columns=columns, cohort=cohort, **shared)
     rows = read_trace(model, trace, options)

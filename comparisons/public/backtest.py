@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING, Any
 from comparisons.analyses.psa.running import draws_and_seed
 from comparisons.backtest.result import BacktestResult
 from comparisons.backtest.running import run_backtest
+from comparisons.base_case.solving import require_model
 from comparisons.json_values import FORMAT, plain
 from comparisons.output.report.backtest.report import backtest_report, forecast_frame
 from comparisons.output.report.blocks import Report
 from comparisons.public.reported import Reported
-from structures.core.converters import described
 from structures.core.durations import positive_duration
-from structures.core.errors import InputError
 from structures.core.findings import Finding
 from structures.core.version import VERSION
 from structures.model.model import Model
@@ -37,8 +36,7 @@ def backtest(
     `cut` is a duration, such as "18 months". By default it is half of the time that most patients were
     followed. With `draws`, each forecast difference between the arms gets a 95% interval.
     """
-    if not isinstance(model, Model):
-        raise InputError(f"Expected a Model, not {described(model)}. Read a model file with load().")
+    require_model(model)
     with Origin("cut").locating():
         at = None if cut is None else positive_duration(cut)
         check_expressions(model, list(walk(at)))

@@ -4,15 +4,13 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from comparisons.analyses.psa import run_psa
-from comparisons.base_case.solving import solve
+from comparisons.base_case.solving import require_model, solve
 from comparisons.output import frames
 from comparisons.output.as_json import comparison_json
 from comparisons.output.report.blocks import Report
 from comparisons.public.reported import Reported
 from comparisons.results.comparison import ComparisonResult
 from solvers.protocol import Solver
-from structures.core.converters import described
-from structures.core.errors import InputError
 from structures.core.files import FilePath
 from structures.model.model import Model
 
@@ -35,8 +33,7 @@ def compare(
     With `draws`, every solver also runs on the same draws of the parameters, on `workers` threads, and
     `progress(done, total)` is called on the way.
     """
-    if not isinstance(model, Model):
-        raise InputError(f"Expected a Model, not {described(model)}. Read a model file with load().")
+    require_model(model)
     solved = solve(model, solvers)
     if draws is None:
         return Comparison(solved)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from attrs import asdict, evolve
 
+from comparisons.base_case.solving import require_model
 from comparisons.json_values import FORMAT, plain
 from comparisons.output.report.blocks import Report
 from comparisons.output.report.study.report import study_report
@@ -24,7 +25,6 @@ from comparisons.study.truth import truth_solver
 from comparisons.study.wording import summary, warnings_of
 from solvers.methods.calibrated import Calibrated
 from solvers.protocol import Solver
-from structures.core.converters import described
 from structures.core.errors import InputError, under
 from structures.core.files import FilePath
 from structures.core.findings import Finding
@@ -79,8 +79,7 @@ def study(
     run on `workers` processes (by default one for each core), or on `executor`, which may be a Dask client.
     `progress(done, total)` is called after each.
     """
-    if not isinstance(model, Model):
-        raise InputError(f"Expected a Model, not {described(model)}. Read a file with twintrace.load.")
+    require_model(model)
     settings = {"patients": patients, "follow_up": follow_up, "accrual": accrual, "dropout": dropout}
     settings |= {"scan_interval": scan_interval, "frailty": frailty, "dependence": dependence}
     cells = cells_of(model, settings, parameters)

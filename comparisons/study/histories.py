@@ -63,18 +63,17 @@ class Risks:
             rises = increments(np.atleast_2d(cumulative(times)))
             return Tabulated(times, running_total(rises if share is None else rises * share))
 
-        structure, natural = hazards.structure, hazards.population
+        background, rules = {}, hazards.population.rules if hazards.population else {}
+        if natural := hazards.population:
+            for state, edge in natural.edges.items():
+                background[state] = edge, tabulated(natural.cumulative, natural.ratios[state])
         return cls(
-            structure,
+            hazards.structure,
             {edge: tabulated(h.cumulative, h.share) for edge, h in hazards.by_transition.items()},
             frozenset(edge for edge, h in hazards.by_transition.items() if h.clock == "reset"),
             {state: float(share[0, 0]) for state, share in hazards.start.items()},
-            {s: (e, tabulated(natural.cumulative, natural.ratios[s])) for s, e in natural.edges.items()}
-            if natural
-            else {},
-            frozenset(state for state, rule in natural.rules.items() if rule == "floor")
-            if natural
-            else frozenset(),
+            background,
+            frozenset(state for state, rule in rules.items() if rule == "floor"),
             hazards.keeps_total,
         )
 

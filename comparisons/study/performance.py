@@ -112,7 +112,7 @@ class Performance:
 
     @cached_property
     def frequencies(self) -> dict[str, Frequency]:
-        """How often the wrong strategy is chosen. With a single strategy, no replicate counts."""
+        """How often each of EVENTS happened. With a single strategy, no decision is counted."""
         deciding = self.fitted if len(self.truth.totals) > 1 else []
         happened = (
             [is_wrong(estimate, self.truth) for estimate in deciding],

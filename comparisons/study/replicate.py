@@ -112,7 +112,7 @@ class _CalibratedAsSeen(Calibrated):
 
     shares: Mapping[str, float] = field(hash=False)
 
-    def _death_shares(self, model: Model) -> dict[str, Number]:
+    def known_death_shares(self, model: Model) -> dict[str, Number]:
         return dict(self.shares)
 
 
@@ -131,11 +131,11 @@ class _Analyst:
                 if traits_of(solver).anchored:
                     crossing = _widest_crossing(model, min(timeline.follow_up, timeline.horizon))
                 if traits_of(solver).partitions_curves:
-                    solver = _SplitAsSeen(shares=self._death_shares())
+                    solver = _SplitAsSeen(shares=self._seen_death_shares())
                     crossing = _widest_crossing(model, timeline.horizon)
                 elif getattr(solver, "death_share", None) == OBSERVED:
                     options = asdict(solver, recurse=False) | {"death_share": None}  # type: ignore[arg-type]
-                    solver = _CalibratedAsSeen(**options, shares=self._death_shares())
+                    solver = _CalibratedAsSeen(**options, shares=self._seen_death_shares())
                 run = solve_one(name, solver, Problem(model, timeline, model.base))
         except InputError as error:
             if error.path == ("crossing",):
@@ -168,10 +168,9 @@ class _Analyst:
     def _fit(self, arm: str, key: str, clock: str) -> tuple[str, Curve]:
         """A transition that nobody made has no hazard, provided that somebody left its state another way."""
         model, sample = self.experiment.model, self.arms[arm].sample(key, clock)
+        structure = model.structure
         if not sample.events:
-            others = (
-                model.structure.exits(model.structure.ends(key)[0]) if key in model.structure.edges else ()
-            )
+            others = structure.exits(structure.ends(key)[0]) if key in structure.edges else ()
             if any(self.arms[arm].sample(edge).events for edge in others):
                 return _NEVER, as_curve({"exponential": {"rate": 0}})
             raise InputError(f"In {arm}, {key} has no events.")
@@ -183,7 +182,7 @@ class _Analyst:
             raise InputError(f"In {arm}, {why if len(fits) == 1 else f'no family fits {key}'}.")
         return best.shape.family, as_curve(_declared(best))
 
-    def _death_shares(self) -> dict[str, float]:
+    def _seen_death_shares(self) -> dict[str, float]:
         structure = self.experiment.model.structure
         exits = structure.exits(structure.partition.states[0])
         events = {name: np.array([arm.sample(e).events for e in exits]) for name, arm in self.arms.items()}

@@ -147,14 +147,8 @@ def _saved_outline(outline: Outline, model: Model) -> dict[str, Any]:
         for cell, truth in zip(outline.cells, outline.truths, strict=True)
     ]
     keys = asdict(outline, filter=lambda key, _: key.name not in ("cells", "truths"))
-    return {
-        "kind": _KIND,
-        "format": FORMAT,
-        "version": VERSION,
-        **keys,
-        "cells": cells,
-        "model": stored(model),
-    }
+    head = {"kind": _KIND, "format": FORMAT, "version": VERSION}
+    return {**head, **keys, "cells": cells, "model": stored(model)}
 
 
 def _outline(head: dict[str, Any]) -> Outline:

@@ -74,13 +74,8 @@ class StudyResults:
                 }
                 for strategy in truth.totals:
                     chosen = "; ".join(f"{c}: {f}" for c, f in estimate.families.get(strategy, {}).items())
-                    yield {
-                        **place,
-                        "structure": name,
-                        **self._wide(values, strategy),
-                        **shared,
-                        "families": chosen,
-                    }
+                    results = self._wide(values, strategy)
+                    yield {**place, "structure": name, **results, **shared, "families": chosen}
 
     def cell_keys(self, number: int) -> Row:
         truth, structures = self.outline.truths[number - 1], self.performance[number - 1]

@@ -18,7 +18,7 @@ from structures.model.graph import Structure
 
 @frozen(eq=False)
 class Arm:
-    """The moves that were `seen`, and when each patient was `last_contact`ed and `last_scan`ned."""
+    """The moves that the trial saw, and the times of each patient's last contact and last scan."""
 
     structure: Structure
     seen: Histories

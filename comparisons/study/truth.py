@@ -45,8 +45,8 @@ def truth_solver(model: Model, truth: str | Solver) -> Solver:
     if traits.anchored and _has_reset_clock(model, solver):
         raise InputError(
             f"Patients cannot be drawn from {quoted(name)}. It uses the reset clock, but its anchored part "
-            "does not say how risk depends on the time in a state. Use an "
-            "anchored solver on the forward clock, or remove anchor.",
+            "does not say how risk depends on the time in a state. Use an anchored solver on the forward "
+            "clock, or remove anchor.",
             "truth",
         )
     if traits.method == "markov" and has_probabilities(model):
@@ -84,10 +84,10 @@ class Truth:
         run = solve_one("truth", solver, Problem(model, timeline_of(model), model.base))
         hazards = {}
         for arm, trace in run.solution.traces.items():
-            course = fine_trace_of(trace)
-            assert course
-            hazards[arm] = course.hazards or _implied_hazards(course)
-        return cls(run, hazards, course.mesh.breaks if course else np.zeros(0))
+            fine = fine_trace_of(trace)
+            assert fine
+            hazards[arm] = fine.hazards or _implied_hazards(fine)
+        return cls(run, hazards, fine.mesh.breaks if fine else np.zeros(0))
 
     def results(self, frailty: float, dependence: float) -> tuple[Decision, tuple[Finding, ...]]:
         """The true totals, under the model's own valuation."""
@@ -112,16 +112,16 @@ class Truth:
         return {arm: Risks.of(hazards, cell.longest, self.breaks) for arm, hazards in self.hazards.items()}
 
 
-def _implied_hazards(course: FineTrace) -> Hazards:
+def _implied_hazards(fine: FineTrace) -> Hazards:
     """Forward-clock hazards, as each flow divided by those at risk. They include background mortality."""
-    structure, by_transition = course.structure, {}
+    structure, by_transition = fine.structure, {}
     for state in structure.living:
-        at_risk = (course.occupancy[state][0, 1:] + course.occupancy[state][0, :-1]) / 2
-        flows = {edge: course.flows[edge][0] for edge in structure.exits(state)}
+        at_risk = (fine.occupancy[state][0, 1:] + fine.occupancy[state][0, :-1]) / 2
+        flows = {edge: fine.flows[edge][0] for edge in structure.exits(state)}
         at_risk = np.maximum(at_risk, np.maximum(sum(flows.values()) / _AT_ONCE, 1e-300))
         for edge, flow in flows.items():
             totals = running_total(np.maximum(flow, 0) / at_risk)
             by_transition[edge] = Hazard(
-                partial(interpolate, known_times=course.mesh.points, known=totals[None, :])
+                partial(interpolate, known_times=fine.mesh.points, known=totals[None, :])
             )
     return Hazards(structure, by_transition, {state: np.ones((1, 1)) for state in structure.starting})

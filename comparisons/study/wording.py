@@ -97,10 +97,10 @@ def _nearest(cell: Mapping[str, Performance], measure: str) -> str | None:
     squares = {name: own.squared_errors(measure) for name, own in cell.items() if own.fitted}
     if not squares:
         return None
-    first = min(squares, key=lambda name: sum(squares[name].values()) / len(squares[name]))
+    means = {name: sum(own.values()) / len(own) for name, own in squares.items()}
+    first = min(means, key=means.__getitem__)
     gaps = [paired(own, squares[first]) for name, own in squares.items() if name != first]
-    rounding = _SOLVER_ERROR * sum(squares[first].values()) / len(squares[first])
-    return first if all(gap.bias > 2 * gap.bias_se + rounding for gap in gaps) else None
+    return first if all(gap.bias > 2 * gap.bias_se + _SOLVER_ERROR * means[first] for gap in gaps) else None
 
 
 def _about(results: StudyResults, name: str) -> str:
@@ -115,11 +115,8 @@ def _about(results: StudyResults, name: str) -> str:
     if len(results.outline.strategies) == 1:
         return f"{sentence}."
     wrong = span(map(percent, sorted(cell.frequencies["wrong_decision"].share for cell in cells)))
-    trials = (
-        "the trials that it could be fitted to"
-        if any(c.frequencies["failed"].count for c in cells)
-        else "trials"
-    )
+    failed = any(cell.frequencies["failed"].count for cell in cells)
+    trials = "the trials that it could be fitted to" if failed else "trials"
     return f"{sentence}, and makes the wrong decision in {wrong} of {trials}."
 
 

@@ -12,13 +12,7 @@ from solvers.calibration.extrapolation import Extrapolation, unseen_changes
 from solvers.calibration.fitting import CalibrationTarget, fit_afresh, fit_near
 from solvers.calibration.result import Calibration
 from solvers.calibration.unknowns import Unknowns
-from solvers.methods.anchor import (
-    Anchor,
-    anchor_in_words,
-    anchor_refusal,
-    anchor_time,
-    as_anchor,
-)
+from solvers.methods.anchor import Anchor, anchor_in_words, anchor_refusal, anchor_time, as_anchor
 from solvers.methods.markov import solve_hazards
 from solvers.protocol import Problem, Solution, Solver
 from solvers.requirements import missing_endpoints
@@ -232,7 +226,7 @@ class Calibrated(BuiltIn):
         options = (
             FAMILIES[self.family],
             self.clock,
-            self._death_shares(model),
+            self.known_death_shares(model),
             self.first_exit == "fitted",
             shared,
         )
@@ -242,8 +236,8 @@ class Calibrated(BuiltIn):
             for arms in blocks
         ]
 
-    def _death_shares(self, model: Model) -> dict[str, Number]:
-        """The shares that are known. An arm with no patients of its own has its share fitted."""
+    def known_death_shares(self, model: Model) -> dict[str, Number]:
+        """Each arm's fixed share of deaths. An arm that is left out has its share fitted."""
         if not isinstance(self.death_share, str):
             return {} if self.death_share is None else dict.fromkeys(model.arms, self.death_share)
         seen = {arm: model.evidence.observed_death_share(arm) for arm in model.arms if model.evidence}

@@ -1,7 +1,7 @@
 """Statistics of the draws, each with its Monte Carlo standard error.
 
-Every error is that of a mean over draws of each draw's own contribution. Rows are structures, which share
-their draws and so are not independent: a draw contributes its weighted mean over them.
+Each statistic is written as a mean of one contribution from each draw, and its error is that mean's.
+Rows are structures. They share their draws, so a draw contributes its weighted mean over the rows.
 """
 
 import math

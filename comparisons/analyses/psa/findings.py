@@ -92,7 +92,7 @@ def _about_counts(analyses: PsaResults, solver: str) -> Iterator[Finding]:
 
 
 def _about_estimates(analyses: PsaResults, solver: str) -> Iterator[Finding]:
-    if solver not in analyses.following:
+    if solver not in analyses.with_drawn_traces:
         yield Finding(
             "fixed_trace",
             "The trace is the same in every draw, and only costs and utilities vary. So its intervals are "
@@ -140,7 +140,7 @@ def _outliving(analyses: PsaResults) -> Iterator[Finding]:
 def _about_comparison(analyses: PsaResults) -> Iterator[Finding]:
     across = analyses.across
     if across is None:
-        if len(analyses.following) > 1:
+        if len(analyses.with_drawn_traces) > 1:
             yield Finding(
                 "no_common_draws", "No draw was kept by every structure, so they cannot be compared."
             )

@@ -117,10 +117,11 @@ def tornado(analyses: PsaResults) -> pd.DataFrame:
 
 
 def divergence(analyses: PsaResults) -> pd.DataFrame:
-    across, rows = analyses.across, []
-    for solver, gaps in across.gap_spreads.items() if across else ():
-        differ = asdict(across.parts_from_reference(solver)).values() if across else ()
-        rows += [(solver, strategy, *asdict(gap).values(), *differ) for strategy, gap in gaps.items()]
+    rows = []
+    if across := analyses.across:
+        for solver, gaps in across.gap_spreads.items():
+            differ = asdict(across.parts_from_reference(solver)).values()
+            rows += [(solver, strategy, *asdict(gap).values(), *differ) for strategy, gap in gaps.items()]
     return frame_of(rows, "solver", "strategy", *_SPREAD, "decisions_differ", "decisions_differ_se")
 
 

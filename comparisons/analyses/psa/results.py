@@ -42,17 +42,19 @@ class PsaResults:
         return {name: self._sample(name, own.kept) for name, own in self.results.items()}
 
     @cached_property
-    def following(self) -> list[str]:
-        """The solvers whose traces follow the draws."""
+    def with_drawn_traces(self) -> list[str]:
+        """The solvers whose traces change from draw to draw: all but a fixed trace."""
         return [name for name, run in self.solved.runs.items() if not run.traits.fixed]
 
     @cached_property
     def across(self) -> ModelAveraging | None:
         """The solvers compared draw by draw. None unless at least two have draws in common."""
-        common = np.all([self.results[name].kept for name in self.following], axis=0)
-        if len(self.following) < 2 or not common.any():
+        common = np.all([self.results[name].kept for name in self.with_drawn_traces], axis=0)
+        if len(self.with_drawn_traces) < 2 or not common.any():
             return None
-        return ModelAveraging({name: self._sample(name, common) for name in self.following}, self.weights)
+        return ModelAveraging(
+            {name: self._sample(name, common) for name in self.with_drawn_traces}, self.weights
+        )
 
     @property
     def rivals(self) -> ModelAveraging | None:

@@ -126,7 +126,7 @@ class Psa(Analysis):
 
     @property
     def divergence(self) -> "pd.DataFrame":
-        """Each solver's gap in incremental net benefit, and how often it parts from the reference."""
+        """Each solver's gap in incremental net benefit, and how often it chooses differently."""
         return self._frame("divergence")
 
     @property

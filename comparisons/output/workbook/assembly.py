@@ -8,7 +8,7 @@ from comparisons.base_case.solving import Solved
 from comparisons.output.workbook.curves import Curves, CurveSheet
 from comparisons.output.workbook.formulas import Formula, Key
 from comparisons.output.workbook.inputs import DECISION, SETTINGS, Inputs, resting_on
-from comparisons.output.workbook.results import ResultSheets, put_breakdown, put_comparison, status_of
+from comparisons.output.workbook.results import ResultSheet, put_breakdown, put_comparison, status_of
 from comparisons.output.workbook.rewards import MEASURES, ValuedSheet, Valuer, mixed, put_amounts
 from comparisons.output.workbook.sheets import FRONT, STRATEGIES, Book, blocked
 from comparisons.output.workbook.summary import put_analyses, put_summary
@@ -55,7 +55,7 @@ def book_of(comparison: ComparisonResult) -> Book:
     changed, stale = inputs.lay_out(
         {name: _dependencies(inputs, threshold, own) for name, own in compared.items()}
     )
-    results = ResultSheets(front["Results"], solved, threshold)
+    results = ResultSheet(front["Results"], solved, threshold)
     results.put_headings()
     answers = {
         name: results.put_solver(name, own, status_of(own, stale[name], model.crossing))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from itertools import count, pairwise
+from itertools import pairwise
 
 import numpy as np
 from attrs import evolve, frozen
@@ -60,24 +60,22 @@ class Baselines:
                 return self._median(baseline)
             case LandmarkCurve():
                 return self._landmarks(baseline)
-        return LiveCurve(self.label, self.inputs.named_in(self.key, source), None)
+        return LiveCurve(self.label, self.inputs.named_in(self.key, source))
 
     def combined(self, source: Combination, parts: Sequence[LiveCurve]) -> LiveCurve:
         if isinstance(source, Join):
-            return joined(
-                parts[0], parts[1], self.label, self.inputs.years(self.key.at("join at"), source.at)
-            )
+            at = self.inputs.years(self.key.at("join at"), source.at)
+            return joined(parts[0], parts[1], self.label, at)
         if isinstance(source, Mix):
             numbered = enumerate(source.weights, 1)
             weights = [self.inputs.number(self.key.at(f"weight {k}"), w, PROBABILITY) for k, w in numbered]
             return mixture(parts, self.label, weights)
-        return LiveCurve(self.label, self.inputs.named_in(self.key, source), None)
+        return LiveCurve(self.label, self.inputs.named_in(self.key, source))
 
     def probabilities(self, chances: Sequence[Number], period: str = "cycle") -> list[Formula]:
-        names = (f"probability{f', {period} {k}' * (len(chances) > 1)}" for k in count(1))
-        return [
-            self.inputs.number(self.key.at(next(names)), p, PROBABILITY, f"per {period}") for p in chances
-        ]
+        names = [f"probability, {period} {k + 1}" for k in range(len(chances))]
+        named = zip(names if len(chances) > 1 else ["probability"], chances, strict=True)
+        return [self.inputs.number(self.key.at(name), p, PROBABILITY, f"per {period}") for name, p in named]
 
     def _curve(
         self, used: Sequence[Formula], unit: str, formula: Callable[[Keep, Formula], Formula]
@@ -89,7 +87,7 @@ class Baselines:
 
     def _family(self, family: str, numbers: Sequence[Formula], unit: str) -> LiveCurve:
         if family not in CUMULATIVE_HAZARDS:
-            return LiveCurve(self.label, resting_on(*numbers).inputs, None)
+            return LiveCurve(self.label, resting_on(*numbers).inputs)
         return self._curve(numbers, unit, lambda keep, t: CUMULATIVE_HAZARDS[family](keep, t, *numbers))
 
     def _spline(self, scale: str, knots: list[Formula], gamma: list[Formula], unit: str) -> LiveCurve:
@@ -105,13 +103,9 @@ class Baselines:
 
     def _declared_spline(self, curve: Spline) -> LiveCurve:
         unit, key = curve.time_unit or self.inputs.model.time_unit, self.key.at(f"{curve.scale} spline")
-        knots, gamma = (
-            [
-                self.inputs.number(key.at(f"{name}{i}"), n, unit=f"time in {unit}")
-                for i, n in enumerate(numbers)
-            ]
-            for name, numbers in (("knot", curve.knots), ("gamma", curve.gamma))
-        )
+        note = f"time in {unit}"
+        knots = [self.inputs.number(key.at(f"knot{i}"), n, unit=note) for i, n in enumerate(curve.knots)]
+        gamma = [self.inputs.number(key.at(f"gamma{i}"), n, unit=note) for i, n in enumerate(curve.gamma)]
         return self._spline(curve.scale, knots, gamma, unit)
 
     def _fitted(self, curve: Fitted) -> LiveCurve:
@@ -124,9 +118,8 @@ class Baselines:
         numbers = [number(*pair) for pair in zip(shape.names, curve.estimate.fit.estimates, strict=True)]
         own, effect = numbers[: shape.own], shape.own + shape.cure + curve.arm - 1
         if shape.is_spline:
-            live = self._spline(
-                shape.scale, [number(f"knot{i}", k) for i, k in enumerate(shape.knots)], own, unit
-            )
+            knots = [number(f"knot{i}", knot) for i, knot in enumerate(shape.knots)]
+            live = self._spline(shape.scale, knots, own, unit)
         else:
             live = self._family(shape.family, own, unit)
         if live.build is None:
@@ -211,7 +204,7 @@ class Baselines:
             times.append(self.inputs.years(self.key.at(f"landmark {number} time"), time))
             shares.append(self.inputs.number(self.key.at(f"landmark {number} survival"), share, PROBABILITY))
         if curve.family != "piecewise":
-            return LiveCurve(self.label, resting_on(*times, *shares).inputs, None)
+            return LiveCurve(self.label, resting_on(*times, *shares).inputs)
         later = (
             ln(a / b) / (end - start) for (start, a), (end, b) in pairwise(zip(times, shares, strict=True))
         )

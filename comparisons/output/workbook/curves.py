@@ -36,6 +36,7 @@ class Curves:
     book: Book
     inputs: Inputs
     _curves: dict[tuple[str, str, str], LiveCurve] = field(init=False, factory=dict)
+    _populations: dict[str, LiveCurve] = field(init=False, factory=dict)
     _life_tables: dict[bytes, StepTable] = field(init=False, factory=dict)
 
     def declared(self, arm: str, name: str, clock: str = "forward") -> LiveCurve:
@@ -46,8 +47,8 @@ class Curves:
         ends = zip(("from", "until"), wanes, strict=True)
         times = resting_on(*(self.inputs.years(Key(CURVES, arm, "Waning", end), time) for end, time in ends))
         rests_on = live.inputs | self.declared(self.model.comparator_arm, name, clock).inputs | times.inputs
-        return self._held_to(
-            LiveCurve(f"{live.label}, waned", rests_on, None), self.model.curve(arm, name, clock)
+        return self._checked_against(
+            LiveCurve(f"{live.label}, waned", rests_on), self.model.curve(arm, name, clock)
         )
 
     def endpoint(self, arm: str, name: str) -> LiveCurve:
@@ -57,19 +58,17 @@ class Curves:
         live = with_population(
             self.book, curve, f"{name}, {arm}", self.population(arm, first), background.rule
         )
-        return self._held_to(live, self.model.endpoint_curve(arm, name))
+        return self._checked_against(live, self.model.endpoint_curve(arm, name))
 
     def on_treatment(self, arm: str, name: str, declared: Curve, key: Key) -> LiveCurve:
         return self._from(declared, self.model.slot(arm, name, "forward"), key.at("on treatment"))
 
-    def inputs_of(self, names: Iterable[str], clock: str, *, in_every_state: bool = True) -> frozenset[Key]:
-        """What some curves rest on in any arm, with background mortality in every state or the first."""
+    def inputs_of(self, names: Iterable[str], clock: str) -> frozenset[Key]:
+        """The inputs of these curves in every arm, and those of background mortality."""
         pairs = [(a, n) for n in names for a in self.model.arms if self.model.declared_curve(a, n)]
-        structure, curves = self.model.structure, [self.declared(arm, name, clock) for arm, name in pairs]
-        states = structure.living if in_every_state else structure.starting[:1]
-        curves += [
-            self.population(a, s) for a in self.model.arms if self.model.background_of(a) for s in states
-        ]
+        curves = [self.declared(arm, name, clock) for arm, name in pairs]
+        for arm in filter(self.model.background_of, self.model.arms):
+            curves += [self.population(arm, state) for state in self.model.structure.living]
         return frozenset(key for curve in curves for key in curve.inputs)
 
     def stated_probability(self, arm: str, transition: str, timing: Timing) -> Formula | None:
@@ -97,8 +96,8 @@ class Curves:
         assert background is not None
         by_state = isinstance(background.smr, Mapping)
         label = ", ".join(["Population", *[arm] * bool(own), *[state] * by_state])
-        if (label, "", "") in self._curves:
-            return self._curves[label, "", ""]
+        if label in self._populations:
+            return self._populations[label]
 
         def key(name: str, *more: str) -> Key:
             return Key(COHORT, arm if name in own else "", "Background mortality", " ".join([name, *more]))
@@ -115,10 +114,8 @@ class Curves:
             return smr * (table.integral(age + begun) - table.integral(added([age, *start])))
 
         breaks = [*start, *(birthday - age for birthday in background.rates.ages.tolist())]
-        self._curves[label, "", ""] = LiveCurve(
-            label, resting_on(age, smr, *start).inputs, build, breaks=breaks
-        )
-        return self._curves[label, "", ""]
+        self._populations[label] = LiveCurve(label, resting_on(age, smr, *start).inputs, build, breaks=breaks)
+        return self._populations[label]
 
     def _life_table(self, background: Background) -> StepTable:
         rates = background.rates
@@ -142,6 +139,7 @@ class Curves:
     def _from(self, declared: Curve, slot: Slot, key: Key, part: str = "") -> LiveCurve:
         label, resolved = f"{slot.key}, {slot.strategy}{part}", resolve(declared, slot)
         source, baseline = declared.baseline, declared.baseline.resolve(slot)
+        baselines = Baselines(self.book, self.inputs, key, label)
         if isinstance(source, Like):
             live = self._on_clock(source.strategy, slot.key, slot.clock)
         elif isinstance(source, Combination):
@@ -149,14 +147,12 @@ class Curves:
                 self._from(curve, own, key.at(f"curve {number}"), f"{part}, curve {number}")
                 for number, (curve, own) in enumerate(zip(source.parts, source.slots(slot), strict=True), 1)
             ]
-            live = self._held_to(
-                Baselines(self.book, self.inputs, key, label).combined(source, parts), baseline
-            )
+            live = self._checked_against(baselines.combined(source, parts), baseline)
         else:
-            live = self._held_to(Baselines(self.book, self.inputs, key, label).of(source, baseline), baseline)
+            live = self._checked_against(baselines.of(source, baseline), baseline)
         if not declared.is_modified:
             return live
-        return self._held_to(self._modified(live, label, declared, key), resolved)
+        return self._checked_against(self._modified(live, label, declared, key), resolved)
 
     def _modified(self, live: LiveCurve, label: str, declared: Curve, key: Key) -> LiveCurve:
         inputs, ratios = self.inputs, declared.hazard_ratio
@@ -175,7 +171,8 @@ class Curves:
             self.book, live, label, factors, [inputs.years(key.at(n), time) for n, time in ends]
         )
 
-    def _held_to(self, live: LiveCurve, baseline: SurvivalCurve) -> LiveCurve:
+    def _checked_against(self, live: LiveCurve, baseline: SurvivalCurve) -> LiveCurve:
+        """The same curve, but pasted from `baseline` if its formula does not match that."""
         base = self.model.base
         return evolve(live, exact=lambda t: np.atleast_2d(baseline.cumulative_hazard(t, base))[0])
 

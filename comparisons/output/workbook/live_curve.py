@@ -32,7 +32,7 @@ class LiveCurve:
 
     label: str
     inputs: frozenset[Key]
-    build: Build | None
+    build: Build | None = None
     exact: Callable[[Array], Array] | None = None
     breaks: Sequence[Formula] = ()
     _columns: dict[Formula, Formula] = field(init=False, factory=dict)

@@ -16,7 +16,7 @@ _NOTE = (
 
 
 def discounted_payments(timing: Timing, key: Key, weights: Weights) -> Formula:
-    """The payments that each row's share stands for. Times are pasted, and discounting is live."""
+    """The discounted payments for each row of the trace. Times are pasted, and discounting is live."""
 
     def column() -> Formula:
         blocks = list(payments_of(weights, timing.timeline, timing.model.base))
@@ -28,7 +28,8 @@ def discounted_payments(timing: Timing, key: Key, weights: Weights) -> Formula:
         time = grid.paste("Time (years)", years, missed, YEARS)
         factor = grid.add("Discount factor", timing.discount_factor(weights.discount, time))
         sums = []
-        for end, grid.band in enumerate(("Start of its cycle", "End of its cycle")):
+        for end, band in enumerate(("Start of its cycle", "End of its cycle")):
+            grid.band = band
             rows, parts = (np.hstack([block.ends[end][k][0] for block in blocks]) for k in (0, 1))
             row = grid.paste("Row (a column of the sheet Time)", rows, digits="0")
             amount = grid.add("Discounted weight", grid.paste("Weight", parts) * factor)

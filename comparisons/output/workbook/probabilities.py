@@ -48,7 +48,7 @@ def pasted_moves(
 
 
 def stepped(grid: ColumnSheet, inputs: Inputs, arm: str, moves: Matrix) -> tuple[dict[str, Formula], Formula]:
-    """The occupancy of each state, and how far the probabilities are from those of a cohort."""
+    """Each state's occupancy, and a fault: above 0 if the start or the probabilities are impossible."""
     structure, start = inputs.model.structure, starting_shares(inputs, arm)
     grid.band, matrix = BAND, dict(moves)
     for state in structure.living:

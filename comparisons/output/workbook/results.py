@@ -77,7 +77,9 @@ def _direction(value: Formula, reference: Formula) -> Formula:
 
 
 @frozen(eq=False)
-class ResultSheets:
+class ResultSheet:
+    """The sheet Results, with a block of rows for each solver."""
+
     sheet: Sheet
     solved: Solved
     threshold: Formula
@@ -96,7 +98,8 @@ class ResultSheets:
     def put_solver(self, name: str, strategies: Mapping[str, ValuedSheet], status: Formula) -> Answer:
         sheet, compared = self.sheet, self.solved.model.compared
         first = _HEADING_ROW + 1 + list(self.solved.runs).index(name) * (len(compared) + 1)
-        rows, names, totals = dict(zip(compared, range(first, first + len(compared)), strict=True)), [], {}
+        rows = {strategy: row for row, strategy in enumerate(compared, first)}
+        names, totals = [], {}
         for strategy, row in rows.items():
             sheet.put(row, 0, name, "text")
             names.append(sheet.put(row, 1, strategy, "text"))

@@ -139,7 +139,7 @@ class Valuer:
         return price / timing.cycle_length if term.per == "cycle" else in_unit(price, term.per)
 
     def _share(self, key: Key, term: RewardTerm) -> Term:
-        """A subclass may count in any way, so only the very class has its formula."""
+        """A subclass of a share may count patients differently, so it is pasted."""
         share, self.grid.band = term.share, "Shares that costs and utilities fall on"
         inside = added(self.traced.occupancy[state] for state in share.states)
         if type(share) in (Share, Everyone):
@@ -155,7 +155,7 @@ class Valuer:
         return self._shares[key, share]
 
     def _pasted(self, key: Key, share: Share) -> Formula:
-        """No input of the trace reaches it, nor any of the share's own."""
+        """The share's values. They follow neither the trace's inputs nor the share's own."""
         tracer, inputs, problem = self.tracer, self.tracer.curves.inputs, self.tracer.run.problem
         accrual = Accrual(problem.model, problem.timeline, problem.values)
         parts = share.of(arm_trace(self.arm, tracer.run.solution.traces[self.arm], accrual))
@@ -168,7 +168,7 @@ class Valuer:
         return self.grid.paste(heading, np.sum([rows[0] for _, rows in parts], axis=0), missed)
 
     def _moves(self, moves: Moves) -> Formula:
-        """Those who enter a death state are its rise, unless a trace is rounded so that the two differ."""
+        """The rise of the state entered, if that equals the moves. Otherwise the sum of the flows."""
         rise = self.traced.occupancy[moves.states[0]].rise
         flows = self.tracer.run.solution.traces[self.arm].flows
         same = np.abs(rise.value[1:] - sum(flows[edge][0] for edge in moves.transitions)).sum() < 1e-10

@@ -111,7 +111,7 @@ class ColumnSheet:
         return made_from([Place(self.sheet.name, index)], values, (formula, opening))
 
     def ahead(self, offset: int, like: Formula) -> Formula:
-        """A reference to a column that is yet to be added, for formulas that build on their own last row."""
+        """A reference to a column that is yet to be added, for formulas that use their own row above."""
         return like.stored_at(Place(self.sheet.name, len(self.sheet.widths) + offset))
 
     def add_running_total(self, heading: str, step: Formula) -> Formula:

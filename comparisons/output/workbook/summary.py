@@ -25,8 +25,8 @@ _LABELS = {"input": "Input", "formula": "Formula", "pasted": "Pasted value", "to
 _KEY = {
     "input": "Change it on the sheet Inputs. A note beside it says if the change cannot reach every result.",
     "formula": "Follows the inputs. It also stores its value, for viewers that do not recalculate.",
-    "pasted": "Worked out by twintrace, and follows nothing. To change it, run twintrace again.",
-    "total": "A result that uses a pasted value which a changed input did not reach, or impossible inputs.",
+    "pasted": "Worked out by twintrace. It does not follow the inputs. To change it, run twintrace again.",
+    "total": "Do not use it. An input is impossible, or a changed input did not reach a pasted value.",
 }
 
 

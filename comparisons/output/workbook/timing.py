@@ -43,7 +43,8 @@ class Timing:
         self.cycle = grid.paste("Cycle", timeline.cycle_index.searchsorted(np.arange(rows)), digits="0")
         self.years = grid.paste("Time (years)", timeline.times, missed, YEARS)
         self.step = grid.add_steps("Length of the step", self.years.rise)
-        self._w = grid.paste(f"Share given to the start ({self.model.within_cycle})", timeline.start_weights)
+        heading = f"Share given to the start ({self.model.within_cycle})"
+        self._at_start = grid.paste(heading, timeline.start_weights)
         self.by_cycle = CycleColumns(grid, inputs, self.cycle, self.cycle_length)
         self._columns: dict[tuple[Key, str], Formula] = {}
         self._weights = {kind: self._discounted(kind) for kind in (None, "costs", "effects")}
@@ -116,8 +117,8 @@ class Timing:
         elif kind:
             time = grid.add_steps(f"Discounted at ({timing})", self._discount_time(timing), YEARS)
             factors = [grid.add_steps("Discount factor", self.discount_factor(kind, time))] * 2
-        start = grid.add_steps("Start weight", self.step * self._w * factors[0])
-        return start, grid.add_steps("End weight", self.step * (1 - self._w) * factors[1])
+        start = grid.add_steps("Start weight", self.step * self._at_start * factors[0])
+        return start, grid.add_steps("End weight", self.step * (1 - self._at_start) * factors[1])
 
     def _discount_time(self, timing: str) -> Formula:
         part, nudge = TIMES_IN_CYCLE[timing]

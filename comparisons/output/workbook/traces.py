@@ -34,7 +34,7 @@ HOW = {
 
 
 def occupancy_inputs(name: str, solver: Solver, curves: Curves) -> frozenset[Key]:
-    """Every input that a solver's occupancy rests on. One of a user's own may read any named parameter."""
+    """Every input that a solver's occupancy depends on. A user's own solver may read any parameter."""
     model, inputs = curves.model, curves.inputs
     structure, own = model.structure, starting_inputs(inputs)
     traits = traits_of(solver)
@@ -50,7 +50,7 @@ def occupancy_inputs(name: str, solver: Solver, curves: Curves) -> frozenset[Key
 
 @frozen(eq=False)
 class Traced:
-    """`alarms` are amounts that should be zero. `moves` are there if each is one flow of the graph."""
+    """`alarms` are amounts that should be zero. `moves` is given only for declared probabilities."""
 
     occupancy: Mapping[str, Formula]
     alarms: Mapping[str, Formula] = field(factory=dict)
@@ -80,7 +80,7 @@ class Tracer:
 
     @cached_property
     def flow_inputs(self) -> frozenset[Key]:
-        """What the moves between states rest on, which for two curves includes the split."""
+        """The inputs that the moves depend on. With endpoint curves, those include the split of deaths."""
         traits, inputs = self.run.traits, self.curves.inputs
         own = occupancy_inputs(self.name, self.run.solver, self.curves)
         if traits.flows == "hazards" and not traits.needs_split:
@@ -125,12 +125,10 @@ class Tracer:
             for name in partition.endpoints
         ]
         grid.band = f"Curves (crossing: {model.crossing})"
-        nested = []
+        nested, limit = [], most if lifts else least
         for index, name in enumerate(partition.endpoints):
             bounds = declared[: index + 1] if lifts else declared[index:]
-            nested.append(
-                grid.add(name, (most if lifts else least)(*bounds) if len(bounds) > 1 else bounds[0])
-            )
+            nested.append(grid.add(name, limit(*bounds) if len(bounds) > 1 else bounds[0]))
         overlap = as_formula(0)
         if len(declared) > 1:
             gaps = (inner - outer for inner, outer in pairwise(declared))
