@@ -20,6 +20,7 @@ from structures.tables.cells import (
     too_large,
     too_long,
 )
+from structures.tables.readstat import read_in_subprocess
 from structures.tables.sheets import SheetRows, chosen_sheet, reading_as
 
 _SIGNATURES = {
@@ -84,29 +85,24 @@ def frame_grid(frame: Any, file: str = "the DataFrame") -> CellGrid:
 
 def _from_readstat(kind: str, raw: bytes, file: str, encoding: str | None) -> CellGrid:
     """Through pyreadstat, since pandas reads a zero in a SAS transport file as 5e-79."""
-    import pyreadstat
+    import pandas as pd
 
-    read = getattr(pyreadstat, f"read_{kind}")
     try:
-        about = read(io.BytesIO(raw), metadataonly=True, encoding=encoding)[1]
-        if (about.number_rows or 0) > MOST_ROWS:
-            raise too_long(file)
-        row_bytes = sum(max(width, 8) for width in about.variable_storage_width.values())
-        if (about.number_rows or 0) * row_bytes > 8 * MOST_CELLS:
-            raise too_large(file)
-        frame, about = read(io.BytesIO(raw), row_limit=MOST_ROWS + 1, encoding=encoding)
+        columns, about = read_in_subprocess(kind, raw, encoding, MOST_ROWS, MOST_CELLS)
     except UnicodeError:
         if encoding:
             raise InputError(f"The file's text is not {encoding}. Correct `encoding`.", file=file) from None
         grid = _from_readstat(kind, raw, file, "cp1252")
         return evolve(grid, findings=(encoding_guessed(file, "cp1252"),))
+    if columns is None:
+        raise too_long(file) if about.number_rows > MOST_ROWS else too_large(file)
     if kind == "xport" and len(raw) % 80:
         raise InputError("This SAS transport file is cut short. Copy or export it again.", file=file)
     labels = {
         name: {as_cell(code): str(label).strip() for code, label in codes.items()}
         for name, codes in about.variable_value_labels.items()
     }
-    return evolve(frame_grid(frame, file), labels=labels)
+    return evolve(frame_grid(pd.DataFrame(columns), file), labels=labels)
 
 
 def _from_r(raw: bytes, file: str, encoding: str | None) -> dict[str, CellGrid]:

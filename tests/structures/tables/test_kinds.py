@@ -37,6 +37,14 @@ def test_a_file_that_is_cut_short_is_refused(name, tmp_path):
         read_table(tmp_path / name)
 
 
+def test_a_file_that_crashes_pyreadstat_is_refused(tmp_path):
+    raw = bytearray((KINDS / "trial.sav").read_bytes())
+    raw[34], raw[323], raw[427], raw[1067] = 28, 122, 5, 18
+    (tmp_path / "t.sav").write_bytes(raw)
+    with pytest.raises(InputError, match="not an SPSS data file that can be read"):
+        read_table(tmp_path / "t.sav")
+
+
 @pytest.mark.parametrize("name", ["trial.xls", "trial.xlsb", "trial.ods"])
 def test_an_error_in_a_cell_is_not_a_blank(name):
     assert sheet_names(KINDS / name) == ("Notes", "Data", "Errors")
