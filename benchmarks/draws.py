@@ -2,8 +2,9 @@
 
     python benchmarks/draws.py [--quick] [--rivals PYTHON]
 
+The realistic model is the same with a life table and an effect that wanes after the follow-up.
 The floor is the time that one NumPy thread needs just to evaluate the model's four curves in every draw.
-It is about twice as long where the allocator hands each block's memory back to the system.
+Times are CPU seconds on one worker.
 Each figure comes from a process of its own. A time covers sampling, solving and every analysis of the draws,
 but not start-up or the base case. heormodel and pyheor are timed where PYTHON (by default this one) has them.
 """
@@ -23,6 +24,9 @@ import numpy as np
 
 CYCLES, WEEK = 1560, 7 / 365.25
 SOLVERS = ("psm", "twin", "markov", "semi-markov")
+ANCHORED = {"method": "calibrated", "first_death": "hazard", "anchor": True, "death_share": 0.25}
+MORE_SOLVERS = {"anchored": ANCHORED, "anchored reset": ANCHORED | {"family": "weibull", "clock": "reset"}}
+REALISTIC = "realistic "
 MODEL = Path(__file__).parents[1] / "twintrace" / "examples" / "uncertainty.yaml"
 
 
@@ -30,11 +34,22 @@ def floor(draws):
     random, years = np.random.default_rng(0), WEEK * np.arange(1, CYCLES + 1)
     log_years, discounts = np.log(years), 1.03**-years
     shapes, log_scales = random.lognormal(0.05, 0.02, (4 * draws, 1)), random.normal(-2, 0.06, (4 * draws, 1))
-    start = time.perf_counter()
-    for first in range(0, 4 * draws, 64):
-        rows = slice(first, first + 64)
-        np.exp(-np.exp(log_scales[rows] + shapes[rows] * log_years)) @ discounts
-    return time.perf_counter() - start
+    block, start = np.empty((40, CYCLES)), time.process_time()
+    for first in range(0, 4 * draws, 40):
+        np.multiply(shapes[first : first + 40], log_years, out=block)
+        block += log_scales[first : first + 40]
+        np.exp(np.negative(np.exp(block, out=block), out=block), out=block) @ discounts
+    return time.process_time() - start
+
+
+def realistic(model):
+    """Death rates rise by 9.5% a year from 0.007 at 60, which is close to those of women in the US."""
+    import pandas as pd
+
+    table = pd.DataFrame({"age": range(60, 101), "rate": 0.007 * 1.095 ** np.arange(41)})
+    waning = {key: {"wanes": ["10 years", "15 years"]} for key in ("PFS", "OS")}
+    background = {"table": table, "column": "rate", "age": 60}
+    return model.changed(background=background, strategies={"Trastuzumab": {"curves": waning}})
 
 
 def measured(work, draws):
@@ -58,10 +73,12 @@ def own(solver, draws, cycles):
     from comparisons.analyses.psa import run_psa
     from comparisons.base_case.solving import solve
 
-    solved = solve(tt.load(MODEL).changed(cycle=f"{CYCLES / cycles} weeks"), [solver])
+    model = tt.load(MODEL).changed(cycle=f"{CYCLES / cycles} weeks", solvers=MORE_SOLVERS)
+    model, solver = realistic(model) if REALISTIC in solver else model, solver.removeprefix(REALISTIC)
+    solved = solve(model, [solver])
 
     def work():
-        result = run_psa(solved, draws, 1).to_dict()
+        result = run_psa(solved, draws, 1, workers=1).to_dict()
         return result["solvers"][solver]["strategies"]["Trastuzumab"]["qalys"]["mean"]
 
     return measured(work, draws)
@@ -80,17 +97,17 @@ def table(title, headers, rows):
         print(f"| {' | '.join(row)} |", flush=True)
 
 
-def against_floor(draws, base):
-    for solver in SOLVERS:
-        best = min((apart("--one", solver, draws, CYCLES) for _ in range(3)), key=lambda each: each["wall"])
-        times = (f"{best['wall']:.2f}", f"{best['cpu']:.2f}", f"{best['wall'] / base:.1f}")
-        yield solver, *times, f"{best['mib']:.0f}", f"{best['qalys']:.3f}"
+def against_floor(draws, base, prefix):
+    for solver in (*SOLVERS, *MORE_SOLVERS):
+        found = apart("--one", prefix + solver, draws, CYCLES)
+        times = f"{found['cpu']:.2f}", f"{found['cpu'] / base:.1f}"
+        yield solver, *times, f"{found['mib']:.0f}", f"{found['qalys']:.3f}"
 
 
 def scaling(sizes):
     for solver in SOLVERS:
         found = [apart("--one", solver, draws, cycles) for draws, cycles in sizes]
-        yield solver, *(f"{each['wall']:.2f} s, {each['mib']:.0f} MiB" for each in found)
+        yield solver, *(f"{each['cpu']:.2f} s, {each['mib']:.0f} MiB" for each in found)
 
 
 def rivals(python, draws, base):
@@ -99,8 +116,8 @@ def rivals(python, draws, base):
         if found is None:
             yield name, "not installed", *[""] * 5
             continue
-        seconds = found["wall"] * draws / found["draws"]
-        figures = (f"{found['wall']:.1f}", f"{seconds:.1f}", f"{seconds / base:.0f}", f"{found['mib']:.0f}")
+        seconds = found["cpu"] * draws / found["draws"]
+        figures = (f"{found['cpu']:.1f}", f"{seconds:.1f}", f"{seconds / base:.0f}", f"{found['mib']:.0f}")
         yield f"{name} {found['version']}", f"{found['draws']:,}", *figures, f"{found['qalys']:.3f}"
 
 
@@ -117,9 +134,10 @@ def main():
     base = min(floor(draws) for _ in range(5))
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}, ", end="")
     print(f"NumPy {np.__version__}. The floor for {draws:,} draws is {base:.2f} s.")
-    headers = ["Solver", "Seconds", "CPU seconds", "Floors", "Peak MiB", "Mean QALYs"]
-    table(f"{draws:,} draws of {CYCLES:,} cycles, the best of three", headers, against_floor(draws, base))
-    counts, lengths = [draws // 10, draws, 10 * draws], [CYCLES // 4, CYCLES, 4 * CYCLES]
+    headers = ["Solver", "Seconds", "Floors", "Peak MiB", "Mean QALYs"]
+    table(f"{draws:,} draws of {CYCLES:,} cycles", headers, against_floor(draws, base, ""))
+    table("The realistic model", headers, against_floor(draws, base, REALISTIC))
+    counts, lengths = [draws // 10, 10 * draws], [CYCLES // 4, 4 * CYCLES]
     table(
         "By the number of draws",
         ["Solver", *(f"{n:,}" for n in counts)],

@@ -1,45 +1,49 @@
-"""Whole-process times: help, the full trastuzumab report, and 30 years of weekly cycles on the reset clock.
+"""CPU time and peak memory of whole commands, on the bundled examples. It needs Linux or macOS.
 
 python benchmarks/report.py
 """
 
+import os
 import subprocess
 import sys
 import tempfile
-import time
-import tracemalloc
 from pathlib import Path
 
 import twintrace as tt
 
 EXAMPLES = Path(tt.__file__).parent / "examples"
+LIFE_TABLE = "age,rate\n" + "".join(f"{60 + year},{0.007 * 1.095**year:.5f}\n" for year in range(41))
+WITH_LIFE_TABLE = "\nbackground: {table: life.csv, column: rate, age: 60}\n"
 
 
-def best_of_three(work):
-    seconds = []
-    for _ in range(3):
-        start = time.perf_counter()
-        work()
-        seconds.append(time.perf_counter() - start)
-    return min(seconds)
-
-
-def command(*arguments):
-    with tempfile.TemporaryDirectory() as folder:
-        subprocess.run(
-            [sys.executable, "-m", "twintrace", *arguments], cwd=folder, capture_output=True, check=True
-        )
+def cost(folder, *arguments):
+    command = [sys.executable, "-m", "twintrace", *arguments]
+    process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"twintrace {' '.join(arguments)} failed.")
+    mib = usage.ru_maxrss / 2 ** (20 if sys.platform == "darwin" else 10)
+    return f"{usage.ru_utime + usage.ru_stime:.1f} s and {mib:.0f} MiB"
 
 
 def main():
-    print(f"twintrace --help: {best_of_three(lambda: command('--help')):.2f} s (at most 0.5)")
-    print(f"twintrace demo: {best_of_three(lambda: command('demo')):.2f} s (at most 5)")
-    model = tt.load(EXAMPLES / "clocks.yaml").changed(horizon="30 years", cycle="1 week")
-    seconds = best_of_three(lambda: tt.compare(model, ["reset"]))
-    tracemalloc.start()
-    tt.compare(model, ["reset"])
-    peak = tracemalloc.get_traced_memory()[1] / 2**20
-    print(f"30 years of weekly cycles, reset clock: {seconds:.3f} s and {peak:.1f} MiB (at most 1 and 100)")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    trial = (EXAMPLES / "trial.yaml").read_text("utf-8")
+    lines = (line for line in trial.splitlines() if not line.startswith(("cycle:", "horizon:")))
+    files = {
+        "colon.csv": (EXAMPLES / "colon.csv").read_text("utf-8"),
+        "life.csv": LIFE_TABLE,
+        "trial.yaml": trial,
+        "life.yaml": trial + WITH_LIFE_TABLE,
+        "long.yaml": "\n".join([*lines, "horizon: 25 years", "cycle: 0.00025 years"]),
+    }
+    commands = ["--help", "demo", "compare long.yaml"]
+    commands += [f"compare {name}.yaml{to}" for name in ("trial", "life") for to in ("", " --report r.html")]
+    with tempfile.TemporaryDirectory() as folder:
+        for name, text in files.items():
+            Path(folder, name).write_text(text, "utf-8")
+        for command in commands:
+            print(f"twintrace {command}: {cost(folder, *command.split())}", flush=True)
 
 
 if __name__ == "__main__":
