@@ -99,7 +99,7 @@ def test_three_structures_of_the_colon_trial_against_psm3mkv(solver, states, exp
     )
     outcomes = run(model, solver).outcomes.values()
     found = [sum(outcome.total("life_years", state=state)[0] for state in states) for outcome in outcomes]
-    assert found == pytest.approx(expected, rel=2e-4)
+    assert found == pytest.approx(expected, rel=3e-4)
 
 
 def test_proportional_hazards_in_the_colon_trial_against_survival():

@@ -1,3 +1,3 @@
 """The version of twintrace, which is recorded in results."""
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"

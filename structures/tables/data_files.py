@@ -1,6 +1,5 @@
 """DataFrames, and the data files of SAS, Stata, SPSS and R."""
 
-import io
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial

@@ -20,6 +20,7 @@ from structures.modelfile.schema import model_schema
 from structures.modelfile.yaml_tree import parse
 from tests.models import EXAMPLES, example
 from tests.test_docs import keys_of
+from tests.twintrace.app.visitor import PICTURES
 from twintrace.cli import app
 
 FORMAT_1 = Path(__file__).parents[1] / "data" / "format-1"
@@ -29,9 +30,11 @@ ATTRIBUTES = {
     "Structure": "states living deaths transitions endpoints graph",
     "Model": "structure title currency time_unit changed",
     "Comparison": "verdict warnings totals incremental frontier by_state by_item events traces calibration "
-    "transition_matrices divergence bounds implied landmarks scenarios psa likelihoods figures fingerprint "
-    "to_dict write_report write_excel export",
-    "verdict": "headline details next_steps agree",
+    "transition_matrices tipping divergence bounds implied landmarks scenarios psa likelihoods figures "
+    "fingerprint to_dict write_report write_excel export",
+    "verdict": "headline details next_steps agree kind counted range pooled",
+    "tipping": "table margins",
+    "Finding": "code message severity",
     "divergence": "gaps by_period by_state by_item by_transition occupancy qaly_gain departures",
     "bounds": "unsettled totals incremental calibrated_totals calibrated_incremental death_shares",
     "implied": "hazards hazard_ratios limits flags",
@@ -48,6 +51,9 @@ ATTRIBUTES = {
     "check": "passed headline checks warnings to_dict",
     "Study": "truth accuracy frequencies replicates summary warnings figures trial write_trials to_dict "
     "write_report export read",
+    "backtest": "cut end headline details forecasts warnings figures to_dict write_report export",
+    "digitise": "curves warnings to_frame to_dict overlay write_overlay",
+    "preview": "families curves_figure graph_figure",
 }
 
 
@@ -56,12 +62,21 @@ def results():
     """One of each thing that the interface gives back."""
     model, submission = tt.load(FORMAT_1 / "declared.yaml"), example("submission")
     comparison, patients = tt.compare(model, draws=8), tt.Patients.read(EXAMPLES / "colon.csv")
+    trial = example("trial").changed(curves={key: {"fit": "lognormal"} for key in ("PFS", "OS")}, grid=False)
+    anchored = tt.compare(trial, ["psm", "anchored", "anchored shared"], draws=8)
+    axes = {"x": {184.8: 0, 924.7: 108}, "y": {545.5: 0, 45.9: 1}}
     design = {"patients": 80, "follow_up": 3, "replicates": 2, "families": "weibull", "workers": 1}
     return {
         "Structure": model.structure,
         "Model": model,
         "Comparison": comparison,
         **{name: getattr(comparison, name) for name in ATTRIBUTES if hasattr(comparison, name)},
+        "Comparison of a trial": anchored,
+        "tipping": anchored.tipping,
+        "Finding": anchored.warnings[0],
+        "backtest": tt.backtest(trial, draws=8),
+        "digitise": tt.digitise(PICTURES / "colon-os.png", **axes, curves={"Observation": "#0072B5"}),
+        "preview": tt.preview(trial),
         "Problem": comparison.solved.runs["psm"].problem,
         "Patients": patients,
         "fit": tt.fit(patients, families=["weibull"]),
@@ -107,9 +122,19 @@ def interface():
                 yield from arguments(name, value)
     for name, command in typer.main.get_command(app).commands.items():
         yield from (f"twintrace {name} {p.opts[0]}{' (required)' * p.required}" for p in command.params)
-    for owner in ("Comparison", "fit", "audit", "check", "Study"):
+    for owner in (
+        "Comparison",
+        "Comparison of a trial",
+        "fit",
+        "audit",
+        "check",
+        "Study",
+        "backtest",
+        "digitise",
+    ):
         yield from json_paths(f"JSON of {owner}", results()[owner].to_dict())
-    yield from (f"figure {name}" for name in results()["Comparison"].figures)
+    for owner in ("Comparison", "Comparison of a trial", "backtest"):
+        yield from (f"figure {name}" for name in results()[owner].figures)
     yield from (f"model key {key}" for key in keys_of(model_schema(METHODS)))
 
 

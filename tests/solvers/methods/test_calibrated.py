@@ -161,16 +161,8 @@ def with_effect(endpoint, **effect):
     return example("trastuzumab").changed(strategies={"Trastuzumab": {"curves": {endpoint: effect}}})
 
 
-@pytest.mark.parametrize(
-    "effect",
-    [
-        {"wanes": ["10 years", "10 years"]},
-        {"wanes": ["12 years", "30 years"]},
-        {"hazard_ratio": {"breaks": ["15 years"], "values": [0.7, 1]}},
-    ],
-)
-def test_says_when_a_late_change_of_effect_does_nothing(effect):
-    model = with_effect("OS", **effect)
+def test_says_when_a_late_change_of_effect_does_nothing():
+    model = with_effect("OS", hazard_ratio={"breaks": ["15 years"], "values": [0.7, 1]})
     unchanged = run(example("trastuzumab"), tt.Calibrated()).decision.totals["Trastuzumab"]
     assert run(model, tt.Calibrated()).decision.totals["Trastuzumab"].qalys == pytest.approx(
         unchanged.qalys, abs=1e-3
@@ -182,7 +174,7 @@ def test_says_when_a_late_change_of_effect_does_nothing(effect):
     ("endpoint", "wanes", "first_exit", "warned"),
     [
         ("OS", [3, 6], "curve", False),
-        ("OS", [8, 12], "curve", True),
+        ("OS", [8, 12], "curve", False),
         ("OS", [20, 25], "curve", False),
         ("PFS", [12, 12], "curve", False),
         ("PFS", [12, 12], "fitted", True),

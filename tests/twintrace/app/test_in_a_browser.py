@@ -38,6 +38,8 @@ def press(page, role, name):
 
 
 def test_from_two_pictures_to_a_word_report(browser, start, folder, tmp_path):  # noqa: F811
+    patients = tt.load(EXAMPLES / "colon.yaml").changed(within_cycle="trapezoid")
+    true = tt.compare(patients, ["psm"]).totals.set_index("strategy").life_years
     workbench, requests, complaints = start(), [], []
     page = browser.new_page(viewport={"width": 1366, "height": 700})
     page.set_default_timeout(PATIENCE)
@@ -76,8 +78,6 @@ def test_from_two_pictures_to_a_word_report(browser, start, folder, tmp_path):  
     assert icer in [cell.text for row in docx.Document(word).tables[0].rows for cell in row.cells]
     expect(page.frame_locator("iframe").locator("table").first).to_contain_text(icer)
 
-    patients = tt.load(EXAMPLES / "colon.yaml").changed(within_cycle="trapezoid")
-    true = tt.compare(patients, ["psm"]).totals.set_index("strategy").life_years
     assert {name: psm["strategies"][name]["life_years"] for name in true.index} == pytest.approx(
         dict(true), rel=0.03
     )

@@ -34,10 +34,10 @@ def trastuzumab():
 
 def test_the_grid_holds_every_structure_ranked_by_its_gap(trastuzumab):
     rows = trastuzumab.grid.query("strategy == 'Trastuzumab'")
-    assert len(rows) == 6 * 8 * 3 and "twin" not in set(rows.solver)
+    assert len(rows) == 9 * 8 * 3 and "twin" not in set(rows.solver)
     assert rows.nmb_gap.abs().round(2).is_monotonic_decreasing
     np.testing.assert_allclose(rows.nmb - rows.nmb_gap, cell(rows, "psm").nmb.item())
-    assert "such as psm with waning at 10 years" in trastuzumab.summary[0]
+    assert "by the PSM, under waning at 10 years" in trastuzumab.summary[0]
 
 
 @pytest.mark.parametrize(

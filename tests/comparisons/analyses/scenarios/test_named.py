@@ -26,7 +26,7 @@ def test_scenarios_equal_separate_runs_and_are_ranked():
             for m in (result.model.changed(**scenarios[row.scenario]), result.model)
         )
         assert (row.nmb, row.nmb_change, row.changes_decision) == pytest.approx((new, new - old, new < 0))
-    assert "changes in 1 of 2 named scenarios: 'short' (under every solver)" in result.scenarios.summary[0]
+    assert "changes in 1 of 2 named scenarios: 'short'." in result.scenarios.summary[0]
     assert (
         json.loads(json.dumps(result.to_dict(), allow_nan=False))["scenarios"]["named"][0]["best"]
         == "Chemotherapy"
