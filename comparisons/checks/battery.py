@@ -71,12 +71,13 @@ def repeatable(bench: Bench) -> Faults:
 def utilities_of_one(bench: Bench) -> Faults:
     """Checked twice: by solving again, and by valuing the model's own utility terms at a price of 1."""
     accrual = Accrual(bench.model, bench.timeline, bench.model.base)
+    again = PROMISED if bench.model.pays_by_time_in_state else ARITHMETIC  # such rewards change the steps
     for arm, outcome in bench.rerun(variants.in_full_health(bench.model)).outcomes.items():
         terms = variants.utility_terms_of_one(bench.model, arm)
         own = sum(amount for _, amount in amounts_of(terms, arm, bench.base.solution.traces[arm], accrual))
         years = float(bench.base.outcomes[arm].life_years[0])
-        for qalys in (float(outcome.qalys[0]), float(np.ravel(own)[0])):
-            if _apart(qalys, years, ARITHMETIC):
+        for qalys, allowed in ((float(outcome.qalys[0]), again), (float(np.ravel(own)[0]), ARITHMETIC)):
+            if _apart(qalys, years, allowed):
                 yield f"{arm} has {qalys:.8g} QALYs in full health, but {years:.8g} life-years."
 
 

@@ -79,8 +79,9 @@ class Timing:
             return 1.0
         start = most(self.years.before, opens) if opens else self.years.before
         end = least(self.years, closes) if closes else self.years
-        limits = " and ".join(limit.key for limit in (weights.from_, weights.until) if limit)
-        return self.column(key, f"part of the step set by {limits}", lambda: most(end - start, 0) / self.step)
+        limits = (("from", weights.from_), ("until", weights.until))
+        named = ", ".join(f"{word} {own.key}".removesuffix(f" {word}") for word, own in limits if own)
+        return self.column(key, f"part of the step ({named})", lambda: most(end - start, 0) / self.step)
 
     def mean_over_step(self, key: Key, steps: StepValues) -> Formula:
         return self.column(key, f"mean {key.name}", lambda: steps.integral(self.years).rise / self.step)

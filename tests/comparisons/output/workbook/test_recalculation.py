@@ -14,6 +14,7 @@ import pytest
 
 import twintrace as tt
 from tests.comparisons.output.workbook import support
+from tests.crossed.mixed_models import built, mixed_model
 from tests.models import example
 
 SOFFICE = shutil.which("soffice")
@@ -63,6 +64,7 @@ MODELS = {
     "own starts": (support.own_starts, {"risk": 0.1, "late": 0.6, "smr": 1.5}),
     "quadrants": (support.quadrants, {"price": 500, "utility": 0.65}),
     "fitted": (support.fitted, None),
+    **{f"mixed {seed}": (lambda seed=seed: built(mixed_model(seed)), None) for seed in (6, 10)},
     "names": (support.hostile_names, None),
     "trastuzumab": (lambda: example("trastuzumab").changed(horizon="10 years"), None),
     **{" ".join(c): (lambda c=c: support.under_conventions(*c), None) for c in CONVENTIONS},
