@@ -4,14 +4,14 @@ from collections.abc import Iterator, Sequence
 
 from comparisons.analyses.families import Families
 from comparisons.analyses.psa.sample import PsaSample
-from comparisons.analyses.verdict.kinds import OTHER_RULE, Cause
+from comparisons.analyses.verdict.crossing import other_rule
+from comparisons.analyses.verdict.kinds import Cause
 from comparisons.base_case.rivals import between, closest_pair
 from comparisons.base_case.solving import Solved
 from comparisons.base_case.wording import capitalised, fixed, money, percent
 from structures.core.errors import listed
 
 _OFTEN = 0.1  # of the draws
-_RULES = {"cap": "lowered to the outer one", "raise": "kept and the outer one is lifted to it"}
 
 
 def headline(
@@ -46,8 +46,7 @@ def _by_kind(solved: Solved, cause: Cause) -> Iterator[str]:
     elif cause.kind == "crossing":
         yield f"The rule for crossing curves changes the decision {at}, and structure does not."
         yield f"{capitalised(choices)}."
-        rule = _RULES[OTHER_RULE[solved.model.crossing]]
-        yield f"They all choose {cause.otherwise} if an inner curve that crosses is {rule}."
+        yield f"They all choose {cause.otherwise} if {other_rule(solved)}."
     elif cause.kind == "marginal":
         yield f"The decision is too close to call {at}, under every structure."
         loss = money(cause.loss, solved.model.currency)

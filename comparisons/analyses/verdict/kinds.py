@@ -4,18 +4,17 @@ from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import frozen
 
-from comparisons.base_case.solving import Solved, solve
+from comparisons.analyses.verdict.crossing import choice_under_other_rule
+from comparisons.base_case.solving import Solved
 from solvers.engine.crossing import survival_curves
 from solvers.requirements import missing_endpoints
-from structures.core.errors import InputError
 from structures.model.timeline import evidence_end
 
 CONTRADICTION = 0.1  # of the cohort
 SMALL_LOSS = 0.02  # QALYs
 SMALL_PART = 0.1  # of the QALYs between two strategies
-OTHER_RULE = {"cap": "raise", "raise": "cap"}
 
 
 @frozen
@@ -55,7 +54,7 @@ def cause_of(solved: Solved, *, unsettled: bool) -> Cause:
     losses = list(_losses(solved))
     if all(loss <= solved.threshold * min(SMALL_LOSS, SMALL_PART * qalys) for loss, qalys in losses):
         return Cause("marginal", loss=max(loss for loss, _ in losses))
-    if otherwise := _choice_under_other_rule(solved):
+    if otherwise := choice_under_other_rule(solved):
         return Cause("crossing", otherwise=otherwise)
     return Cause("structure")
 
@@ -80,15 +79,3 @@ def _losses(solved: Solved) -> Iterator[tuple[float, float]]:
         for other in (decision.totals[choice] for choice in solved.choices if choice != decision.best):
             loss = best.net_benefit(solved.threshold) - other.net_benefit(solved.threshold)
             yield loss, abs(best.qalys - other.qalys)
-
-
-def _choice_under_other_rule(solved: Solved) -> str | None:
-    rule = OTHER_RULE.get(solved.model.crossing)
-    if rule is None or not any(run.reports("curves_cross") for run in solved.runs.values()):
-        return None
-    try:
-        again = solve(evolve(solved.model, crossing=rule), {n: solved.solvers[n] for n in solved.counted})
-    except InputError:
-        return None
-    choices = {run.decision.best for run in again.runs.values()}
-    return choices.pop() if len(choices) == 1 else None

@@ -10,6 +10,7 @@ from comparisons.analyses.bounds import Bounds
 from comparisons.analyses.families import Families
 from comparisons.analyses.psa import Psa
 from comparisons.analyses.psa.sample import PsaSample
+from comparisons.analyses.verdict.crossing import gap_from_crossing
 from comparisons.analyses.verdict.headline import headline, spread
 from comparisons.analyses.verdict.kinds import cause_of
 from comparisons.base_case.solving import Solved
@@ -63,10 +64,25 @@ class Verdict:
         return "\n".join([self.headline, *self.details])
 
 
+@frozen
+class _Crossing(Analysis):
+    """It stands in for the divergence, which would blame a transition for what the crossing rule did."""
+
+    summary: tuple[str, ...] = ()
+    next_steps: tuple[str, ...] = (_CHECK_CROSSING,)
+
+    def to_dict(self) -> None:
+        return None
+
+
 def verdict_of(solved: Solved, analyses: Mapping[str, Analysis], warnings: Iterable[Finding]) -> Verdict:
     bounds, families, psa = (analyses.get(name) for name in ("bounds", "fits", "psa"))
     cause = cause_of(solved, unsettled=isinstance(bounds, Bounds) and bounds.unsettled)
     pooled = psa.analyses.pooled if isinstance(psa, Psa) and len(solved.model.compared) > 1 else None
+    codes = [finding.code for finding in warnings if finding.severity == WARNING]
+    differ = "divergence" in analyses and analyses["divergence"].summary
+    if differ and "curves_cross" in codes and (crossing := gap_from_crossing(solved)):
+        analyses = {**analyses, "divergence": _Crossing((crossing,))}
     urgent, others = _by_urgency(solved, analyses, cause.kind)
     doubts = list(dict.fromkeys(doubt for analysis in urgent for doubt in analysis.doubts))
     details = [
@@ -83,7 +99,7 @@ def verdict_of(solved: Solved, analyses: Mapping[str, Analysis], warnings: Itera
         *_to_test_structure(solved),
         *_to_size_uncertainty(solved, drawn=psa is not None),
         *(step for analysis in others for step in analysis.next_steps),
-        *(_FOR_WARNING[f.code] for f in warnings if f.code in _FOR_WARNING and f.severity == WARNING),
+        *(_FOR_WARNING[code] for code in codes if code in _FOR_WARNING),
     ]
     return Verdict(
         headline(solved, cause, families if isinstance(families, Families) else None, doubts, pooled),

@@ -5,6 +5,7 @@ import re
 import pytest
 
 import twintrace as tt
+from comparisons.output.report.comparison import divergence
 from tests.models import example, exponential, three_states, two_states, weibull
 
 ANCHORED = tt.Calibrated(first_death="hazard", anchor=True)
@@ -191,3 +192,26 @@ def test_each_cause_is_one_finding_and_what_cannot_matter_is_a_note():
     assert [f.severity for f in tt.compare(paid, ["psm"]).warnings if f.code == "split_clipped"] == [
         "warning"
     ]
+
+
+def test_a_gap_that_the_other_crossing_rule_removes_is_not_blamed_on_a_transition():
+    model = trial(
+        {**exponential(1.2), "cure": 0.2}, weibull(1.1, 2.2), (0.6, 0.7), 0, horizon=25, follow_up=2.5
+    )
+    gap, left = (
+        abs(tt.compare(model.changed(crossing=rule), BOTH).incremental.nmb.diff().iloc[1])
+        for rule in ("cap", "raise")
+    )
+    result = tt.compare(model.changed(grid=False), BOTH)
+    assert result.verdict.kind == "agree"
+    assert re.search(f"Curves that cross cause .* {gap:,.0f} more .* by {left:,.0f} if", str(result.verdict))
+    assert "main cause" not in str(result.verdict)
+    assert not any("registry" in step for step in result.verdict.next_steps)
+    assert divergence.section(result).finding == "Curves that cross cause most of the largest difference"
+
+
+def test_a_gap_that_the_other_crossing_rule_leaves_is_traced_to_its_transition():
+    model = trial(weibull(1, 0.9), weibull(1.5, 2), (0.6, 0.95), 0, grid=False, crossing="raise")
+    result = tt.compare(model, BOTH)
+    assert ("curves_cross", "warning") in [(each.code, each.severity) for each in result.warnings]
+    assert result.divergence.summary[0] in result.verdict.details

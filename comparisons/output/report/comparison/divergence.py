@@ -1,12 +1,13 @@
 """Where each structure differs from the reference, and why."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 from comparisons.analyses.divergence import Divergence
 from comparisons.analyses.divergence.by_state import TOLERANCE, comparator_of
 from comparisons.analyses.divergence.sentences import measure_of
+from comparisons.analyses.verdict.crossing import BY_CROSSING
 from comparisons.base_case.solving import Solved
 from comparisons.base_case.wording import fixed, money
 from comparisons.output.report.blocks import Block, Heading, Picture, ReportTable, Section, Text
@@ -28,27 +29,28 @@ def section(comparison: ComparisonResult) -> Section | None:
     entries = divergence.to_dict()
     parting = [name for name, own in entries.items() if abs(_widest(own)[2]["peak"]) > _SAME_TRACE]
     moving = {n: own for n, own in entries.items() if any(map(_has_parts, own.values()))}
-    blocks: list[Block] = [Text(_opening(solved, divergence, list(moving)))]
+    crossing = [each for each in comparison.verdict.details if each.startswith(BY_CROSSING)]
+    blocks: list[Block] = [Text(_opening(solved, list(moving), crossing or divergence.summary))]
     if parting:
         blocks += [Heading("Where the cohorts differ"), *_in_occupancy(solved, divergence, entries, parting)]
     if moving:
         blocks += [Heading("Why the results differ"), *_in_benefit(solved, divergence, moving)]
     blocks += [Heading("Where the QALYs come from"), _gains(solved, divergence, entries)]
-    return Section("Causes", blocks, divergence.headline)
+    return Section("Causes", blocks, BY_CROSSING if crossing else divergence.headline)
 
 
 def _has_parts(entry: Mapping[str, Any]) -> bool:
     return any(abs(part) >= 0.005 for part in entry["by_transition"].values())
 
 
-def _opening(solved: Solved, divergence: Divergence, moving: list[str]) -> str:
+def _opening(solved: Solved, moving: list[str], summary: Sequence[str]) -> str:
     measure = measure_of(solved.model)
     sentences = [f"A gap is a structure's {measure} minus that of {solved.called(solved.reference)}."]
     if still := [name for name in list(solved.runs)[1:] if name not in moving]:
         sentences.append(f"There is no gap under {listed(map(solved.called, still))}.")
-    if moving and not divergence.summary:
+    if moving and not summary:
         sentences.append("No gap is larger than numerical error or a simulation's noise.")
-    return " ".join([*sentences, *divergence.summary])
+    return " ".join([*sentences, *summary])
 
 
 def _widest(own: Mapping[str, Mapping[str, Any]]) -> tuple[str, str, Mapping[str, Any]]:
