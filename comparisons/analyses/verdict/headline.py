@@ -129,7 +129,9 @@ def spread(solved: Solved, *, drawn: bool) -> str:
         unit = " saved per QALY lost" if "south-west" in readings else " per QALY"
     else:
         what, figures = f"The incremental net benefit of {pair}", [each.nmb for each in increments]
-        unit = f" ({readings.pop()})" if len(readings) == 1 else ""
+        unit = ""
+        if readings in ({"dominant"}, {"dominated"}):
+            what = f"{new} is {readings.pop()}. {what}"
     low, high = money(min(figures), currency), money(max(figures), currency)
     if low == high:
         return f"{what} is {low}{unit}."

@@ -15,6 +15,7 @@ from comparisons.analyses.verdict.headline import headline, spread
 from comparisons.analyses.verdict.kinds import cause_of
 from comparisons.base_case.solving import Solved
 from comparisons.base_case.wording import capitalised
+from solvers.requirements import declares_any
 from structures.core.errors import listed
 from structures.core.findings import WARNING, Finding
 
@@ -38,7 +39,6 @@ _FOR_WARNING = {
     "curves_cross": _CHECK_CROSSING,
     "no_follow_up": "Set follow_up, so that the structures are fitted to the evidence and then extrapolate.",
     "waning_partial": "Check the late change in the treatment effect. The calibrated models do not see it.",
-    "alive_at_horizon": "Check that the horizon is long enough, or add background mortality.",
 }
 
 
@@ -116,14 +116,14 @@ def verdict_of(solved: Solved, analyses: Mapping[str, Analysis], warnings: Itera
 def _by_urgency(
     solved: Solved, analyses: Mapping[str, Analysis], kind: str
 ) -> tuple[list[Analysis], list[Analysis]]:
-    """The analyses that bear on the choice, and the others. The gaps between poor fits are left out."""
-    names = [
-        name
-        for name in dict.fromkeys([*_MOST_IMPORTANT_FIRST, *analyses])
-        if name in analyses and name != "fits"
-    ]
-    if len(solved.counted) < 2:
-        names = [name for name in names if name != "divergence"]
+    """The analyses that bear on the choice, and the others.
+
+    The gaps between poor fits are left out. So are implied hazards, where the model declares its hazards.
+    """
+    declared = not declares_any(solved.model, solved.model.structure.endpoints)
+    left_out = {"fits", *["divergence"] * (len(solved.counted) < 2), *["implied"] * declared}
+    ordered = dict.fromkeys([*_MOST_IMPORTANT_FIRST, *analyses])
+    names = [name for name in ordered if name in analyses and name not in left_out]
     pressing = {"tipping", "psa", "landmarks", *["divergence"] * (kind in ("structure", "marginal"))}
     urgent = [name for name in names if name in pressing or analyses[name].doubts]
     return [analyses[name] for name in urgent], [analyses[name] for name in names if name not in urgent]

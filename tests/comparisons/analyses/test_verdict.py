@@ -215,3 +215,22 @@ def test_a_gap_that_the_other_crossing_rule_leaves_is_traced_to_its_transition()
     result = tt.compare(model, BOTH)
     assert ("curves_cross", "warning") in [(each.code, each.severity) for each in result.warnings]
     assert result.divergence.summary[0] in result.verdict.details
+
+
+def test_a_model_of_transitions_is_not_told_that_its_hazards_are_unknown():
+    curves = {"PF -> PD": exponential(0.4), "PF -> Dead": exponential(0.1), "PD -> Dead": weibull(2, 1.5)}
+    strategies = {"Old": {"curves": curves}, "New": {"curves": {**curves, "PF -> PD": exponential(0.2)}}}
+    result = tt.compare(three_states(strategies=strategies, grid=False))
+    assert "do not show whether New raises or lowers" in result.implied.summary[0]
+    assert "do not show" not in str(result.verdict)
+    assert not any("died without progressing" in step for step in result.verdict.next_steps)
+
+
+def test_survivors_at_the_horizon_are_one_thing_to_check():
+    found = verdict(example("trastuzumab"), ["psm"])
+    assert sum("horizon" in step for step in found.next_steps) == 1
+
+
+def test_dominance_under_every_structure_is_not_said_of_one_alone():
+    found = verdict(trial(weibull(1.1, 0.4), weibull(1.25, 1), (0.5, 0.86), -10), BOTH)
+    assert found.details[0].startswith("New is dominant. The incremental net benefit of New against Old")
