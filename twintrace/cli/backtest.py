@@ -34,6 +34,7 @@ def command(
 ) -> None:
     """Cut the trial short, and see how well each structure forecasts the rest."""
     from comparisons.output.report.backtest.report import forecast_table
+    from comparisons.output.report.solver_names import names_used
     from comparisons.public.backtest import backtest
     from structures.modelfile.serialise import input_files
     from twintrace.loading import load
@@ -52,5 +53,5 @@ def command(
         say(f"\n{table.caption}\n")
         show_table(table.headers, table.rows)
         say("".join(f"\n- {sentence}" for sentence in result.details))
-    warn(result.warnings)
+    warn(result.warnings, names_used(result.result.solved, result.warnings))
     write_outputs((report, result.write_report), (export, result.export))

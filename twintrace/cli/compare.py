@@ -67,6 +67,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Solve a model under each structure, and say whether the decision changes."""
+    from comparisons.output.report.solver_names import names_used
     from comparisons.public.comparison import compare
     from comparisons.results.comparison import analysis_names
     from solvers.registry import choose
@@ -104,7 +105,7 @@ def command(
         print_json(result.to_dict())
     else:
         _show_summary(result)
-    warn(result.warnings)
+    warn(result.warnings, names_used(result.solved, result.warnings))
     write_outputs((report, result.write_report), (excel, result.write_excel), (export, result.export))
 
 

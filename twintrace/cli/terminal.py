@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 if TYPE_CHECKING:
     from rich.console import Console
 
+    from comparisons.output.report.blocks import Text as ReportText
     from structures.core.findings import Finding
 
 _UNLIMITED = 10_000
@@ -68,10 +69,12 @@ def say(text: str = "", *, style: str | None = None, stderr: bool = False) -> No
     console(stderr=stderr).print(printable(text), style=style)
 
 
-def warn(findings: "Iterable[Finding]") -> None:
-    """Notes are left to the JSON and the report."""
+def warn(findings: "Iterable[Finding]", key: "Iterable[ReportText]" = ()) -> None:
+    """Notes are left to the JSON and the report. `key` explains the names that the warnings use."""
     for finding in (each for each in findings if each.severity != "note"):
         say(f"Warning ({finding.code}): {finding.message}", style="yellow", stderr=True)
+    for line in key:
+        say(line.text, style="dim", stderr=True)
 
 
 def show_table(

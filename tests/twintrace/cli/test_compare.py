@@ -112,3 +112,9 @@ def test_help_imports_nothing_heavy():
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
         == "\n"
     )
+
+
+def test_the_names_in_the_warnings_are_tied_to_those_in_the_table():
+    done = twintrace("compare --solver psm --solver markov", TRASTUZUMAB)
+    assert "(Trastuzumab, psm)" in done.err
+    assert done.err.splitlines()[-1] == "In the warnings, 'psm' is the PSM."

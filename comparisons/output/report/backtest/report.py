@@ -16,6 +16,7 @@ from comparisons.output.report.blocks import (
     Text,
     methods_paragraph,
 )
+from comparisons.output.report.solver_names import names_used
 from structures.core.arrays import Z_95
 from structures.core.version import VERSION
 from structures.tables.frames import frame_of
@@ -57,6 +58,7 @@ def backtest_blocks(result: BacktestResult, titles: Mapping[str, str]) -> list[B
         Picture("backtest_errors", errors, partial(figures.errors, result, styles)),
         forecast_table(result),
         *([Bullets([finding.message for finding in result.findings], "warning")] if result.findings else ()),
+        *names_used(result.solved, result.findings),
     ]
 
 

@@ -1,6 +1,5 @@
 """The structural-uncertainty report: which sections it has, and in what order."""
 
-import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,7 +7,7 @@ from attrs import evolve
 
 from comparisons.base_case.solving import Solved
 from comparisons.output import frames
-from comparisons.output.report.blocks import Block, Bullets, Heading, Report, ReportTable, Section, Text
+from comparisons.output.report.blocks import Block, Bullets, Heading, Report, ReportTable, Section
 from comparisons.output.report.comparison import (
     backtest,
     bounds,
@@ -23,8 +22,8 @@ from comparisons.output.report.comparison import (
     traces,
     uncertainty,
 )
+from comparisons.output.report.solver_names import names_used
 from comparisons.results.comparison import ComparisonResult
-from structures.core.errors import quoted
 
 _SECTIONS = (
     results,
@@ -80,20 +79,9 @@ def _warnings(comparison: ComparisonResult) -> Iterator[Section]:
         finding = f"There are {len(warnings)} warnings" if len(warnings) > 1 else "There is one warning"
         yield Section(
             "Warnings",
-            [Bullets(warnings, "warning"), *_names_used(comparison.solved, warnings)],
+            [Bullets(warnings, "warning"), *names_used(comparison.solved, comparison.warnings)],
             f"{finding} about these results",
         )
-
-
-def _names_used(solved: Solved, warnings: list[str]) -> Iterator[Text]:
-    """Warnings name solvers as the model file does, so say which structure each name means."""
-    text, meanings = " ".join(warnings), []
-    for name in sorted(solved.runs, key=len, reverse=True):
-        text, found = re.subn(rf"(?<![\w-]){re.escape(name)}(?=[,:)]| and )", "", text)
-        if found and solved.titles[name] != name:
-            meanings.append(f"{quoted(name)} is {solved.called(name)}")
-    if meanings:
-        yield Text(f"These names are from the model file: {'; '.join(meanings[::-1])}.", "note")
 
 
 def _further_remarks(comparison: ComparisonResult) -> Iterator[Section]:
