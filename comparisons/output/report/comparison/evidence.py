@@ -55,7 +55,8 @@ def _finding(solved: Solved, observed: list[ObservedShare]) -> str:
     if not gaps:
         return "The curves are fitted to data"
     which = "structure" + " that counts" * (0 < len(solved.counted) < len(solved.runs))
-    return f"Every {which} is within {np.ceil(100 * max(gaps)):.0f} percentage points of the data, on average"
+    points = np.ceil(1000 * max(gaps)) / 10
+    return f"Every {which} is within {points:.1f} percentage points of the data, on average"
 
 
 def _provenance(model: Model, data: Data) -> str:
@@ -119,7 +120,7 @@ def _fits(solved: Solved, data: Data) -> list[Block]:
     for index, use in enumerate(used):
         fit, series = use.fitted.estimate.fit, use.fitted.series
         label = "" if index and used[index - 1].strategy == use.strategy else use.strategy
-        counts = f"{series.sample.events:,} of {series.sample.size:,}"
+        counts = f"{round(series.sample.events, 1):,} of {round(series.sample.size, 1):,}"
         rows.append([label, series.label, _source(use), parameters_text(fit), counts, fixed(fit.aic, 1)])
     caption = f"The fitted curves, with time in {data.time_unit} and 95% limits, before any modifier."
     headers = ["Strategy", "Curve", "Family", "Parameters", "Events", "AIC"]

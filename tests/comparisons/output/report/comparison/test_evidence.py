@@ -1,6 +1,7 @@
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from comparisons.output.report.blocks import Report
@@ -45,3 +46,11 @@ def test_two_published_figures_lead_to_a_calibrated_comparison():
 
 def test_there_is_no_section_without_data():
     assert section(compare(model_with({"PFS": {"median": 1}, "OS": {"median": 2}}, {}))) is None
+
+
+def test_weighted_counts_are_rounded():
+    patients = pd.read_csv(COLON).assign(w=1 / 11)
+    data = {"patients": patients, "time_unit": "days", "columns": {"weight": "w"}}
+    fits = {"PFS": {"fit": "exponential"}, "OS": {"fit": "exponential"}}
+    page = report(compare(model_with(fits, data), ["psm"]))
+    assert [row[4] for row in page.tables[1].rows] == ["17.3 of 28.6", "15.3 of 28.6"]  # 190, 168 and 315
