@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from attrs import evolve
 
 from comparisons.analyses.scenarios import Scenarios
-from comparisons.analyses.scenarios.sentences import named_sentence
 from comparisons.analyses.scenarios.switching import Switch
 from comparisons.base_case.solving import Solved
 from comparisons.base_case.wording import fixed, money, span
@@ -18,7 +17,7 @@ from structures.core.errors import listed, quoted
 
 def section(comparison: ComparisonResult) -> Section | None:
     solved, scenarios = comparison.solved, comparison.scenarios
-    blocks = [*_named(solved, scenarios), *grid_blocks(solved, scenarios)]
+    blocks = [*map(Text, scenarios.summary), *_named(solved, scenarios), *grid_blocks(solved, scenarios)]
     if scenarios.threshold_switches:
         blocks += [Heading("Where the decision changes"), _thresholds(solved, scenarios), _prices(scenarios)]
     return Section("Scenarios", blocks, _finding(solved, scenarios)) if blocks else None
@@ -44,7 +43,6 @@ def _named(solved: Solved, scenarios: Scenarios) -> Iterator[Block]:
     order = list(dict.fromkeys(cell.labels["scenario"] for cell in ranked))
     cells = sorted(ranked, key=lambda cell: order.index(cell.labels["scenario"]))
     yield Heading("Named scenarios")
-    yield from map(Text, named_sentence(ranked, solved))
     caption = (
         "The named scenarios, largest effect first. The change in net benefit is from the base case of "
         "the same structure. Misfit is the distance from the scenario's own curves or data."

@@ -9,7 +9,7 @@ from comparisons.analyses.phrases import under
 from comparisons.analyses.scenarios import Scenarios
 from comparisons.analyses.scenarios.cells import ScenarioResult, benefits
 from comparisons.analyses.scenarios.misfit import DATA
-from comparisons.analyses.scenarios.sentences import grid_gaps, grid_sentence
+from comparisons.analyses.scenarios.sentences import grid_gaps
 from comparisons.base_case.solving import Solved
 from comparisons.base_case.wording import money
 from comparisons.output.report.blocks import Block, Bullets, Heading, Picture, Text
@@ -27,7 +27,7 @@ def grid_blocks(solved: Solved, scenarios: Scenarios) -> Iterator[Block]:
         return
     model = solved.model
     yield Heading("Structure, survival family and waning")
-    yield from map(Text, (*grid_sentence(cells, solved), *_spreads(solved, cells)))
+    yield from map(Text, _spreads(solved, cells))
     if cautions := [*grid_gaps(cells), *_cautions(solved, cells)]:
         yield Bullets(cautions, "warning")
     what = "Incremental net benefit" if len(model.compared) > 1 else "Net benefit"

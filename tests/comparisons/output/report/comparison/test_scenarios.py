@@ -28,3 +28,12 @@ def test_one_strategy_has_life_years_and_no_switching_values():
     assert [table.name for table in tables] == ["scenarios", "grid_leading", "grid"]
     assert all("Life-years" in table.headers for table in tables)
     assert scenarios.section(tt.compare(three_states(grid=False), ["psm"])) is None
+
+
+def test_the_section_counts_the_combinations_as_the_verdict_does():
+    model = example("trial").changed(grid={"families": ["loglogistic", "lognormal"]})
+    result = tt.compare(model, ["psm", "calibrated"])
+    (counted,) = [each for each in result.verdict.details if "combinations that fit" in each]
+    assert result.verdict.counted == ("psm",)
+    assert not result.scenarios.grid.query("solver == 'calibrated'").poor_fit.all()
+    assert counted in page(Report("", "", [scenarios.section(result)]))
