@@ -128,9 +128,9 @@ class BacktestResult:
             what = f"The observed share with {strategy} was {percent(seen)}"
         missed = [name for name, error in errors.items() if abs(error) > margin]
         if not missed:
-            outcome = "Every forecast is within that margin."
+            outcome = "Every forecast of it is within that margin."
         elif len(missed) == len(errors):
-            outcome = "Every forecast is outside that margin."
+            outcome = "Every forecast of it is outside that margin."
         elif len(missed) <= 2:
             outcome = f"Only {listed(map(self.called, missed))} missed by more."
         else:

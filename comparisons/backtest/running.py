@@ -32,6 +32,7 @@ from structures.model.sampling import draw
 from structures.model.timeline import Timeline, with_points
 
 _POINTS = 129
+_FEW_DRAWS = 100
 
 
 def samples_of(model: Model) -> dict[str, SurvivalSample]:
@@ -154,6 +155,9 @@ def _with_intervals(
         survival[name] = evaluate(name, run, values, default_workers(), advance, measure).totals[0]
     lost = {name: int(np.isnan(rows[0]).sum()) for name, rows in survival.items()}
     findings = list(result.findings)
+    if count < _FEW_DRAWS:
+        message = f"Intervals from fewer than {_FEW_DRAWS} draws are unreliable. Use 1,000 or more."
+        findings.append(Finding("few_draws", message))
     if any(lost.values()):
         counts = listed(f"{number:,} under {name}" for name, number in lost.items() if number)
         findings.append(

@@ -124,3 +124,7 @@ def test_the_command_gives_the_same_results_and_a_report(tmp_path):
     done = twintrace(f"backtest {EXAMPLES / 'colon.yaml'} --report {tmp_path / 'backtest.html'}")
     assert "PSM with proportional hazards" in done.out
     assert "figure-backtest_errors" in (tmp_path / "backtest.html").read_text("utf-8")
+
+
+def test_intervals_from_few_draws_get_a_warning():
+    assert "few_draws" in [each.code for each in tt.backtest(example("colon"), draws=5).warnings]
