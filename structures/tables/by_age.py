@@ -27,6 +27,7 @@ _FROM = re.compile(
     rf"(?: ?(?:\+|plus|(?:and|or|&) (?:over|older|above|more|up)|(?:et|ou) plus"
     rf"|(?:[-–—]|to|à) ?(?:under )?\d+))?{_YEARS}\.?\*?"
 )
+_EXPONENT = re.compile(r"\d(\.\d+)?e[+-]?\d+")
 _ALL_AGES = re.compile(r"(?i)total|all( ages)?|unk(nown)?")
 _UNDER_HEADER = re.compile(r"(?i)|\(?(x( to x ?\+ ?[n1])?|years?)\)?")
 
@@ -113,7 +114,7 @@ def age_in(label: str) -> float:
     text = re.sub(r"\s+", " ", label.casefold()).partition(":")[0].strip()
     if _UNDER_ONE.fullmatch(text):
         return 0.0
-    match = _FROM.fullmatch(text)
+    match = _FROM.fullmatch(str(float(text)) if _EXPONENT.fullmatch(text) else text)
     return float(match[1]) if match and len(match[1]) < 4 and int(match[1]) <= 150 else np.nan
 
 

@@ -164,3 +164,8 @@ def test_ages_as_they_are_written():
     assert np.isnan(
         [age_in(text) for text in ("<5", "62.5", "2014", "2024-01-04 00:00:00", "6 months", "-1")]
     ).all()
+
+
+def test_ages_may_have_an_exponent_as_numpy_saves_them():
+    assert [age_in(text) for text in ("0.000000e+00", "6.2E+01", "1e2")] == [0, 62, 100]
+    assert np.isnan(age_in("6.25e+01"))
