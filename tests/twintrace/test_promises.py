@@ -99,7 +99,7 @@ def arguments(name, function):
 def json_paths(path, value):
     """The keys of some JSON, over every item of a list, with * for a name that a user chose."""
     if isinstance(value, list) and value:
-        yield from {found for item in value for found in json_paths(f"{path}/[]", item)}
+        yield from {path, *(found for item in value for found in json_paths(f"{path}/[]", item))}
     elif isinstance(value, dict) and value:
         for key, item in value.items():
             yield from json_paths(
