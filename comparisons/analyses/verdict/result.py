@@ -15,7 +15,7 @@ from comparisons.analyses.verdict.headline import headline, spread
 from comparisons.analyses.verdict.kinds import cause_of
 from comparisons.base_case.solving import Solved
 from comparisons.base_case.wording import capitalised
-from solvers.requirements import declares_any
+from solvers.requirements import declares_any, missing_endpoints
 from structures.core.errors import listed
 from structures.core.findings import WARNING, Finding
 
@@ -177,7 +177,8 @@ def _to_test_structure(solved: Solved) -> Iterator[str]:
             "Find a transition model that fits the curves. Try another family of hazards, or the other clock."
         )
     else:
-        yield "Add a solver of another structure, such as an anchored model."
+        example = "" if missing_endpoints(solved.model) else ", such as an anchored model"
+        yield f"Add a solver of another structure{example}."
 
 
 def _to_size_uncertainty(solved: Solved, *, drawn: bool) -> Iterator[str]:

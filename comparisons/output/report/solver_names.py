@@ -15,6 +15,6 @@ def names_used(solved: Solved, findings: Iterable[Finding]) -> Iterator[Text]:
         text, found = re.subn(rf"(?<![\w-]){re.escape(name)}(?=[,.:)]| and )", "", text)
         if found and solved.titles[name] != name:
             meanings[name] = f"{quoted(name)} is {solved.called(name)}"
-    if meanings:
+    if meanings and len(solved.runs) > 1:
         in_order = (meanings[name] for name in solved.runs if name in meanings)
         yield Text(f"In the warnings, {'; '.join(in_order)}.", "note")

@@ -234,3 +234,7 @@ def test_survivors_at_the_horizon_are_one_thing_to_check():
 def test_dominance_under_every_structure_is_not_said_of_one_alone():
     found = verdict(trial(weibull(1.1, 0.4), weibull(1.25, 1), (0.5, 0.86), -10), BOTH)
     assert found.details[0].startswith("New is dominant. The incremental net benefit of New against Old")
+
+
+def test_an_anchored_model_is_suggested_only_where_it_can_run():
+    assert "Add a solver of another structure." in verdict(example("clocks"), ["forward"]).next_steps

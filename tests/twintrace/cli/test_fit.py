@@ -109,3 +109,10 @@ def test_digitised_points_are_sent_to_reconstruct(tmp_path, header):
 def test_the_limit_of_the_mean_has_a_unit(arms, options, unit):
     text = run(arms[0], "--family", "exponential", *options).out
     assert f"restricted to 4 {unit}," in " ".join(text.split())
+
+
+def test_remarks_are_only_on_what_was_fitted():
+    one = twintrace("fit --curve OS --family weibull", COLON).out
+    several = twintrace("fit --family weibull --family exponential", COLON).out
+    for remark in ("A transition's curve", "Give all arms one family"):
+        assert (remark in one, remark in several) == (False, True)

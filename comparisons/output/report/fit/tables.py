@@ -28,13 +28,10 @@ def reading_note(fits: Fits) -> str:
         extras += " The arms are fitted together, and AIC and BIC are for all of them."
     unit = fits.time_unit or "the table's unit"
     limit = f"{fits.horizon:,.6g} {fits.time_unit or f'in {unit}'}"
-    if len(fits.patients.endpoints) > 1:
-        transitions = (
-            " A transition's curve is as if no other transition competed with it, and on the forward clock "
-            "it is for a patient who enters the state at time 0."
-        )
-    else:
-        transitions = ""
+    transitions = (
+        " A transition's curve is as if no other transition competed with it, and on the forward clock "
+        "it is for a patient who enters the state at time 0."
+    ) * any("->" in ranking.curve for ranking in fits)
     return (
         f"Families are ranked by {fits.by.upper()}, lowest first.{extras} Times are in {unit}. "
         f"The mean is restricted to {limit}, and S(t) is survival at time t.{transitions}"
@@ -94,8 +91,8 @@ def _share(survival: float) -> str:
 
 
 def family_advice(fits: Fits) -> str:
-    """Which one family suits all arms, and how to ask for it. Empty for one arm, or for joint fits."""
-    if not fits.same_family:
+    """Which one family suits all arms, and how to ask for it. Empty where there is nothing to choose."""
+    if not fits.same_family or all(len(ranking.fits) == 1 for ranking in fits):
         return ""
     families = listed(f"{family} for {curve}" for curve, family in fits.same_family.items())
     return (
