@@ -111,7 +111,7 @@ class Cohort:
         if not halvings or (like.on_reset_clock and len(coarse[0].cells.widths) > MOST_CELLS / 4):
             yield from (self._alone(arm, row, rough) for row in rows.tolist())
             return
-        mesh = _as_solved(coarse[0].halved)
+        mesh = _as_solved(coarse[0].halved) if like.mesh.holds_times else coarse[0].halved
         size = max(_NUMBERS_AT_ONCE // _width(mesh, like), 1)
         for group in (slice(first, first + size) for first in range(0, len(rows), size)):
             own, before = rows[group], (coarse[0], [curve[group] for curve in coarse[1]])

@@ -32,7 +32,7 @@ _FOLLOWED_UP = 3
 _MOST_HALVINGS = 3
 _MOST_BREAKS = 40
 _MOST_RESET_CELLS = 128
-_NUMBERS_AT_ONCE = 60_000
+_NUMBERS_AT_ONCE = 120_000
 
 
 @frozen(eq=False)
@@ -60,7 +60,7 @@ class CalibrationTarget:
         return _MOST_RESET_CELLS if self.unknowns.clock == "reset" else MOST_CELLS
 
     def of_rows(self, rows: Array) -> "CalibrationTarget":
-        return evolve(self, values=self.values.rows(rows)) if self.values.count > 1 else self
+        return evolve(self, values=self.values.rows(rows), finer=None) if self.values.count > 1 else self
 
     @cached_property
     def curves(self) -> Mapping[str, list[Array]]:
@@ -211,13 +211,17 @@ def _on_mesh(target: CalibrationTarget, point: Array, mesh: Mesh) -> list[Curves
 
 
 def fit_near(base: CalibrationFit, model: Model, values: Values) -> CalibrationFit:
-    """Fit every draw, starting from the base case. A draw that does not settle gets several starts."""
+    """Fit every draw, from the base case and first on few steps. One that is stuck gets several starts."""
     unknowns = base.target.unknowns
     unknowns = unknowns if unknowns.model is model else evolve(unknowns, model=model)
     target = evolve(base.target, unknowns=unknowns, values=values, coarse=base.rough or base.target.coarse)
     starts = np.broadcast_to(base.best.parameters[:1, None], (values.count, 1, base.best.parameters.shape[1]))
     near = (PROMISED * strictness(model)) ** 2
-    best = target.search(starts, tolerance=1e-6, most=60, near=near, middle=base.target.starts(1)[0])
+    sketch = evolve(target, coarse=target.coarse.thinned, finer=target)
+    first = sketch.search(starts, tolerance=1e-6, most=60, near=100 * near, middle=base.target.starts(1)[0])
+    if len(stuck := np.flatnonzero(~first.converged)):
+        first.update(stuck, _from_several_starts(sketch.of_rows(stuck), base.target).best)
+    best = target.search(first.parameters[:, None], tolerance=1e-6, most=60, near=near)
     if len(stuck := np.flatnonzero(~best.converged)):
         best.update(stuck, _from_several_starts(target.of_rows(stuck), base.target).best)
     own, rows = target, np.arange(values.count)

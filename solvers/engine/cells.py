@@ -16,6 +16,8 @@ from structures.model.timeline import with_points
 
 _CELLS_IN_BLOCK = 16
 _MOST_BLOCKS = 8
+_EARLY_LAGS = 3
+_LAG_SPACING = 8  # long times are apart by about this share of their length, over the number of cells
 
 
 @frozen(eq=False)
@@ -32,16 +34,17 @@ class Cells:
     @cached_property
     def lags(self) -> "Lags":
         """Times since entry that fall on every break."""
-        return self._lags(self.breaks)
+        return self._lags(with_points(self.ends, self.breaks))
 
     @cached_property
     def few_lags(self) -> "Lags":
-        """The same without the breaks, if there are more of those than cells."""
-        return self.lags if len(self.breaks) < len(self.ends) else self._lags(np.zeros(0))
+        """Fewer of the long times, for a table that is made again in every cell."""
+        known = self.lags.knots[_EARLY_LAGS + 1 :] if len(self.breaks) < len(self.ends) else self.ends[1:]
+        bands = np.floor(np.log(known / known[-1]) * len(self.ends) / _LAG_SPACING)
+        return self._lags(np.append(0, known[np.append(np.diff(bands) > 0, True)]))
 
-    def _lags(self, breaks: Array) -> "Lags":
-        early = self.ends[1] * 0.25 ** np.arange(1, 4)
-        return Lags(self.ends, with_points(with_points(self.ends, breaks), early))
+    def _lags(self, knots: Array) -> "Lags":
+        return Lags(self.ends, with_points(knots, self.ends[1] * 0.25 ** np.arange(1, _EARLY_LAGS + 1)))
 
 
 @frozen(eq=False)

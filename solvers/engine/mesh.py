@@ -14,6 +14,7 @@ from structures.model.timeline import with_points
 
 PROMISED = 1e-4
 _FIRST_CELLS = 8
+_SHORT_STEP = 0.04  # on the scale of the square root of time, where the horizon is 1
 _FEWEST_EVEN_STEPS = 240
 _NARROWEST_CELL = 3e-7  # of the horizon: a mean over a narrower cell would be lost in rounding
 _INSTANT = 1e-8  # of the time: a step that holds a jump, and is never cut
@@ -47,9 +48,8 @@ class Mesh:
         roots, spacing = np.sqrt(fixed / span[1]), np.linspace(0, 1, _FIRST_CELLS + 1)
         clear = np.abs(spacing[:, None] - roots).min(axis=1) > 0.4 / _FIRST_CELLS
         ends = with_points(fixed, span[1] * spacing[clear] ** 2)
-        points = ends
-        for _ in range(2):
-            points = _cut(points, np.diff(points) > 2 * _NARROWEST_CELL * span[1])
+        points = _cut(ends, np.diff(ends) > 2 * _NARROWEST_CELL * span[1])
+        points = _cut(points, np.diff(np.sqrt(points / span[1])) > _SHORT_STEP)
         return cls._of(with_points(points, jumps), times, ends, jumps[1:-1])
 
     @classmethod
@@ -61,6 +61,12 @@ class Mesh:
     def halved(self) -> "Mesh":
         """Every step and every cell cut in two."""
         return self._finer(self._can_be_cut, np.ones(len(self.cells.widths), dtype=bool))
+
+    @cached_property
+    def thinned(self) -> "Mesh":
+        """Half as many cells, with two steps in each."""
+        ends = self.cells.ends
+        return self._of(ends, self.times, np.union1d(ends[::2], ends[-1]), np.zeros(0))
 
     def halved_in(self, cells: Array) -> "Mesh":
         """The marked cells cut in two, with their longer steps."""

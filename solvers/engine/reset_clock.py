@@ -19,7 +19,7 @@ from structures.core.arrays import CERTAIN, Array, interpolate, not_negative, pi
 
 Gone = Mapping[str, tuple[Array, Array]]  # for each exit, the chance of having taken it, and its tilt
 Maker = Callable[[Array], Iterator[Gone]]  # from some draws to their chances in each block
-_NUMBERS_AT_ONCE = 50_000
+_NUMBERS_AT_ONCE = 150_000
 
 
 @frozen(eq=False)
@@ -98,10 +98,10 @@ class ResetSojourn:
         total, shares = total_and_shares(
             {e: draws_last(own, rows)[:, None] for e, own in self._by_lag.items()}
         )
-        staying = survival_by_lag(total)
+        staying = running(np.multiply, 1, np.exp(-total))
         if len(shares) == 1:
             return dict.fromkeys(shares, 1 - staying)
-        return {edge: total_by_lag((staying[:-1] - staying[1:]) * share) for edge, share in shares.items()}
+        return {edge: running(np.add, 0, (staying[:-1] - staying[1:]) * share) for edge, share in shares.items()}
 
     def _gone(self, rows: Array) -> Iterator[Gone]:
         tables = self._tables(rows)
@@ -174,20 +174,16 @@ def draws_last(array: Array, rows: Array) -> Array:
     return np.ascontiguousarray(rows_of(array, rows).T)
 
 
-def total_by_lag(amounts: Array) -> Array:
-    """Cumulative sums along the first axis, with a zero in front. NumPy's own is slow on a wide array."""
-    total = np.zeros((len(amounts) + 1, *amounts.shape[1:]))
+def running(by: np.ufunc, first: Array | float, amounts: Array) -> Array:
+    """Running sums or products along the first axis, from `first`. NumPy's own are slow on a wide array."""
+    total = np.empty((len(amounts) + 1, *amounts.shape[1:]))
+    total[0] = first
     if amounts[0].size < 200:
-        np.cumsum(amounts, axis=0, out=total[1:])
-        return total
+        total[1:] = amounts
+        return np.asarray(by.accumulate(total, out=total))
     for before, amount, after in zip(total, amounts, total[1:], strict=False):
-        np.add(before, amount, out=after)
+        by(before, amount, out=after)
     return total
-
-
-def survival_by_lag(rises: Array) -> Array:
-    total = total_by_lag(rises)
-    return np.exp(np.negative(total, out=total), out=total)
 
 
 def _spread(inflow: Array, mesh: Mesh) -> tuple[Array, Array, Array]:

@@ -13,7 +13,7 @@ from scipy.special import exprel
 
 from solvers.engine.cells import Block, Lags
 from solvers.engine.hazards import total_and_shares
-from solvers.engine.reset_clock import Gone, ResetSojourn, draws_last, survival_by_lag, total_by_lag
+from solvers.engine.reset_clock import Gone, ResetSojourn, draws_last, running
 from structures.core.arrays import TINY, Array, increments
 
 _STEEPEST = 0.5  # the most hazard on the forward clock that a pair of steps in a table may hold
@@ -67,7 +67,7 @@ class TwoClockSojourn(ResetSojourn):
             if not chances.moves:
                 gone = dict.fromkeys(chances.tilts, 1 - there[1:])
             else:
-                gone = {edge: total_by_lag(there[:-1] * own)[1:] for edge, own in chances.moves.items()}
+                gone = {edge: running(np.add, 0, there[:-1] * own)[1:] for edge, own in chances.moves.items()}
                 for edge, total in totals.items():
                     gone[edge][:, : block.first] += total
                 totals = {edge: own[-1] for edge, own in gone.items()}
@@ -104,15 +104,23 @@ class TwoClockSojourn(ResetSojourn):
                 if population and self._may_add(block, rises, *population)
                 else None
             )
-            chances = _chances(block, self.hazards.with_population(self.state, rises, natural))
+            chances = self._chances(block, rises, natural)
             if peaks := {edge: draws_last(own, rows)[block.cells, None] for edge, own in self._peaks.items()}:
                 chances = _with_peaks(block, chances, peaks)
-            there = np.empty((len(chances.stay) + 1, *chances.stay.shape[1:]))
-            there[0, : block.first], there[0, block.first :] = waiting, 1
-            for before, stay, after in zip(there, chances.stay, there[1:], strict=False):
-                np.multiply(before, stay, out=after)
+            first = np.ones(chances.stay.shape[1:])
+            first[: block.first] = waiting
+            there = running(np.multiply, first, chances.stay)
             yield block, there, chances
             waiting = there[-1]
+
+    def _chances(self, block: Block, rises: Mapping[str, Array], natural: Array | None) -> _Chances:
+        """With one exit, exp(-max(h, b)) is min(exp(-h), exp(-b)), which needs far fewer exponentials."""
+        if len(rises) > 1 or natural is None:
+            total, shares = total_and_shares(self.hazards.with_population(self.state, rises, natural))
+            return _chances(block, np.exp(-total), shares)
+        total, shares = total_and_shares(rises)
+        combine = np.minimum if self._is_floor else np.multiply
+        return _chances(block, combine(np.exp(-total), np.exp(-natural)), shares)
 
     @cached_property
     def _products(self) -> Mapping[str, list[tuple[Array, Array]]]:
@@ -165,16 +173,16 @@ def _product(block: Block, by_cell: Array, by_lag: Array) -> Array:
     return np.asarray(own * (weights[:1] if (weights == weights[0]).all() else weights))
 
 
-def _chances(block: Block, rises: Mapping[str, Array]) -> _Chances:
-    total, shares = total_and_shares(rises)
-    staying = survival_by_lag(total)
+def _chances(block: Block, over_lags: Array, shares: Mapping[str, Array]) -> _Chances:
+    """From the chance of staying over each step of the table, and each exit's share of those who leave."""
+    staying = running(np.multiply, 1, over_lags)
     before, after, tilt = _means(block, staying)
     stay = (after / (before + TINY)).clip(0, 1)
     if len(shares) == 1:
         return _Chances(stay, {}, dict.fromkeys(shares, tilt), staying)
     leaving, amounts, tilts = staying[:-1] - staying[1:], {}, {}
     for edge, share in shares.items():
-        before, after, tilts[edge] = _means(block, total_by_lag((leaving * share)[::-1])[::-1])
+        before, after, tilts[edge] = _means(block, running(np.add, 0, (leaving * share)[::-1])[::-1])
         amounts[edge] = np.maximum(before - after, 0) + 1e-200 * (share.max(axis=0)[:, None] + 1e-50)
     moves = {edge: (1 - stay) * share for edge, share in total_and_shares(amounts)[1].items()}
     return _Chances(stay, moves, tilts, staying)
