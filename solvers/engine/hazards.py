@@ -42,6 +42,11 @@ class Hazard:
         rises = increments(np.atleast_2d(self.cumulative(points)))
         return rises if self.share is None else rises * self.share
 
+    def rises_after(self, entry: float, points: Array) -> Array:
+        """The same for a patient whose reset clock starts at the time `entry`."""
+        times = {"forward": points, "reset": np.maximum(points - entry, 0)}
+        return np.asarray(sum(w(points) * part.rises(times[part.clock]) for w, part in self.weighted))
+
 
 def tabulated(totals: Array, points: Array) -> Cumulative:
     """A cumulative hazard that can be read at any of the `points`."""
@@ -135,9 +140,11 @@ class Hazards:
         """The transition out of a state that background mortality adds to."""
         return self.population.edges.get(state) if self.population else None
 
-    def over_steps(self, state: str, points: Array) -> dict[str, Array]:
-        """The hazard of each exit over each step, for a patient who has been in the state since zero."""
+    def over_steps(self, state: str, points: Array, entered: float = 0) -> dict[str, Array]:
+        """The hazard of each exit over each step, for a patient who `entered` the state at that time."""
         hazards = {edge: self.by_transition[edge] for edge in self.structure.exits(state)}
+        if entered:
+            return {edge: hazard.rises_after(entered, points) for edge, hazard in hazards.items()}
         rises = {c: increments(np.atleast_2d(c(points))) for c in {h.cumulative for h in hazards.values()}}
         return {
             e: rises[h.cumulative] if h.share is None else rises[h.cumulative] * h.share
@@ -149,13 +156,11 @@ class Hazards:
             return None
         return increments(self.population.cumulative(points) * self.population.ratios[state])
 
-    def steps(self, state: str, mesh: Mesh) -> ForwardSteps:
+    def steps(self, state: str, mesh: Mesh, entered: float = 0) -> ForwardSteps:
         if steps := self._steps_in_fixed_shares(state, mesh):
             return steps
-        rises, population = (
-            self.over_steps(state, mesh.points),
-            self.population_over_steps(state, mesh.points),
-        )
+        rises = self.over_steps(state, mesh.points, entered)
+        population = self.population_over_steps(state, mesh.points)
         if self.discrete:
             leaving, shares = self.chances(state, rises, population)
             return ForwardSteps(mesh, 1 - leaving, _ONE, shares)

@@ -173,6 +173,11 @@ class Mesh:
         return np.asarray(np.maximum(np.insert(ends, np.flatnonzero(cut) + 1, middle[cut]), 0))
 
     @cached_property
+    def instants(self) -> Array:
+        """The steps that hold a jump."""
+        return np.flatnonzero(~self._can_be_cut)
+
+    @cached_property
     def _can_be_cut(self) -> Array:
         return np.asarray(self.widths > _INSTANT * self.points[1:])
 
