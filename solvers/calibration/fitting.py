@@ -13,7 +13,6 @@ from solvers.engine.at_times import rows_of
 from solvers.engine.crossing import nested, survival_curves
 from solvers.engine.error_test import (
     FOR_BASE_CASE,
-    FOR_DRAWS,
     MOST_CELLS,
     TO_START_DRAWS,
     Curves,
@@ -40,7 +39,7 @@ class CalibrationTarget:
     """The declared curves of some arms over the follow-up, on the steps of `coarse` halved.
 
     With `after_crossing`, they are first made nested by the model's crossing rule. A `check` keeps the steps
-    of `coarse` as they are, for the error test, and may read its curves from a `finer` target.
+    of `coarse` as they are, for the error test. The curves may be read from a `finer` target.
     """
 
     unknowns: Unknowns
@@ -211,31 +210,28 @@ def _on_mesh(target: CalibrationTarget, point: Array, mesh: Mesh) -> list[Curves
 
 
 def fit_near(base: CalibrationFit, model: Model, values: Values) -> CalibrationFit:
-    """Fit every draw, from the base case and first on few steps. One that is stuck gets several starts."""
+    """Fit every draw: from the base case on few steps, and then on shorter ones until its curves settle."""
     unknowns = base.target.unknowns
     unknowns = unknowns if unknowns.model is model else evolve(unknowns, model=model)
     target = evolve(base.target, unknowns=unknowns, values=values, coarse=base.rough or base.target.coarse)
-    starts = np.broadcast_to(base.best.parameters[:1, None], (values.count, 1, base.best.parameters.shape[1]))
-    near = (PROMISED * strictness(model)) ** 2
-    sketch = evolve(target, coarse=target.coarse.thinned, finer=target)
-    first = sketch.search(starts, tolerance=1e-6, most=60, near=100 * near, middle=base.target.starts(1)[0])
-    if len(stuck := np.flatnonzero(~first.converged)):
-        first.update(stuck, _from_several_starts(sketch.of_rows(stuck), base.target).best)
-    best = target.search(first.parameters[:, None], tolerance=1e-6, most=60, near=near)
-    if len(stuck := np.flatnonzero(~best.converged)):
-        best.update(stuck, _from_several_starts(target.of_rows(stuck), base.target).best)
-    own, rows = target, np.arange(values.count)
-    for _ in range(_MOST_HALVINGS):
-        point = best.parameters[rows]
-        change = change_between(evolve(own, check=True, finer=own).gap_curves(point), own.gap_curves(point))
-        if (
-            not len(rows := rows[change > FOR_DRAWS * strictness(model)])
-            or len(own.mesh.cells.widths) > target.most_cells / 2
-        ):
+    near, rows = (PROMISED * strictness(model)) ** 2, np.arange(values.count)
+
+    def search(own: CalibrationTarget, starts: Array, near: float, middle: Array | None = None) -> Minimum:
+        found = own.search(starts[:, None], tolerance=1e-6, most=60, near=near, middle=middle)
+        if len(stuck := np.flatnonzero(~found.converged)):
+            found.update(stuck, _from_several_starts(own.of_rows(stuck), base.target).best)
+        return found
+
+    sketch, own = evolve(target, coarse=target.coarse.thinned, finer=target), target
+    best = search(sketch, base.best.parameters[0 * rows], 100 * near, base.target.starts(1)[0])
+    for _ in range(_MOST_HALVINGS + 1):
+        found = search(own, best.parameters[rows], near)
+        step = found.parameters - best.parameters[rows]
+        best.update(rows, found)
+        rows = rows[np.vecdot(step, np.vecdot(found.curvature, step[:, None])) > near]
+        if not len(rows) or len(own.mesh.cells.widths) > target.most_cells / 2:
             break
         own = evolve(target.of_rows(rows), coarse=own.mesh)
-        finer = own.search(best.parameters[rows, None], tolerance=1e-6, most=60, near=near)
-        best.update(rows, evolve(finer, converged=finer.converged | best.converged[rows]))
     return CalibrationFit(target, best)
 
 

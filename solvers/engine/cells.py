@@ -16,7 +16,6 @@ from structures.model.timeline import with_points
 
 _CELLS_IN_BLOCK = 16
 _MOST_BLOCKS = 8
-_EARLY_LAGS = 3
 _LAG_SPACING = 8  # long times are apart by about this share of their length, over the number of cells
 
 
@@ -34,17 +33,24 @@ class Cells:
     @cached_property
     def lags(self) -> "Lags":
         """Times since entry that fall on every break."""
-        return self._lags(with_points(self.ends, self.breaks))
+        return Lags(self.ends, self._filled(with_points(self.ends, self.breaks)))
 
     @cached_property
     def few_lags(self) -> "Lags":
         """Fewer of the long times, for a table that is made again in every cell."""
-        known = self.lags.knots[_EARLY_LAGS + 1 :] if len(self.breaks) < len(self.ends) else self.ends[1:]
-        bands = np.floor(np.log(known / known[-1]) * len(self.ends) / _LAG_SPACING)
-        return self._lags(np.append(0, known[np.append(np.diff(bands) > 0, True)]))
+        known = with_points(self.ends, self.breaks) if len(self.breaks) < len(self.ends) else self.ends
+        bands = np.floor(np.log(known[1:] / known[-1]) * len(self.ends) / _LAG_SPACING)
+        kept = (known < known[-1] / 8) | np.r_[True, np.diff(bands) > 0, True]
+        return Lags(self.ends, self._filled(known[kept]))
 
-    def _lags(self, knots: Array) -> "Lags":
-        return Lags(self.ends, with_points(knots, self.ends[1] * 0.25 ** np.arange(1, _EARLY_LAGS + 1)))
+    def _filled(self, knots: Array) -> Array:
+        """With more times wherever there are few, since patients may begin to enter only late.
+
+        Twice as many cells bring twice as many of these times, so the error test covers them.
+        """
+        count = len(self.widths) / 2
+        missing = np.setdiff1d(np.arange(1, count - 0.5), np.round(count * (knots / knots[-1]) ** 0.25))
+        return np.union1d(knots, knots[-1] * (missing / count) ** 4)
 
 
 @frozen(eq=False)

@@ -1,8 +1,8 @@
 """One state on the reset clock, where a patient's risks depend on the time since entering it.
 
 Entrants are gathered into cells, each with its mass and its first moment. Each cell's entrants are followed
-to the end of every later cell. Those who enter all at once, at the start or after a fixed stay, take the mesh's
-steps, since their clocks agree.
+to the end of every later cell. Those who enter all at once, at the start or after a fixed stay, take the
+mesh's steps, since their clocks agree.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -119,7 +119,9 @@ class ResetSojourn:
         staying = running(np.multiply, 1, np.exp(-total))
         if len(shares) == 1:
             return dict.fromkeys(shares, 1 - staying)
-        return {edge: running(np.add, 0, (staying[:-1] - staying[1:]) * share) for edge, share in shares.items()}
+        return {
+            edge: running(np.add, 0, (staying[:-1] - staying[1:]) * share) for edge, share in shares.items()
+        }
 
     def _gone(self, rows: Array) -> Iterator[Gone]:
         tables = self._tables(rows)

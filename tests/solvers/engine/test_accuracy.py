@@ -133,3 +133,38 @@ def test_interpolation_is_exact_for_a_cubic_on_each_side_of_a_break_and_folds_to
     read = Cubic.between(points, points == 1, times)
     np.testing.assert_allclose(read(points**3 + abs(points - 1)), times**3 + abs(times - 1), atol=1e-12)
     assert read.folded(np.cos(times)) @ points**3 == pytest.approx(np.cos(times) @ times**3)
+
+
+@pytest.mark.parametrize(("shape", "scale"), [(0.5, 1.5), (0.7, 0.3), (3, 0.25)])
+@pytest.mark.parametrize("first_scan", [0.25, 7 / 12])
+def test_short_stays_are_accurate_when_nobody_progresses_at_first(first_scan, shape, scale):
+    late = {"join": [exponential(0), exponential(6)], "at": first_scan}
+    curves = {"PF -> PD": late, "PF -> Dead": exponential(0.1), "PD -> Dead": weibull(shape, scale)}
+    found = run(three_states(curves, horizon=20, cycle="1 month"), tt.Markov(clock="reset")).trace("A")
+
+    def still_there(entry, now):
+        return 6 * np.exp(-0.1 * entry - 6 * (entry - first_scan) - ((now - entry) / scale) ** shape)
+
+    times = np.maximum(np.arange(36) / 12, first_scan)
+    expected = [quad(still_there, first_scan, now, args=(now,))[0] for now in times]
+    np.testing.assert_allclose(found.occupancy["PD"][0, :36], expected, rtol=0, atol=5e-5)
+
+
+@pytest.mark.parametrize("natural", [0, 0.05])
+@pytest.mark.parametrize("shape", [0.5, 1.5])
+def test_those_who_enter_all_at_once_are_followed_exactly(shape, natural):
+    curves = {"PF -> PD": {"after": "7 months"}, "PF -> Dead": exponential(0.1)}
+    table = pd.DataFrame({"age": [0], "all": [natural]})
+    model = three_states(
+        curves | {"PD -> Dead": weibull(shape, 1.5)},
+        background={"table": table, "column": "all", "age": 50, "rule": "add"} if natural else None,
+        costs={"early": {"state": "PD", "per_year": 1, "until": "1 year", "clock": "reset"}},
+        horizon=20,
+        cycle="1 month",
+    )
+    found, months = run(model, tt.Markov(clock="reset")).trace("A"), np.arange(241)
+    stayed = np.maximum(months - 7, 0) / 12
+    expected = (months >= 7) * np.exp(-0.1 * 7 / 12 - natural * months / 12 - (stayed / 1.5) ** shape)
+    np.testing.assert_allclose(found.occupancy["PD"][0], expected, atol=1e-8)
+    recent = found.entered_within("PD", np.ones((1, 1)))[0]
+    np.testing.assert_allclose(recent, expected * (months < 19), atol=1e-8)
