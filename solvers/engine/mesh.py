@@ -69,8 +69,15 @@ class Mesh:
         return self._of(ends, self.times, np.union1d(ends[::2], ends[-1]), np.zeros(0))
 
     def halved_in(self, cells: Array) -> "Mesh":
-        """The marked cells cut in two, with their longer steps."""
-        long = (self.widths > self.cells.widths[self.cell] / 8) | (self.widths > self.points[:-1] / 2)
+        """The marked cells cut in two, with their longer steps, and any much wider cell just before one.
+
+        An error that shows just after an anchor may have been made just before it.
+        """
+        widths, cells = self.cells.widths, cells.copy()
+        roomy = np.flatnonzero(widths > 4 * _NARROWEST_CELL * self.times[-1])
+        before, after = roomy[:-1], roomy[1:]
+        cells[before] |= cells[after] & (widths[before] > 1.5 * widths[after])
+        long = (self.widths > widths[self.cell] / 8) | (self.widths > self.points[:-1] / 2)
         return self._finer(cells[self.cell] & long & self._can_be_cut, cells)
 
     def _finer(self, steps: Array, cells: Array) -> "Mesh":

@@ -168,3 +168,17 @@ def test_those_who_enter_all_at_once_are_followed_exactly(shape, natural):
     np.testing.assert_allclose(found.occupancy["PD"][0], expected, atol=1e-8)
     recent = found.entered_within("PD", np.ones((1, 1)))[0]
     np.testing.assert_allclose(recent, expected * (months < 19), atol=1e-8)
+
+
+def test_an_error_made_before_the_anchor_is_found_there():
+    """The fit sends a third of the patients on at once, so much depends on who entered just before."""
+    graph = nx.DiGraph([("PF", "PD1"), ("PD1", "PD2"), ("PF", "Dead"), ("PD1", "Dead"), ("PD2", "Dead")])
+    structure = tt.Structure(graph, {"PFS": ["PF"], "PFS2": ["PF", "PD1"], "OS": ["PF", "PD1", "PD2"]})
+    curves = {"PFS": weibull(1.2, 1), "PFS2": weibull(1.3, 1.8), "OS": weibull(1.4, 2.8)}
+    settings = {"horizon": 20, "cycle": "1 month", "follow_up": 3, "threshold": 1}
+    utilities = dict.fromkeys(structure.living, 1)
+    model = tt.Model(structure, strategies={"A": {"curves": curves}}, utilities=utilities, **settings)
+    solver = tt.Calibrated(family="weibull", clock="reset", first_death="hazard", anchor=True)
+    solution = run(model, solver).solution
+    assert "step_error" not in {finding.code for finding in solution.findings}
+    assert len(solution.mesh.cells.widths) < 100
