@@ -13,7 +13,7 @@ from solvers.methods.microsimulation import Microsimulation
 from solvers.methods.partitioned import Partitioned
 from solvers.protocol import Solver
 from solvers.requirements import declares_any, has_probabilities, missing_endpoints, missing_transitions
-from structures.core.converters import as_mapping, as_texts, build, described, one_of
+from structures.core.converters import as_mapping, as_text, as_texts, build, described, one_of, tuple_of
 from structures.core.errors import InputError, listed, quoted, require_known, under
 from structures.core.quantities import probability
 from structures.model.cycles import cycle_count
@@ -30,7 +30,7 @@ ANCHORED = "anchored"
 ANCHORED_DEFAULTS = (ANCHORED, "anchored shared", "anchored reset")
 _MOST_CALIBRATED_STATES = 8
 
-Choice = Mapping[str, Any] | Iterable[str] | None
+Choice = Mapping[str, Any] | Iterable[str | Mapping[str, Any]] | None
 
 
 def declared_solvers(model: Model) -> dict[str, Solver]:
@@ -40,23 +40,11 @@ def declared_solvers(model: Model) -> dict[str, Solver]:
 
 
 def choose(model: Model, choice: Choice = None) -> dict[str, Solver]:
-    """`choice` maps names to solvers, or lists names of the model's own. The first is the reference."""
+    """`choice` maps names to solvers, or lists the model's own by name. The list may hold such mappings."""
     if isinstance(choice, Mapping):
         solvers = _built(model, as_mapping(choice))
     else:
-        solvers = declared_solvers(model)
-        if choice is not None:
-            if any(
-                isinstance(item, Solver)
-                for item in (choice if isinstance(choice, list | tuple) else [choice])
-            ):
-                raise InputError(
-                    'Give each solver a name, as in {"psm": Partitioned(), "markov": Calibrated()}.'
-                )
-            names = as_texts(choice)
-            for name in names:
-                require_known(name, solvers, "solver")
-            solvers = {name: solvers[name] for name in names}
+        solvers = declared_solvers(model) if choice is None else _listed(model, choice)
     if not solvers:
         raise InputError("There is no solver to run. Name at least one.", "solvers")
     with model.origin.locating():
@@ -64,6 +52,19 @@ def choose(model: Model, choice: Choice = None) -> dict[str, Solver]:
             if refusal := solver.refusal(model):
                 raise InputError(refusal, "solvers", name)
     return solvers
+
+
+def _listed(model: Model, choice: Any) -> dict[str, Solver]:
+    own, named = declared_solvers(model), list[tuple[str, Solver]]()
+    for item in tuple_of(lambda item: item, choice):
+        if isinstance(item, Solver):
+            raise InputError('Give each solver a name, as in ["psm", {"mine": Calibrated()}].')
+        if isinstance(item, Mapping):
+            named += _built(model, as_mapping(item)).items()
+        else:
+            require_known(name := as_text(item), own, "solver")
+            named.append((name, own[name]))
+    return dict(zip(as_texts([name for name, _ in named]), (solver for _, solver in named), strict=True))
 
 
 def options_of(solvers: Mapping[str, Solver]) -> list[tuple[Keys, object]]:

@@ -30,6 +30,7 @@ def compare(
     """Solve a model under each solver, and compare them with the first.
 
     `solvers` maps names to solvers, or lists some of the model's own; by default it is all of those.
+    To add one to the model's own, put a mapping in the list: `["psm", {"mine": solver}]`.
     With `draws`, every solver also runs on the same draws of the parameters, on `workers` threads, and
     `progress(done, total)` is called on the way.
     """

@@ -89,7 +89,7 @@ class Calibration:
         if self.poor[0]:
             yield Finding(
                 "poor_calibration",
-                f"The fitted hazards miss {miss.endpoint} in {miss.strategy} by {miss.gap:.3f} at "
+                f"The fitted hazards miss {miss.endpoint} in {miss.strategy} by {miss.gap:#.3g} at "
                 f"{miss.time:.3g} years. A model that fits poorly does not count in the verdict. "
                 "Try another family or clock.",
             )

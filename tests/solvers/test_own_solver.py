@@ -22,6 +22,14 @@ class Own:
         return traces
 
 
+def test_it_can_join_the_models_own_solvers():
+    result = tt.compare(three_states(), ["psm", {"mine": Own()}])
+    assert result.totals.solver.tolist() == ["psm", "mine"]
+    assert result.totals.qalys[1] == pytest.approx(result.totals.qalys[0])
+    with pytest.raises(tt.InputError, match="'psm' is listed twice"):
+        tt.compare(three_states(), ["psm", {"psm": Own()}])
+
+
 def test_gives_the_same_totals_as_the_solver_that_it_restates():
     costs = {
         "progression": {"entering": "PD", "amount": 100},

@@ -18,7 +18,7 @@ def command(
 ) -> None:
     """Open the workbench: from a paper's figures to a verdict, in your browser."""
     if find_spec("flask") is None:
-        raise InputError('The workbench is an extra. Install it with: pip install "twintrace[app]"')
+        raise InputError('The workbench is an extra. In the clone, run: pip install ".[app]"')
     import webbrowser
 
     from twintrace.app.server import Workbench

@@ -95,6 +95,11 @@ def _when(solved: Solved, gap: NetBenefitGap) -> str:
     if solved.timeline.follow_up >= solved.timeline.horizon * (1 - 1e-9):
         return ""
     later = gap.by_period["extrapolated"] / gap.nmb
+    if max(later, 1 - later) > 1 + 2 * _NEARLY_ALL:
+        during, after = (
+            money(part * gap.nmb, solved.model.currency, signed=True) for part in (1 - later, later)
+        )
+        return f"The difference is {during} during the follow-up, and {after} after it."
     share = "arises" if max(later, 1 - later) > 1 - _NEARLY_ALL else "arises mostly"
     return f"The difference {share} {'after follow-up ends' if later > 0.5 else 'during the follow-up'}."
 

@@ -71,9 +71,11 @@ def grid_sentence(cells: Sequence[ScenarioResult], solved: Solved) -> Iterator[s
             f"chosen by {assumptions(simplest, solved)}."
         )
     else:
+        untried = {c.solver for c in cells} - {c.solver for c in varied}
+        called = listed(solved.called(name) for name in solved.counted if name in untried)
         yield (
             f"No other survival family or waning changes the decision, in {len(fitting)} combinations that "
-            "fit the evidence."
+            "fit the evidence." + f" But none was tried for {called}." * bool(called)
         )
 
 

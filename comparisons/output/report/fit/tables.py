@@ -41,7 +41,8 @@ def reading_note(fits: Fits) -> str:
 def ranking_title(ranking: Ranking) -> str:
     sample = ranking.sample
     events, size = round(sample.events, 1), round(sample.size, 1)
-    return f"{ranking.curve} in {ranking.arm}: {events:,} events in {size:,} patients"
+    counts = f"{events:,} event{'s' * (events != 1)} in {size:,} patient{'s' * (size != 1)}"
+    return f"{ranking.curve} in {ranking.arm}: {counts}"
 
 
 def ranking_rows(fits: Fits, ranking: Ranking) -> tuple[list[str], Rows, list[str]]:

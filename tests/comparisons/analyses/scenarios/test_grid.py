@@ -8,6 +8,7 @@ from comparisons.analyses.scenarios.nearest_curve import nearest
 from structures.curves.families import distinct_families
 from structures.model.curve_sources import as_curve
 from tests.models import codes, example, exponential, three_states, weibull
+from tests.solvers.test_own_solver import Own
 
 PSM = {"psm": tt.Partitioned()}
 TRANSITIONS = {"PF -> PD": weibull(0.8, 2), "PF -> Dead": exponential(0.1), "PD -> Dead": weibull(2, 1.5)}
@@ -208,6 +209,13 @@ def test_a_users_solver_is_left_out_by_the_size_of_the_work_unless_it_is_asked_f
     assert [finding.code for finding in result.warnings] == ["grid_incomplete"]
     asked = tt.compare(model.changed(grid={"solvers": ["mine"]}), {"mine": FirstRowOnly()}).scenarios
     assert cell(asked.grid, "mine", "weibull").problem.isna().all()
+
+
+def test_the_summary_names_a_structure_that_the_grid_left_out():
+    curves = {"PFS": exponential(0.5), "OS": exponential(0.2)}
+    model = with_a_drug(curves, follow_up=3, horizon=150, cycle="1 day")
+    result = tt.compare(model.changed(grid={"families": ["weibull", "gamma"]}), {**PSM, "mine": Own()})
+    assert result.scenarios.summary[0].endswith("But none was tried for mine.")
 
 
 def test_a_submitted_trace_follows_prices_but_not_curves_or_the_time_grid():
