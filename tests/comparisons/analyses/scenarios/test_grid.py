@@ -215,7 +215,7 @@ def test_the_summary_names_a_structure_that_the_grid_left_out():
     curves = {"PFS": exponential(0.5), "OS": exponential(0.2)}
     model = with_a_drug(curves, follow_up=3, horizon=150, cycle="1 day")
     result = tt.compare(model.changed(grid={"families": ["weibull", "gamma"]}), {**PSM, "mine": Own()})
-    assert result.scenarios.summary[0].endswith("But none was tried for mine.")
+    assert result.scenarios.summary[0].endswith("But none was tried for 'mine'.")
 
 
 def test_a_submitted_trace_follows_prices_but_not_curves_or_the_time_grid():
