@@ -99,7 +99,8 @@ def table(title, headers, rows):
 
 def against_floor(draws, base, prefix):
     for solver in (*SOLVERS, *MORE_SOLVERS):
-        found = apart("--one", prefix + solver, draws, CYCLES)
+        runs = (apart("--one", prefix + solver, draws, CYCLES) for _ in range(3))
+        found = min(runs, key=lambda each: each["cpu"])
         times = f"{found['cpu']:.2f}", f"{found['cpu'] / base:.1f}"
         yield solver, *times, f"{found['mib']:.0f}", f"{found['qalys']:.3f}"
 
@@ -135,7 +136,7 @@ def main():
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}, ", end="")
     print(f"NumPy {np.__version__}. The floor for {draws:,} draws is {base:.2f} s.")
     headers = ["Solver", "Seconds", "Floors", "Peak MiB", "Mean QALYs"]
-    table(f"{draws:,} draws of {CYCLES:,} cycles", headers, against_floor(draws, base, ""))
+    table(f"{draws:,} draws of {CYCLES:,} cycles, the best of three", headers, against_floor(draws, base, ""))
     table("The realistic model", headers, against_floor(draws, base, REALISTIC))
     counts, lengths = [draws // 10, 10 * draws], [CYCLES // 4, 4 * CYCLES]
     table(

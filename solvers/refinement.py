@@ -1,7 +1,7 @@
 """Traces on steps that an error test chooses, for the base case and for each draw."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from attrs import evolve, field, frozen
@@ -124,7 +124,10 @@ class Cohort:
     def _alone(self, arm: str, row: int, rough: Array) -> tuple[Rows, FineTrace]:
         """One draw on a mesh of its own, as if it were the base case."""
         rows = np.array([row])
-        follow, mesh = cache(self.follower(arm, rows)), self._first_mesh(self.problem.values.rows(rows))
+        follow, mesh = (
+            lru_cache(2)(self.follower(arm, rows)),
+            self._first_mesh(self.problem.values.rows(rows)),
+        )
         mesh, change = self._settled({arm: follow}, mesh, TO_START_DRAWS, rows=rows)
         rough[row] |= change > FOR_DRAWS
         return rows, self._lean(follow(_as_solved(mesh.halved)))

@@ -133,8 +133,8 @@ class Block:
         sizes = np.bincount(cell * len(self.ends) + np.minimum(entry, len(widths)), minlength=lags.size)
         parts = (
             (weights * factors.ravel()[span, None]).ravel(),
-            columns.ravel(),
-            np.append(0, 3 * sizes.cumsum()),
+            columns.ravel().astype(np.int32),
+            np.append(0, 3 * sizes.cumsum()).astype(np.int32),
         )
         return csr_array(parts, shape=(lags.size, self.width * (count if by_cell else 1)))
 
