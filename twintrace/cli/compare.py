@@ -98,7 +98,7 @@ def command(
     with progress_bar("Solving") as progress:
         result = compare(loaded, solvers, draws=draws, seed=seed, workers=workers, progress=progress)
     with progress_bar("Analysing") as progress:
-        for done, analysis in enumerate(names := analysis_names()):
+        for done, analysis in enumerate(names := [*analysis_names(), "verdict"]):
             progress(done, len(names))
             getattr(result, analysis)
     if as_json:

@@ -1,7 +1,7 @@
 """A calibration refitted at every share of first exits that are deaths, and the results of those that fit."""
 
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache, partial
 
 import numpy as np
 from attrs import evolve, frozen
@@ -52,17 +52,29 @@ class Profile:
     ranges: Ranges
 
 
-def profiles_of(solved: Solved) -> dict[str, Profile]:
-    """One profile for each calibrated solver. Those that differ only in `death_share` use the same one."""
-    runs = {name: run for name, run in solved.runs.items() if _has_share(run)}
-    known: dict[object, tuple[dict[str, Misfits], list[dict[str, Trace]]]] = {}
-    profiles = {}
-    for name, run in sorted(runs.items(), key=lambda item: _rms(item[1])):
-        if (kind := run.traits.with_any_death_share) not in known:
-            known[kind] = _explored(run)
-        misfits, options = known[kind]
-        profiles[name] = Profile(_rms(run), misfits, Ranges.around(run, options))
-    return {name: profiles[name] for name in runs}
+class Profiles(Mapping[str, Profile]):
+    """One profile for each calibrated solver, worked out when it is first read.
+
+    Solvers that differ only in `death_share` share the search of the one that fits best.
+    """
+
+    def __init__(self, solved: Solved) -> None:
+        self._runs = {name: run for name, run in solved.runs.items() if _has_share(run)}
+        self._explored, self._known = cache(_explored), dict[str, Profile]()
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._runs)
+
+    def __len__(self) -> int:
+        return len(self._runs)
+
+    def __getitem__(self, name: str) -> Profile:
+        if name not in self._known:
+            run, kind = self._runs[name], self._runs[name].traits.with_any_death_share
+            alike = (other for other in self._runs.values() if other.traits.with_any_death_share == kind)
+            misfits, options = self._explored(min(alike, key=_rms))
+            self._known[name] = Profile(_rms(run), misfits, Ranges.around(run, options))
+        return self._known[name]
 
 
 def _fits(run: SolverRun) -> tuple[CalibrationFit, ...]:
@@ -106,7 +118,7 @@ def _with_free_shares(fit: CalibrationFit) -> tuple[CalibrationTarget, Array]:
 def _profiled(target: CalibrationTarget, arm: str, start: Array) -> Misfits:
     """Refit at shares 0.05 apart, then 0.01 apart where they fit, then closer near the best and the ends."""
     column = target.unknowns.index[Unknown(arm, target.unknowns.leaving, DEATH_SHARE)]
-    refit = partial(_refitted, target, column)
+    refit = partial(_refitted, target, evolve(target, coarse=first_mesh(target.unknowns)), column)
     shares = np.unique([*np.arange(21) / 20, start[column]])
     found = refit(shares, np.tile(start, (len(shares), 1)))
     for parts in (100, 500):
@@ -137,9 +149,10 @@ def _without_bumps(found: Misfits, refit: Callable[[Array, Array], Misfits]) -> 
     return found
 
 
-def _refitted(target: CalibrationTarget, column: int, shares: Array, starts: Array) -> Misfits:
-    """Refit at each share. The search takes longer steps, but the misfit is measured on the usual ones."""
-    rough = evolve(target, coarse=first_mesh(target.unknowns))
+def _refitted(
+    target: CalibrationTarget, rough: CalibrationTarget, column: int, shares: Array, starts: Array
+) -> Misfits:
+    """Refit at each share. The search is on `rough`, but the misfit is measured on the usual steps."""
 
     def residuals(others: Array, rows: Array) -> Array:
         gaps = _weighted_gaps(rough, np.insert(others, column, shares[rows], axis=1))

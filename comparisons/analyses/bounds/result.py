@@ -7,7 +7,7 @@ from attrs import frozen
 
 from comparisons.analyses.analysis import FIND_DEATH_SHARE, Analysis
 from comparisons.analyses.bounds import sentences
-from comparisons.analyses.bounds.death_shares import Profile, profiles_of
+from comparisons.analyses.bounds.death_shares import Profile, Profiles
 from comparisons.analyses.bounds.ranges import Ranges
 from comparisons.analyses.bounds.splits import Splits, splits_of
 from comparisons.base_case.solving import Solved
@@ -21,7 +21,7 @@ _RANGE = ("strategy", "measure", "low", "high")
 
 
 def bounds_of(solved: Solved) -> "Bounds | None":
-    splits, profiles = splits_of(solved), profiles_of(solved)
+    splits, profiles = splits_of(solved), Profiles(solved)
     return Bounds(solved, splits, profiles) if splits or profiles else None
 
 
@@ -103,9 +103,7 @@ class Bounds(Analysis):
 
     @property
     def doubts(self) -> Sequence[str]:
-        turns = self.unsettled or any(
-            own.rivals for name, own in self._calibrated() if name in self._solved.counted
-        )
+        turns = self.unsettled or sentences.undecided_by_share(self._solved, self._profiles)
         return ("how many die without progressing",) if turns else ()
 
     @property

@@ -29,12 +29,13 @@ def over_splits(splits: Splits) -> str | None:
     )
 
 
+def undecided_by_share(solved: Solved, profiles: Mapping[str, Profile]) -> list[str]:
+    """The solvers that count, and whose choice another death share would change while fitting as well."""
+    return [name for name in profiles if name in solved.counted and profiles[name].ranges.rivals]
+
+
 def over_shares(solved: Solved, profiles: Mapping[str, Profile]) -> str | None:
-    """Only where a share that fits as well would change the choice of a solver that counts."""
-    undecided = [
-        name for name, profile in profiles.items() if profile.ranges.rivals and name in solved.counted
-    ]
-    if not undecided:
+    if not (undecided := undecided_by_share(solved, profiles)):
         return None
     name = min(undecided, key=lambda each: profiles[each].rms)
     more = f", and under {len(undecided) - 1} more of the structures" * (len(undecided) > 1)
