@@ -97,7 +97,7 @@ class Families(Analysis):
     def _reversed(self) -> Iterator[str]:
         solved = self.solved
         for strategy, found in self.reversals.items():
-            seen, modelled = ("longer", "shorter") if found.observed > 0 else ("shorter", "longer")
+            seen, modelled = ("longer", "less") if found.observed > 0 else ("less", "longer")
             yield (
                 f"In the trial, patients lived {abs(found.observed) * 12:.1f} months {seen} with {strategy} "
                 f"than with {solved.model.compared[0]}, over {found.end:.1f} years. Under "

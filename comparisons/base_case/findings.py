@@ -105,11 +105,12 @@ def _alive_at_horizon(solved: Solved) -> Iterator[Finding]:
         > MANY_ALIVE
     ]
     if found:
-        fits, alive, strategy, name = max(found)
+        fits, alive, strategy, name = max(found, key=lambda each: (each[0], round(each[1], 6)))
         remedy = "Lengthen the horizon" if solved.model.horizon else "Add background mortality"
         yield Finding(
             "alive_at_horizon",
-            f"Up to {alive:.1%} are still alive at the horizon of {solved.timeline.horizon:.4g} years "
-            f"({strategy}, {name}), and nothing after it is counted. {remedy} if that is not intended.",
+            f"Up to {alive:.1%} are still alive at the horizon of {solved.timeline.horizon:.4g} years, "
+            f"with {strategy} under {solved.called(name)}. Nothing after the horizon is counted. "
+            f"{remedy} if that is not intended.",
             WARNING if fits else NOTE,
         )

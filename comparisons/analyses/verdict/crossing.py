@@ -10,11 +10,18 @@ from structures.core.errors import InputError
 
 BY_CROSSING = "Curves that cross cause most of the largest difference"
 _OTHER_RULE = {"cap": "raise", "raise": "cap"}
-_IN_WORDS = {"cap": "lowered to the outer one", "raise": "kept and the outer one is lifted to it"}
 
 
 def other_rule(solved: Solved) -> str:
-    return f"an inner curve that crosses is {_IN_WORDS[_OTHER_RULE[solved.model.crossing]]}"
+    """Such as 'OS is lifted to PFS where they cross'."""
+    names = list(solved.model.structure.endpoints)
+    inner, outer = names if len(names) == 2 else ("the inner curve", "the outer curve")
+    move = (
+        f"{outer} is lifted to {inner}"
+        if solved.model.crossing == "cap"
+        else f"{inner} is lowered to {outer}"
+    )
+    return f"{move} where they cross"
 
 
 def choice_under_other_rule(solved: Solved) -> str | None:

@@ -122,7 +122,8 @@ def _pooled(solved: Solved, pooled: PsaSample) -> str:
 def spread(solved: Solved, *, drawn: bool) -> str:
     """The lowest and the highest result of the counted solvers. It is never called an interval."""
     (new, old), currency = closest_pair(solved), solved.model.currency
-    increments = [between(solved.runs[name], new, old) for name in solved.counted or [solved.reference]]
+    names = solved.counted or [solved.reference]
+    increments = [between(solved.runs[name], new, old) for name in names]
     readings, pair = {each.reading for each in increments}, f"{new} against {old}"
     if icers := [each.icer for each in increments if each.icer is not None and len(readings) == 1]:
         what, figures = f"The ICER of {pair}", icers
@@ -134,7 +135,8 @@ def spread(solved: Solved, *, drawn: bool) -> str:
             what = f"{new} is {readings.pop()}. {what}"
     low, high = money(min(figures), currency), money(max(figures), currency)
     if low == high:
-        return f"{what} is {low}{unit}."
+        under = f" under {solved.called(names[0])}" * (len(names) == 1 < len(solved.runs))
+        return f"{what} is {low}{unit}{under}."
     return (
         f"{what} is {low}{unit} under one structure and {high} under another. This is not a confidence "
         f"interval, because it leaves out {'the uncertainty of the inputs' if drawn else 'sampling error'}."

@@ -47,7 +47,7 @@ def test_a_tail_that_reverses_the_trial_is_blamed_on_the_family():
     found = {finding.code: finding for finding in result.warnings}
     assert (found["families_differ"].severity, found["effect_reversed"].severity) == ("warning", "warning")
     lost = 12 * (np.minimum(TIMES["Old"], 4).mean() - np.minimum(TIMES["New"], 4).mean())
-    assert f"lived {lost:.1f} months shorter with New" in found["effect_reversed"].message
+    assert f"lived {lost:.1f} months less with New" in found["effect_reversed"].message
     assert result.verdict.headline.startswith("The choice of survival family changes the decision")
     assert "same: true" in result.verdict.next_steps[0]
     assert not {"families_differ", "effect_reversed"} & {

@@ -115,6 +115,6 @@ def test_help_imports_nothing_heavy():
 
 
 def test_the_names_in_the_warnings_are_tied_to_those_in_the_table():
-    done = twintrace("compare --solver psm --solver markov", TRASTUZUMAB)
-    assert "(Trastuzumab, psm)" in done.err
-    assert done.err.splitlines()[-1] == "In the warnings, 'psm' is the PSM."
+    done = twintrace("compare --solver psm --solver", "known share", TRASTUZUMAB)
+    assert "known share: The fitted hazards miss" in done.err
+    assert done.err.splitlines()[-1].startswith("In the warnings, 'known share' is the calibrated Markov")
