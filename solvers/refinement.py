@@ -69,7 +69,12 @@ class Cohort:
 
     def _first_mesh(self, values: Values) -> Mesh:
         lasting = [float(values.years(time)[0, 0]) for _, time in self._windows()]
-        return Mesh.graded(self.problem.times, self.breaks(values), [*self.edges, *lasting])
+        times, breaks = self.problem.times, list(self.breaks(values))
+        mesh = Mesh.graded(times, breaks, [*self.edges, *lasting])
+        passing = np.add.outer(mesh.points[1:][mesh.instants], lasting)  # sudden entrants leave a window
+        if not passing.size:
+            return mesh
+        return Mesh.graded(times, [*breaks, *np.outer(passing, [1 - 1e-9, 1]).flat], [*self.edges, *lasting])
 
     def _settled(
         self,

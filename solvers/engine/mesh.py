@@ -181,8 +181,8 @@ class Mesh:
 
     @cached_property
     def instants(self) -> Array:
-        """The steps that hold a jump."""
-        return np.flatnonzero(~self._can_be_cut)
+        """Flag the steps that hold a jump."""
+        return ~self._can_be_cut
 
     @cached_property
     def _can_be_cut(self) -> Array:

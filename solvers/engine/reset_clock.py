@@ -2,14 +2,14 @@
 
 Entrants are gathered into cells, each with its mass and its first moment. Each cell's entrants are followed
 to the end of every later cell. Those who enter all at once, at the start or after a fixed stay, take the
-mesh's steps, since their clocks agree.
+mesh's steps, since their clocks agree. The falls of a Kaplan-Meier curve do so only in `entered_within`.
 """
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, partial, reduce
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import frozen
 
 from solvers.engine.at_times import rows_of
 from solvers.engine.cells import Block, Lags
@@ -21,7 +21,7 @@ from structures.core.arrays import CERTAIN, Array, interpolate, not_negative, pi
 Gone = Mapping[str, tuple[Array, Array]]  # for each exit, the chance of having taken it, and its tilt
 Maker = Callable[[Array], Iterator[Gone]]  # from some draws to their chances in each block
 _NUMBERS_AT_ONCE = 150_000
-_NOBODY = 1e-7
+_NOBODY = 1e-9
 _ALMOST = 1 - 1e-10
 
 
@@ -40,37 +40,40 @@ class ResetSojourn:
     def follow(self, start: Array, inflow: Array | None) -> Passage:
         if inflow is None:
             return self.from_zero.follow(start, None)
-        inflow, sudden = self._apart(inflow)
-        left = self._left(inflow, self._kernels)
+        gradual = self._gradual(inflow) if self.hazards.fixed_stays else inflow
+        left = self._left(gradual, self._kernels)
         for edge, years in self._fixed_stays.items():
-            left[edge] = left[edge] + self._missed_at_limit(years, inflow, self._kernels)
-        entered = reduce(Passage.joined, sudden.values(), self._on_steps(left, inflow))
+            left[edge] = left[edge] + self._missed_at_limit(years, gradual, self._kernels)
+        entered = self._on_steps(left, gradual)
+        for _, group in self._sudden(inflow, np.inf) if self.hazards.fixed_stays else ():
+            entered = entered.joined(group)
         return entered.joined(self.from_zero.follow(start, None)) if start.any() else entered
 
     def entered_within(self, years: Array, occupancy: Array, inflow: Array) -> Array:
-        everyone = occupancy - occupancy[:, :1] * self.from_zero.survival
+        everyone, points = occupancy - occupancy[:, :1] * self.from_zero.survival, self.mesh.points
         if np.isinf(years).all():
             return not_negative(everyone)
-        inflow, sudden = self._apart(inflow)
-        everyone = everyone - sum(own.occupancy for own in sudden.values())
-        every = np.arange(max(len(years), self._draws))
+        every, gradual = np.arange(max(len(years), self._draws)), self._gradual(inflow)
         groups = [(every, years.item())] if len(years) == 1 else zip(every[:, None], years[:, 0], strict=True)
         kernels = self._made([(rows, partial(self._gone_or_past, time)) for rows, time in groups])
-        gone = self._left(inflow, kernels)[""] + self._missed_at_limit(years, inflow, kernels)
-        recent = running_total(inflow) - self._on_points(gone)
-        recent = np.where(self.mesh.points <= years, everyone, np.minimum(recent, everyone))
-        lately = (own.occupancy * (self.mesh.points < (at + years) * _ALMOST) for at, own in sudden.items())
-        return not_negative(sum(lately, recent))
+        gone = self._left(gradual, kernels)[""] + self._missed_at_limit(years, gradual, kernels)
+        recent = running_total(gradual) - self._on_points(gone)
+        for at, group in self._sudden(inflow, years.max()):
+            recent = recent + group.occupancy * (points < (at + years) * _ALMOST)
+        return not_negative(np.where(points <= years, everyone, np.minimum(recent, everyone)))
 
-    def _apart(self, inflow: Array) -> tuple[Array, dict[float, Passage]]:
-        """The gradual inflow, and the passage of each group that enters all at once, by its time of entry."""
-        mesh, sudden = self.mesh, {}
-        instants = mesh.instants if self.hazards.fixed_stays else np.zeros(0, dtype=int)
-        for step in instants[(inflow[:, instants] > _NOBODY).any(axis=0)]:
-            at, now = float(mesh.points[step + 1]), np.arange(len(mesh.widths)) == step
-            steps = evolve(self.hazards.steps(self.state, mesh, at), entrant_stay=np.ones((1, 1)))
-            sudden[at], inflow = steps.follow(np.zeros((1, 1)), inflow * now), inflow * ~now
-        return inflow, sudden
+    def _gradual(self, inflow: Array) -> Array:
+        return inflow * ~self.mesh.instants
+
+    def _sudden(self, inflow: Array, years: float) -> Iterator[tuple[float, Passage]]:
+        """When each group enters all at once, and its passage over the next `years`."""
+        points = self.mesh.points
+        for step in np.flatnonzero(self.mesh.instants & (inflow > _NOBODY).any(axis=0)):
+            at = float(points[step + 1])
+            own = points[step + 1 : points.searchsorted(at + years, side="right")]
+            group = self.hazards.steps(self.state, Mesh.at(own), at).follow(inflow[:, [step]], None)
+            pad = partial(np.pad, pad_width=((0, 0), (step + 1, len(points) - len(own) - step - 1)))
+            yield at, Passage(pad(group.occupancy), {edge: pad(flow) for edge, flow in group.flows.items()})
 
     @cached_property
     def _fixed_stays(self) -> dict[str, Array]:

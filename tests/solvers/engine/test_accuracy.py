@@ -182,3 +182,23 @@ def test_an_error_made_before_the_anchor_is_found_there():
     solution = run(model, solver).solution
     assert "step_error" not in {finding.code for finding in solution.findings}
     assert len(solution.mesh.cells.widths) < 100
+
+
+@pytest.mark.parametrize(("clock", "shape"), [("forward", 1), ("reset", 0.7)])
+def test_a_window_after_entry_is_accurate_under_the_many_falls_of_a_kaplan_meier_curve(clock, shape):
+    falls = np.sort(np.random.default_rng(0).uniform(0.05, 2, 150))
+    times, events = np.append(falls, np.linspace(2.6, 3, 50)), np.arange(200) < 170
+    patients = pd.DataFrame({"pfs_time": times, "pfs_event": events * 1, "os_time": 3.0, "os_event": 0})
+    observed = {"kaplan_meier": {"until": 2.5, "tail": "exponential"}}
+    model = three_states(
+        {"PF -> PD": observed, "PF -> Dead": exponential(0), "PD -> Dead": weibull(shape, 2)},
+        data={"patients": patients.assign(arm="A"), "time_unit": "years"},
+        costs={"early": {"state": "PD", "per_year": 1, "until": 0.5, "clock": "reset"}},
+        horizon=5,
+        cycle="1 month",
+    )
+    solved, stayed = run(model, tt.Markov(clock=clock)), np.arange(31)[:, None] / 12 - falls
+    expected = ((stayed >= 0) & (stayed < 0.5)) * np.exp(-((np.abs(stayed) / 2) ** shape)) / 200
+    recent = solved.trace("A").entered_within("PD", np.array([[0.5]]))[0, :31]
+    np.testing.assert_allclose(recent, expected.sum(axis=1), rtol=0, atol=1e-4)
+    assert not solved.solution.findings
