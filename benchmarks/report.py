@@ -1,4 +1,4 @@
-"""CPU time and peak memory of whole commands, on the bundled examples. It needs Linux or macOS.
+"""CPU time and peak memory of whole commands, the best of three. It needs Linux or macOS.
 
 python benchmarks/report.py
 """
@@ -23,7 +23,7 @@ def cost(folder, *arguments):
     if status:
         sys.exit(f"twintrace {' '.join(arguments)} failed.")
     mib = usage.ru_maxrss / 2 ** (20 if sys.platform == "darwin" else 10)
-    return f"{usage.ru_utime + usage.ru_stime:.1f} s and {mib:.0f} MiB"
+    return usage.ru_utime + usage.ru_stime, mib
 
 
 def main():
@@ -43,7 +43,8 @@ def main():
         for name, text in files.items():
             Path(folder, name).write_text(text, "utf-8")
         for command in commands:
-            print(f"twintrace {command}: {cost(folder, *command.split())}", flush=True)
+            seconds, mib = min(cost(folder, *command.split()) for _ in range(3))
+            print(f"twintrace {command}: {seconds:.1f} s and {mib:.0f} MiB", flush=True)
 
 
 if __name__ == "__main__":

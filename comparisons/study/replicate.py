@@ -1,6 +1,7 @@
 """One replicate: a simulated trial, and each structure fitted to it and extrapolated as an analyst would."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,11 @@ from comparisons.study.histories import Risks
 from comparisons.study.records import Replicate, StructureEstimate
 from comparisons.study.trial import Arm, simulate
 from solvers.engine.crossing import survival_curves
+from solvers.engine.mesh import Mesh
 from solvers.methods.calibrated import OBSERVED, Calibrated
 from solvers.methods.markov import Markov
 from solvers.methods.partitioned import Partitioned
-from solvers.protocol import Problem, Solver
+from solvers.protocol import Problem, Solution, Solver
 from solvers.traits import traits_of
 from structures.core.durations import YEARS_IN
 from structures.core.errors import InputError
@@ -86,6 +88,11 @@ class Experiment:
     structures: Mapping[str, Solver]
     families: tuple[str, ...]
 
+    @cached_property
+    def start(self) -> Solution:
+        """A transition model is solved as a draw is, from these steps. That is quicker than a base case."""
+        return Solution({}, mesh=Mesh.graded(self.timeline.times, ()).halved.halved)
+
     def trial(self, replicate: int) -> dict[str, Arm]:
         return simulate(self.model.structure, self.risks, self.cell, self.cell.random(self.seed, replicate))
 
@@ -136,13 +143,16 @@ class _Analyst:
                 elif getattr(solver, "death_share", None) == OBSERVED:
                     options = asdict(solver, recurse=False) | {"death_share": None}  # type: ignore[arg-type]
                     solver = _CalibratedAsSeen(**options, shares=self._seen_death_shares())
-                run = solve_one(name, solver, Problem(model, timeline, model.base))
+                start = self.experiment.start if traits_of(solver).reads == "transitions" else None
+                problem = Problem(model, timeline, model.base, base=start, new_breaks=bool(model.background))
+                run = solve_one(name, solver, problem)
         except InputError as error:
             if error.path == ("crossing",):
                 failure = "The curves cross, and crossing is set to error."
                 return StructureEstimate({}, failure, families, ("curves_cross",), crossing)
             return StructureEstimate({}, error.message, families)
         codes = {finding.code for finding in run.solution.findings}
+        codes |= {code for code, flags in run.solution.flagged.items() if flags.any()}
         if not model.needs_flows:
             codes.discard("split_clipped")
         if any(_NEVER in own.values() for own in families.values()):

@@ -31,6 +31,7 @@ class Mesh:
     times: Array
     cells: Cells
     breaks: Array = field(factory=lambda: np.zeros(0))
+    _last_reading: list[tuple[Array, Cubic]] = field(init=False, factory=list)
 
     @classmethod
     def at(cls, times: Array) -> "Mesh":
@@ -123,7 +124,11 @@ class Mesh:
         return self._of(points, self.times[self.times <= points[-1]], self.cells.ends[:count], self.breaks)
 
     def reading(self, times: Array) -> Cubic:
-        return Cubic.between(self.points, self._is_break, times)
+        """The last one is kept, since every arm is read at the same times."""
+        last = self._last_reading[:]
+        if not last or not np.array_equal(last[0][0], times):
+            self._last_reading[:] = last = [(times, Cubic.between(self.points, self._is_break, times))]
+        return last[0][1]
 
     @cached_property
     def at_times(self) -> Cubic:

@@ -1,6 +1,7 @@
 """The source of a curve: the key, such as `weibull` or `fit`, that says where its hazard comes from."""
 
 from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any, ClassVar, Self, cast, get_type_hints
 
 from attrs import frozen
@@ -46,6 +47,7 @@ class CurveSource:
     in_time_unit: ClassVar[bool] = True
 
     @classmethod
+    @cache
     def key_types(cls) -> Mapping[str, Any]:
         """The type of the value under each key that names this source, for the schema."""
         if cls.inline:
