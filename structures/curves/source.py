@@ -11,6 +11,8 @@ from structures.core.durations import Duration
 from structures.core.values import Values
 from structures.curves.survival_curve import SurvivalCurve
 
+_field_types = cache(get_type_hints)
+
 
 @frozen(eq=False)
 class Slot:
@@ -47,11 +49,10 @@ class CurveSource:
     in_time_unit: ClassVar[bool] = True
 
     @classmethod
-    @cache
     def key_types(cls) -> Mapping[str, Any]:
         """The type of the value under each key that names this source, for the schema."""
         if cls.inline:
-            return {cls.key: get_type_hints(cls)[cls.key]}
+            return {cls.key: _field_types(cls)[cls.key]}
         return {cls.key: cls | str if cls.short_form else cls}
 
     @classmethod
