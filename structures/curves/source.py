@@ -11,7 +11,7 @@ from structures.core.durations import Duration
 from structures.core.values import Values
 from structures.curves.survival_curve import SurvivalCurve
 
-_field_types = cache(get_type_hints)
+_field_types: Callable[[type], Mapping[str, Any]] = cache(get_type_hints)
 
 
 @frozen(eq=False)
