@@ -122,6 +122,7 @@ def interface():
                 yield from arguments(name, value)
     for name, command in typer.main.get_command(app).commands.items():
         yield from (f"twintrace {name} {p.opts[0]}{' (required)' * p.required}" for p in command.params)
+        yield from (f"twintrace {name} {flag}" for p in command.params for flag in p.secondary_opts)
     for owner in (
         "Comparison",
         "Comparison of a trial",
