@@ -1,9 +1,10 @@
 """What the structures give under the other rule for crossing curves."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
-from attrs import evolve
+from attrs import evolve, field, frozen
 
+from comparisons.base_case.decisions import Decision
 from comparisons.base_case.solving import Solved, solve
 from comparisons.base_case.wording import capitalised, money
 from structures.core.errors import InputError
@@ -24,41 +25,52 @@ def other_rule(solved: Solved) -> str:
     return f"{move} where they cross"
 
 
-def choice_under_other_rule(solved: Solved) -> str | None:
-    """What all the counted solvers then choose, if they agree."""
-    again = _solved_again(solved, solved.counted)
-    choices = {run.decision.best for run in again.runs.values()} if again else set()
-    return choices.pop() if len(choices) == 1 else None
+@frozen(eq=False)
+class OtherRule:
+    """The solvers run again under the other rule. Each runs once, when it is first needed."""
+
+    solved: Solved
+    _decisions: dict[str, Decision] = field(init=False, factory=dict)
+
+    def choice(self) -> str | None:
+        """What all the counted solvers then choose, if they agree."""
+        choices = {decision.best for decision in self._decided(self.solved.counted)}
+        return choices.pop() if len(choices) == 1 else None
+
+    def gap_in_words(self) -> str | None:
+        """The largest gap from the reference, if the other rule removes over half of it."""
+        solved, currency = self.solved, self.solved.model.currency
+        reference = solved.runs[solved.reference].decision
+        gaps = {
+            (name, strategy): _gap(solved.runs[name].decision, reference, strategy)
+            for name in solved.counted[1:]
+            for strategy in solved.model.compared[1:]
+        }
+        if not gaps or solved.reference not in solved.counted:
+            return None
+        (name, strategy), gap = max(gaps.items(), key=lambda item: abs(item[1]))
+        again = self._decided([name, solved.reference])
+        if not again or (left := abs(_gap(again[0], again[1], strategy))) >= abs(gap) / 2:
+            return None
+        return (
+            f"{BY_CROSSING}. {capitalised(solved.called(name))} gives {strategy} {money(abs(gap), currency)} "
+            f"{'more' if gap > 0 else 'less'} net benefit than {solved.called(solved.reference)} does. They "
+            f"differ by {money(left, currency)} if {other_rule(solved)}."
+        )
+
+    def _decided(self, names: Sequence[str]) -> list[Decision]:
+        """Empty where no curves cross, or where a solver refuses the other rule."""
+        solved, rule = self.solved, _OTHER_RULE.get(self.solved.model.crossing)
+        if rule is None or not any(run.reports("curves_cross") for run in solved.runs.values()):
+            return []
+        if missing := {name: solved.solvers[name] for name in names if name not in self._decisions}:
+            try:
+                again = solve(evolve(solved.model, crossing=rule), missing)
+            except InputError:
+                return []
+            self._decisions.update({name: run.decision for name, run in again.runs.items()})
+        return [self._decisions[name] for name in names]
 
 
-def gap_from_crossing(solved: Solved) -> str | None:
-    """The largest gap from the reference in words, if the other rule removes over half of it."""
-    gaps = [(name, strategy) for name in solved.counted[1:] for strategy in solved.model.compared[1:]]
-    if not gaps or solved.reference not in solved.counted:
-        return None
-    name, strategy = max(gaps, key=lambda each: abs(_gap(solved, *each)))
-    if not (again := _solved_again(solved, [solved.reference, name])):
-        return None
-    gap, left, currency = _gap(solved, name, strategy), _gap(again, name, strategy), solved.model.currency
-    if abs(left) >= abs(gap) / 2:
-        return None
-    return (
-        f"{BY_CROSSING}. {capitalised(solved.called(name))} gives {strategy} {money(abs(gap), currency)} "
-        f"{'more' if gap > 0 else 'less'} net benefit than {solved.called(solved.reference)} does. They "
-        f"differ by {money(abs(left), currency)} if {other_rule(solved)}."
-    )
-
-
-def _gap(solved: Solved, name: str, strategy: str) -> float:
-    own, reference = (solved.runs[each].decision.increments[strategy] for each in (name, solved.reference))
-    return own.nmb - reference.nmb
-
-
-def _solved_again(solved: Solved, names: Iterable[str]) -> Solved | None:
-    rule = _OTHER_RULE.get(solved.model.crossing)
-    if rule is None or not any(run.reports("curves_cross") for run in solved.runs.values()):
-        return None
-    try:
-        return solve(evolve(solved.model, crossing=rule), {name: solved.solvers[name] for name in names})
-    except InputError:
-        return None
+def _gap(own: Decision, reference: Decision, strategy: str) -> float:
+    return own.increments[strategy].nmb - reference.increments[strategy].nmb

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 from attrs import frozen
 
-from comparisons.analyses.verdict.crossing import choice_under_other_rule
+from comparisons.analyses.verdict.crossing import OtherRule
 from comparisons.base_case.solving import Solved
 from solvers.engine.crossing import survival_curves
 from solvers.requirements import missing_endpoints
@@ -41,7 +41,7 @@ class Cause:
     otherwise: str | None = None
 
 
-def cause_of(solved: Solved, *, unsettled: bool) -> Cause:
+def cause_of(solved: Solved, other: OtherRule, *, unsettled: bool) -> Cause:
     """`unsettled`: another split of deaths, under the same curves, would choose another strategy."""
     if contradiction := max(_contradictions(solved), key=lambda found: found.excess, default=None):
         return Cause("inconsistent", contradiction)
@@ -54,7 +54,7 @@ def cause_of(solved: Solved, *, unsettled: bool) -> Cause:
     losses = list(_losses(solved))
     if all(loss <= solved.threshold * min(SMALL_LOSS, SMALL_PART * qalys) for loss, qalys in losses):
         return Cause("marginal", loss=max(loss for loss, _ in losses))
-    if otherwise := choice_under_other_rule(solved):
+    if otherwise := other.choice():
         return Cause("crossing", otherwise=otherwise)
     return Cause("structure")
 

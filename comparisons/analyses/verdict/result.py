@@ -10,7 +10,7 @@ from comparisons.analyses.bounds import Bounds
 from comparisons.analyses.families import Families
 from comparisons.analyses.psa import Psa
 from comparisons.analyses.psa.sample import PsaSample
-from comparisons.analyses.verdict.crossing import gap_from_crossing
+from comparisons.analyses.verdict.crossing import OtherRule
 from comparisons.analyses.verdict.headline import headline, spread
 from comparisons.analyses.verdict.kinds import cause_of
 from comparisons.base_case.solving import Solved
@@ -77,11 +77,12 @@ class _Crossing(Analysis):
 
 def verdict_of(solved: Solved, analyses: Mapping[str, Analysis], warnings: Iterable[Finding]) -> Verdict:
     bounds, families, psa = (analyses.get(name) for name in ("bounds", "fits", "psa"))
-    cause = cause_of(solved, unsettled=isinstance(bounds, Bounds) and bounds.unsettled)
+    other = OtherRule(solved)
+    cause = cause_of(solved, other, unsettled=isinstance(bounds, Bounds) and bounds.unsettled)
     pooled = psa.analyses.pooled if isinstance(psa, Psa) and len(solved.model.compared) > 1 else None
     codes = [finding.code for finding in warnings if finding.severity == WARNING]
     differ = "divergence" in analyses and analyses["divergence"].summary
-    if differ and "curves_cross" in codes and (crossing := gap_from_crossing(solved)):
+    if differ and "curves_cross" in codes and (crossing := other.gap_in_words()):
         analyses = {**analyses, "divergence": _Crossing((crossing,))}
     urgent, others = _by_urgency(solved, analyses, cause.kind)
     doubts = list(dict.fromkeys(doubt for analysis in urgent for doubt in analysis.doubts))
