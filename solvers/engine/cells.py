@@ -16,6 +16,7 @@ from structures.model.timeline import with_points
 
 _CELLS_IN_BLOCK = 16
 _MOST_BLOCKS = 8
+_LONG_LAG = 1 / 8  # of the horizon
 _LAG_SPACING = 8  # long times are apart by about this share of their length, over the number of cells
 
 
@@ -40,7 +41,7 @@ class Cells:
         """Fewer of the long times, for a table that is made again in every cell."""
         known = with_points(self.ends, self.breaks) if len(self.breaks) < len(self.ends) else self.ends
         bands = np.floor(np.log(known[1:] / known[-1]) * len(self.ends) / _LAG_SPACING)
-        kept = (known < known[-1] / 8) | np.r_[True, np.diff(bands) > 0, True]
+        kept = (known < known[-1] * _LONG_LAG) | np.r_[True, np.diff(bands) > 0, True]
         return Lags(self.ends, self._filled(known[kept]))
 
     def _filled(self, knots: Array) -> Array:

@@ -61,7 +61,7 @@ class Mesh:
     @cached_property
     def halved(self) -> "Mesh":
         """Every step and every cell cut in two."""
-        return self._finer(self._can_be_cut, np.ones(len(self.cells.widths), dtype=bool))
+        return self._finer(~self.instants, np.ones(len(self.cells.widths), dtype=bool))
 
     @cached_property
     def thinned(self) -> "Mesh":
@@ -79,7 +79,7 @@ class Mesh:
         before, after = roomy[:-1], roomy[1:]
         cells[before] |= cells[after] & (widths[before] > 1.5 * widths[after])
         long = (self.widths > widths[self.cell] / 8) | (self.widths > self.points[:-1] / 2)
-        return self._finer(cells[self.cell] & long & self._can_be_cut, cells)
+        return self._finer(cells[self.cell] & long & ~self.instants, cells)
 
     def _finer(self, steps: Array, cells: Array) -> "Mesh":
         points, ends = _cut(self.points, steps), self.cells.ends
@@ -178,7 +178,7 @@ class Mesh:
     @cached_property
     def simpson(self) -> Array:
         """The weights of Simpson's rule at the points of the halved mesh."""
-        cut, width = self._can_be_cut, self.widths
+        cut, width = ~self.instants, self.widths
         part = np.where(cut, (_middles(self.points) - self.points[:-1]) / width, 0.5)
         middle = cut * width / (6 * part * (1 - part))
         ends = np.append(width / 2 - middle * (1 - part), 0) + np.append(0, width / 2 - middle * part)
@@ -186,12 +186,8 @@ class Mesh:
 
     @cached_property
     def instants(self) -> Array:
-        """Flag the steps that hold a jump."""
-        return ~self._can_be_cut
-
-    @cached_property
-    def _can_be_cut(self) -> Array:
-        return np.asarray(self.widths > _INSTANT * self.points[1:])
+        """Flag the steps that hold a jump. They are never cut."""
+        return np.asarray(self.widths <= _INSTANT * self.points[1:])
 
     @cached_property
     def _is_break(self) -> Array:

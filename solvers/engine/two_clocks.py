@@ -104,7 +104,7 @@ class TwoClockSojourn(ResetSojourn):
                 if population and self._may_add(block, rises, *population)
                 else None
             )
-            chances = self._chances(block, rises, natural)
+            chances = _chances(block, *self._staying(rises, natural))
             if peaks := {edge: draws_last(own, rows)[block.cells, None] for edge, own in self._peaks.items()}:
                 chances = _with_peaks(block, chances, peaks)
             first = np.ones(chances.stay.shape[1:])
@@ -113,14 +113,19 @@ class TwoClockSojourn(ResetSojourn):
             yield block, there, chances
             waiting = there[-1]
 
-    def _chances(self, block: Block, rises: Mapping[str, Array], natural: Array | None) -> _Chances:
-        """With one exit, exp(-max(h, b)) is min(exp(-h), exp(-b)), which needs far fewer exponentials."""
+    def _staying(
+        self, rises: Mapping[str, Array], natural: Array | None
+    ) -> tuple[Array, Mapping[str, Array]]:
+        """The chance of staying over each step of the table, and each exit's share of those who leave.
+
+        With one exit, exp(-max(h, b)) is min(exp(-h), exp(-b)), which needs far fewer exponentials.
+        """
         if len(rises) > 1 or natural is None:
             total, shares = total_and_shares(self.hazards.with_population(self.state, rises, natural))
-            return _chances(block, np.exp(-total), shares)
+            return np.exp(-total), shares
         total, shares = total_and_shares(rises)
         combine = np.minimum if self._is_floor else np.multiply
-        return _chances(block, combine(np.exp(-total), np.exp(-natural)), shares)
+        return combine(np.exp(-total), np.exp(-natural)), shares
 
     @cached_property
     def _products(self) -> Mapping[str, list[tuple[Array, Array]]]:
@@ -174,7 +179,6 @@ def _product(block: Block, by_cell: Array, by_lag: Array) -> Array:
 
 
 def _chances(block: Block, over_lags: Array, shares: Mapping[str, Array]) -> _Chances:
-    """From the chance of staying over each step of the table, and each exit's share of those who leave."""
     staying = running(np.multiply, 1, over_lags)
     before, after, tilt = _means(block, staying)
     stay = (after / (before + TINY)).clip(0, 1)
