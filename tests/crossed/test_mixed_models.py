@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import twintrace as tt
-from tests.crossed import plain
 from tests.crossed.mixed_models import built, mixed_model, typed_in
+from tests.crossed.plain_inputs import Inputs
+from tests.crossed.plain_valuation import results
 
 STEPS_A_YEAR = 80
 
@@ -17,7 +18,7 @@ def test_traces_and_totals_are_those_of_a_plain_calculation(seed):
     fitted = {
         (row.strategy, row.transition, row.parameter): row.value for row in result.calibration.itertuples()
     }
-    expected = plain.results(plain.Inputs(keys, STEPS_A_YEAR), keys["solvers"]["only"], fitted)
+    expected = results(Inputs(keys, STEPS_A_YEAR), keys["solvers"]["only"], fitted)
     assert set(expected) == set(result.totals.strategy)
     for row in result.totals.itertuples():
         assert row.cost == pytest.approx(expected[row.strategy]["cost"], rel=1e-4)

@@ -50,7 +50,7 @@ from scipy.special import erf
 import twintrace as tt
 from structures.modelfile.schema import model_schema
 from structures.modelfile.serialise import document, trace_inputs
-from tests.comparisons.output.workbook import support
+from tests.comparisons.output.workbook import books
 from tests.models import EXAMPLES, two_states
 
 CURVES = {
@@ -91,7 +91,7 @@ assert trace_inputs(model) != trace_inputs(model.changed(parameters={"rate": 0.5
 with pytest.raises(tt.InputError, match="OS > delayed > rate: This must be above 0"):
     model.changed(parameters={"rate": {"value": 0, "distribution": None, "se": None}})
 
-book = support.written(model, Path(sys.argv[1]) / "book.xlsx", ["psm"])
+book = books.written(model, Path(sys.argv[1]) / "book.xlsx", ["psm"])
 for parameter in ("sigma", "rate"):
-    row = support.input_row(book, parameter)
+    row = books.input_row(book, parameter)
     assert (row["Reaches psm?"].value, "pasted curve" in row["Note"].value) == ("no", True)

@@ -7,7 +7,7 @@ from attrs import field, frozen
 import twintrace as tt
 from structures.model.rewards import costs
 from structures.model.rewards.terms import Share
-from tests.comparisons.output.workbook import support
+from tests.comparisons.output.workbook import books, support
 from tests.models import exponential, three_states
 
 
@@ -55,7 +55,7 @@ def test_it_is_valued_drawn_checked_and_given_a_switching_price(model):
 
 
 def test_the_workbook_pastes_its_share_and_does_not_claim_that_the_curves_reach_it(model, tmp_path):
-    book = support.written(model, tmp_path / "book.xlsx")
+    book = books.written(model, tmp_path / "book.xlsx")
     rows = {"price": ("price",), "until": ("x", "until"), "rate": ("rate",)}
-    reach = {name: support.input_row(book, *key)["Reaches psm?"].value for name, key in rows.items()}
+    reach = {name: books.input_row(book, *key)["Reaches psm?"].value for name, key in rows.items()}
     assert reach == {"price": "yes", "until": "yes", "rate": "no"}

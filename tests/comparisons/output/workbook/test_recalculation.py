@@ -13,7 +13,7 @@ import openpyxl
 import pytest
 
 import twintrace as tt
-from tests.comparisons.output.workbook import support
+from tests.comparisons.output.workbook import books, support
 from tests.crossed.mixed_models import built, mixed_model
 from tests.models import example
 
@@ -94,7 +94,7 @@ class Workbooks:
         self.models = {name: make() for name, (make, _) in MODELS.items()}
         (folder / "in").mkdir()
         for name, (_, changes) in MODELS.items():
-            support.write_without_analyses(self.models[name], folder / f"{name}.xlsx", SOLVERS.get(name))
+            books.write_without_analyses(self.models[name], folder / f"{name}.xlsx", SOLVERS.get(name))
             self._edit(name, name, {})
             if changes:
                 self._edit(f"{name} changed", name, {(item, None): value for item, value in changes.items()})
@@ -109,7 +109,7 @@ class Workbooks:
         with ZipFile(self.folder / f"{source}.xlsx") as file:
             parts = {part: re.sub(rb"</f><v>[^<]*</v>", b"</f>", file.read(part)) for part in file.namelist()}
         for key, value in edits.items():
-            cell = support.input_row(self.read(source, "."), *key)["Value"].coordinate
+            cell = books.input_row(self.read(source, "."), *key)["Value"].coordinate
             typed = rf'(<c r="{cell}"[^>]*><v>)[^<]*'.encode()
             parts[INPUTS], count = re.subn(typed, rf"\g<1>{value}".encode(), parts[INPUTS])
             assert count == 1
@@ -132,7 +132,7 @@ def close(number):
 
 def assert_results_match(book, model, solvers=None):
     solved = tt.compare(model, solvers).solved
-    rows = [row for row in support.values(book, "Results") if row["Solver"] in solved.runs]
+    rows = [row for row in books.values(book, "Results") if row["Solver"] in solved.runs]
     assert len(rows) == len(solved.runs) * len(model.compared)
     for row in rows:
         decision = solved.runs[row["Solver"]].decision
@@ -150,7 +150,7 @@ def assert_results_match(book, model, solvers=None):
 
 
 def statuses(book):
-    return {row["Solver"]: row["Status"] for row in support.values(book, "Results")}
+    return {row["Solver"]: row["Status"] for row in books.values(book, "Results")}
 
 
 def filled(sheet):
@@ -159,7 +159,7 @@ def filled(sheet):
 
 
 def test_what_libreoffice_is_given_holds_no_stored_value(workbooks):
-    assert {row["Cost"] for row in support.values(workbooks.read("rewards", "in"), "Results")} == {None}
+    assert {row["Cost"] for row in books.values(workbooks.read("rewards", "in"), "Results")} == {None}
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -177,7 +177,7 @@ def test_recalculated_results_are_twintraces_and_every_stored_value_is_the_recal
 @pytest.mark.parametrize("name", [name for name, (_, changes) in MODELS.items() if changes])
 def test_results_follow_changed_parameters(workbooks, name):
     before, after = workbooks.read(name), workbooks.read(f"{name} changed")
-    assert support.values(before, "Results") != support.values(after, "Results")
+    assert books.values(before, "Results") != books.values(after, "Results")
     assert_results_match(after, workbooks.models[name].changed(parameters=MODELS[name][1]))
 
 

@@ -12,7 +12,7 @@ import twintrace as tt
 from comparisons.output.workbook import writing
 from comparisons.output.workbook.formulas import as_formula
 from comparisons.output.workbook.sheets import sheet_name
-from tests.comparisons.output.workbook import support
+from tests.comparisons.output.workbook import books, support
 from tests.models import exponential, three_states, two_states, weibull
 
 
@@ -37,25 +37,25 @@ def totals(model):
 
 
 def reach(book, item, name=None):
-    row = support.input_row(book, item, name)
+    row = books.input_row(book, item, name)
     return {key[8:-1]: cell.value for key, cell in row.items() if key.startswith("Reaches")}
 
 
 def test_an_input_is_marked_for_exactly_the_solvers_that_it_moves(path):
     model = support.rewards()
-    book, base = support.written(model, path), totals(model)
+    book, base = books.written(model, path), totals(model)
     for name, parameter in model.parameters.items():
         moved = totals(model.changed(parameters={name: parameter.value * 0.9}))
         marked = {solver: word is not None for solver, word in reach(book, name).items()}
         assert marked == {solver: moved[solver] != base[solver] for solver in base}, name
     assert reach(book, "progression") == {"psm": None, "forward": "no", "reset": "no"}
     assert set(reach(book, "second line", "until").values()) == {"no"}
-    assert "puts forward and reset out of date" in support.input_row(book, "progression")["Note"].value
+    assert "puts forward and reset out of date" in books.input_row(book, "progression")["Note"].value
 
 
 def test_times_of_doses_and_bands_of_utility_are_pasted_and_their_prices_are_live(path):
     model = support.timed_rewards()
-    book, base = support.written(model, path), totals(model)
+    book, base = books.written(model, path), totals(model)
     for name, word in {
         "weight": "yes",
         "utility": "yes",
@@ -70,7 +70,7 @@ def test_times_of_doses_and_bands_of_utility_are_pasted_and_their_prices_are_liv
 
 def test_no_input_of_a_trace_is_said_to_reach_an_anchored_solver(path):
     model = support.anchored()
-    book, base = support.written(model, path), totals(model)
+    book, base = books.written(model, path), totals(model)
     for name in ("scale", "progression", "seen", "share", "deaths", "ratio", "cured"):
         moved = totals(model.changed(parameters={name: model.parameters[name].value * 0.9}))
         marks = {solver: word for solver, word in reach(book, name).items() if word}
@@ -80,17 +80,17 @@ def test_no_input_of_a_trace_is_said_to_reach_an_anchored_solver(path):
 
 
 def test_fitted_parameters_and_a_ratio_on_a_kaplan_meier_curve_are_live(path):
-    rows = support.values(support.written(support.fitted(), path), "Inputs")
+    rows = books.values(books.written(support.fitted(), path), "Inputs")
     live = {row["Input"] for row in rows if row["Reaches psm?"] == "yes"}
     assert {"shape", "cure", "meanlog", "time_ratio Lev+5FU", "gamma2", "knot1", "hazard ratio"} <= live
 
 
 def test_a_named_parameter_is_typed_once_and_its_uses_point_at_it(path):
-    book = support.written(support.quadrants(), path)
-    cell = support.input_row(book, "price")["Value"]
+    book = books.written(support.quadrants(), path)
+    cell = books.input_row(book, "price")["Value"]
     uses = [
         row["Value"].value
-        for row in support.table(book, "Inputs")
+        for row in books.table(book, "Inputs")
         if "parameter price" in str(row["Note"].value)
     ]
     assert (cell.value, uses) == (3000, [f"=$D${cell.row}"])
@@ -98,7 +98,7 @@ def test_a_named_parameter_is_typed_once_and_its_uses_point_at_it(path):
 
 def test_a_solver_of_ones_own_is_pasted_and_follows_no_parameter(path):
     model = two_states(exponential(0.2), parameters={"median": 3})
-    book = support.written(model, path, {"psm": tt.Partitioned(), "own": Halving()}, data_only=True)
+    book = books.written(model, path, {"psm": tt.Partitioned(), "own": Halving()}, data_only=True)
     assert reach(book, "median") == {"psm": None, "own": "no"}
     alive = [row[2].value for row in book["own, A"].iter_rows(min_row=7)]
     assert alive == pytest.approx(0.5 ** (np.arange(11) / 3))
@@ -112,13 +112,13 @@ def test_deaths_are_paid_for_by_a_solvers_flows_where_its_trace_is_rounded(path)
 
     costs = {"funeral": {"entering": "Dead", "amount": 1000}}
     model = two_states(exponential(0.2), parameters={"median": 3}, costs=costs)
-    (row,) = support.values(support.written(model, path, {"own": Rounded()}, data_only=True), "Results")
+    (row,) = books.values(books.written(model, path, {"own": Rounded()}, data_only=True), "Results")
     assert row["Cost"] == pytest.approx(1000 * (1 - 0.5 ** (10 / 3)), rel=1e-10)
 
 
 def test_a_lifetime_horizon_does_not_follow_the_curves_and_says_so(path):
-    book = support.written(two_states(exponential(1), horizon="lifetime", solvers=support.PSM), path)
-    assert "lifetime horizon" in support.input_row(book, "OS", "exponential rate")["Note"].value
+    book = books.written(two_states(exponential(1), horizon="lifetime", solvers=support.PSM), path)
+    assert "lifetime horizon" in books.input_row(book, "OS", "exponential rate")["Note"].value
 
 
 def test_a_hazard_formula_is_pasted_even_if_its_parameter_is_live_elsewhere(path):
@@ -128,13 +128,13 @@ def test_a_hazard_formula_is_pasted_even_if_its_parameter_is_live_elsewhere(path
         costs=costs,
         parameters={"rate": 0.1, "w": 0.4},
     )
-    book = support.written(model, path, ["psm"])
+    book = books.written(model, path, ["psm"])
     assert (reach(book, "rate"), reach(book, "w")) == ({"psm": "no"}, {"psm": "yes"})
 
 
 def test_a_curve_that_would_overflow_is_pasted(path):
-    book = support.written(two_states(weibull(400, 1.5), solvers=support.PSM), path)
-    assert "pasted curve" in support.input_row(book, "OS", "weibull shape")["Note"].value
+    book = books.written(two_states(weibull(400, 1.5), solvers=support.PSM), path)
+    assert "pasted curve" in books.input_row(book, "OS", "weibull shape")["Note"].value
 
 
 def test_every_typed_number_is_coloured_as_an_input_or_as_pasted(path):
@@ -142,7 +142,7 @@ def test_every_typed_number_is_coloured_as_an_input_or_as_pasted(path):
         "simulation": {"method": "microsimulation", "patients": 200},
         "implied": {"method": "partitioned", "source": "reset"},
     }
-    book = support.written(support.rewards().changed(solvers=solvers), path)
+    book = books.written(support.rewards().changed(solvers=solvers), path)
     fills = {
         (sheet.title == "Inputs" and cell.column == 4, cell.fill.fgColor.rgb)
         for sheet in book
@@ -157,14 +157,14 @@ def test_every_typed_number_is_coloured_as_an_input_or_as_pasted(path):
 
 
 def test_a_forward_trace_is_in_formulas_of_its_probabilities(path):
-    sheet = support.written(support.rewards(), path, ["forward"])["forward, Usual"]
+    sheet = books.written(support.rewards(), path, ["forward"])["forward, Usual"]
     column = {cell.value: cell.column_letter for cell in reversed(sheet[4])}
     assert sheet[f"{column['PF']}9"].value == f"={column['PF']}8*{column['Stays in PF']}9"
     assert sheet[f"{column['Stays in PF']}9"].value == f"=1-({column['PF -> PD']}9+{column['PF -> Dead']}9)"
 
 
 def test_names_stay_text(path):
-    book = support.written(support.hostile_names(), path)
+    book = books.written(support.hostile_names(), path)
     cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row if cell.value is not None]
     texts = {cell.value for cell in cells if cell.data_type == "s"}
     formulas = [re.sub("'[^']*'!", "", cell.value) for cell in cells if cell.data_type == "f"]
@@ -212,7 +212,7 @@ def test_brackets_follow_a_spreadsheets_order_of_operations():
 def test_a_formula_too_long_for_excel_is_refused(path):
     utility = {"breaks": [k / 50 for k in range(1, 200)], "values": [0.5] * 200}
     with pytest.raises(tt.InputError, match="Excel's limit is 8,192"):
-        support.written(two_states(exponential(1), utilities={"Alive": utility}, solvers=support.PSM), path)
+        books.written(two_states(exponential(1), utilities={"Alive": utility}, solvers=support.PSM), path)
     assert not list(path.parent.iterdir())
 
 
@@ -222,7 +222,7 @@ def test_a_formula_too_long_for_excel_is_refused(path):
 def test_a_sheet_too_large_is_refused(path, monkeypatch, limit, words):
     monkeypatch.setattr(writing, limit, 12)
     with pytest.raises(tt.InputError, match=f"would have .*{words}"):
-        support.written(two_states(exponential(1), solvers=support.PSM), path)
+        books.written(two_states(exponential(1), solvers=support.PSM), path)
 
 
 def test_formulas_that_part_from_twintrace_are_never_written(path):
